@@ -1,12 +1,13 @@
 """Collinearity diagnostics and remedies for statsmodels regressions."""
 
-from . import datasets
+from __future__ import annotations
+
+from . import datasets, storage
 from .design.serial import AR1, MA1
-from .diagnostics.added_variable import AddedVariable, AddedVariables
-from .diagnostics.collinearity import CollinearityReport, collinearity
-from .diagnostics.dependencies import Dependency
-from .diagnostics.influence import Influence
-from .diagnostics.variance_factors import VarianceFactors
+from .diagnostics.collinearity.dependencies import Dependency
+from .diagnostics.collinearity.report import CollinearityReport
+from .diagnostics.influence.added_variable import AddedVariable, AddedVariables
+from .diagnostics.variance_factors.report import VarianceFactors
 from .display.summary import Summary
 from .errors import (
     BoundaryWarning,
@@ -22,6 +23,8 @@ from .estimators.fit import PrincipalComponentsFit, ShrinkageFit
 from .estimators.path import ShrinkagePath
 from .estimators.simulation import Simulation, simulate
 from .formula import gls, glsar, ols, wls
+from .methods.functions import collinearity
+from .methods.influence import Influence
 from .models import GLS, GLSAR, OLS, WLS
 from .results import OLSResults, RegressionResults, extend, register
 from .scanning import ScanResults, scan
@@ -30,6 +33,8 @@ from .selection.stepwise import StepwiseSelection
 from .selection.subsets import SubsetSelection
 
 __version__ = "0.1.0"
+
+storage.serve_format_1()
 
 __all__ = [
     "AR1",

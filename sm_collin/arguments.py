@@ -1,5 +1,7 @@
 """Checks of arguments, with errors that name the argument, its value and what is allowed."""
 
+from __future__ import annotations
+
 import difflib
 import importlib
 import math
@@ -42,7 +44,7 @@ def check_choice(argument: str, value: object, choices: Collection[str]) -> None
 
 def check_number(
     argument: str,
-    value: Any,
+    value: object,
     low: float = -math.inf,
     high: float = math.inf,
     *,
@@ -58,7 +60,7 @@ def check_number(
     return number
 
 
-def check_count(argument: str, value: Any, low: int, high: float = math.inf) -> int:
+def check_count(argument: str, value: object, low: int, high: float = math.inf) -> int:
     """Insist on a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{argument} must be a whole number; got {value!r}.")

@@ -1,5 +1,7 @@
 """Exceptions and warnings."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 import warnings

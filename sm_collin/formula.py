@@ -1,11 +1,14 @@
 """The four models from formulas."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from .models import GLS, GLSAR, OLS, WLS, one_frame_up
+from .readers.columns import Frame
 
 
-def ols(formula: Any, data: Any, *args: Any, **kwargs: Any) -> OLS:
+def ols(formula: str, data: Frame, *args: Any, **kwargs: Any) -> OLS:
     """Ordinary least squares from a formula, like `statsmodels.formula.api.ols`.
 
     Parameters
@@ -29,7 +32,7 @@ def ols(formula: Any, data: Any, *args: Any, **kwargs: Any) -> OLS:
     return OLS.from_formula(formula, data, *args, **one_frame_up(kwargs))
 
 
-def wls(formula: Any, data: Any, *args: Any, **kwargs: Any) -> WLS:
+def wls(formula: str, data: Frame, *args: Any, **kwargs: Any) -> WLS:
     """Weighted least squares from a formula: as `ols`, with `weights=`.
 
     Examples
@@ -42,7 +45,7 @@ def wls(formula: Any, data: Any, *args: Any, **kwargs: Any) -> WLS:
     return WLS.from_formula(formula, data, *args, **one_frame_up(kwargs))
 
 
-def gls(formula: Any, data: Any, *args: Any, **kwargs: Any) -> GLS:
+def gls(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLS:
     """Generalised least squares from a formula: as `ols`, with `sigma=` as for `GLS`.
 
     Examples
@@ -55,7 +58,7 @@ def gls(formula: Any, data: Any, *args: Any, **kwargs: Any) -> GLS:
     return GLS.from_formula(formula, data, *args, **one_frame_up(kwargs))
 
 
-def glsar(formula: Any, data: Any, *args: Any, **kwargs: Any) -> GLSAR:
+def glsar(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLSAR:
     """Regression with autoregressive errors from a formula: as `ols`, with `rho=`.
 
     Examples

@@ -1,21 +1,33 @@
 """statsmodels' linear models, with checked input and extended results."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from statsmodels.base.data import ModelData
+from statsmodels.base.elastic_net import RegularizedResultsWrapper
 from statsmodels.regression import linear_model
 from statsmodels.tools.sm_exceptions import MissingDataError
 
-from .design import compat
-from .design.columns import check_width, numeric_input
-from .design.formula_data import prepare
+from .design.design import check_width
 from .design.likelihood import bind
+from .design.linalg import Array
 from .design.rows import check_finite, check_weights
 from .design.serial import AR1, MA1, Serial
-from .design.whitening import factor_sigma
+from .design.whitening import Whitener
 from .errors import DataError
+from .readers import compat
+from .readers.columns import Frame, numeric_input
+from .readers.formulas.data import prepare
+from .readers.linear import factor_sigma, read_rows
+from .readers.model_data import design_of
 from .results import RegressionResultsWrapper, with_methods
+from .storage import storable
+
+Linear = TypeVar("Linear", bound="_Extended")
 
 
 def one_frame_up(options: dict[str, Any]) -> dict[str, Any]:
@@ -49,8 +61,8 @@ class _Extended(linear_model.RegressionModel):
         super().__init__(endog, exog, *args, **kwargs)
 
     def _handle_data(
-        self, endog: Any, exog: Any, missing: str, hasconst: Any, **kwargs: Any
-    ) -> Any:
+        self, endog: Any, exog: Any, missing: str, hasconst: bool | None, **kwargs: Any
+    ) -> ModelData:
         if exog is not None and np.ndim(exog) == 2 and np.shape(exog)[1] == 0:
             raise DataError("The model has no regressors.")
         try:
@@ -73,14 +85,14 @@ class _Extended(linear_model.RegressionModel):
 
     @classmethod
     def from_formula(
-        cls,
-        formula: Any,
-        data: Any,
+        cls: type[Linear],
+        formula: str,
+        data: Frame,
         subset: Any = None,
         drop_cols: Any = None,
         *args: Any,
         **kwargs: Any,
-    ) -> Any:
+    ) -> Linear:
         """Create a model from a formula and a data frame, as statsmodels does."""
         data = prepare(formula, data if subset is None else data.loc[subset])
         model = super().from_formula(formula, data, None, drop_cols, *args, **one_frame_up(kwargs))
@@ -94,6 +106,7 @@ class _Extended(linear_model.RegressionModel):
         return with_methods(super().fit(*args, **kwargs), self)
 
 
+@storable
 class OLS(_Extended, linear_model.OLS):
     """Ordinary least squares. Takes the arguments of `statsmodels.api.OLS`.
 
@@ -109,6 +122,7 @@ class OLS(_Extended, linear_model.OLS):
     _own_keywords = ("offset",)
 
 
+@storable
 class WLS(_Extended, linear_model.WLS):
     """Weighted least squares. Takes the arguments of `statsmodels.api.WLS`.
 
@@ -123,8 +137,8 @@ class WLS(_Extended, linear_model.WLS):
     _own_keywords = ("weights",)
 
     def _handle_data(
-        self, endog: Any, exog: Any, missing: str, hasconst: Any, **kwargs: Any
-    ) -> Any:
+        self, endog: Any, exog: Any, missing: str, hasconst: bool | None, **kwargs: Any
+    ) -> ModelData:
         dropped = kwargs.get("missing_idx")
         n_rows = len(endog if dropped is None else dropped)
         if np.shape(kwargs["weights"]) != (n_rows,):
@@ -135,6 +149,7 @@ class WLS(_Extended, linear_model.WLS):
         return data
 
 
+@storable
 class GLS(_Extended, linear_model.GLS):
     """Generalised least squares. Takes the arguments of `statsmodels.api.GLS`.
 
@@ -179,7 +194,8 @@ class GLS(_Extended, linear_model.GLS):
         dropped = list(getattr(self.data, "missing_row_idx", ()))
         times = np.delete(np.arange(len(self.endog) + len(dropped)), dropped)
         if isinstance(sigma, AR1 | MA1):
-            sigma = bind(sigma, times, self)
+            rows = read_rows(self, Whitener(len(times)))
+            sigma = bind(sigma, times, rows, lambda: design_of(self, rows))
         if isinstance(sigma, Serial):
             if sigma.n_rows != len(times):
                 raise ValueError("sigma belongs to a model with other rows; pass its structure.")
@@ -188,31 +204,32 @@ class GLS(_Extended, linear_model.GLS):
             self.sigma, self.cholsigmainv = factor_sigma(sigma, times, len(times) + len(dropped))
         self.initialize()
 
-    def whiten(self, x: Any) -> Any:
+    def whiten(self, x: ArrayLike) -> Array:
         """Transform the rows so that their errors are independent with equal variance."""
         if isinstance(self.sigma, Serial):
             return self.sigma.whiten(np.asarray(x, dtype=float))
         return super().whiten(x)
 
-    def _on_whitened_rows(self) -> Any:
+    def _on_whitened_rows(self) -> GLS:
         """For statsmodels' methods that want sigma only for its diagonal, here all ones."""
         model = compat.detached(self)
         model.sigma = None
         return model
 
-    def loglike(self, params: Any) -> Any:
+    def loglike(self, params: ArrayLike) -> float:
         """The Gaussian log-likelihood, with σ² profiled out."""
         if isinstance(self.sigma, Serial):
             return self._on_whitened_rows().loglike(params) - self.sigma.log_det / 2
         return super().loglike(params)
 
-    def fit_regularized(self, *args: Any, **kwargs: Any) -> Any:
+    def fit_regularized(self, *args: Any, **kwargs: Any) -> RegularizedResultsWrapper:
         """statsmodels' elastic net."""
         if isinstance(self.sigma, Serial):
             return self._on_whitened_rows().fit_regularized(*args, **kwargs)
         return super().fit_regularized(*args, **kwargs)
 
 
+@storable
 class GLSAR(_Extended, linear_model.GLSAR):
     """Regression with autoregressive errors. Takes the arguments of `statsmodels.api.GLSAR`.
 
@@ -231,3 +248,7 @@ class GLSAR(_Extended, linear_model.GLSAR):
     def fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
         """Fit the model at its present `rho`."""
         return with_methods(super().fit(*args, **kwargs), compat.detached(self))
+
+    def iterative_fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
+        """Estimate `rho` and the coefficients in turn, as statsmodels does."""
+        return super().iterative_fit(*args, **kwargs)

@@ -1,5 +1,7 @@
 """A progress bar that appears only once a job has proved long."""
 
+from __future__ import annotations
+
 import contextlib
 import time
 from typing import Any
@@ -36,7 +38,7 @@ class Progress:
                     initial=self._done, **self._options
                 )
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> Progress:
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -1,44 +1,52 @@
 """statsmodels' results classes with our methods, and the two ways to add them afterwards."""
 
+from __future__ import annotations
+
 import inspect
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from statsmodels.base.model import Model, Results
 from statsmodels.base.wrapper import populate_wrapper
+from statsmodels.iolib.summary import Summary
 from statsmodels.regression import linear_model
+from statsmodels.regression._prediction import PredictionResults
 
-from .design import compat
-from .design.formula_data import tidy
-from .design.read_model import check_results, misjudged_rank, read_results, unwrap
-from .design.submodel import fit_options, selected_columns, submodel
-from .diagnostics.influence import Influence
 from .errors import RankWarning, warn
 from .methods import Methods
-from .storage import Stored
+from .methods.influence import Influence
+from .readers import compat, linear
+from .readers.formulas import specs
+from .readers.formulas.data import tidy
+from .readers.model_data import check_results, unwrap
+from .readers.submodel import fit_options, selected_columns, submodel
+from .storage import Stored, storable
 
 
 class Refit(Stored):
     """Fits a model again on some of its columns, with the same kind of covariance."""
 
-    def __init__(self, results: Any) -> None:
+    def __init__(self, results: Results) -> None:
         self.model, self.options = compat.detached(results.model), fit_options(results)
 
-    def __call__(self, columns: list[int]) -> "RegressionResultsWrapper":
+    def __call__(self, columns: list[int]) -> RegressionResultsWrapper:
         model = submodel(self.model, columns)
         results = with_methods(model.fit(**self.options), model)
         inner = unwrap(results)
-        if model.rank < len(columns) and (warning := misjudged_rank(inner, read_results(inner))):
+        is_deficient = model.rank < len(columns)
+        if is_deficient and (warning := linear.fit_warning(inner, linear.read_results(inner))):
             warn(warning, RankWarning)
         return results
 
 
-class LinearMethods(Methods):
+class LinearMethods(Methods["RegressionResultsWrapper"]):
     """Our methods on linear results, whether they inherit them or `register` lends them."""
 
     def _refitter(self) -> Refit:
         return Refit(self)
 
 
+@storable
 class RegressionResults(LinearMethods, linear_model.RegressionResults):
     """Results of WLS, GLS or GLSAR: all of statsmodels' attributes, and this package's methods.
 
@@ -54,12 +62,12 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
     def _new_data(self, exog: Any) -> Any:
         if (spec := compat.model_spec(self.model)) is None:
             return selected_columns(self.model, exog)
-        return tidy(exog, compat.spec_factors(spec))
+        return tidy(exog, specs.spec_factors(spec))
 
     def _transform_predict_exog(self, exog: Any, transform: bool = True) -> Any:
         return super()._transform_predict_exog(self._new_data(exog), transform)
 
-    def get_prediction(self, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
+    def get_prediction(self, exog: Any = None, *args: Any, **kwargs: Any) -> PredictionResults:
         """statsmodels' predictions with their intervals, from the same data as `predict`."""
         return super().get_prediction(self._new_data(exog), *args, **kwargs)
 
@@ -71,7 +79,7 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
         """The Bonferroni outlier test; see `Influence.outlier_test`."""
         return self.influence().outlier_test(*args, **kwargs)
 
-    def summary(self, *args: Any, **kwargs: Any) -> Any:
+    def summary(self, *args: Any, **kwargs: Any) -> Summary:
         """statsmodels' summary, which also states an AR(1) or MA(1) structure."""
         summary = super().summary(*args, **kwargs)
         if structure := getattr(self.model, "structure", None):
@@ -79,6 +87,7 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
         return summary
 
 
+@storable
 class OLSResults(RegressionResults, linear_model.OLSResults):
     """Results of OLS: all of statsmodels' attributes, and this package's methods.
 
@@ -90,14 +99,22 @@ class OLSResults(RegressionResults, linear_model.OLSResults):
     """
 
 
-class RegressionResultsWrapper(linear_model.RegressionResultsWrapper):
+# The wrapper passes on whatever it lacks to the results, which an editor cannot know by itself.
+if TYPE_CHECKING:
+    _Completed = RegressionResults
+else:
+    _Completed = LinearMethods
+
+
+@storable
+class RegressionResultsWrapper(_Completed, linear_model.RegressionResultsWrapper):
     """What `fit` returns. As in statsmodels, it labels the arrays of the results that it wraps."""
 
 
 populate_wrapper(RegressionResultsWrapper, RegressionResults)
 
 
-def with_methods(results: Any, model: Any) -> RegressionResultsWrapper:
+def with_methods(results: Results, model: Model) -> RegressionResultsWrapper:
     """A copy of statsmodels' results, as our subclass, that belongs to `model`."""
     plain = unwrap(results)
     is_ols = isinstance(plain, linear_model.OLSResults)
@@ -109,7 +126,7 @@ def with_methods(results: Any, model: Any) -> RegressionResultsWrapper:
     return wrapper
 
 
-def extend(results: Any) -> RegressionResultsWrapper:
+def extend(results: Results) -> RegressionResultsWrapper:
     """Give results from plain statsmodels this package's methods.
 
     Nothing is refitted or copied that is large, and the original stays as it is.
@@ -130,7 +147,9 @@ def extend(results: Any) -> RegressionResultsWrapper:
     >>> smc.extend(fitted).collinearity().vif.round(3).to_dict()
     {'x1': 1.055, 'x2': 1.055}
     """
-    if not isinstance(plain := check_results(results), linear_model.RegressionResults):
+    if not isinstance(
+        plain := check_results(results, linear.KINDS), linear_model.RegressionResults
+    ):
         raise TypeError(f"Expected the results of fit(); got {type(plain).__name__}.")
     return with_methods(results, compat.detached(plain.model))
 

@@ -1,17 +1,15 @@
 """Least squares on data that do not fit in memory."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import patsy
 
 from .arguments import listing
-from .design import compat
-from .design.chunks.reader import read_chunks
-from .design.chunks.sources import open_source
-from .design.encoder import Encoder
 from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import no_rows
@@ -19,10 +17,12 @@ from .display.summary import Summary
 from .display.tables import number
 from .estimators.linear_fit import LinearFit
 from .methods import Methods
+from .readers.chunks.reader import read_chunks
+from .readers.chunks.sources import Chunks, open_source
 from .selection.outcome import Refit
 
 
-class ScanResults(LinearFit, Methods):
+class ScanResults(LinearFit, Methods["ScanResults"]):
     """A least-squares fit that holds only a triangular factor. Made by `scan`.
 
     It has every method of in-memory results that needs no single rows.
@@ -73,18 +73,16 @@ class ScanResults(LinearFit, Methods):
         """Not available without single rows."""
         raise no_rows("get_influence()")
 
-    def outlier_test(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def outlier_test(self, *args: object, **kwargs: object) -> NoReturn:
         """Not available without single rows."""
         raise no_rows("outlier_test()")
 
-    def _refitter(self) -> Refit:
+    def _refitter(self) -> Refit[ScanResults]:
         return self._on_columns
 
-    def _on_columns(self, columns: list[int]) -> "ScanResults":
-        design, encoder = self._regression.design.select(columns), self._regression.encoder
-        spec = compat.subset_spec(encoder.spec, design.names)[0]
-        smaller = Encoder.of_formula(design.names, spec, encoder.variables)
-        return ScanResults(Regression(design, None, smaller))
+    def _on_columns(self, columns: list[int]) -> ScanResults:
+        design = self._regression.design.select(columns)
+        return ScanResults(Regression(design, None, self._regression.encoder.select(design.names)))
 
     def summary(self) -> Summary:
         """The fit and its coefficients."""
@@ -106,7 +104,7 @@ class ScanResults(LinearFit, Methods):
 
 
 def scan(
-    formula: str, source: Any, weights: Hashable = None, *, progress: bool | None = None
+    formula: str, source: Chunks, weights: Hashable = None, *, progress: bool | None = None
 ) -> ScanResults:
     """Fit OLS or WLS to data that come in chunks, in memory that does not grow with the rows.
 

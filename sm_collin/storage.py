@@ -1,13 +1,98 @@
-"""What goes into a pickle."""
+"""What goes into a pickle, and how older pickles open.
 
+A pickle names each of this package's classes by a short registered name, through `restore`. That
+function's path is the only one that a stored result depends on, so any other file may move.
+"""
+
+from __future__ import annotations
+
+import sys
 from functools import cached_property
-from typing import Any
+from types import ModuleType
+from typing import Any, SupportsIndex, TypeVar
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# Format 1 named classes by their modules. These are those modules, and the classes in each.
+FORMAT_1_PATHS = {
+    "design.compat": ["FormulaData"],
+    "design.design": ["Design"],
+    "design.encoder": ["Encoder"],
+    "design.factor": ["Factor"],
+    "design.regression": ["Regression"],
+    "design.rows": ["Rows"],
+    "design.serial": ["AR1", "MA1", "Autoregressive", "MovingAverage"],
+    "design.terms": ["Term"],
+    "design.whitening": ["Whitener", "Weights", "Dense", "Conditional"],
+    "diagnostics.added_variable": ["AddedVariable", "AddedVariables"],
+    "diagnostics.collinearity": ["CollinearityReport"],
+    "diagnostics.dependencies": ["Dependency"],
+    "diagnostics.influence": ["Influence"],
+    "diagnostics.variance_factors": ["VarianceFactors"],
+    "display.summary": ["Paragraph", "Summary"],
+    "display.tables": ["Table"],
+    "estimators.canonical": ["Canonical"],
+    "estimators.comparison": ["EstimatorComparison"],
+    "estimators.fit": ["ShrinkageFit", "LeastSquares", "PrincipalComponentsFit"],
+    "estimators.path": ["ShrinkagePath"],
+    "estimators.simulation": ["Simulation"],
+    "models": ["OLS", "WLS", "GLS", "GLSAR"],
+    "results": ["OLSResults", "RegressionResults", "RegressionResultsWrapper", "Refit"],
+    "scanning": ["ScanResults"],
+    "selection.anova": ["NestedTest"],
+    "selection.space": ["Candidate", "Space"],
+    "selection.stepwise": ["StepwiseSelection"],
+    "selection.subsets": ["SubsetSelection"],
+}
+
+Class = TypeVar("Class", bound=type)
+_classes: dict[str, type] = {}
+_names: dict[type, str] = {}
+
+
+def storable(cls: Class, name: str | None = None) -> Class:
+    """Register a class for pickling. A class that is renamed must keep its old `name` here."""
+    name = name or cls.__name__
+    if name in _classes and _classes[name].__module__ != cls.__module__:
+        raise TypeError(f"Two classes would be stored under the name {name!r}.")
+    _classes[name], _names[cls] = cls, name
+    setattr(cls, "__reduce_ex__", _reduce)  # noqa: B010
+    return cls
+
+
+def _reduce(instance: object, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+    """What Python would store, with the registered name in place of the class."""
+    reduced: Any = object.__reduce_ex__(instance, 2)
+    if type(instance) not in _names:  # a user's subclass, which stays where its owner put it
+        return reduced
+    _, (cls, *arguments), *state = reduced
+    return restore, (_names[cls], *arguments), *state
+
+
+def restore(name: str, *arguments: object) -> object:
+    """An empty instance for `pickle` to fill. Stored results call this: never move or rename it."""
+    if name not in _classes:
+        raise ValueError(f"This release of sm_collin has no {name} to open. Upgrade sm_collin.")
+    cls: Any = _classes[name]
+    return cls.__new__(cls, *arguments)
+
+
+def serve_format_1() -> None:
+    """Let `pickle` find each class where format 1 had it. Needs all classes to be imported."""
+    for path, names in FORMAT_1_PATHS.items():
+        path = f"{__package__}.{path}"
+        module = sys.modules.setdefault(path, ModuleType(path))
+        for name in names:
+            vars(module).setdefault(name, _classes[name])
 
 
 class Stored:
     """Pickles as its inputs and a format version; what is cached is computed again on use."""
+
+    def __init_subclass__(cls, stored_as: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(f"{__package__}."):
+            storable(cls, stored_as)
 
     def __getstate__(self) -> dict[str, Any]:
         inputs = {

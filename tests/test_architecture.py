@@ -1,31 +1,122 @@
+"""The rules of docs/architecture.md."""
+
 import ast
+import inspect
+import typing
+from functools import cached_property
 from importlib.util import resolve_name
 from pathlib import Path
 
-import sm_collin
+import jedi
+import pytest
 
+import sm_collin as smc
+from sm_collin.methods import Methods
+
+ROOT = Path(smc.__file__).parent
+FEATURES = ["diagnostics", "estimators", "selection", "inference"]
 LAYERS = [
     ["errors", "storage", "arguments", "datasets"],
     ["progress"],
     ["design"],
+    ["readers"],
     ["display"],
-    ["diagnostics", "estimators", "selection"],
+    FEATURES,
+    ["workflows"],
     ["methods"],
     ["results", "scanning"],
     ["models"],
-    ["formula"],
+    ["formula", "sklearn"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 
 
-def test_imports_run_one_way():
-    root = Path(sm_collin.__file__).parent
-    for path in root.rglob("*.py"):
-        parts = path.relative_to(root).with_suffix("").parts
+def imports():
+    """Each module's path within the package, with each dotted name that it imports."""
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
         package = ".".join(["sm_collin", *parts[:-1]])
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                name = resolve_name("." * node.level + (node.module or node.names[0].name), package)
-                target = name.split(".")[1]
-                assert target == parts[0] or HEIGHT[target] < HEIGHT[parts[0]], (path, name)
+            if isinstance(node, ast.Import):
+                yield from ((parts, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                yield from ((parts, f"{module}.{alias.name}") for alias in node.names)
+
+
+IMPORTS = [(parts, name.split(".")) for parts, name in imports()]
+
+
+def test_imports_run_downwards():
+    for parts, name in IMPORTS:
+        if name[0] == "sm_collin":
+            assert name[1] == parts[0] or HEIGHT[name[1]] < HEIGHT[parts[0]], (parts, name)
+
+
+def test_the_diagnostics_do_not_import_one_another():
+    for parts, name in IMPORTS:
+        if parts[0] == "diagnostics" and name[:2] == ["sm_collin", "diagnostics"]:
+            assert name[2] == parts[1], (parts, name)
+
+
+def test_the_algebra_knows_no_outside_world():
+    outside = {"statsmodels", "patsy", "formulaic", "polars", "dask", "distributed", "matplotlib"}
+    assert not [parts for parts, name in IMPORTS if parts[0] == "design" and name[0] in outside]
+
+
+def test_features_handle_no_statsmodels_objects():
+    found = {
+        ".".join(name)
+        for parts, name in IMPORTS
+        if parts[0] in [*FEATURES, "display"]
+        and (name[0] in ("statsmodels", "patsy") or name[:2] == ["sm_collin", "readers"])
+    }
+    # A function of p-values; and the reader for the rival that a user hands to `dominates`.
+    assert found == {
+        "statsmodels.stats.multitest.multipletests",
+        "sm_collin.readers.linear.read_regression",
+    }
+
+
+def public_functions():
+    for name in smc.__all__:
+        member = getattr(smc, name)
+        if inspect.isfunction(member):
+            yield member
+        for cls in getattr(member, "__mro__", ()):
+            own = vars(cls) if cls.__module__.startswith("sm_collin") else {}
+            for value in (value for key, value in own.items() if not key.startswith("_")):
+                value = value.func if isinstance(value, cached_property) else value
+                value = value.fget if isinstance(value, property) else value
+                if inspect.isfunction(value):
+                    yield value
+
+
+def test_public_functions_declare_what_they_return():
+    for function in public_functions():
+        assert function.__annotations__["return"] != "Any", function
+        typing.get_type_hints(function)  # every name in them exists
+
+
+def test_help_shows_short_signatures():
+    assert len(str(inspect.signature(Methods.ridge))) < 100
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("smc.ols('', d).fit().", {"ridge", "collinearity", "summary", "predict"}),
+        ("smc.ols('', d).fit().ridge().", {"params", "k", "dominates"}),
+        ("smc.glsar('', d).iterative_fit().influence().", {"flags"}),
+        ("smc.extend(r).stepwise().", {"path", "results"}),
+        ("smc.scan('', d).collinearity().", {"vif"}),
+    ],
+)
+def test_an_editor_completes(code, expected):
+    script = jedi.Script(
+        f"import sm_collin as smc\n{code}",
+        project=jedi.Project(ROOT.parent),
+        environment=jedi.InterpreterEnvironment(),
+    )
+    assert expected <= {completion.name for completion in script.complete()}

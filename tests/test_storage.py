@@ -1,13 +1,17 @@
 import gzip
 import pickle
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
 
+import sm_collin as smc
 from sm_collin import storage
 
-from .stored.make import numbers
+from .stored.make import numbers, objects
 from .support import USES_FORMULAIC
 
 
@@ -33,3 +37,29 @@ def test_a_newer_format_is_refused(cement, monkeypatch):
         stored = pickle.dumps(cement.collinearity())
     with pytest.raises(ValueError, match="Upgrade"):
         pickle.loads(stored)
+
+
+def test_a_pickle_names_one_path_of_this_package():
+    stream = pickle.dumps(objects())
+    assert set(re.findall(rb"sm_collin\.[a-z_.]+", stream)) == {b"sm_collin.storage"}
+
+
+def test_format_1_opens_before_the_package_is_imported():
+    path = Path(__file__).parent / "stored" / "format-1.pickle.gz"
+    script = f"import gzip, pickle; print(pickle.load(gzip.open({str(path)!r}))[0]['prune'])"
+    assert b"Pruning" in subprocess.check_output([sys.executable, "-c", script])
+
+
+class Derived(smc.OLS):
+    pass
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_a_subclass_keeps_its_class(data, protocol):
+    res = pickle.loads(pickle.dumps(Derived(data.y, data[["a", "b"]]).fit(), protocol))
+    assert type(res.model) is Derived
+
+
+def test_an_unknown_class_is_refused():
+    with pytest.raises(ValueError, match="Upgrade"):
+        storage.restore("SomethingNew")

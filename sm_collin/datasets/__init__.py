@@ -1,5 +1,7 @@
 """Three small, classic data sets with nearly dependent regressors."""
 
+from __future__ import annotations
+
 from importlib import resources
 
 import pandas as pd

@@ -1,1 +1,1 @@
-"""The design of a regression: read once, factored, and shared by every feature."""
+"""The algebra of a regression, on one triangular factor that every feature shares."""

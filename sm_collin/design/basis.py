@@ -1,5 +1,7 @@
 """Rank: which columns depend exactly on earlier ones, and a basis of the others."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -7,6 +9,9 @@ import numpy as np
 
 from ..errors import quietly
 from .linalg import Array, invert_triangle, lengths, log_gram_determinant, squares
+
+# Without its bystanders a dependency's residual may grow, but should stay of rounding's order.
+REFIT_SLACK = 10
 
 
 class Basis:
@@ -49,7 +54,12 @@ class Basis:
 
     @cached_property
     def null_vectors(self) -> Array:
-        """A column v with Mv = 0 for each dependent column, exactly zero for bystanders."""
+        """A column v with Mv = 0 for each dependent column, exactly zero for bystanders.
+
+        Regressing a dependent column on the earlier ones gives every one of them a coefficient,
+        most of them rounding error. Those within what the noise could cause are set to zero, if
+        a regression on the rest still fits exactly.
+        """
         vectors = np.zeros((len(self.noise), len(self.dependent)))
         if not vectors.size:
             return vectors
@@ -66,7 +76,7 @@ class Basis:
             needed = earlier[np.abs(vector[earlier]) > slack * sensitivity[:count, count - 1]]
             if 0 < len(needed) < count:
                 q, r = np.linalg.qr(self.matrix[:, needed])
-                if np.linalg.norm(target - q @ (target @ q)) <= 10 * slack:
+                if np.linalg.norm(target - q @ (target @ q)) <= REFIT_SLACK * slack:
                     vector[earlier] = 0
                     vector[needed] = -invert_triangle(r) @ (target @ q)
         return vectors

@@ -1,21 +1,22 @@
 """Criteria of a linear fit from its RSS and degrees of freedom. Arguments may be arrays."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
 from ..errors import quietly
 from .design import Design
+from .linalg import Numbers
 
 
 @quietly
-def gcv(rss: Any, df_resid: Any, nobs: int) -> Any:
+def gcv(rss: Numbers, df_resid: Numbers, nobs: int) -> Numbers:
     """RSS/(1 − tr H/n)², given n − tr H, which callers know more exactly than tr H."""
     return np.divide(rss, (df_resid / nobs) ** 2)
 
 
 @quietly
-def criterion(name: str, design: Design, rss: Any, rank: Any) -> Any:
+def criterion(name: str, design: Design, rss: Numbers, rank: Numbers) -> Numbers:
     """A criterion of a submodel of `design` with this RSS and this many coefficients."""
     n = design.nobs
     df_resid = np.where(n > rank, n - rank, np.nan)

@@ -1,5 +1,7 @@
 """What deleting one row does to a least-squares fit, for every row at once."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..errors import quietly

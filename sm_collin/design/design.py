@@ -1,5 +1,7 @@
 """A factor with the names of its columns: everything else is algebra of size p."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,11 +10,30 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import counted
+from ..errors import TooLargeError
 from ..storage import Stored
 from .basis import Basis
 from .factor import Factor
 from .linalg import EPS, Array, lengths, squares
 from .terms import Term
+
+MAX_COLUMNS = 5000
+# A difference this much smaller than what was subtracted is an exact zero, but for rounding.
+CANCELLED = 1e-9
+# A derived column has been rounded a few times, each time relative to its raw size.
+DATA_ROUNDINGS = 4
+# Factoring adds errors that grow like a random walk over the rows, relative to the centred size.
+# The multiple is a margin of safety, and small designs get that of a hundred rows.
+FACTOR_ROUNDINGS = 10
+FEWEST_ROUNDED_ROWS = 100
+
+
+def check_width(n_columns: int, cause: str = "") -> None:
+    """Refuse a design whose p × p matrices would exhaust memory or patience."""
+    if n_columns > MAX_COLUMNS:
+        raise TooLargeError(
+            f"The design would have {n_columns:,} columns; the limit is {MAX_COLUMNS:,}. {cause}"
+        )
 
 
 @dataclass(eq=False)
@@ -78,8 +99,9 @@ class Design(Stored):
     @cached_property
     def noise_xy(self) -> Array:
         """How far rounding may have moved each column: in the data, and in factoring them."""
-        growth = 10 * np.sqrt(max(self.nobs, 100))
-        return EPS * (4 * lengths(self.uncentered_xy) + growth * lengths(self.centered_xy))
+        in_data = DATA_ROUNDINGS * lengths(self.uncentered_xy)
+        growth = FACTOR_ROUNDINGS * np.sqrt(max(self.nobs, FEWEST_ROUNDED_ROWS))
+        return EPS * (in_data + growth * lengths(self.centered_xy))
 
     @property
     def means(self) -> Array:
@@ -108,12 +130,23 @@ class Design(Stored):
 
     @cached_property
     def _levels(self) -> Array:
-        """The constant that each exact dependency among the centred columns adds up to."""
+        """The constant that each exact dependency among the centred columns adds up to.
+
+        Centring hides the difference between two kinds of dependency. If the centred columns
+        satisfy X_c·v = 0, the raw ones satisfy X·v = x̄'v in every row. Where that level is zero,
+        as for `total = a + b`, the columns are aliased. Where it is not, as for a column of ones
+        or a full set of dummies, they make a constant.
+
+        The difficulty is to tell zero from rounding. v comes from a regression on noisy columns,
+        and x̄'v extrapolates that regression from the means to the origin. Like a prediction's
+        error, its doubt is the noise times √(1 + the leverage of the origin).
+        """
         basis = self._centered_basis
         vectors = basis.null_vectors
         levels = self.means @ vectors
-        pull = self.constant_length * ((vectors != 0).T * self.means) @ basis.inverse_root
-        doubt = basis.noise @ np.abs(vectors) * np.sqrt(1 + squares(pull))
+        members_means = (vectors != 0).T * self.means
+        leverage = squares(self.constant_length * members_means @ basis.inverse_root)
+        doubt = basis.noise @ np.abs(vectors) * np.sqrt(1 + leverage)
         return np.where(self.constant_length * np.abs(levels) > doubt, levels, 0.0)
 
     @cached_property
@@ -122,6 +155,7 @@ class Design(Stored):
         sizes = np.count_nonzero(self._centered_basis.null_vectors, axis=0)
         # Any n columns span the constant, which does not give the model one.
         found = np.flatnonzero((self._levels != 0) & (sizes < max(self.nobs, 2)))
+        # Prefer a column of ones, then another constant column, then a sum; of equals, the first.
         preference = [(sizes[i] > 1, sizes[i] == 1 and self._levels[i] != 1, i) for i in found]
         return int(min(preference)[-1]) if preference else None
 
@@ -178,7 +212,7 @@ class Design(Stored):
             return self.basis.null_vectors
         constants = np.outer(self.constant, self._levels)
         vectors = self.basis.null_vectors - constants
-        vectors[np.abs(vectors) < 1e-9 * np.abs(constants)] = 0
+        vectors[np.abs(vectors) < CANCELLED * np.abs(constants)] = 0
         return np.delete(vectors, which, axis=1)
 
     @cached_property
@@ -252,7 +286,7 @@ class Design(Stored):
     # Related designs
 
     @cached_property
-    def explicit(self) -> "Design":
+    def explicit(self) -> Design:
         """`0 + C(g)` recoded as `1 + C(g)`: an intercept replaces the first level's column."""
         if not self.has_implicit_constant:
             return self
@@ -270,7 +304,7 @@ class Design(Stored):
         intercept = tuple(self.explicit.constant_columns)
         return [term for term in self.explicit.terms if term.columns != intercept]
 
-    def select(self, columns: Sequence[int] | Array) -> "Design":
+    def select(self, columns: Sequence[int] | Array) -> Design:
         """The design of some columns, on the same rows."""
         position = {old: new for new, old in enumerate(columns)}
         terms = [

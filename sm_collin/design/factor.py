@@ -1,5 +1,7 @@
 """The one pass over the data: a triangular factor of the whitened [1 X y]."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -19,6 +21,10 @@ BLOCK_ROWS = 1200
 TILE_ROWS = 400
 # Extended precision has no BLAS; up to this n·p² it takes a few milliseconds.
 EXTENDED_WORK = 1e6
+HALF_THE_DIGITS = 1e8  # the condition number at which QR in doubles keeps eight
+SHIFT_ROWS = 100  # the median of so many is typical enough
+TILED_WIDTH = 48  # beyond this BLAS's symmetric product is the faster
+FOLDED_ROWS = 40  # NumPy reduces rows this many times as long three times faster
 
 
 @dataclass(eq=False)
@@ -51,13 +57,13 @@ class Factor(Stored):
         if self.root[0, 0] < 0:  # QR leaves signs open, and this entry is the constant's length
             self.root[0] *= -1
 
-    def select(self, columns: Array) -> "Factor":
+    def select(self, columns: Array) -> Factor:
         """The factor of some columns of X, and y."""
         kept = np.append(columns, len(self.minima))
         root = self.root[:, np.append(0, kept + 1)]
         return Factor(root, self.shift[kept], self.minima[columns], self.nobs, self.log_det)
 
-    def merge(self, other: "Factor") -> "Factor":
+    def merge(self, other: Factor) -> Factor:
         """The factor of both sets of rows."""
         moved = other.root.copy()
         moved[0, 1:] += moved[0, 0] * (other.shift - self.shift)
@@ -78,7 +84,7 @@ def factorize(x: Array, y: Array, whitener: Whitener) -> Factor:
     if isinstance(whitener, Weights):
         spread = np.flatnonzero(whitener.weights)[spread]
     pilot = np.column_stack([x[spread], y[spread]]).astype(float, copy=False)
-    few = pilot[:: max(1, len(pilot) // 100)]
+    few = pilot[:: max(1, len(pilot) // SHIFT_ROWS)]
     blocks = _Blocks(x, y, np.sort(few, axis=0)[len(few) // 2], whitener)
 
     root = None
@@ -136,8 +142,8 @@ class _Blocks:
 
 
 def _column_minima(x: Array) -> Array:
-    if x.flags.c_contiguous and len(x) % 40 == 0:  # NumPy reduces long rows three times faster
-        x = x.reshape(len(x) // 40, -1).min(axis=0).reshape(40, -1)
+    if x.flags.c_contiguous and len(x) % FOLDED_ROWS == 0:
+        x = x.reshape(len(x) // FOLDED_ROWS, -1).min(axis=0).reshape(FOLDED_ROWS, -1)
     return x.min(axis=0)
 
 
@@ -153,7 +159,7 @@ def _is_well_conditioned(gram: Array) -> bool:
 def _gram(block: Array) -> Array:
     """Z'Z. For few columns, general products of small tiles beat BLAS's symmetric one, up to 4×."""
     n_rows, width = block.shape
-    if width > 48:
+    if width > TILED_WIDTH:
         return block.T @ block
     tiled = n_rows - n_rows % TILE_ROWS
     tiles = block[:tiled].reshape(-1, TILE_ROWS, width)
@@ -185,7 +191,7 @@ def _blocked_qr(blocks: Iterable[Array], width: int) -> Array:
 def _loses_half_the_digits(root: Array) -> bool:
     varying = root[:, :-1][:, root[:, :-1].any(axis=0)]
     unit = varying / lengths(varying)
-    return bool(unit.size and np.isfinite(unit).all() and np.linalg.cond(unit) > 1e8)
+    return bool(unit.size and np.isfinite(unit).all() and np.linalg.cond(unit) > HALF_THE_DIGITS)
 
 
 def _extended_qr(x: Array, y: Array, shift: Array, whitener: Whitener) -> Array:

@@ -1,25 +1,28 @@
 """Estimates the parameter of AR(1) or MA(1) errors by REML or ML."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from ..errors import BoundaryWarning, DataError, warn
+from .design import Design
 from .linalg import Array
-from .read_model import read_model, read_rows
+from .rows import Rows
 from .serial import AR1, MA1, Autoregressive, MovingAverage, Serial
-from .whitening import Whitener
 
-LIMIT = 1 - 1e-6
+LIMIT = 1 - 1e-6  # V is singular at ±1
+GRID_POINTS = 21  # closer together near ±1, where the likelihood changes fastest
+DEVIANCE_TIE = 1e-7  # the optimiser never quite reaches a bound
 # The whitened Gram matrix of some columns and ln det V, at a value of the parameter
 Profile = Callable[[float], tuple[Array, float]]
 
 
-def bind(structure: AR1 | MA1, times: Array, model: Any) -> Serial:
-    """The whitener for rows at these times, estimating the parameter from the model if need be."""
+def bind(structure: AR1 | MA1, times: Array, rows: Rows, read: Callable[[], Design]) -> Serial:
+    """The whitener for unwhitened rows at these times; their design is `read` only to estimate."""
     is_ar = isinstance(structure, AR1)
     name = "rho" if is_ar else "theta"
     given = getattr(structure, name)
@@ -28,8 +31,7 @@ def bind(structure: AR1 | MA1, times: Array, model: Any) -> Serial:
     if given is not None:
         return whitener
 
-    plain = Whitener(len(times))
-    design = read_model(model, plain)
+    design = read()
     if design.df_resid < 2 or design.rss == 0:
         raise DataError(
             f"{name} cannot be estimated from a perfect fit or from fewer than 2 residual degrees "
@@ -38,7 +40,7 @@ def bind(structure: AR1 | MA1, times: Array, model: Any) -> Serial:
     if not is_ar and not (whitener.steps == 1).any():
         raise DataError("theta cannot be estimated: no two rows are neighbours in time.")
     # Any basis of the columns gives the same estimate; an orthonormal one makes Gram matrices safe.
-    basis, residuals = read_rows(model, plain).in_basis(design)
+    basis, residuals = rows.in_basis(design)
     columns = np.vstack([basis.T, residuals / np.sqrt(design.rss)]).T
     profile = (_autoregressive_profile if is_ar else _direct_profile)(whitener, columns)
 
@@ -62,14 +64,14 @@ def bind(structure: AR1 | MA1, times: Array, model: Any) -> Serial:
 
 def _minimize(deviance: Callable[[float], float]) -> float:
     """A grid first, since the likelihood may have several peaks."""
-    grid = LIMIT * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 21))
+    grid = LIMIT * np.sin(np.linspace(-np.pi / 2, np.pi / 2, GRID_POINTS))
     values = np.array([deviance(point) for point in grid])
     best = int(np.argmin(values))
     bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     found = optimize.minimize_scalar(
         deviance, bounds=bounds, method="bounded", options={"xatol": 1e-9}
     )
-    on_boundary = best in (0, len(grid) - 1) and values[best] <= found.fun + 1e-7
+    on_boundary = best in (0, len(grid) - 1) and values[best] <= found.fun + DEVIANCE_TIE
     return float(grid[best] if on_boundary else found.x)
 
 

@@ -1,13 +1,21 @@
 """Small linear algebra that NumPy leaves to its callers."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 Array = NDArray[Any]
+Numbers: TypeAlias = Any  # a number or an array of them, which broadcast
+Distribution: TypeAlias = Any  # one of scipy.stats, whose classes are private
 EPS = float(np.finfo(float).eps)
+# An ordinary SVD loses log10(s₁/sₚ) digits of the smallest value. Jacobi's slower method can do
+# better, but only for columns of unlike lengths.
+SVD_CONDITION_LIMIT = 1e5
+UNLIKE_LENGTHS = 10.0
 
 
 def squares(matrix: Array) -> Array:
@@ -48,7 +56,8 @@ def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
     """U, s and V of a matrix with independent rows, accurate whatever its columns' units."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     sizes = lengths(matrix)
-    if not values.size or values[0] < 1e5 * values[-1] or sizes.max() < 10 * sizes[sizes > 0].min():
+    is_accurate = not values.size or values[0] < SVD_CONDITION_LIMIT * values[-1]
+    if is_accurate or sizes.max() < UNLIKE_LENGTHS * sizes[sizes > 0].min():
         return left, values, right.T
     # Only Jacobi's method keeps the small singular values of badly scaled columns.
     is_wide = matrix.shape[0] < matrix.shape[1]
@@ -59,7 +68,7 @@ def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
     return (right, values, left) if is_wide else (left, values, right)
 
 
-def drop_column(root: Array, column: Any) -> tuple[Array, Array]:
+def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
     """Update L, where LL' = (X'X)⁻¹, for the loss of a column; stacks take a column each.
 
     The column's row becomes zero. Coefficients b become b − share·b[column]; share is returned too.

@@ -1,5 +1,7 @@
 """From the names that users type to terms and columns."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 
 from ..arguments import listing, nearest

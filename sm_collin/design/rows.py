@@ -1,5 +1,7 @@
 """The single rows of a regression, for the few statistics that need them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
@@ -9,8 +11,7 @@ import pandas as pd
 from ..arguments import listing
 from ..errors import DataError, RowsUnavailableError, quietly
 from ..storage import Stored
-from .columns import check_width
-from .design import Design
+from .design import Design, check_width
 from .factor import Factor, factorize
 from .linalg import Array
 from .whitening import Whitener

@@ -1,5 +1,7 @@
 """AR(1) and MA(1) errors, whitened in O(n) with every row kept."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any

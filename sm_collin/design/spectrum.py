@@ -1,5 +1,7 @@
 """The scalings, and the one SVD behind condition indices and shrinkage estimators."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Terms: the groups of columns that a formula makes, and the variables behind them."""
 
+from __future__ import annotations
+
 import ast
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
@@ -31,7 +33,7 @@ class Term(Stored):
     factors: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
 
-    def is_margin_of(self, other: "Term") -> bool:
+    def is_margin_of(self, other: Term) -> bool:
         """Whether `other` is an interaction that contains this term."""
         return bool(self.factors) and set(self.factors) < set(other.factors)
 

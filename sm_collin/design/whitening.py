@@ -1,13 +1,11 @@
 """Error covariances σ²V, each as the map W with W'W = V⁻¹."""
 
-import contextlib
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from statsmodels.regression.linear_model import _get_sigma
 
-from ..errors import DataError
 from ..storage import Stored
 from .linalg import Array, lengths, nonzero
 
@@ -69,7 +67,7 @@ class Whitener(Stored):
         whitened = self.whiten(columns)
         return whitened / nonzero(lengths(whitened))
 
-    def without(self, rows: Array) -> "Whitener":
+    def without(self, rows: Array) -> Whitener:
         """The covariance of the other observations."""
         if self.mixes_rows:
             return Deleted(self.n_rows, self, np.linalg.qr(self.indicators(rows))[0])
@@ -179,19 +177,3 @@ class Deleted(Whitener):
     def whiten(self, x: Array) -> Array:
         whitened = self.whole.whiten(x)
         return whitened - self.directions @ (self.directions.T @ whitened)
-
-
-def factor_sigma(sigma: Any, kept: Array, n_given: int) -> tuple[Array, Array]:
-    """GLS's `sigma` for the `kept` ones of `n_given` rows, and its inverse Cholesky factor."""
-    sigma = np.asarray(sigma, dtype=float).squeeze()
-    if sigma.shape in ((n_given,), (n_given, n_given)) and len(kept) < n_given:
-        sigma = sigma[np.ix_(*[kept] * sigma.ndim)]
-    if sigma.shape not in ((), (len(kept),), (len(kept), len(kept))):
-        raise ValueError(
-            f"sigma must be a number, a vector of length {n_given}, a {n_given} × {n_given} "
-            f"matrix, AR1() or MA1(); got shape {sigma.shape}."
-        )
-    if np.isfinite(sigma).all() and (sigma.ndim == 2 or (sigma > 0).all()):
-        with contextlib.suppress(np.linalg.LinAlgError):
-            return _get_sigma(sigma, len(kept))
-    raise DataError("sigma must be finite and positive definite.")

@@ -1,10 +1,15 @@
 """What all plots share. matplotlib is imported on use."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arguments import import_extra
+from ..design.linalg import Array
 from .tables import shorten
 
 if TYPE_CHECKING:
@@ -54,7 +59,9 @@ def plain_log_ticks(axis: Any) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def log_bars(ax: Axes, names: Any, values: Any, colors: Any, span: tuple[float, float]) -> None:
+def log_bars(
+    ax: Axes, names: Iterable[Hashable], values: Array, colors: Array, span: tuple[float, float]
+) -> None:
     """Horizontal bars that grow from 1, on an axis that covers `span` and leaves room for text."""
     known = np.append(values[np.isfinite(values)], span)
     room = max(known.max() / known.min(), 1.05) ** 0.18
@@ -82,6 +89,6 @@ def log_bars(ax: Axes, names: Any, values: Any, colors: Any, span: tuple[float, 
     plain_log_ticks(ax.xaxis)
 
 
-def largest(values: Any, count: int) -> Any:
+def largest(values: ArrayLike, count: int) -> Array:
     """Positions of the `count` largest values, in their original order."""
     return np.sort(np.argsort(-np.asarray(values), kind="stable")[:count])

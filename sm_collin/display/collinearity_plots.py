@@ -1,5 +1,7 @@
 """Pictures of variance inflation."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 

@@ -1,5 +1,7 @@
 """Pictures of shrinkage."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

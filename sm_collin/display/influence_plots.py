@@ -1,5 +1,7 @@
 """Pictures of single rows."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple

@@ -1,5 +1,7 @@
 """Summaries: paragraphs and tables that render as text, HTML and LaTeX."""
 
+from __future__ import annotations
+
 import textwrap
 from dataclasses import dataclass
 
@@ -70,7 +72,7 @@ class Summary(Stored):
         self.title = title
         self.blocks = [Paragraph(b) if isinstance(b, str) else b for b in blocks if b]
 
-    def with_notes(self, *notes: str | None) -> "Summary":
+    def with_notes(self, *notes: str | None) -> Summary:
         """The same summary with small print at its end."""
         small_print = [Paragraph(note, is_note=True) for note in notes if note]
         return Summary(self.title, *self.blocks, *small_print)

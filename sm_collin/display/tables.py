@@ -1,5 +1,7 @@
 """Numbers, names and tables, formatted for text, HTML and LaTeX."""
 
+from __future__ import annotations
+
 import html
 import math
 import numbers
@@ -10,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..storage import Stored
 
@@ -79,7 +82,7 @@ def _pad(text: str, width: int, left: bool) -> str:
     return text + space if left else space + text
 
 
-def _cell(value: Any, spec: str | None) -> str:
+def _cell(value: object, spec: str | None) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else ""
     if isinstance(value, numbers.Integral):
@@ -115,7 +118,7 @@ class Table(Stored):
         frame: pd.DataFrame,
         formats: Mapping[Any, str] | str = "",
         high: pd.DataFrame | None = None,
-        priority: Any = None,
+        priority: ArrayLike | None = None,
         max_rows: int = MAX_ROWS,
         header: list[str] | None = None,
     ) -> None:

@@ -1,13 +1,14 @@
 """A regression in the eigenbasis of its scaled design, where each estimator is a filter."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..arguments import check_choice
 from ..design.criteria import gcv
-from ..design.linalg import Array
+from ..design.linalg import Array, Numbers
 from ..design.regression import Regression
 from ..design.rows import need_rows
 from ..design.spectrum import SCALINGS, Spectrum, decompose
@@ -68,9 +69,9 @@ class Canonical(Stored):
     def leave_one_out(self) -> LeaveOneOut:
         return LeaveOneOut(self.design, need_rows(self.regression.rows, "PRESS"), self.spectrum)
 
-    def rss(self, lost: Array) -> Any:
+    def rss(self, lost: Array) -> Numbers:
         return self.design.rss + (self.gamma * (lost * self.alpha) ** 2).sum(axis=-1)
 
-    def gcv(self, estimator: str, value: Any) -> Any:
+    def gcv(self, estimator: str, value: Numbers) -> Numbers:
         lost = shrinkage(estimator, self.gamma, value)[1]
         return gcv(self.rss(lost), self.design.df_resid + lost.sum(axis=-1), self.design.nobs)

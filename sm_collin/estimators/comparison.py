@@ -1,11 +1,13 @@
 """The estimators side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..arguments import check_choice, listing
 from ..design.spectrum import describe_scaling
@@ -33,7 +35,7 @@ class EstimatorComparison(Report):
     ['least_squares', 'ridge', 'liu']
     """
 
-    def __init__(self, canonical: Canonical, estimators: Mapping[str, Any] | None) -> None:
+    def __init__(self, canonical: Canonical, estimators: Mapping[str, ArrayLike] | None) -> None:
         if estimators is None:
             estimators = {
                 name: about.default_rule

@@ -1,5 +1,7 @@
 """The matrix MSE criterion: Alheety and Kibria's Theorems 3 to 6, decided by eigenvalues."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..design.linalg import Array, nonzero

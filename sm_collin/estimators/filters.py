@@ -1,11 +1,12 @@
 """Each estimator multiplies the least-squares coefficient of an eigenvalue γ by a factor f(γ)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..design.linalg import Array
+from ..design.linalg import Array, Numbers
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ ESTIMATORS = {
 }
 
 
-def plain_filter(parameter: str, gamma: Array, value: Any) -> tuple[Array, Array]:
+def plain_filter(parameter: str, gamma: Array, value: Numbers) -> tuple[Array, Array]:
     """f and 1 − f without the bias correction. Each has its own formula, as either may be tiny."""
     if parameter == "k":
         return gamma / (gamma + value), value / (gamma + value)
@@ -35,7 +36,7 @@ def plain_filter(parameter: str, gamma: Array, value: Any) -> tuple[Array, Array
     return kept, 1 - kept
 
 
-def shrinkage(estimator: str, gamma: Array, value: Any) -> tuple[Array, Array]:
+def shrinkage(estimator: str, gamma: Array, value: Numbers) -> tuple[Array, Array]:
     """The shares of each coefficient that are kept and lost: f and 1 − f."""
     about = ESTIMATORS[estimator]
     kept, lost = plain_filter(about.parameter, gamma, value)

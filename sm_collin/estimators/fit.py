@@ -1,20 +1,22 @@
 """A fitted shrinkage estimator."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..arguments import counted, listing
-from ..design.linalg import Array, squares
-from ..design.regression import read_regression
+from ..design.linalg import Array, Numbers, squares
 from ..design.spectrum import describe_scaling
 from ..display.canvas import Axes, Figure
 from ..display.estimator_plots import plot_coefficients
 from ..display.summary import Summary
 from ..display.tables import Table, number
 from ..errors import RankWarning, quietly, warn
+from ..readers.linear import read_regression
 from .canonical import Canonical
 from .dominance import dominates
 from .filters import ESTIMATORS, risk, shrinkage
@@ -46,12 +48,12 @@ class ShrinkageFit(LinearFit):
     """
 
     def __init__(
-        self, canonical: Canonical, estimator: str, value: Any, rule: str | None = None
+        self, canonical: Canonical, estimator: str, value: Numbers, rule: str | None = None
     ) -> None:
         self.estimator, self.scaling, self.rule = estimator, canonical.scaling, rule
         self._canonical, self._regression, self._value = canonical, canonical.regression, value
 
-    def _parameter(self, name: str) -> Any:
+    def _parameter(self, name: str) -> float | Array:
         own = ESTIMATORS[self.estimator].parameter
         if name != own:
             raise AttributeError(f"A {self.estimator} fit has {own}, not {name}.")
@@ -140,7 +142,7 @@ class ShrinkageFit(LinearFit):
         """Exact leave-one-out sum of squares over whitened rows; NaN if leverage 1 forbids it."""
         return float(self._canonical.leave_one_out.press(self.estimator, self._value))
 
-    def dominates(self, other: Any) -> bool:
+    def dominates(self, other: object) -> bool:
         """Whether this estimator beats another by the matrix MSE criterion.
 
         It does if no linear combination of the coefficients has a larger (plug-in) mean squared
@@ -317,7 +319,7 @@ class PrincipalComponentsFit(ShrinkageFit):
         ]
 
 
-def fit_estimator(canonical: Canonical, estimator: str, given: Any) -> ShrinkageFit:
+def fit_estimator(canonical: Canonical, estimator: str, given: ArrayLike | None) -> ShrinkageFit:
     """Tune and fit."""
     design, about = canonical.design, ESTIMATORS[estimator]
     value, rule = choose(canonical, estimator, given)

@@ -1,13 +1,13 @@
 """Tests, intervals and predictions of any estimator that has coefficients and a covariance."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ..arguments import check_number
-from ..design.linalg import Array
+from ..design.linalg import Array, Distribution
 from ..design.regression import Regression
 from ..design.rows import need_rows
 from ..display.summary import Report
@@ -76,7 +76,7 @@ class LinearFit(Report):
         return self.params / self.bse
 
     @property
-    def _distribution(self) -> Any:
+    def _distribution(self) -> Distribution:
         return stats.t(self._regression.df_inference) if self._regression.use_t else stats.norm
 
     @property
@@ -101,7 +101,7 @@ class LinearFit(Report):
         """y − X·params, not whitened."""
         return need_rows(self._regression.rows, "resid").y - self.fittedvalues
 
-    def predict(self, exog: Any = None, transform: bool = True) -> pd.Series:
+    def predict(self, exog: object = None, transform: bool = True) -> pd.Series:
         """Predict from new raw data, through the formula if there is one.
 
         Parameters

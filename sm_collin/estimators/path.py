@@ -1,10 +1,13 @@
 """An estimator along its parameter: the ridge trace and its relatives."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..arguments import as_list, check_choice
 from ..design.linalg import Array
@@ -39,7 +42,13 @@ class ShrinkagePath(Report):
     [282.5, 5.9]
     """
 
-    def __init__(self, canonical: Canonical, estimator: str, values: Any, rule: Any) -> None:
+    def __init__(
+        self,
+        canonical: Canonical,
+        estimator: str,
+        values: ArrayLike | None,
+        rule: str | float | None,
+    ) -> None:
         check_choice("estimator", estimator, ESTIMATORS)
         self.estimator, self._canonical = estimator, canonical
         rule = ESTIMATORS[estimator].default_rule if rule is None else rule
@@ -66,7 +75,7 @@ class ShrinkagePath(Report):
         ]
         return np.geomspace(min(span, default=0.01), max(span, default=1), N_VALUES)
 
-    def _along(self, row: Any) -> pd.DataFrame:
+    def _along(self, row: Callable[[ShrinkageFit], object]) -> pd.DataFrame:
         index = pd.Index(self._values, name=ESTIMATORS[self.estimator].parameter)
         fits = (ShrinkageFit(self._canonical, self.estimator, value) for value in self._values)
         return pd.DataFrame([row(fit) for fit in fits], index)

@@ -4,13 +4,13 @@ e/(1 − h) is exact for ridge alone: the others shrink an estimate that itself 
 Scaling, principal directions and the parameter are held fixed, and whitened rows are left out.
 """
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
 from ..design.deletion import Deletion
 from ..design.design import Design
-from ..design.linalg import Array
+from ..design.linalg import Array, Numbers
 from ..design.rows import Rows
 from ..design.spectrum import Spectrum
 from ..errors import quietly
@@ -41,7 +41,7 @@ class LeaveOneOut:
         return whole - deleted * _row_sums(weights, self.q_squared)
 
     @quietly
-    def residuals(self, estimator: str, value: Any) -> Array:
+    def residuals(self, estimator: str, value: Numbers) -> Array:
         """A column of values gives a row of residuals for each."""
         about = ESTIMATORS[estimator]
         kept, lost = plain_filter(about.parameter, self.gamma, value)
@@ -61,5 +61,5 @@ class LeaveOneOut:
             change = (self._fitted_without(lost**2, deleted) + echo) / room
         return deleted + change
 
-    def press(self, estimator: str, value: Any) -> Any:
+    def press(self, estimator: str, value: Numbers) -> Numbers:
         return (self.residuals(estimator, value) ** 2).sum(axis=-1)

@@ -1,14 +1,15 @@
 """Closed-form choices of k and d. `alpha` may have a row per replication, `sigma2` a column."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ..design.linalg import Array
+from ..design.linalg import Array, Numbers
 from .filters import ESTIMATORS, shrinkage
 
-Rule = Callable[[Array, Array, Any], Array]
+Rule = Callable[[Array, Array, Numbers], Array]
 
 
 def _total(terms: Array) -> Array:
@@ -39,7 +40,7 @@ LIU_RULES: dict[str, Rule] = {
 }
 
 
-def d_from_strength(estimator: str, strength: Any) -> Any:
+def d_from_strength(estimator: str, strength: Numbers) -> Numbers:
     """The d ≤ 1 at which a Liu estimator loses `strength` times what it loses at d = 0."""
     return 1 - (np.sqrt(strength) if ESTIMATORS[estimator].almost_unbiased else strength)
 
@@ -47,7 +48,7 @@ def d_from_strength(estimator: str, strength: Any) -> Any:
 def closed_form_rules(estimator: str) -> dict[str, Rule]:
     """The rules of an estimator that need only γ, α and σ²."""
 
-    def least_mse(gamma: Array, alpha: Array, sigma2: Any) -> Array:
+    def least_mse(gamma: Array, alpha: Array, sigma2: Numbers) -> Array:
         """Alheety and Kibria's (3.1) and (3.2): the MSE is a parabola in the strength."""
         lost, variances = shrinkage(estimator, gamma, 0)[1], sigma2 / gamma
         strength = _total(lost * variances) / _total(lost**2 * (variances + alpha**2))

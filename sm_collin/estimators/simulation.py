@@ -1,11 +1,14 @@
 """Alheety and Kibria's Monte Carlo study."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..arguments import as_list, check_choice, check_count, check_number, counted
 from ..design.linalg import Array, lengths, squares
@@ -15,7 +18,7 @@ from ..display.estimator_plots import plot_simulation
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from .filters import ESTIMATORS, shrinkage
-from .rules import closed_form_rules
+from .rules import Rule, closed_form_rules
 from .tuning import check_values
 
 STRUCTURES = {"ar1": Autoregressive, "ma1": MovingAverage}
@@ -80,14 +83,14 @@ class Simulation(Report):
 
 
 def simulate(
-    nobs: Any = (50, 100, 150),
+    nobs: ArrayLike = (50, 100, 150),
     *,
-    gamma: Any = (0.85, 0.95),
-    rho: Any = (0.1, 0.4, 0.7, 0.9),
-    sigma: Any = (0.01, 0.3, 1.0),
-    n_regressors: Any = None,
-    beta: Any = "largest",
-    structure: Any = "ar1",
+    gamma: ArrayLike = (0.85, 0.95),
+    rho: ArrayLike = (0.1, 0.4, 0.7, 0.9),
+    sigma: ArrayLike = (0.01, 0.3, 1.0),
+    n_regressors: ArrayLike | None = None,
+    beta: ArrayLike = "largest",
+    structure: str | Sequence[str] = "ar1",
     k: float | str = "hkb",
     d: float | str = "mse",
     replications: int = 2000,
@@ -160,7 +163,7 @@ def simulate(
     return Simulation(pd.DataFrame(rows), replications, seed, f"k = {k!r}, d = {d!r}")
 
 
-def _betas(beta: Any) -> dict[str, str | Array]:
+def _betas(beta: ArrayLike) -> dict[str, str | Array]:
     is_one_vector = all(np.isscalar(b) and not isinstance(b, str) for b in as_list(beta))
     betas: dict[str, str | Array] = {}
     for choice in [beta] if is_one_vector else as_list(beta):
@@ -173,8 +176,8 @@ def _betas(beta: Any) -> dict[str, str | Array]:
     return betas
 
 
-def _tuners(k: float | str, d: float | str) -> dict[str, Callable[..., Any]]:
-    def tuner(estimator: str, parameter: str, given: float | str) -> Callable[..., Any]:
+def _tuners(k: float | str, d: float | str) -> dict[str, Rule]:
+    def tuner(estimator: str, parameter: str, given: float | str) -> Rule:
         if not isinstance(given, str):
             value = check_values(parameter, check_number(parameter, given))
             return lambda *_: value
@@ -191,7 +194,7 @@ def _tuners(k: float | str, d: float | str) -> dict[str, Callable[..., Any]]:
 
 
 def _run_cell(
-    tuners: dict[str, Callable[..., Any]],
+    tuners: dict[str, Rule],
     replications: int,
     seed: int,
     *,

@@ -1,22 +1,30 @@
 """From what the user passed as k, d or n_components to the value that is used."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from ..arguments import check_choice, check_count
-from ..design.linalg import Array, squares
+from ..design.linalg import Array, Numbers, squares
 from ..errors import BoundaryWarning, quietly, warn
 from .canonical import Canonical
 from .filters import ESTIMATORS, risk, shrinkage
 from .rules import closed_form_rules, d_from_strength
 
 CRITERIA = ("mse", "gcv", "press")
+# k is sought from where it changes no digit of least squares to where it leaves nothing of it.
+LEAST_K = 1e-16  # times the smallest eigenvalue
+LEAST_SATURATED_K = 1e-6  # without residuals the criteria are 0/0 at k = 0
+LARGEST_K = 1e8  # times the largest eigenvalue
+POINTS_PER_LOG = 2  # a filter takes some four units of ln k to fall, so no minimum is missed
+COMPLEX_STEP = 1e-20j
 
 
-def check_values(parameter: str, values: Any) -> Array:
+def check_values(parameter: str, values: ArrayLike) -> Array:
     """One finite value or a vector of them, as floats; for k, none negative."""
     array = np.asarray(values)
     if array.dtype.kind not in "iuf" or array.ndim > 1:
@@ -27,7 +35,7 @@ def check_values(parameter: str, values: Any) -> Array:
     return array.astype(float)
 
 
-def choose(canonical: Canonical, estimator: str, given: Any) -> tuple[Any, str | None]:
+def choose(canonical: Canonical, estimator: str, given: Numbers) -> tuple[Numbers, str | None]:
     """The value to use, and the rule that chose it, if one did."""
     parameter, rank = ESTIMATORS[estimator].parameter, len(canonical.gamma)
     if parameter == "n_components":
@@ -101,14 +109,14 @@ def _criterion(canonical: Canonical, estimator: str, rule: str) -> Callable[[Arr
 def _best_k(criterion: Callable[[Array], Array], canonical: Canonical, rule: str) -> float:
     """The global minimum: bracket each local one on a grid in ln k, then find the slope's root."""
 
-    def evaluate(log_k: Any) -> Array:
+    def evaluate(log_k: Numbers) -> Array:
         # The criteria are rational in k, so a tiny imaginary step gives their slope exactly.
-        return criterion(np.exp(np.asarray(log_k) + 1e-20j)[..., None])
+        return criterion(np.exp(np.asarray(log_k) + COMPLEX_STEP)[..., None])
 
     is_saturated = canonical.design.df_resid == 0
-    low = np.log(canonical.gamma[-1] * (1e-6 if is_saturated else 1e-16))
-    high = np.log(canonical.gamma[0] * 1e8)
-    grid = np.linspace(low, high, int(2 * (high - low)))
+    low = np.log(canonical.gamma[-1] * (LEAST_SATURATED_K if is_saturated else LEAST_K))
+    high = np.log(canonical.gamma[0] * LARGEST_K)
+    grid = np.linspace(low, high, int(POINTS_PER_LOG * (high - low)))
     # PRESS holds n numbers for each point, so the grid is taken in parts.
     parts = np.array_split(grid, len(grid) // 8 if rule == "press" else 1)
     values = np.concatenate([evaluate(part) for part in parts])

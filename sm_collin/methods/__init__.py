@@ -1,10 +1,13 @@
 """The methods that results gain. Each documents its options and delegates."""
 
+from __future__ import annotations
+
+from ..selection.outcome import Fit
 from .diagnostics import DiagnosticMethods
 from .estimators import EstimatorMethods
 from .influence import InfluenceMethods
 from .selection import SelectionMethods
 
 
-class Methods(DiagnosticMethods, EstimatorMethods, InfluenceMethods, SelectionMethods):
+class Methods(DiagnosticMethods, EstimatorMethods, InfluenceMethods, SelectionMethods[Fit]):
     """All of them."""

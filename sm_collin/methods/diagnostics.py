@@ -1,12 +1,15 @@
 """Methods that diagnose the design."""
 
+from __future__ import annotations
+
 import pandas as pd
 
-from ..design.regression import read_regression
-from ..diagnostics.collinearity import CollinearityReport, collinearity
-from ..diagnostics.links import Groups, linkage_table
-from ..diagnostics.references import Origin
-from ..diagnostics.variance_factors import VarianceFactors
+from ..design.references import Origin
+from ..diagnostics.collinearity.report import CollinearityReport
+from ..diagnostics.variance_factors.links import Groups, linkage_table
+from ..diagnostics.variance_factors.report import VarianceFactors
+from ..readers.linear import read_regression
+from .functions import collinearity
 
 
 class DiagnosticMethods:

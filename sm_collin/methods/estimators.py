@@ -1,18 +1,20 @@
 """Methods that shrink the coefficients."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import cast
 
 from numpy.typing import ArrayLike
 
-from ..design.regression import read_regression
 from ..estimators.canonical import Canonical
 from ..estimators.comparison import EstimatorComparison
 from ..estimators.fit import PrincipalComponentsFit, ShrinkageFit, fit_estimator
 from ..estimators.path import ShrinkagePath
+from ..readers.linear import read_regression
 
 
-def _canonical(results: Any, scaling: str) -> Canonical:
+def _canonical(results: object, scaling: str) -> Canonical:
     return Canonical(read_regression(results), scaling)
 
 
@@ -176,7 +178,7 @@ class EstimatorMethods:
         return ShrinkagePath(_canonical(self, scaling), estimator, values, rule)
 
     def compare_estimators(
-        self, estimators: Mapping[str, Any] | None = None, *, scaling: str = "correlation"
+        self, estimators: Mapping[str, ArrayLike] | None = None, *, scaling: str = "correlation"
     ) -> EstimatorComparison:
         """Least squares and the shrinkage estimators side by side.
 

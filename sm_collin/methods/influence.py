@@ -1,11 +1,55 @@
 """Methods that look at single rows."""
 
-from collections.abc import Hashable
+from __future__ import annotations
 
-from ..design.regression import read_regression
+from collections.abc import Hashable
+from typing import Any, overload
+
+from statsmodels.base.model import Results
+from statsmodels.stats.outliers_influence import OLSInfluence
+
 from ..design.rows import need_rows
-from ..diagnostics.added_variable import AddedVariable, AddedVariables
-from ..diagnostics.influence import Influence
+from ..diagnostics.influence.added_variable import AddedVariable, AddedVariables
+from ..diagnostics.influence.report import InfluenceReport
+from ..readers import compat
+from ..readers.linear import read_regression
+from ..readers.model_data import unwrap
+
+
+class Influence(InfluenceReport, OLSInfluence):
+    """Outliers, leverage and influence: a subclass of statsmodels' `OLSInfluence`.
+
+    Its attributes are arrays, as there, with a row per entry of `row_labels`; its tables are
+    labelled. With correlated errors, to delete a row is to refit without it and without its
+    row and column of V.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> res = smc.ols("bodyfat ~ triceps + thigh", smc.datasets.bodyfat()).fit()
+    >>> res.influence().flags().reasons.to_dict()
+    {2: 'leverage, DFFITS, DFBETAS', 14: 'leverage'}
+    """
+
+    def __init__(self, results: Results) -> None:
+        super().__init__(read_regression(results))
+        # The rest is what statsmodels' inherited plots and tables read.
+        observed = self._rows.whitener.observed
+        self.endog, self.exog = self._rows.y[observed], self._rows.x[observed]
+        self.nobs, self.k_vars = self.exog.shape
+        self.aux_regression_exog: dict[int, Any] = {}
+        self.aux_regression_endog: dict[int, Any] = {}
+        self.results = results = unwrap(results)
+        if self.nobs < len(self._rows.y):  # they read these two by position
+            self.results = compat.shallow_copy(results)
+            self.results.model = compat.detached(results.model)
+            self.results.model.data._cache["row_labels"] = self.row_labels
+            self.results._cache["fittedvalues"] = results.fittedvalues[observed]
+
+    @property
+    def model_class(self) -> type:
+        """The class of the fitted model."""
+        return type(self.results.model)
 
 
 class InfluenceMethods:
@@ -26,6 +70,12 @@ class InfluenceMethods:
         [0.201, 0.059, 0.372]
         """
         return Influence(self)
+
+    @overload
+    def added_variable(self, name: None = None) -> AddedVariables: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def added_variable(self, name: Hashable) -> AddedVariable: ...
 
     def added_variable(self, name: Hashable = None) -> AddedVariable | AddedVariables:
         """What a column adds to the fit, given all the others.

@@ -1,23 +1,27 @@
 """Methods that compare models."""
 
+from __future__ import annotations
+
+from typing import Generic
+
 import pandas as pd
 
-from ..design.regression import read_regression
+from ..readers.linear import read_regression
 from ..selection.anova import NestedTest, anova, criteria, nested_test
-from ..selection.outcome import Refit
+from ..selection.outcome import Fit, Refit
 from ..selection.space import Names, Space
 from ..selection.stepwise import StepwiseSelection, prune, stepwise
 from ..selection.subsets import SubsetSelection, best_subsets
 
 
-class SelectionMethods:
+class SelectionMethods(Generic[Fit]):
     """ANOVA and searches over a formula's terms, or over an array's columns.
 
     A factor enters whole, and an interaction only with the main effects that the full model has.
     Every candidate has the full model's rows, weights and V.
     """
 
-    def _refitter(self) -> Refit:
+    def _refitter(self) -> Refit[Fit]:
         raise NotImplementedError
 
     def anova(self, order: Names = None) -> pd.DataFrame:
@@ -89,7 +93,7 @@ class SelectionMethods:
         max_vif: float | None = None,
         search_limit: int | None = 50,
         progress: bool | None = None,
-    ) -> SubsetSelection:
+    ) -> SubsetSelection[Fit]:
         """The best models of each size, by an exact branch-and-bound search.
 
         Parameters
@@ -122,10 +126,8 @@ class SelectionMethods:
         >>> res.best_subsets("aic").selected, res.best_subsets("aic", max_vif=5).selected
         (['x1', 'x2', 'x4'], ['x1', 'x2', 'x3'])
         """
-        space, limits = (
-            Space(read_regression(self), keep),
-            (max_terms, n_best, max_vif, search_limit),
-        )
+        space = Space(read_regression(self), keep)
+        limits = max_terms, n_best, max_vif, search_limit
         return best_subsets(space, self._refitter(), criterion, *limits, progress)
 
     def stepwise(
@@ -137,7 +139,7 @@ class SelectionMethods:
         alpha_enter: float = 0.05,
         alpha_remove: float = 0.10,
         start: Names = None,
-    ) -> StepwiseSelection:
+    ) -> StepwiseSelection[Fit]:
         """Add or drop one term at a time, for as long as that improves the model.
 
         Parameters
@@ -169,7 +171,7 @@ class SelectionMethods:
             space, self._refitter(), direction, criterion, alpha_enter, alpha_remove, start
         )
 
-    def prune(self, vif_threshold: float = 10, *, keep: Names = ()) -> StepwiseSelection:
+    def prune(self, vif_threshold: float = 10, *, keep: Names = ()) -> StepwiseSelection[Fit]:
         """Drop the term with the worst adjusted GVIF until all are under the threshold.
 
         Aliased terms go first. The response plays no part.

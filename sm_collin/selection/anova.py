@@ -1,5 +1,7 @@
 """Sequential sums of squares, the test of a nested model, and the criteria of one fit."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import dataclass
 

@@ -1,16 +1,16 @@
 """The F test of nested models."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from scipy import special
 
-from ..design.linalg import Array
+from ..design.linalg import Array, Numbers
 from ..errors import quietly
 
 
 @quietly
-def f_test(extra: Any, df: Any, rss: Any, df_resid: Any) -> tuple[Array, Array]:
+def f_test(extra: Numbers, df: Numbers, rss: Numbers, df_resid: Numbers) -> tuple[Array, Array]:
     """F and ln p for an extra sum of squares on `df`, against the larger model's RSS.
 
     NaN if either has no degrees of freedom. ln p stays finite where p underflows to 0.

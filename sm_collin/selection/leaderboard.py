@@ -1,5 +1,7 @@
 """The best models found so far, and the bounds that they set for a search."""
 
+from __future__ import annotations
+
 import bisect
 
 import numpy as np
@@ -7,6 +9,9 @@ import numpy as np
 from ..design.criteria import criterion
 from ..design.linalg import Array
 from .space import Candidate, Space, Submodel, Terms, as_loss
+
+# A backward path costs p⁴; with more terms it would take longer than it saves.
+MAX_BACKWARD_TERMS = 100
 
 
 class Leaderboard:
@@ -67,7 +72,7 @@ class Leaderboard:
         """Start with greedy forward and backward paths, so that the first bounds are good."""
         space = self.space
         paths = [(space.keep, Submodel.additions)]
-        if len(space.terms) <= 100 and space.design.df_resid > 0:
+        if len(space.terms) <= MAX_BACKWARD_TERMS and space.design.df_resid > 0:
             paths.append((space.everything, Submodel.removals))
         for terms, neighbours in paths:
             self.offer(terms)

@@ -1,23 +1,26 @@
 """What every search returns: the selected terms, and their model fitted on first use."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Generic, TypeVar
 
 from ..arguments import counted, listing
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from .space import Space, Terms
 
+Fit = TypeVar("Fit")  # the kind of results that a search began from, and gives back
 # Fits the model again on some of its columns
-Refit = Callable[[list[int]], Any]
+Refit = Callable[[list[int]], Fit]
 
 
-class Selection(Report):
+class Selection(Report, Generic[Fit]):
     """The part that the results of `best_subsets`, `stepwise` and `prune` share."""
 
     def __init__(
-        self, space: Space, terms: Terms, refit: Refit, title: str, notes: list[str]
+        self, space: Space, terms: Terms, refit: Refit[Fit], title: str, notes: list[str]
     ) -> None:
         self._space, self._terms, self._refit = space, terms, refit
         self._title, self.notes = title, notes
@@ -31,7 +34,7 @@ class Selection(Report):
         return [term.name for term in design.terms if term.name in names]
 
     @cached_property
-    def results(self) -> Any:
+    def results(self) -> Fit:
         """The selected model, fitted to the full model's rows with its weights or V."""
         columns = {
             *self._space.columns(self._terms),

@@ -1,5 +1,7 @@
 """Exact searches over subsets of terms, many models to a NumPy call."""
 
+from __future__ import annotations
+
 import math
 from itertools import combinations, islice
 from typing import NamedTuple
@@ -15,6 +17,13 @@ BATCH_NUMBERS = 2**18  # a batch of models stays in the processor's cache
 # An aliased column gets this much of a direction of its own, orthogonal to y. That makes every
 # model invertible and changes no RSS by more than the slack that screening allows.
 NUDGE = 1e-6
+NUDGE_SLACK = 1e-8  # of the total sum of squares: far more than the NUDGE² that a nudge can cost
+# Screening gives an updated RSS or VIF the benefit of this much relative doubt.
+RSS_DOUBT = 1e-9
+VIF_DOUBT = 1e-6
+# ‖M¹⁶‖^(1/16) bounds M's largest eigenvalue to within a few percent, for four products.
+SQUARINGS = 4
+ENUMERATED_AT_ONCE = 2000
 
 
 class Nodes(NamedTuple):
@@ -36,9 +45,19 @@ def _pack(mask: Array) -> tuple[Array, Array]:
 class BranchAndBound:
     """Furnival and Wilson's bound on Gatu and Kontoghiorghes's tree of dropped columns.
 
-    A node orders its free terms by the cost of dropping them. Its i-th child drops the i-th and
-    fixes those before it, so the largest subtrees have the largest RSS. No model in a subtree
-    fits better than its top, and `_floors` sharpens that, which rules most subtrees out unseen.
+    The tree. A node is a model, some of whose terms are fixed and the others free. Its subtree
+    holds every model between the fixed terms and the node itself. With free terms a, b and c,
+    the first child drops a, the second drops b and fixes a, and the third drops c and fixes a
+    and b. So each subset is reached once, and the first child's subtree is the largest.
+
+    The bound. No model in a subtree fits better than its top. If even that RSS, at each size
+    that the subtree has, cannot beat the leaderboard, the subtree is passed over unseen. Free
+    terms are ordered by the cost of dropping them, so that the largest subtrees have the largest
+    RSS. `_floors` raises the bound for the models further down.
+
+    The arithmetic. A node holds L with LL' = (X'X)⁻¹ and its coefficients b, on unit columns.
+    Dropping column j raises the RSS by bⱼ²/‖Lⱼ‖², so a child's RSS is known before the child is
+    made. Updates lose digits, so they only screen: the leaderboard evaluates each offer afresh.
     """
 
     def __init__(self, board: Leaderboard, progress: Progress) -> None:
@@ -58,7 +77,7 @@ class BranchAndBound:
         self.deficiency = len(nudges)
         q, r = np.linalg.qr(np.vstack([unit, nudges]))
         root = invert_triangle(r)
-        self.slack = self.design.rss_noise + bool(self.deficiency) * 1e-8 * self.design.tss
+        self.slack = self.design.rss_noise + bool(self.deficiency) * NUDGE_SLACK * self.design.tss
         fixed = np.isin(np.arange(count), list(space.keep))
         top = root, root @ (space.y @ q[: len(unit)]), self.design.rss, np.ones_like(fixed), fixed
         self.top = Nodes(*(np.array([part]) for part in top))
@@ -96,14 +115,14 @@ class BranchAndBound:
         """A lower bound on the loss of models of this size, with no better fit or fewer columns."""
         rank = n_columns + self.design.has_constant - self.deficiency
         rank = np.maximum(rank, size + self.board.rank_offset)
-        return self.board.loss(np.maximum(rss * (1 - 1e-9) - self.slack, 0), rank)
+        return self.board.loss(np.maximum(rss * (1 - RSS_DOUBT) - self.slack, 0), rank)
 
     def _offer(self, nodes: Nodes) -> None:
         present = nodes.present
         losses = self._least_loss(nodes.rss, present @ self.widths, present.sum(axis=1))
         if self.board.max_vif < np.inf:
             vifs = squares(nodes.root)[:, self.is_single]
-            losses[(vifs > self.board.max_vif * (1 + 1e-6)).any(axis=1)] = np.inf
+            losses[(vifs > self.board.max_vif * (1 + VIF_DOUBT)).any(axis=1)] = np.inf
         self.board.offer_promising(present, losses)
 
     def _costs(self, nodes: Nodes, free: Array) -> Array:
@@ -138,9 +157,9 @@ class BranchAndBound:
         unit = nodes.root[np.arange(len(order))[:, None], order]
         unit *= np.where(used, squares(unit) ** -0.5, 0)[..., None]
         power = unit @ unit.swapaxes(1, 2)
-        for _ in range(4):
+        for _ in range(SQUARINGS):
             power = power @ power
-        eigenvalue = squares(power).sum(axis=1) ** (1 / 32)  # from above, and faster than eigh
+        eigenvalue = squares(power).sum(axis=1) ** (0.5 / 2**SQUARINGS)  # faster than eigh
 
         separate = np.add.reduceat(nodes.params**2 / variances, self.starts, axis=1)
         separate = np.where(free, separate / eigenvalue[:, None], np.inf)
@@ -170,9 +189,9 @@ class BranchAndBound:
         order, used = _pack(fixed[:, self.owners])
         matrices = self.correlations[order[:, :, None], order[:, None, :]]
         matrices *= used[:, :, None] & used[:, None, :]
-        matrices += np.eye(order.shape[1]) * np.where(used, 1e-9, 1)[:, None, :]
+        matrices += np.eye(order.shape[1]) * np.where(used, RSS_DOUBT, 1)[:, None, :]
         vifs = np.diagonal(np.linalg.inv(matrices), axis1=1, axis2=2) * self.is_single[order]
-        return (vifs <= self.board.max_vif * (1 + 1e-6)).all(axis=1)
+        return (vifs <= self.board.max_vif * (1 + VIF_DOUBT)).all(axis=1)
 
     def _drop(self, root: Array, params: Array, terms: Array) -> tuple[Array, Array]:
         for offset in range(self.widths[terms].max(initial=0)):
@@ -201,7 +220,7 @@ def enumerate_subsets(board: Leaderboard, progress: Progress) -> None:
     )
     for size in range(1, most + 1):
         subsets = combinations(free, size)
-        while chunk := list(islice(subsets, 2000)):
+        while chunk := list(islice(subsets, ENUMERATED_AT_ONCE)):
             members = np.zeros((len(chunk), len(space.terms)), dtype=bool)
             members[:, list(space.keep)] = True
             np.put_along_axis(members, np.array(chunk), True, axis=1)
@@ -213,5 +232,5 @@ def enumerate_subsets(board: Leaderboard, progress: Progress) -> None:
                 upper = triangle(stacked[chosen].swapaxes(1, 2))
                 rss[widths == width] = upper[:, -1, -1] ** 2
             rank = np.array(size + len(space.keep) + board.rank_offset)
-            board.offer_promising(members, board.loss(space.denoised(rss * (1 - 1e-9)), rank))
+            board.offer_promising(members, board.loss(space.denoised(rss * (1 - RSS_DOUBT)), rank))
             progress.advance(len(chunk) / total)

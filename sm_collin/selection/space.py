@@ -1,5 +1,7 @@
 """The submodels of a regression, each evaluated on the full model's factor."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import NamedTuple
@@ -17,13 +19,14 @@ from ..design.regression import Regression
 from ..design.rows import need_rows
 from ..design.terms import Term
 from ..errors import quietly
-from ..storage import Stored
+from ..storage import Stored, storable
 
 CRITERIA = ("rsquared_adj", "press", "gcv", "aic", "aicc", "bic", "cp")
 Names = Hashable | Iterable[Hashable]
 Terms = frozenset[int]
 
 
+@storable
 class Candidate(NamedTuple):
     """A set of terms, by position in the space, and how well it fits."""
 

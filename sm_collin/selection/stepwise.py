@@ -1,5 +1,7 @@
 """Searches that change one term at a time: by a criterion, by F tests, or by VIF."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,13 +14,13 @@ from ..display.selection_plots import plot_steps
 from ..display.summary import Summary
 from ..display.tables import Table, spelled
 from .ftest import f_test
-from .outcome import Refit, Selection
+from .outcome import Fit, Refit, Selection
 from .space import CRITERIA, Candidate, Names, Space, Submodel, Terms, as_loss
 
 DIRECTIONS = ("backward", "forward", "both")
 
 
-class StepwiseSelection(Selection):
+class StepwiseSelection(Selection[Fit]):
     """The outcome of `stepwise` or `prune`.
 
     Attributes
@@ -65,11 +67,11 @@ def _record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]
 def _outcome(
     model: Submodel,
     rows: list[dict[str, Any]],
-    refit: Refit,
+    refit: Refit[Fit],
     title: str,
     notes: list[str],
     plotted: str,
-) -> StepwiseSelection:
+) -> StepwiseSelection[Fit]:
     outcome = StepwiseSelection(model.space, model.terms, refit, title, notes)
     outcome.path, outcome._plotted = pd.DataFrame(rows).rename_axis("step"), plotted
     return outcome
@@ -157,13 +159,13 @@ def _first_model(space: Space, direction: str, start: Names) -> Submodel:
 
 def stepwise(
     space: Space,
-    refit: Refit,
+    refit: Refit[Fit],
     direction: str,
     criterion: str,
     alpha_enter: float,
     alpha_remove: float,
     start: Names,
-) -> StepwiseSelection:
+) -> StepwiseSelection[Fit]:
     """Take the best step until none improves. No model is visited twice, so the search ends."""
     check_choice("direction", direction, DIRECTIONS)
     check_choice("criterion", criterion, (*CRITERIA, "f"))
@@ -225,7 +227,7 @@ def _worst(model: Submodel, threshold: float) -> int | None:
     return None
 
 
-def prune(space: Space, refit: Refit, threshold: float) -> StepwiseSelection:
+def prune(space: Space, refit: Refit[Fit], threshold: float) -> StepwiseSelection[Fit]:
     """Drop the most inflated term until all are under the threshold."""
     threshold = check_number("vif_threshold", threshold, 1, np.inf)
     # Rounding may leave an orthogonal column just above 1.

@@ -1,5 +1,7 @@
 """Best subsets: the limits, the choice of search, and the result."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from itertools import groupby
@@ -15,7 +17,7 @@ from ..display.tables import Table, spelled
 from ..errors import TooLargeError
 from ..progress import Progress
 from .leaderboard import Leaderboard
-from .outcome import Refit, Selection
+from .outcome import Fit, Refit, Selection
 from .search import BranchAndBound, count_subsets, enumerate_subsets
 from .space import CRITERIA, Candidate, Space, Submodel, as_loss
 
@@ -25,7 +27,7 @@ PRESS_SHORTLIST = 20
 ALL_SIZES_UNDER_VIF = 20
 
 
-class SubsetSelection(Selection):
+class SubsetSelection(Selection[Fit]):
     """The outcome of `best_subsets`.
 
     Attributes
@@ -122,14 +124,14 @@ def _by_press(space: Space, candidates: list[Candidate], n_best: int) -> list[Ca
 
 def best_subsets(
     space: Space,
-    refit: Refit,
+    refit: Refit[Fit],
     criterion: str,
     max_terms: int | None,
     n_best: int,
     max_vif: float | None,
     search_limit: int | None,
     progress: bool | None,
-) -> SubsetSelection:
+) -> SubsetSelection[Fit]:
     """The best models of each size, and the best of those."""
     space.check_criterion(criterion)
     check_count("n_best", n_best, 1)

@@ -61,5 +61,5 @@ if __name__ == "__main__":
         smc.collinearity(smc.datasets.cement()).dependencies,
     ]
     content = stored, {name: numbers(value) for name, value in stored.items()}, extras
-    with gzip.open(Path(__file__).parent / f"format-{FORMAT_VERSION}.pickle.gz", "xb") as file:
+    with gzip.open(Path(__file__).parent / f"format-{FORMAT_VERSION}.pickle.gz", "wb") as file:
         pickle.dump(content, file, protocol=4)

@@ -1,0 +1,1 @@
+"""Which regressors are entangled, and what that costs."""

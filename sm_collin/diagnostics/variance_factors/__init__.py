@@ -1,0 +1,1 @@
+"""Variances against those of a reference design."""

@@ -1,0 +1,54 @@
+"""Functions that take any model or table."""
+
+from __future__ import annotations
+
+from ..arguments import check_choice
+from ..design.spectrum import SCALINGS
+from ..diagnostics.collinearity.report import CollinearityReport
+from ..readers.families import read_any
+
+
+def collinearity(
+    obj: object,
+    *,
+    scaling: str = "unit",
+    vif_threshold: float = 10,
+    index_threshold: float = 30,
+    proportion_threshold: float = 0.5,
+    intercept: bool | None = None,
+) -> CollinearityReport:
+    """Diagnose the collinearity of a model, or of a table of regressors.
+
+    Parameters
+    ----------
+    obj : results, model, DataFrame or array
+        Results of OLS, WLS, GLS, GLSAR, GLM, Logit, Probit, Poisson or `scan`; an unfitted
+        model; or regressors without a response. In a DataFrame, categorical and text columns
+        become terms, and rows with missing values are dropped.
+    scaling : {"unit", "none", "centered", "correlation", "standard"}
+        For eigenvalues, condition indices and variance proportions. VIFs do not depend on it.
+    vif_threshold : float
+        A column with a larger VIF is nearly dependent on others.
+    index_threshold : float
+        A dimension with a larger condition index is weak.
+    proportion_threshold : float
+        A column is part of a dependency that causes more than this share of its variance.
+    intercept : bool, optional
+        For a DataFrame or array, which is taken to have an intercept unless this is False.
+        A constant column is that intercept.
+
+    Returns
+    -------
+    CollinearityReport
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> regressors = smc.datasets.bodyfat().drop(columns="bodyfat")
+    >>> smc.collinearity(regressors).vif.round(2).to_dict()
+    {'triceps': 708.84, 'thigh': 564.34, 'midarm': 104.61}
+    """
+    check_choice("scaling", scaling, SCALINGS)
+    design, warning = read_any(obj, intercept)
+    thresholds = vif_threshold, index_threshold, proportion_threshold
+    return CollinearityReport(design, scaling, *thresholds, warning)

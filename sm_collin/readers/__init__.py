@@ -1,0 +1,1 @@
+"""From the outside world to a `Design`: models, tables, formulas and chunks."""

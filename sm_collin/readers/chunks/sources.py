@@ -1,0 +1,141 @@
+"""Where chunks come from. Each source maps a task over them and merges the answers."""
+
+from __future__ import annotations
+
+import sys
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from itertools import chain
+from typing import Any, TypeAlias, TypeVar
+
+import pandas as pd
+
+from ...arguments import import_extra
+from ...errors import DataError
+from ...progress import Progress
+from ..columns import from_polars
+
+# A function that gives pandas or Polars frames, or a Dask frame, whose class is optional
+Chunks: TypeAlias = Callable[[], Iterable[Any]] | Any
+T = TypeVar("T")
+Task = Callable[[pd.DataFrame, int], T]
+FAN_IN = 8  # answers merged by one task: few tasks, and each still small
+
+
+class Iterated:
+    """A function that returns an iterator of data frames."""
+
+    def __init__(self, function: Callable[[], Any], progress: bool | None) -> None:
+        self.function, self.progress = function, progress
+        self._begun: Iterator[tuple[pd.DataFrame, int]] | None = None
+        self._peeked: deque[tuple[pd.DataFrame, int]] = deque()
+        self._n_rows: int | None = None
+
+    def _open(self) -> Iterator[tuple[pd.DataFrame, int]]:
+        chunks, n_rows = from_polars(self.function()), 0
+        for number, given in enumerate([chunks] if isinstance(chunks, pd.DataFrame) else chunks):
+            chunk = from_polars(given)
+            if not isinstance(chunk, pd.DataFrame):
+                raise TypeError(
+                    f"source must yield DataFrames; chunk {number} is a {type(chunk).__name__}."
+                )
+            n_rows += len(chunk)
+            yield chunk, number
+        if self._n_rows not in (None, n_rows):
+            raise DataError(
+                f"source gave {self._n_rows:,} rows on one pass and {n_rows:,} on the next. "
+                "It must start afresh each time that it is called."
+            )
+        self._n_rows = n_rows
+
+    def peek(self, task: Task[T]) -> Iterator[T]:
+        """Look at the first chunks; the next pass takes them over rather than read them again."""
+        self._begun = self._open()
+        for pair in self._begun:
+            self._peeked.append(pair)
+            yield task(*pair)
+
+    def each(self, task: Task[T], columns: list[Hashable], title: str) -> Iterator[T]:
+        chunks, self._begun = self._begun or self._open(), None
+        with Progress(self.progress, title, None, "rows") as bar:
+            peeked = (self._peeked.popleft() for _ in range(len(self._peeked)))
+            for chunk, number in chain(peeked, chunks):
+                yield task(chunk, number)
+                bar.advance(len(chunk))
+
+    def reduce(
+        self, task: Task[T], merge: Callable[..., T], columns: list[Hashable], title: str
+    ) -> T:
+        # Merging in a tree, as a counter carries, keeps rounding from growing with the chunks.
+        levels: list[tuple[int, T]] = []
+        for answer in self.each(task, columns, title):
+            height = 0
+            while levels and levels[-1][0] == height:
+                answer, height = merge(levels.pop()[1], answer), height + 1
+            levels.append((height, answer))
+        return merge(*(answer for _, answer in levels))
+
+
+class Partitioned:
+    """A Dask data frame, computed by whichever scheduler is in force."""
+
+    def __init__(self, frame: Any, progress: bool | None) -> None:
+        self.frame, self.progress, self.dask = frame, progress, import_extra("dask", "dask")
+
+    def _tasks(self, task: Task[T], frame: Any) -> list[Any]:
+        # The task is hidden in a function so that Dask does not take it apart in search of graphs.
+        run = self.dask.delayed(lambda chunk, number: task(chunk, number), name="smc", pure=False)
+        return [run(partition, number) for number, partition in enumerate(frame.to_delayed())]
+
+    def peek(self, task: Task[T]) -> Iterator[T]:
+        return (answer.compute() for answer in self._tasks(task, self.frame))
+
+    def each(self, task: Task[T], columns: list[Hashable], title: str) -> Iterator[T]:
+        with Progress(self.progress, title, self.frame.npartitions, "partitions") as bar:
+            for answer in self._tasks(task, self.frame[columns]):
+                yield answer.compute()
+                bar.advance(1)
+
+    def reduce(
+        self, task: Task[T], merge: Callable[..., T], columns: list[Hashable], title: str
+    ) -> T:
+        try:
+            return self._reduce(self._tasks(task, self.frame[columns]), merge, title)
+        except KeyError:  # a partition lacks a column; given whole partitions, the task says which
+            return self._reduce(self._tasks(task, self.frame), merge, title)
+
+    def _reduce(self, leaves: list[Any], merge: Callable[..., T], title: str) -> T:
+        level, join = leaves, self.dask.delayed(merge, pure=False)
+        while len(level) > 1:
+            level = [join(*level[start : start + FAN_IN]) for start in range(0, len(level), FAN_IN)]
+        client = getattr(self.dask.base.get_scheduler(collections=level), "__self__", None)
+        with Progress(self.progress, title, len(leaves), "partitions") as bar:
+            if hasattr(client, "as_current"):
+                return self._on_cluster(client, level[0], leaves, bar)
+            keys = {leaf.key for leaf in leaves}
+            callback = import_extra("dask.callbacks", "dask").Callback
+            with callback(posttask=lambda key, *_: bar.advance(key in keys)):
+                return level[0].compute()
+
+    def _on_cluster(self, client: Any, root: Any, leaves: list[Any], bar: Progress) -> Any:
+        ticks = [self.dask.delayed(bool, pure=False)(leaf) for leaf in leaves]
+        total, *futures = client.compute([root, *ticks])
+        for future in import_extra("distributed", "dask").as_completed(futures):
+            future.result()
+            bar.advance(1)
+        return total.result()
+
+
+Source = Iterated | Partitioned
+
+
+def open_source(source: Chunks, progress: bool | None) -> Source:
+    frames = sys.modules.get("dask.dataframe")
+    if frames is not None and isinstance(source, frames.DataFrame):
+        return Partitioned(source, progress)
+    if callable(source):
+        return Iterated(source, progress)
+    raise TypeError(
+        "source must be a Dask DataFrame, or a function that returns an iterator of DataFrames, "
+        f"such as lambda: pd.read_csv(path, chunksize=100_000); got {type(source).__name__}."
+    )

@@ -1,0 +1,179 @@
+"""Columns as people hold them, turned into what NumPy and the formula engines understand."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from ..design.design import check_width
+from ..errors import DataError, TooLargeError
+
+Frame: TypeAlias = Any  # from pandas, or from Polars, which need not be installed
+MAX_DUMMY_CELLS = 2**30
+
+_NUMBER_AS_TEXT = re.compile(
+    r"\s*[-+−(<>]?\s*[$€£¥]?\s*[-+]?[.,]?\d[\d\s.,'’]*(e[-+]?\d+)?\s*[%$€£¥)]?\s*", re.I
+)
+_DATE_AS_TEXT = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*")
+_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+def check_expansion(
+    n_columns: int, levels: Mapping[Hashable, Sequence[Any]], n_rows: int, *, in_memory: bool = True
+) -> None:
+    """Refuse, before the dummy columns are made, factors that would make too many."""
+    cause, count = "", 0
+    if levels:
+        widest = max(levels, key=lambda name: len(levels[name]))
+        count = len(levels[widest])
+        cause = (
+            suspect_levels(widest, levels[widest], n_rows) or f"{widest!r} has {count:,} levels."
+        )
+    check_width(n_columns, cause)
+    if in_memory and count * n_rows > MAX_DUMMY_CELLS:
+        raise TooLargeError(
+            f"{cause} Its dummy columns would have {count * n_rows:,} cells, and the limit is "
+            f"{MAX_DUMMY_CELLS:,}. smc.scan reads such data in chunks."
+        )
+
+
+def suspect_levels(
+    name: Hashable, levels: Sequence[Any], n_rows: int, *, declared: bool = False
+) -> str | None:
+    """Say so if a factor looks like numbers, dates or an ID. `declared`: it is meant as one."""
+    count, sample = len(levels), list(levels[:500])
+    became = f"so it became a factor with {count:,} levels"
+
+    def mostly(pattern: re.Pattern[str]) -> bool:
+        matches = sum(bool(pattern.fullmatch(str(level))) for level in sample)
+        return count >= 10 and matches >= 0.8 * len(sample)
+
+    def all_are(*kinds: type) -> bool:
+        return count > 2 and all(isinstance(level, kinds) for level in sample)
+
+    if not declared:
+        dates = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
+        if all_are(*dates) or mostly(_DATE_AS_TEXT):
+            return f"{name!r} holds dates or times, {became}. For a trend, convert it to days."
+        if all_are(numbers.Number):
+            return (
+                f"{name!r} holds numbers in an object column, {became}. "
+                "Convert it with pd.to_numeric, or write C() around it."
+            )
+        if mostly(_NUMBER_AS_TEXT):
+            odd = (level for level in levels if not re.fullmatch(r"-?[0-9]*\.?[0-9]+", str(level)))
+            example = next(odd, sample[-1])
+            return (
+                f"{name!r} looks like numbers that were read as text ({example!r}), {became}. "
+                "Convert it to numbers, or write C() around it."
+            )
+    if count >= 10 and count > 0.9 * n_rows:
+        return (
+            f"{name!r} looks like an ID: it has {count:,} levels in {n_rows:,} rows. Leave it out."
+        )
+    return None
+
+
+def from_polars(data: Any) -> Any:
+    """A Polars frame or series as its pandas counterpart; anything else as it is."""
+    if type(data).__module__.partition(".")[0] != "polars":
+        return data
+    if hasattr(data, "collect"):
+        data = data.collect()
+    if hasattr(data, "columns"):
+        return pd.DataFrame({column.name: from_polars(column) for column in data})
+    if type(data.dtype).__name__ == "Enum":
+        levels = pd.CategoricalDtype(data.dtype.categories.to_list())
+        return pd.Series(data.to_list(), name=data.name, dtype=levels)
+    return pd.Series(data.to_numpy(), name=data.name)
+
+
+def with_numpy_dtype(column: pd.Series) -> pd.Series:
+    """A nullable or Arrow column as a NumPy one, with NaN or None for what is missing."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return column
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return column
+    missing = column.isna().to_numpy()
+    if dtype.kind == "O" and isinstance(dtype, np.dtype) and not missing.any():
+        return column
+    if dtype.kind in "biu" and not missing.any():
+        values = column.to_numpy(dtype=bool if dtype.kind == "b" else f"{dtype.kind}8")
+    elif types.is_numeric_dtype(dtype) and dtype.kind != "b":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        values = column.to_numpy(dtype=object, copy=True)
+        values[missing] = None
+    return pd.Series(values, index=column.index, name=column.name, dtype=values.dtype)
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether an object column's values are all numbers."""
+    return types.infer_dtype(column.dropna()) in _NUMBER_KINDS
+
+
+def as_numbers(column: pd.Series) -> pd.Series | None:
+    """The column as floats, with dates in days; None if it holds text or categories."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    column = with_numpy_dtype(column)
+    if column.dtype.kind == "c":
+        raise DataError(f"{column.name!r} holds complex numbers.")
+    kind = types.infer_dtype(column.dropna()) if column.dtype == object else column.dtype.kind
+    if kind in ("b", "i", "u", "f", "boolean", *_NUMBER_KINDS):
+        return column.astype(float)
+    if kind == "period":
+        column, kind = column.map(pd.Period.to_timestamp, na_action="ignore"), "M"
+    if kind in ("M", "date", "datetime", "datetime64"):
+        column, kind = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC"), "m"
+    if kind in ("m", "timedelta", "timedelta64"):
+        return pd.to_timedelta(column) / pd.Timedelta(days=1)
+    return None
+
+
+def numeric_input(data: Any, argument: str) -> Any:
+    """The `endog` or `exog` of an array model with every column numeric, or an error."""
+    data = from_polars(data)
+    if isinstance(data, pd.Series):
+        if isinstance(data.dtype, np.dtype) and data.dtype.kind in "iuf":
+            return data
+        if (numbers := as_numbers(data)) is None:
+            raise DataError(
+                f"{argument}: {data.name!r} holds text or categories. Convert it to numbers, "
+                "or use a formula, which makes dummy columns."
+            )
+        return numbers
+    if isinstance(data, pd.DataFrame):
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in data.dtypes):
+            return data
+        columns = [numeric_input(column, argument) for _, column in data.items()]
+        values = np.column_stack(columns)
+        return pd.DataFrame(values, index=data.index, columns=data.columns)
+    if isinstance(data, np.ndarray) and data.dtype.kind in "bO":
+        return numeric_input(pd.DataFrame(data), argument).to_numpy().reshape(data.shape)
+    return data
+
+
+def distinct_names(names: Sequence[Hashable]) -> tuple[list[Hashable], tuple[str, ...]]:
+    """Number the repeats of a name as `pd.read_csv` does, and say so."""
+    taken, seen = set(names), set()
+    result, notes = [], []
+    for name in names:
+        new, repeat = name, 0
+        while name in seen and new in taken:
+            repeat += 1
+            new = f"{name}.{repeat}"
+        if repeat:
+            notes.append(f"The name {name!r} is repeated; the later column is called {new!r}.")
+        seen.add(name)
+        taken.add(new)
+        result.append(new)
+    return result, tuple(notes)

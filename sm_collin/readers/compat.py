@@ -1,0 +1,63 @@
+"""The one module that knows how statsmodels' versions differ, and how its objects copy."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import numpy as np
+from statsmodels.base.data import ModelData, PandasData
+from statsmodels.base.model import Model
+
+from ..storage import storable
+from .formulas.specs import Spec, pack_spec, unpack_spec
+
+SPEC_ATTRIBUTE = "model_spec" if "model_spec" in Model._kwargs_allowed else "design_info"
+
+
+def model_spec(model: Model) -> Spec:
+    """The formula engine's description of the columns; None for an array model."""
+    return getattr(model.data, SPEC_ATTRIBUTE, None)
+
+
+def data_columns(data: ModelData) -> Collection[Hashable]:
+    """The names in the data that a formula was evaluated on."""
+    frame = getattr(data, "frame", None)
+    if isinstance(frame, np.ndarray):
+        return frame.dtype.names or ()
+    return () if frame is None else getattr(frame, "columns", frame)
+
+
+@storable
+class FormulaData(PandasData):
+    """Model data that pickle what the formula learnt.
+
+    statsmodels evaluates the formula again on loading, which fails for local names.
+    """
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self).copy()
+        state["packed_spec"] = pack_spec(state.pop(SPEC_ATTRIBUTE), data_columns(self))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state[SPEC_ATTRIBUTE] = unpack_spec(state.pop("packed_spec"))
+        self.__dict__.update(state)
+
+
+def shallow_copy(original: Any, cls: type | None = None) -> Any:
+    """Like `copy.copy`, but past the pickling hooks, and optionally as a subclass."""
+    duplicate: Any = object.__new__(cls or type(original))
+    vars(duplicate).update(vars(original))
+    for name, value in vars(original).items():
+        if name in ("_cache", "_data_attr", "_data_in_cache"):
+            vars(duplicate)[name] = value.copy()
+    return duplicate
+
+
+def detached(model: Model) -> Model:
+    """A model on the same arrays that `remove_data` and refits of the original do not reach."""
+    duplicate = shallow_copy(model)
+    has_formula = model_spec(model) is not None and isinstance(model.data, PandasData)
+    duplicate.data = shallow_copy(model.data, FormulaData if has_formula else None)
+    return duplicate

@@ -1,0 +1,61 @@
+"""The table of model families, and the one door through which anything is read for a report."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import Model, Results
+
+from ..design.design import Design
+from ..design.regression import Regression
+from . import glm, linear
+from .columns import from_polars
+from .model_data import check_results, design_of, model_kind, rows_of, unwrap
+from .tables import read_array, read_frame
+
+
+class Family(Protocol):
+    """What a family's module has."""
+
+    @property
+    def KINDS(self) -> tuple[str, ...]:
+        """The names of statsmodels' classes that it reads."""
+
+    def read_model(self, model: Model) -> Design: ...
+
+    def read_results(self, results: Results) -> Design: ...
+
+    def fit_warning(self, results: Results, design: Design) -> str | None: ...
+
+
+FAMILIES: tuple[Family, ...] = (linear, glm)
+_BY_KIND = {kind: family for family in FAMILIES for kind in family.KINDS}
+
+
+def read_any(obj: Any, intercept: bool | None) -> tuple[Design, str | None]:
+    """The design of results, a model or a table, and a warning if the fit cannot be trusted."""
+    obj = from_polars(unwrap(obj))
+    if intercept not in (None, True, False):
+        raise TypeError(f"intercept must be True or False; got {intercept!r}.")
+    wanted = intercept is None or bool(intercept)
+    if isinstance(obj, pd.DataFrame | pd.Series):
+        return read_frame(pd.DataFrame(obj), wanted), None
+    if isinstance(obj, np.ndarray | list):
+        return read_array(obj, wanted), None
+    if intercept is not None:
+        raise ValueError("intercept applies to a DataFrame or an array; a model has its own.")
+    if isinstance(obj, Model):
+        family = _BY_KIND.get(model_kind(obj))
+        return family.read_model(obj) if family else design_of(obj, rows_of(obj)), None
+    if isinstance(obj, Results):
+        family = _BY_KIND[model_kind(check_results(obj, tuple(_BY_KIND)).model)]
+        design = family.read_results(obj)
+        return design, family.fit_warning(obj, design)
+    if isinstance(scanned := getattr(obj, "_regression", None), Regression):
+        return scanned.design, None
+    raise TypeError(
+        "obj must be statsmodels results, a statsmodels model, a DataFrame or an array; "
+        f"got {type(obj).__name__}."
+    )

@@ -1,0 +1,1 @@
+"""Formulas: the data that they read, what the engines learn, and new data."""

@@ -1,0 +1,113 @@
+"""The one module that knows how patsy and formulaic describe a model's columns."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ...design.terms import Term, names_in, variables_in
+from ...errors import DataError
+from . import patsy_state
+
+# patsy's DesignInfo, or the ModelSpec of formulaic, which need not be installed
+Spec: TypeAlias = Any
+
+
+def _is_patsy(spec: Spec) -> bool:
+    return isinstance(spec, patsy.DesignInfo)
+
+
+def _spec_terms(spec: Spec) -> list[tuple[Any, str, tuple[str, ...], list[str]]]:
+    """For each term: the engine's object, its name, its factors and its columns' names."""
+    names, found = list(spec.column_names), []
+    for term, span in spec.term_slices.items():
+        codes = [factor.name() if _is_patsy(spec) else factor.expr for factor in term.factors]
+        factors = tuple(code for code in codes if code != "1")
+        found.append((term, ":".join(factors) or "Intercept", factors, names[span]))
+    return found
+
+
+def spec_factors(spec: Spec) -> list[str]:
+    """The expressions that the columns are computed from."""
+    return [code for _, _, factors, _ in _spec_terms(spec) for code in factors]
+
+
+def spec_levels(spec: Spec) -> dict[str, Sequence[Any]]:
+    """The levels of each categorical factor."""
+    if _is_patsy(spec):
+        infos = spec.factor_infos.items()
+        return {factor.name(): info.categories for factor, info in infos if info.categories}
+    states = spec.encoder_state.items()
+    return {code: state["categories"] for code, (_, state) in states if "categories" in state}
+
+
+def read_terms(
+    spec: Spec, names: Sequence[Hashable], columns: Collection[Hashable]
+) -> tuple[Term, ...]:
+    """The formula's terms, matched by column name because `drop_cols` leaves slices wrong."""
+    unclaimed = {name: position for position, name in enumerate(names)}
+    levels, terms = spec_levels(spec), []
+    for _, name, factors, produced in _spec_terms(spec):
+        variables = [
+            variable
+            for code in factors
+            for variable in variables_in(code, columns)
+            or [local for local in names_in(code) if local != "np"][:1]
+        ]
+        if own := tuple(unclaimed.pop(column) for column in produced if column in unclaimed):
+            categorical = tuple(code for code in factors if code in levels)
+            terms.append(Term(name, own, tuple(dict.fromkeys(variables)), factors, categorical))
+    return (*terms, *(Term(name, (position,), (name,)) for name, position in unclaimed.items()))
+
+
+def subset_spec(spec: Spec, names: Collection[Hashable]) -> tuple[Spec, str]:
+    """The terms that make the named columns, coded as before, and their side of a formula."""
+    kept = [term for term in _spec_terms(spec) if any(column in names for column in term[3])]
+    written = [
+        ":".join(
+            code if _is_patsy(spec) or "(" in code or code.isidentifier() else f"`{code}`"
+            for code in factors
+        )
+        for _, _, factors, _ in kept
+    ]
+    intercept = ["0"] if all(written) else [] if any(written) else ["1"]
+    right = " + ".join([*intercept, *filter(None, written)])
+    return spec.subset([term for term, *_ in kept]), right
+
+
+def build_matrix(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
+    """The columns for new data, without the rows that have missing values."""
+    if _is_patsy(spec):
+        try:
+            return patsy.build_design_matrices([spec], data, return_type="dataframe")[0]
+        except patsy.PatsyError as error:
+            raise DataError(f"The formula cannot be applied to these data. {error}") from error
+    from formulaic.errors import DataMismatchWarning, FormulaicError
+
+    with warnings.catch_warnings():
+        # formulaic would take an unknown level for the reference level.
+        warnings.simplefilter("error", DataMismatchWarning)
+        try:
+            return pd.DataFrame(spec.get_model_matrix(data, context={"np": np}, na_action="drop"))
+        except (DataMismatchWarning, FormulaicError) as error:
+            raise DataError(f"The formula cannot be applied to these data. {error}") from error
+
+
+def pack_spec(spec: Spec, variables: Collection[Hashable]) -> Any:
+    """A form of the spec that pickles."""
+    if not _is_patsy(spec):
+        return spec
+    plain = patsy_state.describe(spec, variables)
+    return plain | {"namespace": patsy_state.freeze(plain["namespace"])}
+
+
+def unpack_spec(packed: object) -> Spec:
+    """The inverse of `pack_spec`."""
+    if not isinstance(packed, dict):
+        return packed
+    return patsy_state.rebuild(packed | {"namespace": patsy_state.thaw(packed["namespace"])})
