@@ -4,8 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from .models import GLS, GLSAR, OLS, WLS, one_frame_up
+from .models import GLS, GLSAR, OLS, WLS
 from .readers.columns import Frame
+
+
+def _one_frame_up(options: dict[str, Any]) -> dict[str, Any]:
+    """Make a formula see its caller's variables through one more function."""
+    depth = options.get("eval_env")
+    if depth is None:
+        return options | {"eval_env": 2}
+    return options | {"eval_env": depth + 1} if isinstance(depth, int) and depth >= 0 else options
 
 
 def ols(formula: str, data: Frame, *args: Any, **kwargs: Any) -> OLS:
@@ -29,7 +37,7 @@ def ols(formula: str, data: Frame, *args: Any, **kwargs: Any) -> OLS:
     >>> smc.ols("y ~ x1 + x2", smc.datasets.cement()).fit().params.round(2).tolist()
     [52.58, 1.47, 0.66]
     """
-    return OLS.from_formula(formula, data, *args, **one_frame_up(kwargs))
+    return OLS.from_formula(formula, data, *args, **_one_frame_up(kwargs))
 
 
 def wls(formula: str, data: Frame, *args: Any, **kwargs: Any) -> WLS:
@@ -42,7 +50,7 @@ def wls(formula: str, data: Frame, *args: Any, **kwargs: Any) -> WLS:
     >>> smc.wls("y ~ x1 + x2", data, weights=data.x4).fit().collinearity().nobs
     13
     """
-    return WLS.from_formula(formula, data, *args, **one_frame_up(kwargs))
+    return WLS.from_formula(formula, data, *args, **_one_frame_up(kwargs))
 
 
 def gls(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLS:
@@ -55,7 +63,7 @@ def gls(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLS:
     >>> smc.gls("y ~ x1 + x2", data, sigma=data.x4).fit().collinearity().nobs
     13
     """
-    return GLS.from_formula(formula, data, *args, **one_frame_up(kwargs))
+    return GLS.from_formula(formula, data, *args, **_one_frame_up(kwargs))
 
 
 def glsar(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLSAR:
@@ -67,4 +75,4 @@ def glsar(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLSAR:
     >>> smc.glsar("y ~ x1 + x2", smc.datasets.cement(), rho=0.3).fit().collinearity().nobs
     12
     """
-    return GLSAR.from_formula(formula, data, *args, **one_frame_up(kwargs))
+    return GLSAR.from_formula(formula, data, *args, **_one_frame_up(kwargs))

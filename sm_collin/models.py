@@ -18,24 +18,16 @@ from .design.linalg import Array
 from .design.rows import check_finite, check_weights
 from .design.serial import AR1, MA1, Serial
 from .design.whitening import Whitener
-from .errors import DataError
+from .errors import DataError, DataWarning, warn
 from .readers import compat
 from .readers.columns import Frame, numeric_input
-from .readers.formulas.data import prepare
+from .readers.formulas import matrices
 from .readers.linear import factor_sigma, read_rows
-from .readers.model_data import design_of
+from .readers.model_data import design_of, unwrap
 from .results import RegressionResultsWrapper, with_methods
 from .storage import storable
 
 Linear = TypeVar("Linear", bound="_Extended")
-
-
-def one_frame_up(options: dict[str, Any]) -> dict[str, Any]:
-    """Make a formula see its caller's variables through one more function."""
-    depth = options.get("eval_env")
-    if depth is None:
-        return options | {"eval_env": 2}
-    return options | {"eval_env": depth + 1} if isinstance(depth, int) and depth >= 0 else options
 
 
 def _columns(data: Any, argument: str) -> list[tuple[Any, Any]]:
@@ -47,6 +39,28 @@ def _columns(data: Any, argument: str) -> list[tuple[Any, Any]]:
     ]
 
 
+def _warn_if_constant(data: ModelData) -> None:
+    if np.ptp(data.endog) == 0:
+        warn(
+            f"The response {data.ynames} is constant in the {len(data.endog):,} rows that are "
+            "fitted, so tests and criteria will be inf or NaN.",
+            DataWarning,
+        )
+
+
+def _warn_if_reordered(values: Any, data: Any, argument: str) -> None:
+    """Vectors align by position, as in statsmodels, which a shuffled Series does not expect."""
+    index = getattr(data, "index", None)
+    if isinstance(values, pd.Series) and isinstance(index, pd.Index):
+        order = values.index[values.index.isin(index)]
+        if len(order) == len(index) and not order.equals(index):
+            warn(
+                f"{argument} has the data's row labels in another order. It is taken by position; "
+                "to go by label, reindex it first.",
+                DataWarning,
+            )
+
+
 class _Extended(linear_model.RegressionModel):
     """What the four models share."""
 
@@ -55,6 +69,7 @@ class _Extended(linear_model.RegressionModel):
     def __init__(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> None:
         # statsmodels warns of a misspelt keyword only in its own classes, not in subclasses.
         self._check_kwargs(kwargs, list(self._own_keywords))
+        _warn_if_reordered(kwargs.get("weights"), endog, "weights")
         endog, exog = numeric_input(endog, "endog"), numeric_input(exog, "exog")
         if np.ndim(exog) == 2:
             check_width(np.shape(exog)[1])
@@ -81,6 +96,8 @@ class _Extended(linear_model.RegressionModel):
             check_finite(_columns(data.orig_endog, "endog"))
         if data.exog is not None and np.isinf(data.exog.min()):  # statsmodels misses -inf
             check_finite(_columns(data.orig_exog, "exog"))
+        if len(data.endog) > 1 and data.endog[0].tolist() == data.endog[-1].tolist():
+            _warn_if_constant(data)
         return data
 
     @classmethod
@@ -94,10 +111,8 @@ class _Extended(linear_model.RegressionModel):
         **kwargs: Any,
     ) -> Linear:
         """Create a model from a formula and a data frame, as statsmodels does."""
-        data = prepare(formula, data if subset is None else data.loc[subset])
-        model = super().from_formula(formula, data, None, drop_cols, *args, **one_frame_up(kwargs))
-        model.data = compat.detached(model).data
-        return model
+        env = matrices.environment(kwargs.pop("eval_env", None))
+        return matrices.from_formula(cls, formula, data, subset, drop_cols, env, *args, **kwargs)
 
     def fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
         """Fit the model as statsmodels does; the results have this package's methods too."""
@@ -183,6 +198,7 @@ class GLS(_Extended, linear_model.GLS):
     ) -> None:
         if sigma is AR1 or sigma is MA1:
             raise TypeError(f"sigma must be an instance: write {sigma.__name__}().")
+        _warn_if_reordered(sigma, endog, "sigma")
         # statsmodels itself drops the rows where a vector is missing.
         is_vector = np.ndim(sigma) == 1 and np.size(sigma) == len(endog)
         if sigma is None or (is_vector and kwargs.get("missing_idx") is None):
@@ -225,8 +241,19 @@ class GLS(_Extended, linear_model.GLS):
     def fit_regularized(self, *args: Any, **kwargs: Any) -> RegularizedResultsWrapper:
         """statsmodels' elastic net."""
         if isinstance(self.sigma, Serial):
-            return self._on_whitened_rows().fit_regularized(*args, **kwargs)
+            results = self._on_whitened_rows().fit_regularized(*args, **kwargs)
+            unwrap(results).model = self
+            return results
         return super().fit_regularized(*args, **kwargs)
+
+    def hessian_factor(self, *args: Any, **kwargs: Any) -> Array:
+        """Each row's weight in the Hessian, which correlated errors do not have."""
+        if isinstance(self.sigma, Serial):
+            raise NotImplementedError(
+                f"hessian_factor is undefined under {self.structure}: no weight for each row can "
+                "stand for correlated errors. The Hessian is proportional to wexog.T @ wexog."
+            )
+        return super().hessian_factor(*args, **kwargs)
 
 
 @storable

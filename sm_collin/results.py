@@ -18,19 +18,25 @@ from .methods.influence import Influence
 from .readers import compat, linear
 from .readers.formulas import specs
 from .readers.formulas.data import tidy
-from .readers.model_data import check_results, unwrap
-from .readers.submodel import fit_options, selected_columns, submodel
+from .readers.formulas.encoder import Encoder
+from .readers.model_data import unwrap
+from .readers.submodel import selected_columns, submodel
 from .storage import Stored, storable
 
 
 class Refit(Stored):
     """Fits a model again on some of its columns, with the same kind of covariance."""
 
+    df_absorbed = 0
+
     def __init__(self, results: Results) -> None:
-        self.model, self.options = compat.detached(results.model), fit_options(results)
+        self.model, self.options = compat.detached(results.model), compat.fit_options(results)
+        self.df_absorbed = linear.read_results(unwrap(results)).df_absorbed
 
     def __call__(self, columns: list[int]) -> RegressionResultsWrapper:
         model = submodel(self.model, columns)
+        if self.df_absorbed:
+            model.df_resid = linear.read_model(model).df_resid - self.df_absorbed
         results = with_methods(model.fit(**self.options), model)
         inner = unwrap(results)
         is_deficient = model.rank < len(columns)
@@ -59,17 +65,25 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
     []
     """
 
-    def _new_data(self, exog: Any) -> Any:
-        if (spec := compat.model_spec(self.model)) is None:
-            return selected_columns(self.model, exog)
-        return tidy(exog, specs.spec_factors(spec))
+    def _new_data(self, exog: Any, transform: bool) -> tuple[Any, bool]:
+        """New data as statsmodels can take them, and whether the formula is still to be applied."""
+        spec = compat.model_spec(self.model)
+        if exog is None or spec is None or not transform:
+            return selected_columns(self.model, exog), transform
+        if specs.is_patsy(spec):
+            return tidy(exog, specs.spec_factors(spec), (), specs.spec_levels(spec)), True
+        # statsmodels would use the engine in force, and take an unknown level for the reference.
+        x, index = Encoder.of_model(self.model, self.model.exog_names).matrix(exog)
+        return pd.DataFrame(x, index), False
 
     def _transform_predict_exog(self, exog: Any, transform: bool = True) -> Any:
-        return super()._transform_predict_exog(self._new_data(exog), transform)
+        return super()._transform_predict_exog(*self._new_data(exog, transform))
 
-    def get_prediction(self, exog: Any = None, *args: Any, **kwargs: Any) -> PredictionResults:
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any
+    ) -> PredictionResults:
         """statsmodels' predictions with their intervals, from the same data as `predict`."""
-        return super().get_prediction(self._new_data(exog), *args, **kwargs)
+        return super().get_prediction(*self._new_data(exog, transform), *args, **kwargs)
 
     def get_influence(self) -> Influence:
         """The same as `influence`."""
@@ -147,10 +161,7 @@ def extend(results: Results) -> RegressionResultsWrapper:
     >>> smc.extend(fitted).collinearity().vif.round(3).to_dict()
     {'x1': 1.055, 'x2': 1.055}
     """
-    if not isinstance(
-        plain := check_results(results, linear.KINDS), linear_model.RegressionResults
-    ):
-        raise TypeError(f"Expected the results of fit(); got {type(plain).__name__}.")
+    plain = linear.check_least_squares(results)
     return with_methods(results, compat.detached(plain.model))
 
 

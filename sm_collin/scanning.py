@@ -93,6 +93,7 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
             self._coefficient_table(),
         )
         return summary.with_notes(
+            design.perfect_fit,
             f"{listing(design.entangled_names)} are exactly dependent, and their coefficients "
             "only the shortest of many solutions. See collinearity()."
             if design.aliased.size

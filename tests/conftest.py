@@ -9,7 +9,7 @@ from hypothesis import settings
 
 import sm_collin as smc
 
-from .support import make_data
+from .support import make_data, make_survey
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=20, derandomize=True, deadline=None, database=None)
@@ -34,6 +34,11 @@ def r_answers():
 @pytest.fixture
 def data():
     return make_data()
+
+
+@pytest.fixture
+def d():
+    return make_survey()
 
 
 @pytest.fixture

@@ -186,3 +186,38 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
             frame = dd.from_map(read, range(20), fatal=fatal, meta=data[:0])
             assert_same(smc.scan(formula, frame), smc.ols(formula, data).fit())
     assert marker.exists()
+
+
+@pytest.mark.parametrize("code", ["g.cat.codes", "I(g.cat.codes > 0)"])
+def test_codes_need_the_same_categories_in_every_chunk(data, code):
+    own = [part.astype({"g": "category"}) for part in (data, data[data.g != "u"])]
+    with pytest.raises(smc.DataError, match="CategoricalDtype"):
+        smc.scan(f"y ~ {code}", lambda: own)
+    data = data.astype({"g": "category"})
+    expected = smc.ols(f"y ~ {code}", data).fit()
+    assert_allclose(smc.scan(f"y ~ {code}", chunks(data, 9)).params, expected.params)
+
+
+@pytest.mark.parametrize("code", ["pd.factorize(g)[0]", "g.astype('category').cat.codes"])
+def test_codes_made_within_a_chunk_are_refused(data, code):
+    with pytest.raises(smc.DataError, match="depends on other rows"):
+        smc.scan(f"y ~ {code}", chunks(data.sort_values("g"), 9))
+
+
+@pytest.mark.parametrize("right", ["a", "bs(a, df=5)", "C(a > 2) + I(a.map(abs))"])
+def test_a_generator_that_refills_one_frame(data, right):
+    def refill():
+        buffer = np.empty((8, 2))
+        frame = pd.DataFrame(buffer, columns=["a", "y"], copy=False)
+        for chunk in chunks(data[["a", "y"]], 8)():
+            buffer[:] = chunk
+            yield frame
+
+    assert_allclose(
+        smc.scan(f"y ~ {right}", refill).params, smc.ols(f"y ~ {right}", data).fit().params
+    )
+
+
+def test_the_text_nan_is_missing_as_in_memory(data):
+    data.loc[3, "g"] = "NaN"
+    assert smc.scan("y ~ g", chunks(data, 9)).nobs == smc.ols("y ~ g", data).fit().nobs == 39

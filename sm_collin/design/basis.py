@@ -115,6 +115,12 @@ class Basis:
         alone = log_gram_determinant(self.coordinates[:, group])
         return max(0.0, alone + log_gram_determinant(self.inverse_root[group].T))
 
+    def adjusted_vif(self, columns: Sequence[int]) -> float:
+        """GVIF^(1/df), the square of the adjusted GVIF, which compares with a VIF threshold."""
+        if len(columns) == 1:
+            return float(self.vif[columns[0]])
+        return float(np.exp(self.log_gvif(columns) / len(columns)))
+
 
 def _independent_columns(matrix: Array, noise: Array, max_rank: int) -> Array:
     """Gram–Schmidt, twice over, that passes by the dependent columns."""

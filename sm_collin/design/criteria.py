@@ -19,14 +19,14 @@ def gcv(rss: Numbers, df_resid: Numbers, nobs: int) -> Numbers:
 def criterion(name: str, design: Design, rss: Numbers, rank: Numbers) -> Numbers:
     """A criterion of a submodel of `design` with this RSS and this many coefficients."""
     n = design.nobs
-    df_resid = np.where(n > rank, n - rank, np.nan)
+    df_resid = np.where(design.df_total > rank, design.df_total - rank, np.nan)
     match name:
         case "rsquared_adj":
-            return 1 - rss / df_resid * np.divide(n - design.has_constant, design.tss)
+            return 1 - rss / df_resid * np.divide(design.df_total - design.has_constant, design.tss)
         case "gcv":
             return gcv(rss, df_resid, n)
         case "cp":
-            return np.divide(rss, design.scale or np.nan) + 2 * rank - n
+            return np.divide(rss, design.scale or np.nan) + 2 * rank - design.df_total
     deviance = n * (np.log(2 * np.pi * rss / n) + 1) + design.factor.log_det
     if name == "aicc":
         correction = np.where(df_resid > 2, 2 * (rank + 1) * (rank + 2) / (df_resid - 2), np.inf)

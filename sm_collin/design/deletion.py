@@ -39,7 +39,8 @@ class Deletion:
         self, q: Array, residuals: Array, design: Design, whitener: Whitener | None = None
     ) -> None:
         whitener = whitener or Whitener(len(q))
-        df_resid, rss = design.nobs - q.shape[1], float(squares(residuals))
+        df_resid = design.nobs - q.shape[1]
+        rss = float(squares(residuals))
         if df_resid == 0 or rss <= design.rss_noise:
             residuals, rss = np.zeros_like(residuals), 0.0
         self.q = whitener.per_observation(q)

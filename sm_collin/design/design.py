@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from ..errors import TooLargeError
 from ..storage import Stored
 from .basis import Basis
 from .factor import Factor
+from .levels import Levels
 from .linalg import EPS, Array, lengths, squares
 from .terms import Term
 
@@ -50,6 +51,9 @@ class Design(Stored):
     response: Hashable = None
     n_dropped: int = 0
     notes: tuple[str, ...] = ()
+    df_absorbed: int = 0  # degrees of freedom that went on effects outside X
+    levels: Mapping[Hashable, Levels] | None = None  # by the name of a factor's main effect
+    left_out: Mapping[Hashable, str] | None = None  # a table's unusable columns, and why
 
     @property
     def nobs(self) -> int:
@@ -196,8 +200,13 @@ class Design(Stored):
         return self.basis.rank + self.has_constant
 
     @property
+    def df_total(self) -> int:
+        """The degrees of freedom that the columns and the residuals share."""
+        return self.nobs - self.df_absorbed
+
+    @property
     def df_resid(self) -> int:
-        return self.nobs - self.rank
+        return self.df_total - self.rank
 
     @cached_property
     def aliased(self) -> Array:
@@ -283,6 +292,16 @@ class Design(Stored):
         """The least-squares estimate of σ²."""
         return self.rss / self.df_resid if self.df_resid > 0 else np.nan
 
+    @property
+    def perfect_fit(self) -> str | None:
+        """Why there are no residuals although there are degrees of freedom for them."""
+        if self.rss > 0 or self.df_resid <= 0:
+            return None
+        cause = "is an exact function of the regressors"
+        if lengths(self.centered_xy)[-1] <= self.noise_xy[-1]:
+            cause = f"is constant in the {self.describe_rows()}"
+        return f"The response {self.response} {cause}, so tests and criteria are inf or NaN."
+
     # Related designs
 
     @cached_property
@@ -303,6 +322,37 @@ class Design(Stored):
         """The terms other than the intercept, as they are under `1 + C(g)`."""
         intercept = tuple(self.explicit.constant_columns)
         return [term for term in self.explicit.terms if term.columns != intercept]
+
+    @cached_property
+    def by_term(self) -> Design:
+        """The explicit design without the columns that a term's own coding makes redundant.
+
+        An empty level, an empty cell of an interaction, or a spline basis that adds up to the
+        constant makes a column depend on its own term and that term's margins. The term spans
+        the same space without it, and that space is what a term is judged by. Such columns are
+        set to zero rather than removed, so that positions stay as they are.
+        """
+        design = self.explicit
+        redundant = [j for term in self.slope_terms for j in design._redundant_columns(term)]
+        if not redundant:
+            return design
+        factor = design.factor.select(np.arange(self.n_columns))
+        factor.root[:, np.add(redundant, 1)] = factor.shift[redundant] = 0
+        terms = [
+            replace(term, columns=tuple(j for j in term.columns if j not in redundant))
+            for term in design.terms
+        ]
+        return replace(design, factor=factor, terms=tuple(terms))
+
+    def _redundant_columns(self, term: Term) -> list[int]:
+        if len(term.columns) == 1 or not self.basis.entangled[list(term.columns)].any():
+            return []
+        margins = [j for other in self.terms if other.is_margin_of(term) for j in other.columns]
+        # Backwards, so that the first level with rows takes an empty reference level's place.
+        columns = [*margins, *term.columns[::-1]]
+        basis = Basis(self.basis.matrix[:, columns], self.noise_xy[columns], self.nobs)
+        redundant = [columns[j] for j in basis.dependent if j >= len(margins)]
+        return redundant if len(redundant) < len(term.columns) else []  # else it is truly aliased
 
     def select(self, columns: Sequence[int] | Array) -> Design:
         """The design of some columns, on the same rows."""

@@ -13,10 +13,13 @@ from ..errors import DataError, RowsUnavailableError, quietly
 from ..storage import Stored
 from .design import Design, check_width
 from .factor import Factor, factorize
-from .linalg import Array
+from .linalg import Array, lengths
 from .whitening import Whitener
 
 MAX_EXPONENT = 140  # beyond 1e±154 squares overflow or vanish
+# A checksum may be off by this many times the columns' rounding, and by what a Gram matrix loses.
+CHECKSUM_DOUBT = 100
+CHECKSUM_FLOOR = 1e-10
 
 
 @dataclass(eq=False)
@@ -44,8 +47,28 @@ class Rows(Stored):
         name = max(columns, key=lambda column: abs(np.log10(abs(column[1]).max() or 1)))[0]
         raise DataError(f"The values of {name!r} are too large or small to square. Rescale them.")
 
+    @quietly
+    def check(self, design: Design) -> None:
+        """Refuse rows that are no longer the ones that the design was read from.
+
+        They are the user's own arrays, and may have been written to since. The factor serves as
+        their checksum: it knows the length of any combination of the columns.
+        """
+        spreads = lengths(design.centered_xy)
+        mixture = np.cos(np.arange(len(spreads))) * np.where(
+            spreads > design.noise_xy, 1 / spreads, 0
+        )
+        combined = self.x @ mixture[:-1] + self.y * mixture[-1] - design.means_xy @ mixture
+        combined[self.whitener.precisions() == 0] = 0
+        length = np.linalg.norm(self.whitener.whiten(combined))
+        expected = np.linalg.norm(design.centered_xy @ mixture)
+        doubt = CHECKSUM_DOUBT * (design.noise_xy @ np.abs(mixture)) + CHECKSUM_FLOOR
+        if not abs(length - expected) <= doubt:
+            raise changed_data()
+
     def deviations(self, design: Design) -> Array:
         """X, centred if there is a constant."""
+        self.check(design)
         if not design.has_constant:
             return np.asarray(self.x, dtype=float)
         deviations = self.x - design.factor.shift[:-1]
@@ -84,6 +107,13 @@ def check_weights(weights: Array, name: str) -> Array:
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise DataError(f"{name} must be finite and not negative in every row.")
     return weights
+
+
+def changed_data() -> DataError:
+    return DataError(
+        "The data have changed since the model was fitted: it shares its arrays with the frame "
+        "or array that it was given. Fit the model again, or give it a copy."
+    )
 
 
 def no_rows(purpose: str) -> RowsUnavailableError:

@@ -95,6 +95,15 @@ class Serial(Whitener):
     def structure(self) -> AR1 | MA1:
         raise NotImplementedError
 
+    @property
+    def diagonal(self) -> Array:
+        """Of W."""
+        raise NotImplementedError
+
+    @property
+    def log_det(self) -> float:
+        return -2 * float(np.log(self.diagonal).sum())
+
 
 class Autoregressive(Serial):
     @property
@@ -110,8 +119,8 @@ class Autoregressive(Serial):
         return np.append(1, diagonal), -carried * diagonal
 
     @property
-    def log_det(self) -> float:
-        return -2 * float(np.log(self._bands[0]).sum())
+    def diagonal(self) -> Array:
+        return self._bands[0]
 
     def whiten(self, x: Array) -> Array:
         result = scale_rows(x, self._bands[0])
@@ -147,8 +156,8 @@ class MovingAverage(Serial):
         return np.array([diagonal, np.append(self._neighbours, 0) / diagonal], order="F")
 
     @property
-    def log_det(self) -> float:
-        return 2 * float(np.log(self._cholesky[0]).sum())
+    def diagonal(self) -> Array:
+        return 1 / self._cholesky[0]
 
     def _solve(self, x: Array, **options: Any) -> Array:
         if not x.size:

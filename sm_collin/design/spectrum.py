@@ -65,10 +65,21 @@ class Spectrum:
         return len(self.rotation) - len(self.singular_values)
 
 
-def decompose(design: Design, scaling: str) -> Spectrum:
-    """Scale the design and take its SVD."""
+def scaled_columns(design: Design, scaling: str) -> Array:
+    """The columns that a scaling covers."""
     check_choice("scaling", scaling, SCALINGS)
-    columns = design.slopes if scaling in CENTERED_SCALINGS else np.arange(design.n_columns)
+    return design.slopes if scaling in CENTERED_SCALINGS else np.arange(design.n_columns)
+
+
+def decompose(design: Design, scaling: str, penalties: Array | None = None) -> Spectrum:
+    """Scale the design and take its SVD.
+
+    With `penalties`, each column is also divided by the root of its own, which turns X'X + diag k
+    into the ordinary X'X + I. Columns without a penalty are left out, as an intercept is.
+    """
+    penalties = np.ones(design.n_columns) if penalties is None else penalties
+    columns = scaled_columns(design, scaling)
+    columns = columns[penalties[columns] > 0]
     fixed = np.delete(np.arange(design.n_columns), columns)
     scales = {
         "unit": design.uncentered_lengths,
@@ -76,6 +87,7 @@ def decompose(design: Design, scaling: str) -> Spectrum:
         "standard": design.standard_deviations,
     }
     scale = nonzero(scales.get(scaling, np.ones(design.n_columns))[columns])
+    scale = scale * np.sqrt(penalties[columns])
 
     count = len(fixed)
     rotation, upper = np.linalg.qr(design.coordinates[:, fixed], mode="complete")

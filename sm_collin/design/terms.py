@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import ast
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from ..storage import Stored
 
@@ -25,13 +26,16 @@ class Term(Stored):
         The expressions that a formula multiplied to make it; empty without a formula.
     categorical : tuple of str
         Those among the factors that have levels.
+    recognised : tuple
+        If the numbers show the term to be a power or product of others, its `monomial`.
     """
 
     name: Hashable
     columns: tuple[int, ...]
     variables: tuple[Hashable, ...]
     factors: tuple[str, ...] = ()
-    categorical: tuple[str, ...] = ()
+    categorical: tuple[Hashable, ...] = ()
+    recognised: tuple[tuple[Hashable, float], ...] = ()
 
     def is_margin_of(self, other: Term) -> bool:
         """Whether `other` is an interaction that contains this term."""
@@ -45,6 +49,50 @@ class Term(Stored):
             tree = None if code in self.categorical else _parse(code)
             total += Counter([code]) if tree is None else _powers(tree)
         return total
+
+    @property
+    def monomial(self) -> dict[Hashable, float]:
+        """Like `powers`, but whatever the origin and units, and however the column was made.
+
+        `I((a - 50)**2 / 100)` gives {a: 2}, and so does a column that holds a's squares.
+        """
+        if self.recognised:
+            return dict(self.recognised)
+        if not self.factors:
+            return {self.name: 1}
+        trees = (
+            (code, None if code in self.categorical else _parse(code)) for code in self.factors
+        )
+        return multiply({code: 1.0} if tree is None else _monomial(tree) for code, tree in trees)
+
+    def divides(self, other: Term) -> bool:
+        """Whether `other` is this term times something: a higher power, or a product with it."""
+        low, high = self.monomial, other.monomial
+        return low != high and all(0 < power <= high.get(base, 0) for base, power in low.items())
+
+
+def multiply(monomials: Iterable[Mapping[Any, float]]) -> dict[Hashable, float]:
+    product: dict[Hashable, float] = {}
+    for monomial in monomials:
+        for base, power in monomial.items():
+            product[base] = product.get(base, 0) + power
+    return product
+
+
+def power_families(terms: Sequence[Term]) -> list[list[int]]:
+    """Positions of the terms that are judged as one: a variable and its powers, lowest first."""
+    families: dict[Hashable, dict[Hashable, int]] = {}
+    alone = []
+    for position, term in enumerate(terms):
+        members = families.setdefault(frozenset(term.monomial), {})
+        # The same power twice, as in a + I(2 * a), is a mistake and not a polynomial.
+        if members.setdefault(frozenset(term.monomial.items()), position) != position:
+            alone.append([position])
+    groups = [
+        sorted(members.values(), key=lambda i: sum(map(abs, terms[i].monomial.values())))
+        for members in families.values()
+    ]
+    return sorted([*groups, *alone], key=min)
 
 
 def array_names(width: int, constant: int | None) -> list[Hashable]:
@@ -84,6 +132,40 @@ def _powers(node: ast.expr) -> Counter[str]:
         case ast.Constant():
             return Counter()
     return Counter([ast.unparse(node)])
+
+
+def _number(node: ast.expr) -> float | None:
+    try:
+        return float(ast.literal_eval(node))
+    except (ValueError, TypeError):
+        return None
+
+
+def _monomial(node: ast.expr) -> dict[Hashable, float]:
+    def raised(base: ast.expr, exponent: float) -> dict[Hashable, float]:
+        return {name: power * exponent for name, power in _monomial(base).items()}
+
+    match node:
+        case ast.Call(func=ast.Name(id="I" | "center" | "standardize" | "scale"), args=[inner]):
+            return _monomial(inner)
+        case ast.BinOp(op=ast.Add() | ast.Sub()) if _number(node.right) is not None:
+            return _monomial(node.left)
+        case ast.BinOp(left=left, op=ast.Mult(), right=right):
+            return multiply([_monomial(left), _monomial(right)])
+        case ast.BinOp(op=ast.Div()) if _number(node.right) is not None:
+            return _monomial(node.left)
+        case ast.BinOp(op=ast.Div()) if _number(node.left) is not None:
+            return raised(node.right, -1)
+        case (
+            ast.BinOp(left=base, op=ast.Pow(), right=power)
+            | ast.Call(func=ast.Attribute(attr="power"), args=[base, power])
+        ) if exponent := _number(power):
+            return raised(base, exponent)
+        case ast.Call(func=ast.Attribute(attr="square" | "sqrt" as name), args=[base]):
+            return raised(base, 2 if name == "square" else 0.5)
+        case ast.Constant():
+            return {}
+    return {ast.unparse(node): 1}
 
 
 def names_in(code: str) -> list[Hashable]:

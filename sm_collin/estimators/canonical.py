@@ -21,9 +21,14 @@ from .press import LeaveOneOut
 class Canonical(Stored):
     """Decomposed once, and shared by all fits with the same scaling."""
 
-    def __init__(self, regression: Regression, scaling: str) -> None:
+    penalties: Array | None = None  # ridge's k for each column, if they were given by name
+
+    def __init__(
+        self, regression: Regression, scaling: str, penalties: Array | None = None
+    ) -> None:
         check_choice("scaling", scaling, SCALINGS)
         self.regression, self.design, self.scaling = regression, regression.design, scaling
+        self.penalties = penalties
         is_lost = regression.robust_cov is not None and np.isnan(regression.robust_cov).all()
         if is_lost and self.design.df_resid > 0:
             warn(
@@ -34,7 +39,7 @@ class Canonical(Stored):
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return decompose(self.design, self.scaling)
+        return decompose(self.design, self.scaling, self.penalties)
 
     @cached_property
     def gamma(self) -> Array:

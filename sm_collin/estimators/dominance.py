@@ -22,9 +22,12 @@ def dominates(first: Canonical, first_lost: Array, second: Canonical, second_los
     directions that are barely shrunk keep their digits.
     """
     if np.isnan(first.effects_cov).any():
-        raise ValueError("Dominance needs σ², and no residual degrees of freedom are left for it.")
+        cause = "no residual degrees of freedom are left for it"
+        if first.design.df_resid > 0:
+            cause = f"statsmodels' {first.regression.cov_type} one rests on a misjudged rank"
+        raise ValueError(f"Dominance needs the coefficients' covariance, and {cause}.")
     second_loss, rounding = np.diag(second_lost), 0.0
-    if second.scaling != first.scaling:
+    if second.scaling != first.scaling or second.penalties is not first.penalties:
         turn = first.spectrum.rotation.T @ second.spectrum.rotation
         second_loss, rounding = turn @ second_loss @ turn.T, 1e-5
     ours, our_size = _excess_mse(first, np.diag(first_lost))

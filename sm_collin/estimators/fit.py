@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import counted, listing
 from ..design.linalg import Array, Numbers, squares
-from ..design.spectrum import describe_scaling
+from ..design.spectrum import describe_scaling, scaled_columns
 from ..display.canvas import Axes, Figure
 from ..display.estimator_plots import plot_coefficients
 from ..display.summary import Summary
@@ -21,6 +22,7 @@ from .canonical import Canonical
 from .dominance import dominates
 from .filters import ESTIMATORS, risk, shrinkage
 from .linear_fit import LinearFit
+from .penalties import by_column, by_component, is_labelled
 from .tuning import choose
 
 PLUG_IN_NOTE = (
@@ -53,14 +55,18 @@ class ShrinkageFit(LinearFit):
         self.estimator, self.scaling, self.rule = estimator, canonical.scaling, rule
         self._canonical, self._regression, self._value = canonical, canonical.regression, value
 
-    def _parameter(self, name: str) -> float | Array:
+    def _parameter(self, name: str) -> Numbers:
         own = ESTIMATORS[self.estimator].parameter
         if name != own:
             raise AttributeError(f"A {self.estimator} fit has {own}, not {name}.")
+        if (penalties := self._canonical.penalties) is not None:
+            return self._series(penalties).iloc[
+                scaled_columns(self._canonical.design, self.scaling)
+            ]
         return self._value
 
     @property
-    def k(self) -> float | Array:
+    def k(self) -> float | Array | pd.Series:
         """The ridge parameter."""
         return self._parameter("k")
 
@@ -174,8 +180,9 @@ class ShrinkageFit(LinearFit):
 
     def _setting(self) -> str:
         """'k = 0.01'."""
-        values = (number(v) if isinstance(v, float) else v for v in np.ravel(self._value).tolist())
-        return f"{ESTIMATORS[self.estimator].parameter} = {listing(values)}"
+        name = ESTIMATORS[self.estimator].parameter
+        values = np.ravel(self._parameter(name)).tolist()
+        return f"{name} = {listing(number(v) if isinstance(v, float) else v for v in values)}"
 
     def _measures(self) -> dict[str, float]:
         variance, squared_bias = map(float, self._risk)
@@ -253,6 +260,8 @@ def least_squares(canonical: Canonical) -> ShrinkageFit:
 def caveats(canonical: Canonical, measures: pd.DataFrame) -> list[str]:
     """Small print for a table of measures, with the reason for each NaN."""
     design, notes = canonical.design, [PLUG_IN_NOTE]
+    if design.perfect_fit:
+        notes.insert(0, design.perfect_fit)
     if design.df_resid == 0:
         notes.append("No residual degrees of freedom are left, so all that needs σ² is NaN.")
     if canonical.regression.rows is None:
@@ -322,6 +331,14 @@ class PrincipalComponentsFit(ShrinkageFit):
 def fit_estimator(canonical: Canonical, estimator: str, given: ArrayLike | None) -> ShrinkageFit:
     """Tune and fit."""
     design, about = canonical.design, ESTIMATORS[estimator]
+    if is_labelled(given):
+        labelled = cast("pd.Series", given)
+        given = None if set(labelled.keys()) <= set(design.names) else by_component(labelled)
+        if given is None:
+            if about.parameter != "k":
+                raise TypeError(f"{about.parameter} cannot be given by column; only ridge's k can.")
+            penalties = by_column(design, canonical.scaling, labelled)
+            canonical, given = Canonical(canonical.regression, canonical.scaling, penalties), 1.0
     value, rule = choose(canonical, estimator, given)
     if about.parameter == "d" and design.aliased.size:
         warn(

@@ -94,6 +94,7 @@ class LinearFit(Report):
     def fittedvalues(self) -> pd.Series:
         """X·params, not whitened."""
         rows = need_rows(self._regression.rows, "fittedvalues")
+        rows.check(self._regression.design)
         return pd.Series(rows.x @ self._coefficients, rows.labels)
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +52,7 @@ class ShrinkagePath(Report):
         check_choice("estimator", estimator, ESTIMATORS)
         self.estimator, self._canonical = estimator, canonical
         rule = ESTIMATORS[estimator].default_rule if rule is None else rule
-        if np.ndim(rule):
+        if np.ndim(rule) or isinstance(rule, Mapping):
             raise TypeError(f"rule must be a rule's name or one number; got {rule!r}.")
         self.fit = fit_estimator(canonical, estimator, rule)
         self.chosen = self.fit._value

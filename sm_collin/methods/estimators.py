@@ -26,10 +26,10 @@ class EstimatorMethods:
 
         Parameters
         ----------
-        k : float, vector or str
-            A value of 0 or more; one per eigenvalue, largest first; the minimiser of "gcv",
-            "mse" or "press"; or the rule "hk", "hkb", "lw", "kibria_am", "kibria_gm" or
-            "kibria_median".
+        k : float, vector, mapping or str
+            A value of 0 or more; one per eigenvalue, largest first; one for each column or term,
+            by name; the minimiser of "gcv", "mse" or "press"; or the rule "hk", "hkb", "lw",
+            "kibria_am", "kibria_gm" or "kibria_median".
         scaling : {"correlation", "standard", "centered", "unit", "none"}
             The last two shrink the intercept too.
 

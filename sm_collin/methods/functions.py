@@ -24,7 +24,8 @@ def collinearity(
     obj : results, model, DataFrame or array
         Results of OLS, WLS, GLS, GLSAR, GLM, Logit, Probit, Poisson or `scan`; an unfitted
         model; or regressors without a response. In a DataFrame, categorical and text columns
-        become terms, and rows with missing values are dropped.
+        become terms, dates count in days, and rows with missing values are dropped. IDs and
+        empty or very sparse columns are left out, and the report says so.
     scaling : {"unit", "none", "centered", "correlation", "standard"}
         For eigenvalues, condition indices and variance proportions. VIFs do not depend on it.
     vif_threshold : float
@@ -35,7 +36,7 @@ def collinearity(
         A column is part of a dependency that causes more than this share of its variance.
     intercept : bool, optional
         For a DataFrame or array, which is taken to have an intercept unless this is False.
-        A constant column is that intercept.
+        A column of ones is that intercept.
 
     Returns
     -------

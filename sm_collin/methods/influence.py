@@ -39,10 +39,10 @@ class Influence(InfluenceReport, OLSInfluence):
         self.nobs, self.k_vars = self.exog.shape
         self.aux_regression_exog: dict[int, Any] = {}
         self.aux_regression_endog: dict[int, Any] = {}
-        self.results = results = unwrap(results)
+        results = unwrap(results)
+        self.results = compat.shallow_copy(results)  # out of the reach of remove_data()
+        self.results.model = compat.detached(results.model)
         if self.nobs < len(self._rows.y):  # they read these two by position
-            self.results = compat.shallow_copy(results)
-            self.results.model = compat.detached(results.model)
             self.results.model.data._cache["row_labels"] = self.row_labels
             self.results._cache["fittedvalues"] = results.fittedvalues[observed]
 

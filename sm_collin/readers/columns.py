@@ -12,11 +12,16 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ..arguments import listing
 from ..design.design import check_width
 from ..errors import DataError, TooLargeError
 
 Frame: TypeAlias = Any  # from pandas, or from Polars, which need not be installed
 MAX_DUMMY_CELLS = 2**30
+FEWEST_DOUBTFUL_LEVELS = 10  # a factor with fewer levels is probably meant as one
+SAMPLED_LEVELS = 500
+MOSTLY = 0.8  # leaves room for "n/a" and typing errors
+ID_SHARE = 0.9  # of the rows, as levels
 
 _NUMBER_AS_TEXT = re.compile(
     r"\s*[-+−(<>]?\s*[$€£¥]?\s*[-+]?[.,]?\d[\d\s.,'’]*(e[-+]?\d+)?\s*[%$€£¥)]?\s*", re.I
@@ -44,37 +49,43 @@ def check_expansion(
         )
 
 
+def text_kind(levels: Sequence[Any]) -> str | None:
+    """Whether a factor's levels are mostly "dates" or "numbers" that were read as text."""
+    sample = levels[:SAMPLED_LEVELS]
+    for kind, pattern in [("dates", _DATE_AS_TEXT), ("numbers", _NUMBER_AS_TEXT)]:
+        matches = sum(bool(pattern.fullmatch(str(level))) for level in sample)
+        if len(levels) >= FEWEST_DOUBTFUL_LEVELS and matches >= MOSTLY * len(sample):
+            return kind
+    return None
+
+
 def suspect_levels(
     name: Hashable, levels: Sequence[Any], n_rows: int, *, declared: bool = False
 ) -> str | None:
     """Say so if a factor looks like numbers, dates or an ID. `declared`: it is meant as one."""
-    count, sample = len(levels), list(levels[:500])
+    count, sample = len(levels), list(levels[:SAMPLED_LEVELS])
     became = f"so it became a factor with {count:,} levels"
-
-    def mostly(pattern: re.Pattern[str]) -> bool:
-        matches = sum(bool(pattern.fullmatch(str(level))) for level in sample)
-        return count >= 10 and matches >= 0.8 * len(sample)
 
     def all_are(*kinds: type) -> bool:
         return count > 2 and all(isinstance(level, kinds) for level in sample)
 
     if not declared:
         dates = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
-        if all_are(*dates) or mostly(_DATE_AS_TEXT):
+        if all_are(*dates) or text_kind(levels) == "dates":
             return f"{name!r} holds dates or times, {became}. For a trend, convert it to days."
         if all_are(numbers.Number):
             return (
                 f"{name!r} holds numbers in an object column, {became}. "
                 "Convert it with pd.to_numeric, or write C() around it."
             )
-        if mostly(_NUMBER_AS_TEXT):
+        if text_kind(levels) == "numbers":
             odd = (level for level in levels if not re.fullmatch(r"-?[0-9]*\.?[0-9]+", str(level)))
             example = next(odd, sample[-1])
             return (
                 f"{name!r} looks like numbers that were read as text ({example!r}), {became}. "
                 "Convert it to numbers, or write C() around it."
             )
-    if count >= 10 and count > 0.9 * n_rows:
+    if count >= FEWEST_DOUBTFUL_LEVELS and count > ID_SHARE * n_rows:
         return (
             f"{name!r} looks like an ID: it has {count:,} levels in {n_rows:,} rows. Leave it out."
         )
@@ -92,7 +103,27 @@ def from_polars(data: Any) -> Any:
     if type(data.dtype).__name__ == "Enum":
         levels = pd.CategoricalDtype(data.dtype.categories.to_list())
         return pd.Series(data.to_list(), name=data.name, dtype=levels)
-    return pd.Series(data.to_numpy(), name=data.name)
+    column = pd.Series(data.to_numpy(), name=data.name)
+    if zone := getattr(data.dtype, "time_zone", None):  # NumPy's times are in UTC
+        return column.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return column
+
+
+def in_memory(data: Any) -> Any:
+    """As `from_polars`, and an error for a Dask frame, which a DataFrame's name would hide."""
+    if type(data).__module__.partition(".")[0] in ("dask", "dask_expr"):
+        raise TypeError(
+            "The data are a Dask DataFrame. Use smc.scan(formula, frame), whose results have "
+            "collinearity(), or bring them into memory with frame.compute()."
+        )
+    return from_polars(data)
+
+
+def describe_missing(counts: pd.Series) -> str | None:
+    """Which columns cost the rows, given how many values each lacks."""
+    costly = counts[counts > 0].sort_values(ascending=False, kind="stable")
+    named = listing((f"{name} ({count:,})" for name, count in costly.items()), 6)
+    return f"Rows were lost to missing values in {named}." if named else None
 
 
 def with_numpy_dtype(column: pd.Series) -> pd.Series:
@@ -113,6 +144,15 @@ def with_numpy_dtype(column: pd.Series) -> pd.Series:
         values = column.to_numpy(dtype=object, copy=True)
         values[missing] = None
     return pd.Series(values, index=column.index, name=column.name, dtype=values.dtype)
+
+
+def is_number(column: pd.Series) -> bool:
+    """Whether the dtype is one of numbers, which a formula takes as they are."""
+    return types.is_numeric_dtype(column.dtype) and not types.is_bool_dtype(column.dtype)
+
+
+def has_values(column: pd.Series) -> bool:
+    return bool(len(column) and (column.iloc[:1].notna().all() or column.notna().any()))
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -141,7 +181,7 @@ def as_numbers(column: pd.Series) -> pd.Series | None:
 
 def numeric_input(data: Any, argument: str) -> Any:
     """The `endog` or `exog` of an array model with every column numeric, or an error."""
-    data = from_polars(data)
+    data = in_memory(data)
     if isinstance(data, pd.Series):
         if isinstance(data.dtype, np.dtype) and data.dtype.kind in "iuf":
             return data

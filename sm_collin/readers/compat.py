@@ -6,13 +6,24 @@ from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import statsmodels.formula
 from statsmodels.base.data import ModelData, PandasData
-from statsmodels.base.model import Model
+from statsmodels.base.model import Model, Results
 
 from ..storage import storable
 from .formulas.specs import Spec, pack_spec, unpack_spec
 
 SPEC_ATTRIBUTE = "model_spec" if "model_spec" in Model._kwargs_allowed else "design_info"
+# With pandas 3, statsmodels 0.15 hands the engines every string column as objects.
+STRINGS_AS_OBJECTS = SPEC_ATTRIBUTE == "model_spec" and int(pd.__version__.partition(".")[0]) >= 3
+_COVARIANCE_OPTIONS = ("groups", "time", "maxlags", "weights_func", "use_correction", "scale")
+
+
+def uses_formulaic() -> bool:
+    """Whether that is the engine in force. Before statsmodels 0.15 there is only patsy."""
+    options = getattr(statsmodels.formula, "options", None)
+    return getattr(options, "formula_engine", None) == "formulaic"
 
 
 def model_spec(model: Model) -> Spec:
@@ -61,3 +72,14 @@ def detached(model: Model) -> Model:
     has_formula = model_spec(model) is not None and isinstance(model.data, PandasData)
     duplicate.data = shallow_copy(model.data, FormulaData if has_formula else None)
     return duplicate
+
+
+def fit_options(results: Results) -> dict[str, Any]:
+    """The arguments of `fit` that give another model these results' kind of covariance."""
+    options = {"cov_type": results.cov_type, "use_t": results.use_t}
+    if results.cov_type == "nonrobust":
+        return options
+    given = {key: value for key, value in results.cov_kwds.items() if key in _COVARIANCE_OPTIONS}
+    if "groups" in given or "time" in given:
+        given["df_correction"] = results.cov_kwds["adjust_df"]
+    return options | {"cov_kwds": given}

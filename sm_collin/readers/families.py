@@ -10,9 +10,9 @@ from statsmodels.base.model import Model, Results
 
 from ..design.design import Design
 from ..design.regression import Regression
-from . import glm, linear
-from .columns import from_polars
-from .model_data import check_results, design_of, model_kind, rows_of, unwrap
+from . import glm, linear, unfitted
+from .columns import in_memory
+from .model_data import check_model, check_results, model_kind, unwrap
 from .tables import read_array, read_frame
 
 
@@ -30,13 +30,13 @@ class Family(Protocol):
     def fit_warning(self, results: Results, design: Design) -> str | None: ...
 
 
-FAMILIES: tuple[Family, ...] = (linear, glm)
+FAMILIES: tuple[Family, ...] = (linear, glm, unfitted)
 _BY_KIND = {kind: family for family in FAMILIES for kind in family.KINDS}
 
 
 def read_any(obj: Any, intercept: bool | None) -> tuple[Design, str | None]:
     """The design of results, a model or a table, and a warning if the fit cannot be trusted."""
-    obj = from_polars(unwrap(obj))
+    obj = in_memory(unwrap(obj))
     if intercept not in (None, True, False):
         raise TypeError(f"intercept must be True or False; got {intercept!r}.")
     wanted = intercept is None or bool(intercept)
@@ -47,10 +47,10 @@ def read_any(obj: Any, intercept: bool | None) -> tuple[Design, str | None]:
     if intercept is not None:
         raise ValueError("intercept applies to a DataFrame or an array; a model has its own.")
     if isinstance(obj, Model):
-        family = _BY_KIND.get(model_kind(obj))
-        return family.read_model(obj) if family else design_of(obj, rows_of(obj)), None
+        check_model(obj, _BY_KIND, "")
+        return _BY_KIND[model_kind(obj)].read_model(obj), None
     if isinstance(obj, Results):
-        family = _BY_KIND[model_kind(check_results(obj, tuple(_BY_KIND)).model)]
+        family = _BY_KIND[model_kind(check_results(obj, _BY_KIND).model)]
         design = family.read_results(obj)
         return design, family.fit_warning(obj, design)
     if isinstance(scanned := getattr(obj, "_regression", None), Regression):

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model, Results
-from statsmodels.regression.linear_model import _get_sigma
+from statsmodels.regression.linear_model import WLS, _get_sigma
 
 from ..design.design import Design
-from ..design.linalg import Array
+from ..design.linalg import EPS, Array
 from ..design.regression import Regression
-from ..design.rows import Rows, check_weights
+from ..design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
 from ..design.whitening import Conditional, Dense, Weights, Whitener
 from ..errors import DataError, RankWarning, quietly, warn
 from . import compat
@@ -23,12 +25,15 @@ from .model_data import (
     check_results,
     design_of,
     model_kind,
+    not_regularized,
     rank_warning,
     read_once,
     rows_of,
 )
 
 KINDS = ("OLS", "WLS", "GLS", "GLSAR")
+FIT_ROUNDINGS = 1000  # a generous multiple of ε·κ, for the error of statsmodels' own solution
+WELL_SCALED = 1e-10  # with singular values this even, statsmodels cannot have misjudged the rank
 
 
 def read_rows(model: Model, whitener: Whitener | None = None) -> Rows:
@@ -92,7 +97,28 @@ def read_results(results: Results) -> Design:
             "coefficients are wrong. sm_collin uses the right part of sigma; refit with smc.GLS.",
             RankWarning,
         )
-    return design_of(model, rows)
+    design = design_of(model, rows)
+    if isinstance(results, RegularizedResults):
+        return replace(design, notes=(*design.notes, "These are the VIFs without the penalty."))
+    if not _whitens_wrongly(model):
+        _check_unchanged(results, design)
+    if results.df_resid != model.nobs - model.rank:  # set by hand, as for absorbed effects
+        design = replace(design, df_absorbed=design.df_resid - round(results.df_resid))
+    return design
+
+
+def _check_unchanged(results: Results, design: Design) -> None:
+    """The fit's coefficients must solve the problem that its model's arrays now hold."""
+    values = getattr(results.model, "wexog_singular_values", None)
+    if values is None or not results.model.rank:
+        return
+    misfit = np.linalg.norm(design.coordinates @ results.params - design.effects)
+    rounding = FIT_ROUNDINGS * EPS * values[0] / values[results.model.rank - 1]
+    size = np.linalg.norm(design.uncentered_xy[:, -1])
+    # A rank that differs is either a change or a misjudgement, which `fit_warning` reports.
+    is_judged = results.model.rank == design.rank or values[-1] > WELL_SCALED * values[0]
+    if is_judged and misfit > (rounding + CHECKSUM_FLOOR) * size:
+        raise changed_data()
 
 
 def fit_warning(results: Results, design: Design) -> str | None:
@@ -101,22 +127,44 @@ def fit_warning(results: Results, design: Design) -> str | None:
     return rank_warning(results.model.rank, design, remedy)
 
 
+def check_least_squares(results: Results) -> Results:
+    """The unwrapped results, if they come from a linear model's `fit`."""
+    results = check_results(results, KINDS)
+    if isinstance(results, RegularizedResults):
+        raise not_regularized(results)
+    return results
+
+
 def read_regression(results: Results) -> Regression:
     """Read linear results from statsmodels or from this package."""
     if isinstance(scanned := getattr(results, "_regression", None), Regression):
         return scanned
-    results = check_results(results, KINDS)
-    design, model = read_results(results), results.model
-    encoder = Encoder(design.names)
-    if (spec := compat.model_spec(model)) is not None:
-        encoder = Encoder.of_formula(design.names, spec, compat.data_columns(model.data))
-    robust = None if results.cov_type == "nonrobust" else np.asarray(results.cov_params())
+    results = check_least_squares(results)
+    design, rows = read_results(results), read_rows(results.model)
+    source = _without_weightless_rows(results, rows)
+    robust = None if results.cov_type == "nonrobust" else np.asarray(source.cov_params())
     if robust is not None and fit_warning(results, design):
         robust = np.full_like(robust, np.nan)
-    df_clusters = getattr(results, "df_resid_inference", None)
     return Regression(
-        design, read_rows(model), encoder, results.cov_type, robust, results.use_t, df_clusters
+        design,
+        rows,
+        Encoder.of_model(results.model, design.names),
+        results.cov_type,
+        robust,
+        results.use_t,
+        getattr(source, "df_resid_inference", None),
     )
+
+
+def _without_weightless_rows(results: Results, rows: Rows) -> Results:
+    """statsmodels' robust covariances count rows and clusters of weight zero; we do not."""
+    counts_rows = results.cov_type == "HC1" or results.cov_type.startswith("cluster")
+    if not counts_rows or not isinstance(rows.whitener, Weights) or rows.whitener.weights.all():
+        return results
+    kept, options = rows.whitener.weights > 0, compat.fit_options(results)
+    if "groups" in options["cov_kwds"]:
+        options["cov_kwds"]["groups"] = np.asarray(options["cov_kwds"]["groups"])[kept]
+    return WLS(rows.y[kept], rows.x[kept], rows.whitener.weights[kept]).fit(**options)
 
 
 def factor_sigma(sigma: ArrayLike, kept: Array, n_given: int) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,16 +11,22 @@ import pandas as pd
 from statsmodels.base.model import Model, Results
 from statsmodels.base.wrapper import ResultsWrapper
 
+from ..arguments import listing
 from ..design.design import Design
 from ..design.factor import Factor
 from ..design.linalg import Array
+from ..design.products import recognise_products
 from ..design.rows import Rows
-from ..design.terms import array_names, bare_variable, column_terms
-from ..design.whitening import Whitener
+from ..design.terms import Term, array_names, bare_variable, column_terms, variables_in
+from ..design.whitening import Weights, Whitener
 from ..errors import DataError
 from . import compat
-from .columns import distinct_names, suspect_levels
+from .columns import describe_missing, distinct_names, suspect_levels
 from .formulas import specs
+
+NOTABLE_LOSS = 0.1  # a model that loses more of its rows is told which variables cost them
+# A subclass that replaces one of these is another model, whatever it derives from.
+_DEFINING_METHODS = ("whiten", "loglike", "loglikeobs", "hessian", "hessian_factor", "cdf")
 
 
 def unwrap(results: Results) -> Results:
@@ -34,15 +40,52 @@ def model_kind(model: Model) -> str:
     return next(own, type(model)).__name__
 
 
-def check_results(results: Results, kinds: tuple[str, ...]) -> Results:
-    """The unwrapped results, if they are of a supported kind."""
+def check_model(model: Model, kinds: Collection[str], what: str) -> None:
+    """Refuse a class that has no reader, or a subclass that changes what the reader relies on."""
+    if model_kind(model) not in kinds:
+        raise TypeError(f"sm_collin cannot read {what}{type(model).__name__}. {_instead(kinds)}")
+    for cls in type(model).__mro__:
+        is_known = cls.__module__.partition(".")[0] in ("statsmodels", "sm_collin")
+        if not is_known and (changed := set(_DEFINING_METHODS).intersection(vars(cls))):
+            raise TypeError(
+                f"sm_collin cannot read {cls.__name__}, which has its own {changed.pop()}(). "
+                + _instead(kinds)
+            )
+
+
+def _instead(kinds: Collection[str]) -> str:
+    return (
+        f"This takes {listing(kinds, 30)}. For the collinearity of the regressors themselves, "
+        "pass their columns to smc.collinearity as a DataFrame."
+    )
+
+
+def check_results(results: Results, kinds: Collection[str]) -> Results:
+    """The unwrapped results, if they are an ordinary fit of a known kind of model."""
     results = unwrap(results)
-    if not isinstance(results, Results) or model_kind(results.model) not in kinds:
-        found = type(results).__name__
-        if isinstance(results, Results):
-            found = f"results of {type(results.model).__name__}"
-        raise TypeError(f"Expected fitted results of {', '.join(kinds)}; got {found}.")
+    if not isinstance(results, Results):
+        raise TypeError(
+            f"Expected fitted results of {listing(kinds)}; got {type(results).__name__}."
+        )
+    marks = vars(results)
+    if "results_constrained" in marks or marks.get("constraints") is not None:
+        raise TypeError(
+            "sm_collin cannot read the results of fit_constrained(), whose model still has the "
+            "constrained columns. Pass their .results_constrained, or write the constraint into "
+            "the formula."
+        )
+    if marks.get("regularized") or type(results).__name__.startswith("L1"):
+        raise not_regularized(results)
+    check_model(results.model, kinds, "results of ")
     return results
+
+
+def not_regularized(results: Results) -> TypeError:
+    return TypeError(
+        f"sm_collin cannot read the {type(results).__name__} of fit_regularized(), whose model "
+        "still has the columns that were dropped or shrunk. Pass the results of fit(), on the "
+        "columns that you keep."
+    )
 
 
 def read_once(read: Callable[[Results], Design]) -> Callable[[Results], Design]:
@@ -99,7 +142,24 @@ def design_of(model: Model, rows: Rows) -> Design:
             if note := suspect_levels(name or code, levels, len(rows.x), declared=declared):
                 notes += (note,)
     n_dropped = len(getattr(model.data, "missing_row_idx", ()))
-    return Design(factor, names, terms, model.endog_names, n_dropped, notes)
+    if spec is not None and n_dropped > NOTABLE_LOSS * (n_dropped + len(rows.x)):
+        notes += _costly_variables(model, terms)
+    is_weighted = isinstance(rows.whitener, Weights)
+    counted = np.flatnonzero(rows.whitener.precisions()) if is_weighted else range(len(rows.x))
+    terms = recognise_products(terms, rows.x, counted)
+    design = Design(factor, names, terms, model.endog_names, n_dropped, notes)
+    if spec is not None:
+        design.levels = specs.read_levels(spec, design, rows)
+    return design
+
+
+def _costly_variables(model: Model, terms: tuple[Term, ...]) -> tuple[str, ...]:
+    frame = getattr(model.data, "frame", None)
+    if not isinstance(frame, pd.DataFrame):
+        return ()
+    names = [*variables_in(str(model.endog_names), frame), *(v for t in terms for v in t.variables)]
+    note = describe_missing(frame.loc[:, frame.columns.isin(names)].isna().sum())
+    return (note,) if note else ()
 
 
 def rank_warning(assumed: float | None, design: Design, remedy: str = "") -> str | None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,59 +12,92 @@ import pandas as pd
 from ..arguments import listing
 from ..design.design import Design, check_width
 from ..design.factor import Factor
+from ..design.levels import Levels
 from ..design.linalg import Array
+from ..design.products import recognise_products
 from ..design.rows import Rows
 from ..design.terms import Term, array_names, column_terms
-from ..design.whitening import Weights, Whitener
-from ..errors import DataError, DataWarning, warn
-from .columns import as_numbers, check_expansion, distinct_names, suspect_levels
+from ..design.whitening import Whitener
+from ..errors import DataError
+from .columns import check_expansion, distinct_names
+from .screening import Screened, is_row_counter, screen
+
+MAX_REASONS = 8
 
 
 def read_frame(frame: pd.DataFrame, intercept: bool) -> Design:
     """Numeric columns as they are, others as factors with their first level for reference."""
     check_width(frame.shape[1])
-    variables, notes = distinct_names(list(frame.columns))
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
-        x = frame.to_numpy(dtype=float)
-        return _design(x, variables, column_terms(variables), intercept, notes)
+    names, notes = distinct_names(list(frame.columns))
+    columns = dict(zip(names, (column for _, column in frame.items()), strict=True))
+    is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
+    design = None
+    if is_numeric and not any(is_row_counter(*named) for named in columns.items()):
+        design = _if_complete(frame.to_numpy(dtype=float), names)
+    design = design or _screened_design(screen(columns), intercept)
+    design = replace(design, notes=(*notes, *design.notes))
+    return _with_intercept(design) if intercept else design
 
-    columns = dict(zip(variables, (column for _, column in frame.items()), strict=True))
-    _check_not_empty([name for name, column in columns.items() if column.isna().all()])
-    complete = frame.notna().all(axis=1).to_numpy()
-    numbers = {name: as_numbers(column) for name, column in columns.items()}
-    factors = {
-        name: _as_factor(name, column[complete])
-        for name, column in columns.items()
-        if numbers[name] is None
-    }
-    levels = {name: list(factor.categories) for name, factor in factors.items()}
-    width = sum(max(len(found) - 2, 0) for found in levels.values()) + len(columns)
-    check_expansion(width, levels, len(frame))
+
+def _if_complete(x: Array, names: list[Hashable]) -> Design | None:
+    """To look for missing values first would cost complete data a pass."""
+    try:
+        return _design(x, names, column_terms(names))
+    except DataError:
+        if not np.isnan(x).any():
+            raise
+    return None
+
+
+def _screened_design(table: Screened, intercept: bool) -> Design:
+    columns = table.columns
+    left_out = describe_left_out(table.left_out)
+    if not columns:
+        raise DataError(f"There are no regressors. {left_out}")
+    n_rows = len(next(iter(columns.values())))
+    if n_rows == 0:
+        raise DataError(f"There are no rows left to analyse. {' '.join(table.notes)}")
+    found = {name: list(c.cat.categories) for name, c in columns.items() if hasattr(c, "cat")}
+    width = len(columns) + sum(max(len(levels) - 2, 0) for levels in found.values())
+    check_expansion(width, found, n_rows)
 
     names: list[Hashable] = []
-    blocks, terms = [], []
+    blocks, terms, factors = [], [], {}
     needs_all_levels = not intercept
     for name, column in columns.items():
-        if (values := numbers[name]) is not None:
-            own: list[Hashable] = [name]
-            blocks.append(values.to_numpy()[complete])
-            if column.dtype.kind in "mM":
-                notes += (f"{name!r} holds dates or times, which are counted in days.",)
-        else:
-            declared = isinstance(column.dtype, pd.CategoricalDtype)
-            if note := suspect_levels(name, levels[name], len(frame), declared=declared):
-                warn(note, DataWarning)
-                notes += (note,)
-            start = 0 if needs_all_levels or len(levels[name]) == 1 else 1
-            own = [f"{name}[{'T.' * start}{level}]" for level in levels[name][start:]]
-            blocks.append(factors[name].codes[:, None] == np.arange(start, len(levels[name])))
+        own: list[Hashable] = [name]
+        if name in found:
+            levels, codes = found[name], column.cat.codes.to_numpy()
+            start = 0 if needs_all_levels or len(levels) == 1 else 1
+            own = [f"{name}[{'T.' * start}{level}]" for level in levels[start:]]
+            blocks.append(codes[:, None] == np.arange(start, len(levels)))
+            coding = np.eye(len(levels))[:, start:]
+            factors[name] = Levels(list(map(str, levels)), coding, np.bincount(codes))
             needs_all_levels = False
-        terms.append(Term(name, tuple(range(len(names), len(names) + len(own))), (name,)))
+        else:
+            blocks.append(column.to_numpy())
+        positions = tuple(range(len(names), len(names) + len(own)))
+        terms.append(Term(name, positions, (name,), categorical=(name,) * (name in found)))
         names += own
     x = np.column_stack(blocks).astype(float, copy=False)
-    design = _design(x, distinct_names(names)[0], tuple(terms), intercept, notes)
-    design.n_dropped += int((~complete).sum())
-    return design
+    return replace(
+        _design(x, distinct_names(names)[0], tuple(terms)),
+        n_dropped=table.n_dropped,
+        notes=(*filter(None, [left_out]), *table.notes),
+        levels=factors,
+        left_out=table.left_out,
+    )
+
+
+def describe_left_out(left_out: Mapping[Hashable, str]) -> str:
+    """One sentence, in which columns with the same reason stand together."""
+    by_reason: dict[str, list[Hashable]] = {}
+    for name, reason in left_out.items():
+        by_reason.setdefault(reason, []).append(name)
+    parts = [f"{listing(names)} ({reason})" for reason, names in by_reason.items()]
+    if len(parts) > MAX_REASONS:
+        parts[MAX_REASONS:] = ["and others, which .left_out lists"]
+    return f"Left out: {'; '.join(parts)}." if parts else ""
 
 
 def read_array(array: Any, intercept: bool) -> Design:
@@ -77,66 +111,50 @@ def read_array(array: Any, intercept: bool) -> Design:
         raise ValueError(f"obj must be an array of rows by columns; got {x.ndim} dimensions.")
     x = x[:, None] if x.ndim == 1 else x
     names = array_names(x.shape[1], None)
-    if x.dtype.kind not in "biuf":
-        return read_frame(pd.DataFrame(x, columns=names), intercept)
-    design = _design(x, names, column_terms(names), intercept, ())
-    if len(design.constant_columns) != 1 or design.n_columns > len(names):
-        return design
-    names = array_names(len(names), design.constant_columns[0])
-    return Design(design.factor, names, column_terms(names), None, design.n_dropped)
+    design = _if_complete(x, names) if x.dtype.kind in "biuf" else None
+    if design is None:
+        ones = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
+        frame = pd.DataFrame(x, columns=array_names(len(names), ones))
+        return read_frame(frame, intercept)
+    ones = _column_of_ones(design)
+    if ones is not None:
+        names = array_names(len(names), ones)
+        design = _design_from(design.factor, x, names, column_terms(names))
+    return _with_intercept(design) if intercept else design
 
 
-def _as_factor(name: Hashable, column: pd.Series) -> pd.Categorical:
-    try:
-        return pd.Categorical(column).remove_unused_categories()
-    except TypeError as error:
-        raise DataError(f"{name!r} holds neither numbers nor categories: {error}.") from error
-
-
-def _check_not_empty(empty: list[Hashable]) -> None:
-    if empty:
-        raise DataError(f"There are no values in {listing(map(repr, empty))}. Leave it out.")
-
-
-def _design(
-    x: Array,
-    names: list[Hashable],
-    terms: tuple[Term, ...],
-    intercept: bool,
-    notes: tuple[str, ...],
-) -> Design:
+def _design(x: Array, names: list[Hashable], terms: tuple[Term, ...]) -> Design:
     if not names:
         raise DataError("There are no regressors: the data have no columns.")
+    rows = Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), Whitener(len(x)))
+    return _design_from(rows.factorize(lambda: names, None), x, names, terms)
 
-    def factorize(whitener: Whitener) -> Factor:
-        rows = Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), whitener)
-        return rows.factorize(lambda: names, None)
 
-    try:
-        factor = factorize(Whitener(len(x)))
-    except DataError:  # looking for missing values first would cost complete data a pass
-        missing = np.isnan(x)
-        if not missing.any():
-            raise
-        _check_not_empty([names[column] for column in np.flatnonzero(missing.all(axis=0))])
-        x = np.where(missing, 0.0, x)
-        factor = factorize(Weights(len(x), np.where(missing.any(axis=1), 0.0, 1.0)))
-    design = Design(factor, names, terms, None, len(x) - factor.nobs, notes)
-    return _with_intercept(design) if intercept and len(design.constant_columns) != 1 else design
+def _design_from(
+    factor: Factor, x: Array, names: list[Hashable], terms: tuple[Term, ...]
+) -> Design:
+    return Design(factor, names, recognise_products(terms, x, range(len(x))))
+
+
+def _column_of_ones(design: Design) -> int | None:
+    """Any other constant column is a regressor that does not vary, and not an intercept."""
+    ones = [j for j in design.constant_columns if design.means[j] == 1]
+    return int(ones[0]) if ones and not design.has_implicit_constant else None
 
 
 def _with_intercept(design: Design) -> Design:
-    """Put a column of ones in front, without touching the rows."""
+    """Put a column of ones in front, unless there is one, without touching the rows."""
+    ones = _column_of_ones(design)
+    if ones is not None and not any(t.categorical and ones in t.columns for t in design.terms):
+        name = design.names[ones]
+        if str(name).lower() in ("const", "constant", "intercept"):
+            return design
+        return replace(design, notes=(*design.notes, f"{name} is always 1, and is the intercept."))
     old = design.factor
     root = np.insert(old.root, 1, 0.0, axis=1)
     factor = Factor(root, np.append(1, old.shift), np.append(1, old.minima), old.nobs, old.log_det)
     name = distinct_names([*design.names, "const"])[0][-1]
-    terms = [Term(t.name, tuple(j + 1 for j in t.columns), t.variables) for t in design.terms]
-    return Design(
-        factor,
-        [name, *design.names],
-        (Term(name, (0,), ()), *terms),
-        None,
-        design.n_dropped,
-        design.notes,
+    terms = [replace(t, columns=tuple(j + 1 for j in t.columns)) for t in design.terms]
+    return replace(
+        design, factor=factor, names=[name, *design.names], terms=(Term(name, (0,), ()), *terms)
     )

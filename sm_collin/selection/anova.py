@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, listing
+from ..design.basis import Basis
 from ..design.lookup import find_columns, find_term
 from ..design.regression import Regression
 from ..display.summary import Report, Summary
@@ -21,19 +22,21 @@ from .space import CRITERIA, Candidate, Names, Space
 @quietly
 def anova(regression: Regression, order: Names) -> pd.DataFrame:
     """What each term adds to those before it."""
-    space = Space(regression)
-    design, known = space.design, space.names(space.everything)
+    design, terms = regression.design.explicit, regression.design.slope_terms
+    known = [term.name for term in terms]
     intercepts = [term.name for term in regression.design.terms if term.name not in known]
     given = [name for name in as_list(() if order is None else order) if name not in intercepts]
     first = [find_term(known, name, "order") for name in given]
     if len(set(first)) < len(first):
         raise ValueError(f"order names a term twice: {given!r}.")
-    terms = [space.terms[i] for i in [*first, *sorted(space.everything.difference(first))]]
-    basis = space.basis([column for term in terms for column in term.columns])
+    terms = [terms[i] for i in dict.fromkeys([*first, *range(len(terms))])]
+    columns = [column for term in terms for column in term.columns]
+    basis = Basis(design.basis.coordinates[:, columns], design.noise_xy[columns], design.basis.rank)
 
     owners = np.repeat(np.arange(len(terms)), [len(term.columns) for term in terms])[basis.kept]
     df = np.bincount(owners, minlength=len(terms))
-    sums = space.denoised(np.bincount(owners, (space.y @ basis.q) ** 2, minlength=len(terms)))
+    sums = np.bincount(owners, (design.slope_effects @ basis.q) ** 2, minlength=len(terms))
+    sums = np.where(sums > design.rss_noise, sums, 0.0)
     statistic, log_p = f_test(sums, df, design.rss, design.df_resid)
     table = {
         "df": np.append(df, design.df_resid).astype(float),
@@ -122,7 +125,7 @@ def criteria(regression: Regression) -> pd.Series:
             continue
         values[name] = space.values(name, full).item()
         if not np.isfinite(values[name]):
-            others = "The fit is perfect, or leaves too few residual degrees of freedom."
+            others = design.perfect_fit or "Too few residual degrees of freedom are left."
             reasons[name] = "A row has leverage 1." if name == "press" else others
     result = pd.Series({"rss": design.rss} | values, name="criteria")
     result.attrs["reasons"] = reasons

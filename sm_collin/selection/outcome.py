@@ -36,10 +36,12 @@ class Selection(Report, Generic[Fit]):
     @cached_property
     def results(self) -> Fit:
         """The selected model, fitted to the full model's rows with its weights or V."""
-        columns = {
-            *self._space.columns(self._terms),
-            *self._space.regression.design.constant_columns,
-        }
+        design, rows = self._space.regression.design, self._space.regression.rows
+        if rows is not None:
+            rows.check(design)
+        names = self._space.names(self._terms)
+        columns = {j for term in design.terms if term.name in names for j in term.columns}
+        columns.update(design.constant_columns)
         if not columns:
             raise ValueError("No term was selected and there is no intercept: nothing to fit.")
         return self._refit(sorted(map(int, columns)))
@@ -52,13 +54,14 @@ class Selection(Report, Generic[Fit]):
         summary = Summary(
             f"{self._title} for {design.response}, from {design.describe_rows()}",
             verdict + (f" Left out: {listing(dropped)}." if dropped else ""),
+            design.perfect_fit,
             *self.notes,
             table,
         )
         return summary.with_notes(
             "p-values and intervals after selection are optimistic: they ignore the search.",
-            "For a term of several columns, max_vif uses the square of the adjusted GVIF."
-            if any(len(term.columns) > 1 for term in space.terms)
+            "A factor, or a variable with its powers, has one VIF: its adjusted GVIF squared."
+            if any(len(space.columns(family)) > 1 for family in space.families.values())
             else None,
             "The terms that add up to the constant are always kept."
             if design.has_implicit_constant

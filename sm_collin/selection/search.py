@@ -67,7 +67,8 @@ class BranchAndBound:
         self.widths = np.array([len(term.columns) for term in space.terms], dtype=int)
         self.starts = np.cumsum(self.widths) - self.widths
         self.owners = np.repeat(np.arange(count), self.widths)
-        self.is_single = self.widths[self.owners] == 1
+        is_alone = np.array([len(space.families[term]) == 1 for term in range(count)])
+        self.is_single = ((self.widths == 1) & is_alone)[self.owners]  # judged by its own VIF
         self.needs = np.array([[i in margins for i in range(count)] for margins in space.margins])
         self.batch = max(1, BATCH_NUMBERS // len(columns) ** 2)
 

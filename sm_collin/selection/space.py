@@ -17,7 +17,7 @@ from ..design.linalg import Array, lengths, squares
 from ..design.lookup import find_term
 from ..design.regression import Regression
 from ..design.rows import need_rows
-from ..design.terms import Term
+from ..design.terms import Term, power_families
 from ..errors import quietly
 from ..storage import Stored, storable
 
@@ -52,11 +52,11 @@ class Space(Stored):
 
     @cached_property
     def design(self) -> Design:
-        return self.regression.design.explicit
+        return self.regression.design.by_term
 
     @cached_property
     def terms(self) -> list[Term]:
-        return self.regression.design.slope_terms
+        return self.design.slope_terms
 
     @cached_property
     def everything(self) -> Terms:
@@ -71,6 +71,11 @@ class Space(Stored):
             else frozenset()
             for term in self.terms
         ]
+
+    @cached_property
+    def families(self) -> dict[int, list[int]]:
+        """For each term, those that share its VIF: a variable and its powers, lowest first."""
+        return {term: family for family in power_families(self.terms) for term in family}
 
     def with_margins(self, terms: Iterable[int]) -> Terms:
         return frozenset(terms).union(*(self.margins[term] for term in terms))
@@ -170,14 +175,16 @@ class Submodel:
             spans[term] = range(start, start := start + len(self.space.terms[term].columns))
         return spans
 
+    def family(self, term: int) -> list[int]:
+        return [member for member in self.space.families[term] if member in self.terms]
+
     @cached_property
     @quietly
     def inflation(self) -> dict[int, float]:
-        """Each term's VIF; for several columns, the square of the adjusted GVIF."""
-        vif, log_gvif = self.basis.vif.tolist(), self.basis.log_gvif
+        """Each term's VIF; for several columns or powers, the square of the adjusted GVIF."""
         return {
-            term: vif[span[0]] if len(span) == 1 else float(np.exp(log_gvif(span) / len(span)))
-            for term, span in self.spans.items()
+            term: self.basis.adjusted_vif([j for t in self.family(term) for j in self.spans[t]])
+            for term in self.spans
         }
 
     @property

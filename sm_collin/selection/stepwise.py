@@ -1,4 +1,4 @@
-"""Searches that change one term at a time: by a criterion, by F tests, or by VIF."""
+"""Searches that change one term at a time: by a criterion or by F tests."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_choice, check_number, listing
+from ..arguments import check_choice, check_number
 from ..display.canvas import Axes, Figure
 from ..display.selection_plots import plot_steps
 from ..display.summary import Summary
@@ -55,7 +55,7 @@ class StepwiseSelection(Selection[Fit]):
         return plot_steps(self.path, self._plotted, self._threshold, self._title, ax)
 
 
-def _record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]:
+def record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]:
     """A row of the path."""
     out, into = model.space.names(before - model.terms), model.space.names(model.terms - before)
     action = ["start", "drop", "add", "swap"][len(out) + 2 * len(into)]
@@ -64,7 +64,7 @@ def _record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]
     return fit | measures | {"max_vif": model.max_vif}
 
 
-def _outcome(
+def path_outcome(
     model: Submodel,
     rows: list[dict[str, Any]],
     refit: Refit[Fit],
@@ -108,12 +108,12 @@ class _ByCriterion:
 
 class _ByTest:
     def __init__(self, space: Space, alpha_enter: float, alpha_remove: float) -> None:
-        self.nobs = space.design.nobs
+        self.df_total = space.design.df_total
         self.log_enter, self.log_remove = np.log([alpha_enter, alpha_remove])
 
     def _test(self, current: Candidate, others: list[Candidate]) -> Any:
         rss, rank = np.array([other[1:] for other in others]).T
-        df_resid = self.nobs - np.maximum(rank, current.rank)
+        df_resid = self.df_total - np.maximum(rank, current.rank)
         return f_test(
             abs(rss - current.rss), abs(rank - current.rank), np.minimum(rss, current.rss), df_resid
         )
@@ -174,7 +174,7 @@ def stepwise(
     model = _first_model(space, direction, start)
     by_test = criterion == "f"
     judge = _ByTest(space, alpha_enter, alpha_remove) if by_test else _ByCriterion(space, criterion)
-    rows = [_record(model.terms, model, **judge.measures(model.candidate, model.candidate))]
+    rows = [record(model.terms, model, **judge.measures(model.candidate, model.candidate))]
     visited = {model.terms}
 
     def best(candidates: Any) -> Candidate | None:
@@ -192,7 +192,7 @@ def stepwise(
             break
         before, model = model.candidate, Submodel(space, step.terms)
         visited.add(model.terms)
-        rows.append(_record(before.terms, model, **judge.measures(before, model.candidate)))
+        rows.append(record(before.terms, model, **judge.measures(before, model.candidate)))
 
     notes = []
     if space.design.df_resid == 0:
@@ -202,44 +202,4 @@ def stepwise(
         )
     name = {"both": "Stepwise"}.get(direction, direction.capitalize())
     title = f"{name} selection by {spelled(criterion)}"
-    return _outcome(model, rows, refit, title, notes, "rss" if by_test else criterion)
-
-
-def _worst(model: Submodel, threshold: float) -> int | None:
-    """The term to drop: aliased ones first, and an interaction to make way for its main effect."""
-    space, inflation = model.space, model.inflation
-    aliased = set(model.basis.dependent)
-    excess = [t for t in model.terms - space.keep if inflation[t] > threshold]
-    blockers = [t for t in model.removable if not space.margins[t].isdisjoint(excess)]
-    exact = [t for t in excess if inflation[t] == np.inf]
-    for pool in (exact, excess):
-        choices = [t for t in model.removable if t in pool]
-        choices = choices or [t for t in blockers if not space.margins[t].isdisjoint(pool)]
-        if choices:
-            return max(
-                choices,
-                key=lambda t: (
-                    not aliased.isdisjoint(model.spans[t]),
-                    inflation[t] * (1 + 1e-9 * t),
-                    t,
-                ),
-            )
-    return None
-
-
-def prune(space: Space, refit: Refit[Fit], threshold: float) -> StepwiseSelection[Fit]:
-    """Drop the most inflated term until all are under the threshold."""
-    threshold = check_number("vif_threshold", threshold, 1, np.inf)
-    # Rounding may leave an orthogonal column just above 1.
-    limit = min(threshold, 1e300) * (1 + 1e-12)
-    model = Submodel(space, space.everything)
-    rows = [_record(model.terms, model, vif=np.nan)]
-    while (term := _worst(model, limit)) is not None:
-        before, model = model, Submodel(space, model.terms - {term})
-        rows.append(_record(before.terms, model, vif=before.inflation[term]))
-    notes = []
-    if stuck := space.names(term for term, vif in model.inflation.items() if vif > limit):
-        notes.append(f"Kept, and still above the threshold: {listing(stuck)}.")
-    outcome = _outcome(model, rows, refit, f"Pruning to VIF {threshold:g}", notes, "max_vif")
-    outcome._threshold = threshold
-    return outcome
+    return path_outcome(model, rows, refit, title, notes, "rss" if by_test else criterion)

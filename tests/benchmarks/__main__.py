@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import accuracy, in_memory, parquet
+from . import accuracy, in_memory, parquet, sweep
 
 BENCHMARKS = [
     in_memory.collinearity,
@@ -15,15 +15,17 @@ BENCHMARKS = [
 ]
 
 parser = argparse.ArgumentParser(description=__doc__)
-names = [*(benchmark.__name__ for benchmark in BENCHMARKS), "accuracy"]
+TABLES = {"accuracy": accuracy.rows, "sweep": sweep.rows}
+names = [*(benchmark.__name__ for benchmark in BENCHMARKS), *TABLES]
 parser.add_argument("--only", nargs="+", choices=names, default=names)
 parser.add_argument("--times", nargs="+", type=int, default=[1, 10], help="multiples of each size")
 arguments = parser.parse_args()
 
-for times in arguments.times:
+for times in arguments.times if set(arguments.only) - set(TABLES) else ():
     print("\n| measured / peer | size | ours | peer | ratio | target |\n|" + " --- |" * 6)
     for benchmark in BENCHMARKS:
         for figure in benchmark(times) if benchmark.__name__ in arguments.only else ():
             print(figure.row(), flush=True)
-if "accuracy" in arguments.only:
-    print("", *accuracy.rows(), sep="\n")
+for name, rows in TABLES.items():
+    if name in arguments.only:
+        print("", *rows(), sep="\n")

@@ -227,3 +227,31 @@ def test_comparison_path_and_summary(cement):
     assert path.plot().axes[1].lines[-1].get_xdata()[0] == fit.k
     for phrase in ('rule "gcv"', '"correlation"', "expectation", "plug-in", "LS VIF"):
         assert phrase in words(fit)
+
+
+@pytest.mark.parametrize("kind", [pd.Series, dict])
+def test_a_penalty_for_each_named_column(d, kind):
+    res, penalties = smc.ols("y ~ a + b + age", d).fit(), {"age": 7, "a": 0, "b": 5}
+    fit, x = res.ridge(kind(penalties), scaling="centered"), res.model.exog
+    inverse = np.linalg.inv(x.T @ x + np.diag([0, 0, 5, 7]))
+    assert_allclose(fit.params, inverse @ x.T @ d.y)
+    assert_allclose(fit.cov_params(), res.scale * inverse @ x.T @ x @ inverse)
+    hat = x @ inverse @ x.T
+    assert_allclose(fit.press, (((d.y - hat @ d.y) / (1 - np.diag(hat))) ** 2).sum())
+    assert fit.k.to_dict() == penalties
+    assert "k = 0, 5.000 and 7.000" in str(fit)
+
+
+def test_labels_are_never_ignored(cement):
+    by_component = pd.Series({"PC4": 1, "PC3": 0.5, "PC2": 0, "PC1": 0})
+    assert_allclose(cement.ridge(by_component).params, cement.ridge([0, 0, 0.5, 1]).params)
+    with pytest.raises(ValueError, match="no value for x4"):
+        cement.ridge({"x1": 1, "x2": 1, "x3": 1})
+    with pytest.raises(TypeError, match="by column"):
+        cement.liu(pd.Series(0.5, ["x1", "x2", "x3", "x4"]))
+
+
+def test_dominance_names_a_misjudged_rank(data):
+    res = smc.ols("y ~ I(a * 1e9) + I(b * 1e-9)", data).fit(method="pinv", cov_type="HC1")
+    with pytest.warns(smc.RankWarning), pytest.raises(ValueError, match="misjudged rank"):
+        res.ridge(0.1).dominates(res)

@@ -153,8 +153,6 @@ def test_an_unused_level_in_a_formula_is_a_finding(data):
 def test_an_empty_column_is_named(data):
     data["blank"] = np.nan
     for call in [
-        lambda: smc.collinearity(data),
-        lambda: smc.collinearity(data[["a", "blank"]]),
         lambda: smc.ols("y ~ a + blank", data),
         lambda: smc.OLS(data.y, data[["a", "blank"]], missing="drop"),
         lambda: smc.scan("y ~ a + blank", lambda: [data]),
@@ -168,7 +166,7 @@ def test_too_wide_is_refused_before_it_is_built():
     for call in [
         lambda: smc.ols("y ~ a + id", data),
         lambda: smc.ols("y ~ C(a)", data),
-        lambda: smc.collinearity(data),
+        lambda: smc.collinearity(data.assign(id=pd.Categorical(data.index % 6000))),
         lambda: smc.collinearity(np.zeros((3, 6000))),
         lambda: smc.scan("y ~ id", lambda: [data]),
     ]:

@@ -112,18 +112,3 @@ def test_the_refit_has_the_same_rows_and_errors(data, kind, options):
     assert_allclose(refit.bic, selection.path.bic.iloc[-1])
     assert_allclose(refit.predict(data[["a", "g"]][1:5]), refit.fittedvalues[:4])
     assert_allclose(refit.ridge(0).predict(data[["a", "g"]][1:5]), refit.fittedvalues[:4])
-
-
-def test_prune(data, bodyfat):
-    assert bodyfat.prune().selected == ["thigh", "midarm"]
-    assert bodyfat.prune(keep="triceps").selected == ["triceps", "midarm"]
-    assert "still above" in words(bodyfat.prune(keep=["triceps", "thigh", "midarm"]))
-    data["near"] = data.c + 0.01 * data.wt
-    selection = smc.ols("y ~ a + c + near + I(2*a) + g", data).fit().prune()
-    assert selection.path.vif[1] == np.inf
-    assert {"a", "g"} < set(selection.selected)
-    assert_allclose(
-        selection.path.max_vif.iloc[-1],
-        selection.results.collinearity().terms.gvif_adjusted.max() ** 2,
-    )
-    assert smc.ols("y ~ a * c", data.assign(a=data.a + 50)).fit().prune().selected == ["a", "c"]

@@ -43,7 +43,7 @@ def column_table(design: Design) -> pd.DataFrame:
 @quietly
 def _gvif_table(design: Design, groups: dict[Hashable, list[int]]) -> pd.DataFrame:
     df = np.array([len(columns) for columns in groups.values()], dtype=int)
-    logs = np.array([design.explicit.basis.log_gvif(columns) for columns in groups.values()])
+    logs = np.array([design.by_term.basis.log_gvif(columns) for columns in groups.values()])
     # A group with some but not all of the constant's columns has no centred VIF, as they have none.
     partners = set(design.constant_columns[1:])
     spans_terms = not any(set(design.constant_columns) <= set(t.columns) for t in design.terms)
@@ -53,7 +53,9 @@ def _gvif_table(design: Design, groups: dict[Hashable, list[int]]) -> pd.DataFra
 
 
 def term_table(design: Design) -> pd.DataFrame:
-    return _gvif_table(design, {term.name: list(term.columns) for term in design.slope_terms})
+    return _gvif_table(
+        design, {term.name: list(term.columns) for term in design.by_term.slope_terms}
+    )
 
 
 def predictor_table(design: Design) -> pd.DataFrame:
@@ -65,7 +67,7 @@ def predictor_table(design: Design) -> pd.DataFrame:
     groups = {
         variable: [
             column
-            for term in design.slope_terms
+            for term in design.by_term.slope_terms
             if term.variables and related.issuperset(term.variables)
             for column in term.columns
         ]

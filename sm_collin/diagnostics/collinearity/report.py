@@ -74,6 +74,11 @@ class CollinearityReport(Report):
         """Rows dropped for missing values."""
         return self._design.n_dropped
 
+    @property
+    def left_out(self) -> dict[Hashable, str]:
+        """The columns of a table that could not be used, each with the reason."""
+        return dict(self._design.left_out or {})
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row per column: VIF, tolerance, R², factor on the standard error, and angles."""

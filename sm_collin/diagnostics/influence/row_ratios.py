@@ -17,6 +17,7 @@ from ...errors import quietly
 @quietly
 def ratios_without(design: Design, rows: Rows, deleted: Array, kind: str, origin: Array) -> Array:
     """Each coefficient's variance factor without a set of rows, over that with them."""
+    rows.check(design)
     rest = replace(rows, whitener=rows.whitener.without(deleted))
     reduced = replace(design, factor=rest.factorize(lambda: design.names, design.response))
     after, before = (

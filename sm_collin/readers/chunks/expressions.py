@@ -11,9 +11,12 @@ import pandas as pd
 import patsy
 from patsy.categorical import guess_categorical
 
+from ...design.terms import variables_in
 from ...errors import DataError, quietly
+from ..columns import has_values, is_number, with_numpy_dtype
 from ..formulas import patsy_state
 from ..formulas.data import tidy
+from ..formulas.factors import CarefulFactor
 
 # For each variable, whether it holds "numbers" or "text", and the chunk where that was seen
 Kinds = dict[Hashable, tuple[str, int]]
@@ -26,9 +29,9 @@ def absent(name: Hashable, number: int) -> str:
 def kinds_of(chunk: pd.DataFrame, number: int) -> Kinds:
     """Columns without a value have no kind."""
     return {
-        name: ("numbers" if column.dtype.kind in "iuf" else "text or categories", number)
+        name: ("numbers" if is_number(column) else "text or categories", number)
         for name, column in chunk.items()
-        if len(column) and (pd.notna(column.iloc[0]) or column.notna().any())
+        if has_values(column)
     }
 
 
@@ -48,12 +51,15 @@ class Expressions:
 
     codes: list[str]
     variables: list[Hashable]
+    responses: list[str]
     kinds: Kinds = field(default_factory=dict)
     states: dict[str, dict[str, Any]] = field(default_factory=dict)
     namespace: dict[str, Any] = field(default_factory=dict)
+    # The variables whose list of categories some expression depends on: that code, and the list
+    categories: dict[Hashable, tuple[str, list[Any]]] = field(default_factory=dict)
 
     def clean(self, chunk: pd.DataFrame, number: int) -> pd.DataFrame:
-        """The variables of a chunk in NumPy dtypes, checked against the earlier chunks."""
+        """The variables of a chunk, tidied and checked against the earlier chunks."""
         for name in self.variables:
             if len(chunk) and name not in chunk.columns:
                 raise DataError(absent(name, number))
@@ -64,24 +70,37 @@ class Expressions:
         is_plain = all(dtype == np.float64 for dtype in chunk.dtypes) and chunk.columns.is_unique
         if is_plain and all(kind == "numbers" for kind, _ in self.kinds.values()):
             return chunk  # looking at each column would take a third as long as reading it
-        chunk = tidy(chunk, [*self.codes, *(f"Q({name!r})" for name in self.variables)])
+        read = {name for code in self.codes for name in variables_in(code, self.variables)}
+        unread = [f"Q({name!r})" for name in self.variables if name not in read]
+        chunk = tidy(chunk, [*self.codes, *unread], self.responses)
+        self._check_categories(chunk, number)
         kinds = kinds_of(chunk, number)
         merge_kinds(self.kinds, kinds)
         for name in set(self.variables).difference(kinds):
+            if chunk[name].dtype not in (np.float64, object):
+                continue  # such a dtype was chosen, and not guessed from a stretch without values
             is_text = self.kinds.get(name, ("numbers",))[0] != "numbers"
             chunk = chunk.copy(deep=False)
             chunk[name] = pd.Series(np.nan, chunk.index, dtype=object if is_text else float)
         return chunk
+
+    def _check_categories(self, chunk: pd.DataFrame, number: int) -> None:
+        for name, (code, expected) in self.categories.items():
+            if name in chunk and list(getattr(chunk[name].dtype, "categories", ())) != expected:
+                raise DataError(
+                    f"{code} depends on the list of {name!r}'s categories, and chunk {number} "
+                    "(counting from 0) has another. Give all chunks one pd.CategoricalDtype."
+                )
 
     @quietly
     def evaluate(self, code: str, chunk: pd.DataFrame, number: int) -> tuple[Any, bool]:
         """An expression's values, and whether they are categories."""
         try:
             if code in self.variables:
-                values = chunk[code]
+                values = with_numpy_dtype(chunk[code])
             else:
                 state = patsy_state.rebuild_state(self.states[code], self.namespace)
-                values = patsy.EvalFactor(code).eval(state, chunk)
+                values = CarefulFactor(code).eval(state, chunk)
         except patsy.PatsyError as error:
             raise DataError(f"{code} cannot be evaluated on chunk {number}. {error}") from error
         if isinstance(values, pd.Series) and values.dtype == np.float64:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
+import builtins
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,16 @@ from ...errors import DataError, DataWarning, warn
 from ..columns import check_expansion, suspect_levels
 from ..formulas import patsy_state
 from ..formulas.data import count_columns
+from ..formulas.factors import CarefulFactor
 from .expressions import Expressions, absent, kinds_of, merge_kinds
+from .probe import check_row_by_row
 from .sources import Source
 from .survey import Survey, Surveyor, stack
 
 PROBE_ROWS = 20
 
 
-class _LearntFactor(patsy.EvalFactor):
+class _LearntFactor(CarefulFactor):
     """A factor that has seen the data already, so that patsy builds on it from a sample."""
 
     def __init__(self, code: str, state: dict[str, Any]) -> None:
@@ -44,11 +47,12 @@ def learn(
     if not all(sides):
         raise ValueError(f"formula must have a response and a regressor; got {formula!r}.")
     codes = list(dict.fromkeys(f.code for side in sides for term in side for f in term.factors))
+    responses = [f.code for term in sides[0] for f in term.factors]
     environment = environment.with_outer_namespace(vars(patsy.builtins))
-    expressions, sample = _probe(source, codes, weights, environment)
+    expressions, sample = _probe(source, codes, responses, weights, environment)
     states = _learn_transforms(source, expressions, environment)
     for code in codes:
-        _check_row_by_row(expressions, code, sample)
+        check_row_by_row(expressions, code, sample)
 
     is_numeric = len(expressions.kinds) == len(expressions.variables)
     if not is_numeric or any(expressions.evaluate(code, sample, 0)[1] for code in codes):
@@ -66,7 +70,11 @@ def learn(
 
 
 def _probe(
-    source: Source, codes: list[str], weights: Hashable, environment: patsy.EvalEnvironment
+    source: Source,
+    codes: list[str],
+    responses: list[str],
+    weights: Hashable,
+    environment: patsy.EvalEnvironment,
 ) -> tuple[Expressions, pd.DataFrame]:
     """Find the variables, and take the first rows."""
     expressions, heads = None, []
@@ -75,13 +83,14 @@ def _probe(
             continue
         if expressions is None:
             names = [name for code in codes for name in names_in(code)]
-            local = [name for name in names if name in environment.namespace and name not in codes]
+            visible = environment.with_outer_namespace(vars(builtins)).namespace
+            local = [name for name in names if name in visible and name not in codes]
             for name in [*names, *([] if weights is None else [weights])]:
                 if name not in head.columns and (name == weights or name not in local):
                     raise DataError(absent(name, number) + nearest(name, head.columns))
             variables = [name for code in codes for name in variables_in(code, head.columns)]
             variables += [] if weights is None else [weights]
-            expressions = Expressions(codes, list(dict.fromkeys(variables)))
+            expressions = Expressions(codes, list(dict.fromkeys(variables)), responses)
         heads.append(expressions.clean(head, number))
         expressions.kinds = merge_kinds(expressions.kinds, kinds_of(heads[-1], number))
         if sum(map(len, heads)) >= PROBE_ROWS:
@@ -95,7 +104,7 @@ def _learn_transforms(
     source: Source, expressions: Expressions, environment: patsy.EvalEnvironment
 ) -> dict[str, dict[str, Any]]:
     """patsy's transforms learn chunk after chunk and cannot be merged, so this runs here."""
-    factors = {code: patsy.EvalFactor(code) for code in expressions.codes}
+    factors = {code: CarefulFactor(code) for code in expressions.codes}
     states: dict[str, dict[str, Any]] = {code: {} for code in factors}
     passes = {
         code: factors[code].memorize_passes_needed(states[code], environment) for code in factors
@@ -105,7 +114,7 @@ def _learn_transforms(
         needed = list(
             {name: 0 for code in pupils for name in variables_in(code, expressions.variables)}
         )
-        reader = Expressions(expressions.codes, needed, expressions.kinds)
+        reader = replace(expressions, variables=needed)
         for chunk in source.each(reader.clean, needed, "Learning transforms"):
             for code in pupils if len(chunk) else ():
                 factors[code].memorize_chunk(states[code], current, chunk)
@@ -115,35 +124,6 @@ def _learn_transforms(
         expressions.states[code] = patsy_state.describe_state(state)
         expressions.namespace |= patsy_state.names_used(code, state, expressions.variables)
     return states
-
-
-def _check_row_by_row(expressions: Expressions, code: str, sample: pd.DataFrame) -> None:
-    """Refuse `I(x - x.mean())` and its like: a row's value must not depend on its company."""
-    if code in expressions.variables:
-        return
-
-    def first_values(rows: pd.DataFrame, start: int) -> pd.DataFrame:
-        values = expressions.evaluate(code, rows.reset_index(drop=True), 0)[0]
-        return pd.DataFrame(np.asarray(values)[start : start + len(sample)])
-
-    alone = first_values(sample, 0)
-    numeric = [name for name in sample if sample[name].dtype.kind in "iuf"]
-    for factor in (1, 3, -3):
-        strangers = sample.copy()
-        if factor != 1:
-            strangers[numeric] = sample[numeric].astype(float) * factor + factor
-        company = pd.concat([strangers, strangers[:1], sample, strangers], ignore_index=True)
-        together = alone
-        with contextlib.suppress(DataError):  # the strangers may be outside the domain
-            together = first_values(company, len(sample) + 1)
-        try:
-            pd.testing.assert_frame_equal(alone, together, check_dtype=False, rtol=1e-12, atol=0)
-        except AssertionError:
-            raise DataError(
-                f"{code} depends on other rows, and so cannot be applied chunk by chunk. Compute "
-                "it beforehand, or use patsy's center(), standardize() or bs(), which are learnt "
-                "from all the data."
-            ) from None
 
 
 def _check_survey(survey: Survey, expressions: Expressions, terms: list[list[str]]) -> None:

@@ -26,6 +26,7 @@ from .sources import Source
 
 # A chunk's matrix is built in pieces that stay in cache, however many dummy columns it has.
 PIECE_CELLS = 2**20
+_DROPPING = patsy.NAAction()  # patsy takes even the text "NaN" for missing
 
 
 @dataclass
@@ -125,6 +126,7 @@ def _level_codes(code: str, values: Any, levels: tuple[Any, ...], number: int) -
     """Each row's position among the levels, or −1 if it is missing."""
     codes, found = pd.Series(values).factorize()
     positions = {level: position for position, level in enumerate(levels)}
+    positions |= {level: -1 for level in found if _DROPPING.is_categorical_NA(level)}
     if unknown := [level for level in found if level not in positions]:
         raise DataError(f"{code} has the unexpected level {unknown[0]!r} in chunk {number}.")
     return np.array([*(positions[level] for level in found), -1])[codes]
@@ -142,4 +144,5 @@ def read_chunks(
         raise DataError("There are no rows left to analyse: all are missing or have weight 0.")
     terms = specs.read_terms(right, names, variables)
     design = Design(tally.factor, names, terms, left.column_names[0], tally.n_dropped)
+    design.levels = specs.read_levels(right, design, None)
     return Regression(design, None, Encoder.of_formula(names, right, variables))

@@ -51,9 +51,10 @@ class Iterated:
     def peek(self, task: Task[T]) -> Iterator[T]:
         """Look at the first chunks; the next pass takes them over rather than read them again."""
         self._begun = self._open()
-        for pair in self._begun:
-            self._peeked.append(pair)
-            yield task(*pair)
+        for chunk, number in self._begun:
+            self._peeked.append((chunk, number))
+            yield task(chunk, number)
+            self._peeked[-1] = chunk.copy(), number  # a generator may refill the same frame
 
     def each(self, task: Task[T], columns: list[Hashable], title: str) -> Iterator[T]:
         chunks, self._begun = self._begun or self._open(), None

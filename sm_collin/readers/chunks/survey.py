@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import check_expansion
+from ..columns import check_expansion, with_numpy_dtype
 from .expressions import Expressions, Kinds, kinds_of, merge_kinds
 
 
@@ -37,7 +37,10 @@ def stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
     frames = [frame for frame in frames if len(frame)] or frames[:1]
     columns = {}
     for name in frames[0]:
-        parts = [frame[name].to_numpy() for frame in frames]
+        if all(frame[name].dtype == frames[0][name].dtype for frame in frames):
+            columns[name] = pd.concat([frame[name] for frame in frames], ignore_index=True)
+            continue
+        parts = [with_numpy_dtype(frame[name]).to_numpy() for frame in frames]
         kinds = {part.dtype.kind for part in parts}
         values = np.concatenate(
             parts, dtype=None if len(kinds) == 1 or kinds <= set("iuf") else object

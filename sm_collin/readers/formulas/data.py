@@ -4,18 +4,34 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from pandas.api import types
 
 from ...design.terms import bare_variable, variables_in
 from ...errors import DataError, DataWarning, warn
-from ..columns import check_expansion, from_polars, holds_numbers, suspect_levels, with_numpy_dtype
+from .. import compat
+from ..columns import (
+    check_expansion,
+    describe_missing,
+    has_values,
+    holds_numbers,
+    in_memory,
+    is_number,
+    suspect_levels,
+    with_numpy_dtype,
+)
+from .factors import is_nullable
 
 _MULTIPLIES = re.compile(r"\*|\b(square|power|pow|multiply)\(")
+_ADDS = re.compile(r"[-+]|\b(add|subtract|negative|diff|cumsum)\(")
+# Floats would rename the levels of C(k), and have no bits and make no index.
+_NEEDS_INTEGERS = re.compile(r"\bC\(|[&|^\[]|<<|>>|\bstr\b")
+_DECLARED_FACTOR = re.compile(r"C\((\w+|Q\(.*?\))(,.*)?\)")
 
 
 def formula_terms(formula: Any) -> tuple[list[str], list[list[str]]]:
@@ -31,9 +47,14 @@ def formula_terms(formula: Any) -> tuple[list[str], list[list[str]]]:
     return left, [[factor.code for factor in term.factors] for term in parsed.rhs_termlist]
 
 
-def tidy(data: Any, codes: Sequence[str], responses: Sequence[str] = ()) -> Any:
-    """The data with the columns that the expressions read in NumPy dtypes; never in place."""
-    data = from_polars(data)
+def tidy(
+    data: Any, codes: Sequence[str], responses: Sequence[str] = (), factors: Collection[str] = ()
+) -> Any:
+    """The data, with a column converted where its dtype would spoil a reader; never in place.
+
+    `factors` are the expressions that are known to have levels.
+    """
+    data = in_memory(data)
     if not isinstance(data, pd.DataFrame):
         return data
     uses: dict[Hashable, list[str]] = {}
@@ -45,34 +66,55 @@ def tidy(data: Any, codes: Sequence[str], responses: Sequence[str] = ()) -> Any:
         original = data[name]
         if isinstance(original, pd.DataFrame):
             raise DataError(f"The data have several columns named {name!r}. Rename them.")
-        column = _converted(original, readers, name in responses)
+        column = _converted(original, readers, name in responses, factors)
         if column is not original:
             result = data.copy(deep=False) if result is data else result
             result[name] = column
     return result
 
 
-def _converted(column: pd.Series, readers: list[str], is_response: bool) -> pd.Series:
+def named_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
+    """The column that an expression merely names, with or without C() around it."""
+    wrapped = _DECLARED_FACTOR.fullmatch(code)
+    return bare_variable(wrapped[1] if wrapped else code, columns)
+
+
+def _converted(
+    column: pd.Series, readers: list[str], is_response: bool, factors: Collection[str]
+) -> pd.Series:
+    expressions = [code for code in readers if named_variable(code, [column.name]) is None]
+    if isinstance(column.dtype, pd.StringDtype) and compat.STRINGS_AS_OBJECTS:
+        column = column.astype(object)
+    if is_response and types.infer_dtype(column) == "boolean":
+        return with_numpy_dtype(column).astype(float)
+    if column.dtype == object and (expressions or is_response) and holds_numbers(column):
+        return with_numpy_dtype(column).astype(float)
+    if expressions:
+        if column.dtype.kind in "iu":
+            return _widened(column, readers)
+        is_named_too = len(expressions) < len(readers)
+        # formulaic knows text only as objects. The rows that lack it are lost in any case.
+        return (
+            with_numpy_dtype(column) if is_named_too and types.is_string_dtype(column) else column
+        )
+    if column.dtype.kind == "b" and set(readers).isdisjoint(factors):
+        return column  # as objects, flags with gaps would turn into a factor under formulaic
     column = with_numpy_dtype(column)
-    if column.dtype.kind in "iu":
-        return column.astype(float) if _may_overflow(column, readers) else column
-    if column.dtype.kind not in "OmM" or hasattr(column, "cat"):
+    # Patsy makes a factor of bare dates. As objects they are one under formulaic too.
+    is_bare_date = column.dtype.kind in "mM" and not any(c.startswith("C(") for c in readers)
+    return column.astype(object) if is_bare_date else column
+
+
+def _widened(column: pd.Series, readers: list[str]) -> pd.Series:
+    """Integers in which the arithmetic of `I(x**2)` or `I(a - b)` does not silently wrap around."""
+    multiplies = any(map(_MULTIPLIES.search, readers))
+    if not multiplies and not any(map(_ADDS.search, readers)):
         return column
-    wrappers = [code for code in readers if bare_variable(code, [column.name]) is None]
-    if column.dtype.kind in "mM":
-        # Patsy makes a factor of bare dates. As objects they are one under formulaic too.
-        return column if wrappers else column.astype(object)
-    is_computed_with = is_response or any(not code.startswith("C(") for code in wrappers)
-    return column.astype(float) if is_computed_with and holds_numbers(column) else column
-
-
-def _may_overflow(column: pd.Series, readers: list[str]) -> bool:
-    """`I(x**2)` wraps around silently in integers; but floats would rename the levels of `C(x)`."""
-    if not any(_MULTIPLIES.search(code) and not code.startswith("C(") for code in readers):
-        return False
-    if not any(code.startswith("C(") for code in readers):
-        return True
-    return bool(column.astype(float).abs().max() ** 3 > np.iinfo(column.dtype).max)
+    largest = with_numpy_dtype(column).astype(float).abs().max()
+    overflows = largest ** (3 if multiplies else 1) > np.iinfo(np.int64).max / 2
+    stays_whole = not multiplies or any(map(_NEEDS_INTEGERS.search, readers))
+    dtype = "int64" if stays_whole and not overflows else "float64"
+    return column.astype(dtype.capitalize() if is_nullable(column) else dtype)
 
 
 def count_columns(terms: list[list[str]], levels: Mapping[Hashable, Sequence[Any]]) -> int:
@@ -92,21 +134,35 @@ def prepare(formula: Any, data: Any) -> Any:
     suspicions = []
     for code in [*left, *right]:
         names = variables_in(code, data.columns)
-        for name in names:
-            if len(data) and pd.isna(data[name].iloc[0]) and data[name].isna().all():
-                raise DataError(f"{name!r} has no values: it is missing in every row.")
-        wrapped = re.fullmatch(r"C\((\w+|Q\(.*?\))(,.*)?\)", code)
-        name = bare_variable(wrapped[1] if wrapped else code, names)
-        if name is None or (data[name].dtype.kind in "iuf" and not wrapped):
+        wrapped, name = code.startswith("C("), named_variable(code, names)
+        if name is not None and len(data) and not has_values(data[name]):
+            raise DataError(f"{name!r} has no values: it is missing in every row.")
+        if name is None or (is_number(data[name]) and not wrapped):
             continue
         column = data[name]
         if code in left:
             raise DataError(f"The response {name!r} has dtype {column.dtype}. Convert it to float.")
         is_category = isinstance(column.dtype, pd.CategoricalDtype)
         levels[code] = list(column.cat.categories if is_category else column.dropna().unique())
-        declared = bool(wrapped) or is_category
+        declared = wrapped or is_category
         suspicions.append(suspect_levels(name, levels[code], len(data), declared=declared))
     check_expansion(count_columns(terms, levels), levels, len(data))
     for suspicion in filter(None, suspicions):
         warn(suspicion, DataWarning)
     return data
+
+
+def formula_variables(formula: str, data: pd.DataFrame) -> list[Hashable]:
+    left, terms = formula_terms(formula)
+    codes = [*left, *(code for term in terms for code in term)]
+    return list(dict.fromkeys(name for code in codes for name in variables_in(code, data.columns)))
+
+
+def no_rows_left(formula: str, data: Any) -> DataError:
+    """Says which columns cost the rows."""
+    cause = None
+    if isinstance(data, pd.DataFrame):
+        cause = describe_missing(data[formula_variables(formula, data)].isna().sum())
+    return DataError(
+        f"There are no rows left to fit: all have missing values. {cause or ''}".strip()
+    )

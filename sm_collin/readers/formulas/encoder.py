@@ -8,15 +8,50 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.data import PandasData
+from statsmodels.base.model import Model
 
-from ...arguments import listing
+from ...arguments import listing, nearest
 from ...design.linalg import Array
 from ...design.terms import variables_in
 from ...errors import DataError
 from ...storage import Stored
-from ..columns import from_polars, numeric_input
+from .. import compat
+from ..columns import distinct_names, from_polars, numeric_input
 from . import specs
 from .data import tidy
+
+
+def has_own_names(model: Model) -> bool:
+    """Whether the user named the columns, as opposed to statsmodels' const, x1, x2."""
+    return getattr(model, "has_own_names", isinstance(model.data, PandasData))
+
+
+def _frame_of(data: Mapping[Hashable, Any]) -> pd.DataFrame:
+    return pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
+
+
+def by_name(data: Any, names: Sequence[Hashable], insist: bool) -> Any:
+    """Labelled data in the order of `names`. Data with none of the names go by position.
+
+    With `insist`, data that have only some of the names are refused.
+    """
+    data = _frame_of(data) if isinstance(data, Mapping) else from_polars(data)
+    is_row = isinstance(data, pd.Series) and len(names) > 1
+    if not is_row and not isinstance(data, pd.DataFrame):
+        return data
+    given = distinct_names(list(data.keys()))[0]
+    names = distinct_names(names)[0]
+    absent = [name for name in names if name not in given]
+    if not absent:
+        return data.take([given.index(name) for name in names], axis=data.ndim - 1)
+    if insist and len(absent) < len(names):
+        hint = nearest(absent[0], set(given) - set(names))
+        raise DataError(
+            f"The new data lack {listing(map(repr, absent))}.{hint} "
+            "To match columns by position, pass an array."
+        )
+    return data
 
 
 @dataclass(eq=False)
@@ -26,6 +61,13 @@ class Encoder(Stored):
     names: list[Hashable]
     spec: specs.Spec = None
     variables: tuple[Hashable, ...] = ()
+    has_own_names: bool = True
+
+    @classmethod
+    def of_model(cls, model: Model, names: Sequence[Hashable]) -> Encoder:
+        if (spec := compat.model_spec(model)) is None:
+            return cls(list(names), has_own_names=has_own_names(model))
+        return cls.of_formula(names, spec, compat.data_columns(model.data))
 
     @classmethod
     def of_formula(
@@ -43,18 +85,22 @@ class Encoder(Stored):
     def select(self, names: Sequence[Hashable]) -> Encoder:
         """The encoder of some of the columns."""
         if self.spec is None:
-            return Encoder(list(names))
+            return Encoder(list(names), has_own_names=self.has_own_names)
         return Encoder.of_formula(names, specs.subset_spec(self.spec, names)[0], self.variables)
 
     def predict(self, params: Array, data: Any, transform: bool = True) -> pd.Series:
         """X·params for each row of the data; NaN where a value is missing."""
-        data = from_polars(data)
-        x, index = (self._by_formula if transform and self.spec is not None else self._as_is)(data)
+        x, index = self.matrix(data, transform)
         return pd.Series(x @ params, index)
+
+    def matrix(self, data: Any, transform: bool = True) -> tuple[Array, pd.Index | None]:
+        """X for each row of the data, and the rows' labels."""
+        has_formula = transform and self.spec is not None
+        return (self._by_formula if has_formula else self._as_is)(from_polars(data))
 
     def _by_formula(self, data: Any) -> tuple[Array, pd.Index]:
         if isinstance(data, Mapping):
-            data = pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
+            data = _frame_of(data)
         elif isinstance(data, pd.Series):
             is_column = self.variables == (data.name,)
             data = data.to_frame() if is_column else data.to_frame().T.infer_objects()
@@ -67,20 +113,17 @@ class Encoder(Stored):
             raise DataError(f"The new data lack {listing(absent)}.")
         x = np.ones((len(data), len(self.names)))
         if factors := specs.spec_factors(self.spec):
-            numbered = tidy(data.set_axis(pd.RangeIndex(len(data))), factors)
+            numbered = tidy(
+                data.set_axis(pd.RangeIndex(len(data))), factors, (), specs.spec_levels(self.spec)
+            )
             matrix = specs.build_matrix(self.spec, numbered)
             x = matrix[self.names].reindex(numbered.index).to_numpy(dtype=float)
         return x, data.index
 
     def _as_is(self, data: Any) -> tuple[Array, pd.Index | None]:
+        data = by_name(data, self.names, self.has_own_names)
         if isinstance(data, pd.Series) and len(self.names) > 1:
             data = data.to_frame().T
-        if (
-            isinstance(data, pd.DataFrame)
-            and data.columns.is_unique
-            and set(self.names) <= set(data)
-        ):
-            data = data[self.names]
         x = np.asarray(numeric_input(data, "exog"), dtype=float)
         x = x.reshape(-1, 1) if x.ndim < 2 and len(self.names) == 1 else np.atleast_2d(x)
         if x.ndim != 2 or x.shape[1] != len(self.names):

@@ -12,6 +12,8 @@ from typing import Any
 
 import patsy
 
+from .factors import CarefulFactor
+
 
 def names_used(code: str, state: dict[str, Any], variables: Collection[Hashable]) -> dict[str, Any]:
     """The caller's values that an expression reads. `variables` come from the data instead."""
@@ -70,7 +72,7 @@ def _describe_subterm(subterm: patsy.SubtermInfo) -> tuple[list[str], dict[str, 
 
 def rebuild(plain: dict[str, Any]) -> patsy.DesignInfo:
     """The inverse of `describe`."""
-    factors = {code: patsy.EvalFactor(code) for code in plain["factors"]}
+    factors = {code: CarefulFactor(code) for code in plain["factors"]}
     infos = {}
     for code, about in plain["factors"].items():
         state = rebuild_state(about, plain["namespace"])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any, TypeAlias
 
@@ -10,15 +9,20 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from ...design.design import Design
+from ...design.levels import Levels, count_levels
+from ...design.linalg import Array
+from ...design.rows import Rows
 from ...design.terms import Term, names_in, variables_in
 from ...errors import DataError
 from . import patsy_state
+from .factors import formulaic_transforms
 
 # patsy's DesignInfo, or the ModelSpec of formulaic, which need not be installed
 Spec: TypeAlias = Any
 
 
-def _is_patsy(spec: Spec) -> bool:
+def is_patsy(spec: Spec) -> bool:
     return isinstance(spec, patsy.DesignInfo)
 
 
@@ -26,7 +30,7 @@ def _spec_terms(spec: Spec) -> list[tuple[Any, str, tuple[str, ...], list[str]]]
     """For each term: the engine's object, its name, its factors and its columns' names."""
     names, found = list(spec.column_names), []
     for term, span in spec.term_slices.items():
-        codes = [factor.name() if _is_patsy(spec) else factor.expr for factor in term.factors]
+        codes = [factor.name() if is_patsy(spec) else factor.expr for factor in term.factors]
         factors = tuple(code for code in codes if code != "1")
         found.append((term, ":".join(factors) or "Intercept", factors, names[span]))
     return found
@@ -39,7 +43,7 @@ def spec_factors(spec: Spec) -> list[str]:
 
 def spec_levels(spec: Spec) -> dict[str, Sequence[Any]]:
     """The levels of each categorical factor."""
-    if _is_patsy(spec):
+    if is_patsy(spec):
         infos = spec.factor_infos.items()
         return {factor.name(): info.categories for factor, info in infos if info.categories}
     states = spec.encoder_state.items()
@@ -70,37 +74,76 @@ def subset_spec(spec: Spec, names: Collection[Hashable]) -> tuple[Spec, str]:
     kept = [term for term in _spec_terms(spec) if any(column in names for column in term[3])]
     written = [
         ":".join(
-            code if _is_patsy(spec) or "(" in code or code.isidentifier() else f"`{code}`"
+            code if is_patsy(spec) or "(" in code or code.isidentifier() else f"`{code}`"
             for code in factors
         )
         for _, _, factors, _ in kept
     ]
     intercept = ["0"] if all(written) else [] if any(written) else ["1"]
     right = " + ".join([*intercept, *filter(None, written)])
-    return spec.subset([term for term, *_ in kept]), right
+    unsorted = {} if is_patsy(spec) else {"ordering": "none"}  # formulaic would sort by degree
+    return spec.subset([term for term, *_ in kept], **unsorted), right
+
+
+def read_levels(spec: Spec, design: Design, rows: Rows | None) -> dict[Hashable, Levels]:
+    """The levels of each factor's main effect. Without `rows`, they are counted by weight."""
+    found: dict[Hashable, Levels] = {}
+    names = spec_levels(spec)
+    terms = {term.name: term for term in design.terms}
+    weighted = not np.isclose(design.constant_length**2, design.nobs) or design.factor.log_det != 0
+    for engine_term, name, factors, produced in _spec_terms(spec):
+        is_whole = name in terms and len(terms[name].columns) == len(produced)
+        if not is_whole or len(factors) != 1 or name not in names:
+            continue
+        columns, n_rows = list(terms[name].columns), design.nobs
+        sums = design.means[columns] * n_rows
+        if weighted and rows is not None:
+            counted = rows.whitener.precisions() > 0
+            sums, n_rows = counted @ rows.x[:, columns], int(counted.sum())
+        coding = _coding(spec, engine_term, len(names[name]), len(columns))
+        if coding is not None and (counts := count_levels(coding, sums, n_rows)) is not None:
+            levels = list(map(str, names[name]))
+            found[name] = Levels(levels, coding, counts, weighted and rows is None)
+    return found
+
+
+def _coding(spec: Spec, term: Any, n_levels: int, width: int) -> Array | None:
+    if is_patsy(spec):
+        return np.asarray(spec.term_codings[term][0].contrast_matrices[term.factors[0]].matrix)
+    contrasts = spec.factor_contrasts.get(term.factors[0])
+    return contrasts and np.asarray(contrasts.get_coding_matrix(width < n_levels), dtype=float)
 
 
 def build_matrix(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
     """The columns for new data, without the rows that have missing values."""
-    if _is_patsy(spec):
+    if is_patsy(spec):
         try:
             return patsy.build_design_matrices([spec], data, return_type="dataframe")[0]
         except patsy.PatsyError as error:
             raise DataError(f"The formula cannot be applied to these data. {error}") from error
-    from formulaic.errors import DataMismatchWarning, FormulaicError
+    from formulaic.errors import FormulaicError
 
-    with warnings.catch_warnings():
-        # formulaic would take an unknown level for the reference level.
-        warnings.simplefilter("error", DataMismatchWarning)
-        try:
-            return pd.DataFrame(spec.get_model_matrix(data, context={"np": np}, na_action="drop"))
-        except (DataMismatchWarning, FormulaicError) as error:
-            raise DataError(f"The formula cannot be applied to these data. {error}") from error
+    context = {"np": np, "pd": pd, **formulaic_transforms()}
+    try:
+        _check_levels(spec, data, context)
+        return pd.DataFrame(spec.get_model_matrix(data, context=context, na_action="drop"))
+    except FormulaicError as error:
+        raise DataError(f"The formula cannot be applied to these data. {error}") from error
+
+
+def _check_levels(spec: Spec, data: pd.DataFrame, context: dict[str, Any]) -> None:
+    """formulaic would take an unknown level for the reference level."""
+    levels = spec_levels(spec)
+    materializer = spec.get_materializer(data, context=context)
+    for factor in (factor for factor in spec.factors if factor.expr in levels):
+        values = materializer._evaluate_factor(factor, spec, set()).values.__wrapped__
+        if unknown := set(pd.Series(values).dropna()).difference(levels[factor.expr]):
+            raise DataError(f"{factor.expr} has the unknown level {unknown.pop()!r} in these data.")
 
 
 def pack_spec(spec: Spec, variables: Collection[Hashable]) -> Any:
     """A form of the spec that pickles."""
-    if not _is_patsy(spec):
+    if not is_patsy(spec):
         return spec
     plain = patsy_state.describe(spec, variables)
     return plain | {"namespace": patsy_state.freeze(plain["namespace"])}

@@ -137,8 +137,8 @@ def test_implicit_constant_is_an_intercept(data):
     assert implicit.table.vif.isna().sum() == 3
 
 
-def test_a_constant_column_anywhere_is_the_intercept(data):
-    x = np.column_stack([data.a, np.full(len(data), 0.1), data.b])
+def test_a_column_of_ones_anywhere_is_the_intercept(data):
+    x = np.column_stack([data.a, np.ones(len(data)), data.b])
     report = smc.collinearity(x)
     assert list(report.table.index) == ["x1", "const", "x2"]
     assert_allclose(report.vif, vif_by_regression(x[:, [1, 0, 2]]))

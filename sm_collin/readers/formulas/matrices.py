@@ -1,0 +1,118 @@
+"""From a formula and a data frame to the arguments of a model, with the engine in force."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.formula.formulatools import handle_formula_data
+
+from ...design.linalg import Array
+from ...errors import DataError
+from .. import compat
+from ..columns import in_memory, with_numpy_dtype
+from . import specs
+from .data import formula_variables, no_rows_left, prepare
+from .factors import formulaic_transforms, is_nullable, parse
+
+
+class Matrices(NamedTuple):
+    """`missing` marks the rows that were dropped, and is None if there are none."""
+
+    endog: pd.DataFrame
+    exog: pd.DataFrame
+    missing: Array | None
+    spec: specs.Spec
+
+
+def environment(eval_env: Any) -> patsy.EvalEnvironment:
+    """What statsmodels' `eval_env` means in the `from_formula` that calls this."""
+    if isinstance(eval_env, Mapping):
+        return patsy.EvalEnvironment([dict(eval_env)])
+    if isinstance(eval_env, patsy.EvalEnvironment):
+        return eval_env
+    if eval_env == -1:
+        return patsy.EvalEnvironment([{}])
+    return patsy.EvalEnvironment.capture(1 if eval_env is None else eval_env, reference=1)
+
+
+class _Dropping(patsy.NAAction):
+    """Remembers which rows it dropped."""
+
+    missing: Array | None = None
+
+    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+        missing = np.any(is_NAs, axis=0)
+        self.missing = missing if missing.any() else None
+        return super().handle_NA(values, is_NAs, origins)
+
+
+def _by_patsy(formula: Any, data: Any, env: patsy.EvalEnvironment, missing: str) -> Matrices:
+    action = _Dropping(on_NA=missing)
+    parsed = parse(formula) if isinstance(formula, str) else formula
+    endog, exog = patsy.dmatrices(parsed, data, env, action, return_type="dataframe")
+    return Matrices(endog, exog, action.missing, exog.design_info)
+
+
+def _by_formulaic(formula: Any, data: Any, env: patsy.EvalEnvironment, missing: str) -> Matrices:
+    from formulaic.errors import FactorEvaluationError
+
+    context = formulaic_transforms()
+    for namespace in reversed(env._namespaces):
+        context.update(namespace)
+
+    def build(rows: Any) -> Matrices:
+        (endog, exog), dropped, spec = handle_formula_data(rows, None, formula, context, missing)
+        endog, exog = (pd.DataFrame(matrix).astype(float) for matrix in (endog, exog))
+        return Matrices(endog, exog, None if dropped is None else np.array(dropped), spec)
+
+    try:
+        return build(data)
+    except (FactorEvaluationError, TypeError, ValueError):
+        names = formula_variables(formula, data) if isinstance(data, pd.DataFrame) else []
+        nullable = [name for name in names if is_nullable(data[name])]
+        if not nullable or missing == "raise":
+            raise
+    # NumPy's functions, such as np.where, refuse pd.NA. They get the other rows.
+    lost = data[nullable].isna().any(axis=1).to_numpy(copy=True)
+    rest = data.loc[~lost, names]
+    built = build(pd.DataFrame({name: with_numpy_dtype(rest[name]) for name in names}))
+    lost[~lost] = False if built.missing is None else built.missing
+    return built._replace(missing=lost if lost.any() else None)
+
+
+def from_formula(
+    cls: Any,
+    formula: Any,
+    data: Any,
+    subset: Any,
+    drop_cols: Sequence[Hashable] | None,
+    env: patsy.EvalEnvironment,
+    *args: Any,
+    **options: Any,
+) -> Any:
+    """What statsmodels' `from_formula` does, with our care over dtypes and missing values."""
+    data = in_memory(data)
+    if subset is not None:
+        is_polars = in_memory(subset) is not subset
+        data = data.loc[subset.to_numpy() if is_polars else subset]
+    data = prepare(formula, data)
+    missing = options.get("missing", "drop")
+    missing = "raise" if missing == "none" else missing
+    build = _by_formulaic if compat.uses_formulaic() else _by_patsy
+    endog, exog, dropped, spec = build(formula, data, env, missing)
+    if not len(endog):
+        raise no_rows_left(formula, data)
+    if endog.shape[1] > (cls._formula_max_endog or np.inf):
+        raise DataError(f"The response must be one column of numbers; it makes {endog.shape[1]}.")
+    if drop_cols is not None and len(drop_cols):
+        exog = exog[[name for name in exog.columns if name not in drop_cols]]
+        spec = specs.subset_spec(spec, set(exog.columns))[0]
+    options |= {"missing_idx": dropped, "missing": missing, "formula": formula}
+    model = cls(endog, exog, *args, **options, **{compat.SPEC_ATTRIBUTE: spec})
+    model.formula, model.data.frame = formula, data
+    model.data = compat.detached(model).data
+    return model
