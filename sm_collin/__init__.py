@@ -5,6 +5,7 @@ from __future__ import annotations
 from . import datasets, storage
 from .design.serial import AR1, MA1
 from .diagnostics.collinearity.dependencies import Dependency
+from .diagnostics.collinearity.findings import Finding
 from .diagnostics.collinearity.report import CollinearityReport
 from .diagnostics.influence.added_variable import AddedVariable, AddedVariables
 from .diagnostics.variance_factors.report import VarianceFactors
@@ -17,6 +18,7 @@ from .errors import (
     RankWarning,
     RowsUnavailableError,
     TooLargeError,
+    TuningWarning,
 )
 from .estimators.comparison import EstimatorComparison
 from .estimators.fit import PrincipalComponentsFit, ShrinkageFit
@@ -31,6 +33,7 @@ from .scanning import ScanResults, scan
 from .selection.anova import NestedTest
 from .selection.stepwise import StepwiseSelection
 from .selection.subsets import SubsetSelection
+from .workflows.remedies import Remedies
 
 __version__ = "0.1.0"
 
@@ -52,12 +55,14 @@ __all__ = [
     "DataWarning",
     "Dependency",
     "EstimatorComparison",
+    "Finding",
     "Influence",
     "NestedTest",
     "OLSResults",
     "PrincipalComponentsFit",
     "RankWarning",
     "RegressionResults",
+    "Remedies",
     "RowsUnavailableError",
     "ScanResults",
     "ShrinkageFit",
@@ -67,6 +72,7 @@ __all__ = [
     "SubsetSelection",
     "Summary",
     "TooLargeError",
+    "TuningWarning",
     "VarianceFactors",
     "collinearity",
     "datasets",

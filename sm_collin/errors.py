@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_muted = ContextVar("muted", default=False)
 
 
 class DataError(ValueError):
@@ -42,8 +45,24 @@ class BoundaryWarning(CollinWarning):
     """An estimated parameter lies on the boundary of its range."""
 
 
+class TuningWarning(CollinWarning):
+    """A rule has chosen a value that predicts far worse than least squares."""
+
+
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """Hold back this package's warnings, in this thread alone, without touching the filters."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the libraries the cause was found."""
+    if _muted.get():
+        return
     frame, level = inspect.currentframe(), 1
     libraries = ("sm_collin", "statsmodels", "functools")
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in libraries:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,6 +13,8 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.regression import linear_model
 from statsmodels.regression._prediction import PredictionResults
 
+from .design.design import Design
+from .design.rows import need_rows
 from .errors import RankWarning, warn
 from .methods import Methods
 from .methods.influence import Influence
@@ -20,8 +23,12 @@ from .readers.formulas import specs
 from .readers.formulas.data import tidy
 from .readers.formulas.encoder import Encoder
 from .readers.model_data import unwrap
+from .readers.recoded import Recoding, recoded_model
 from .readers.submodel import selected_columns, submodel
 from .storage import Stored, storable
+from .workflows.recoding import recode
+
+SUMMARY_WIDTH = 78  # statsmodels'
 
 
 class Refit(Stored):
@@ -34,12 +41,14 @@ class Refit(Stored):
         self.df_absorbed = linear.read_results(unwrap(results)).df_absorbed
 
     def __call__(self, columns: list[int]) -> RegressionResultsWrapper:
-        model = submodel(self.model, columns)
+        return self.fit(submodel(self.model, columns))
+
+    def fit(self, model: Model) -> RegressionResultsWrapper:
         if self.df_absorbed:
             model.df_resid = linear.read_model(model).df_resid - self.df_absorbed
         results = with_methods(model.fit(**self.options), model)
         inner = unwrap(results)
-        is_deficient = model.rank < len(columns)
+        is_deficient = model.rank < model.exog.shape[1]
         if is_deficient and (warning := linear.fit_warning(inner, linear.read_results(inner))):
             warn(warning, RankWarning)
         return results
@@ -50,6 +59,35 @@ class LinearMethods(Methods["RegressionResultsWrapper"]):
 
     def _refitter(self) -> Refit:
         return Refit(self)
+
+    def recode(self) -> RegressionResultsWrapper:
+        """The same fitted values from columns that are less collinear.
+
+        It centres the variables in powers and products, where the lower-order terms make that
+        free; takes each factor's commonest level as its reference; and drops empty levels.
+
+        Returns
+        -------
+        results
+            They predict from raw data. `model.formula` is the new formula, which their summary
+            shows too.
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("y ~ x2 + I(x2**2)", smc.datasets.cement()).fit()
+        >>> res.recode().model.formula
+        'y ~ I(x2 - 48) + I((x2 - 48)**2)'
+        """
+        regression, refit = linear.read_regression(self), self._refitter()
+        need_rows(regression.rows, "recode()").check(regression.design)
+
+        def build(recoding: Recoding) -> tuple[RegressionResultsWrapper, Design]:
+            results = refit.fit(recoded_model(refit.model, regression.design, recoding))
+            results.model.is_recoded = True
+            return results, linear.read_results(unwrap(results))
+
+        return recode(regression.design, build) or extend(self)
 
 
 @storable
@@ -68,13 +106,13 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
     def _new_data(self, exog: Any, transform: bool) -> tuple[Any, bool]:
         """New data as statsmodels can take them, and whether the formula is still to be applied."""
         spec = compat.model_spec(self.model)
-        if exog is None or spec is None or not transform:
+        if exog is None or not transform or (spec is None and not hasattr(self.model, "encoder")):
             return selected_columns(self.model, exog), transform
         if specs.is_patsy(spec):
             return tidy(exog, specs.spec_factors(spec), (), specs.spec_levels(spec)), True
-        # statsmodels would use the engine in force, and take an unknown level for the reference.
+        # Under formulaic, statsmodels would take an unknown level for the reference.
         x, index = Encoder.of_model(self.model, self.model.exog_names).matrix(exog)
-        return pd.DataFrame(x, index), False
+        return x if index is None else pd.DataFrame(x, index), False
 
     def _transform_predict_exog(self, exog: Any, transform: bool = True) -> Any:
         return super()._transform_predict_exog(*self._new_data(exog, transform))
@@ -94,10 +132,13 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
         return self.influence().outlier_test(*args, **kwargs)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """statsmodels' summary, which also states an AR(1) or MA(1) structure."""
+        """statsmodels' summary, which also states an AR(1) or MA(1) structure and a recoding."""
         summary = super().summary(*args, **kwargs)
         if structure := getattr(self.model, "structure", None):
             summary.add_extra_txt([summary.extra_txt or "", f"Errors: {structure}"])
+        if getattr(self.model, "is_recoded", False) and hasattr(self.model, "formula"):
+            formula = textwrap.fill(f"Recoded as: {self.model.formula}", SUMMARY_WIDTH)
+            summary.add_extra_txt([summary.extra_txt or "", formula])
         return summary
 
 

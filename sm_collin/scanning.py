@@ -14,7 +14,7 @@ from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import no_rows
 from .display.summary import Summary
-from .display.tables import number
+from .display.text import number
 from .estimators.linear_fit import LinearFit
 from .methods import Methods
 from .readers.chunks.reader import read_chunks
@@ -84,7 +84,7 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
         design = self._regression.design.select(columns)
         return ScanResults(Regression(design, None, self._regression.encoder.select(design.names)))
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The fit and its coefficients."""
         design = self._regression.design
         summary = Summary(

@@ -22,6 +22,7 @@ def reports(res):
     for name in ["collinearity", "variance_factors", "shrinkage_path", "compare_estimators"]:
         made[name] = getattr(res, name)()
     made |= {name: getattr(res, name)() for name in ["best_subsets", "stepwise", "prune"]}
+    made["remedies"] = res.remedies()
     made["uncentered"] = res.variance_factors("uncentered")
     made["both"] = res.stepwise("both", criterion="f", keep=[last])
     made["nested_test"] = res.nested_test([last])

@@ -69,3 +69,16 @@ def test_notebook(name):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [output for output in outputs if "Warning" in output.get("text", "")]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_plot_appears_once_wherever_it_stands_in_its_cell():
+    import nbclient
+    from nbformat import v4
+
+    plot = "smc.collinearity(smc.datasets.cement()).plot()"
+    sources = [f"import sm_collin as smc\n{plot}", f"{plot}\nNone", plot]
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(source) for source in sources])
+    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": ROOT}}).execute()
+    for cell in notebook.cells:
+        assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1

@@ -15,10 +15,11 @@ from ..storage import Stored
 from .basis import Basis
 from .factor import Factor
 from .levels import Levels
-from .linalg import EPS, Array, lengths, squares
+from .linalg import EPS, Array, lengths, nonzero, squares
 from .terms import Term
 
 MAX_COLUMNS = 5000
+ALIKE = 0.9  # the correlation of neighbouring channels
 # A difference this much smaller than what was subtracted is an exact zero, but for rounding.
 CANCELLED = 1e-9
 # A derived column has been rounded a few times, each time relative to its raw size.
@@ -51,6 +52,7 @@ class Design(Stored):
     response: Hashable = None
     n_dropped: int = 0
     notes: tuple[str, ...] = ()
+    errors: str = ""  # the weights or the errors' structure, in words
     df_absorbed: int = 0  # degrees of freedom that went on effects outside X
     levels: Mapping[Hashable, Levels] | None = None  # by the name of a factor's main effect
     left_out: Mapping[Hashable, str] | None = None  # a table's unusable columns, and why
@@ -69,9 +71,9 @@ class Design(Stored):
         return pd.Index([self.names[column] for column in chosen], tupleize_cols=False)
 
     def describe_rows(self) -> str:
-        """'20 rows', and how many more were dropped."""
+        """'20 rows, unweighted': how many, how many more were dropped, and how they count."""
         dropped = f" ({self.n_dropped:,} more dropped for missing values)" if self.n_dropped else ""
-        return counted(self.nobs, "row") + dropped
+        return counted(self.nobs, "row") + dropped + (f", {self.errors}" if self.errors else "")
 
     # Moments. Arrays whose names end in _xy have y as their last entry.
 
@@ -299,7 +301,7 @@ class Design(Stored):
             return None
         cause = "is an exact function of the regressors"
         if lengths(self.centered_xy)[-1] <= self.noise_xy[-1]:
-            cause = f"is constant in the {self.describe_rows()}"
+            cause = f"is constant in the {counted(self.nobs, 'row')} that are fitted"
         return f"The response {self.response} {cause}, so tests and criteria are inf or NaN."
 
     # Related designs
@@ -353,6 +355,19 @@ class Design(Stored):
         basis = Basis(self.basis.matrix[:, columns], self.noise_xy[columns], self.nobs)
         redundant = [columns[j] for j in basis.dependent if j >= len(margins)]
         return redundant if len(redundant) < len(term.columns) else []  # else it is truly aliased
+
+    @cached_property
+    def term_vifs(self) -> Array:
+        """For each of `slope_terms`, its VIF or, for several columns, its adjusted GVIF squared."""
+        design = self.by_term
+        return np.array([design.basis.adjusted_vif(term.columns) for term in design.slope_terms])
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the columns are channels of a spectrum or the like: each like its neighbour."""
+        unit = self.basis.coordinates[:, self.slopes] / nonzero(self.spreads[self.slopes])
+        neighbours = (unit[:, 1:] * unit[:, :-1]).sum(axis=0)
+        return bool(neighbours.size and np.median(neighbours) > ALIKE)
 
     def select(self, columns: Sequence[int] | Array) -> Design:
         """The design of some columns, on the same rows."""

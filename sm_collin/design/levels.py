@@ -23,12 +23,15 @@ class Levels(Stored):
         Rows at each level.
     weighted : bool
         Whether the counts are only shares of the weight, scaled to add up to the rows.
+    is_recodable : bool
+        Whether a formula can name the levels, and so drop them or change the reference.
     """
 
     names: list[str]
     coding: Array
     counts: Array
     weighted: bool = False
+    is_recodable: bool = False
 
     @property
     def reference(self) -> int | None:

@@ -101,6 +101,11 @@ class Serial(Whitener):
         raise NotImplementedError
 
     @property
+    def _printed(self) -> str:
+        """Never rounded to ±1, at which there is no such structure."""
+        return f"{self.value:.{3 if abs(self.value) < 0.999 else 7}g}"
+
+    @property
     def log_det(self) -> float:
         return -2 * float(np.log(self.diagonal).sum())
 
@@ -109,6 +114,9 @@ class Autoregressive(Serial):
     @property
     def structure(self) -> AR1:
         return AR1(self.value, method=self.method)
+
+    def describe(self) -> str:
+        return f"whitened for AR(1) errors (rho = {self._printed})"
 
     @cached_property
     def _bands(self) -> tuple[Array, Array]:
@@ -140,6 +148,9 @@ class MovingAverage(Serial):
     @property
     def structure(self) -> MA1:
         return MA1(self.value, method=self.method)
+
+    def describe(self) -> str:
+        return f"whitened for MA(1) errors (theta = {self._printed})"
 
     @cached_property
     def _neighbours(self) -> Array:

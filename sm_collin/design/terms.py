@@ -60,10 +60,10 @@ class Term(Stored):
             return dict(self.recognised)
         if not self.factors:
             return {self.name: 1}
-        trees = (
-            (code, None if code in self.categorical else _parse(code)) for code in self.factors
+        return multiply(
+            {code: 1.0} if code in self.categorical else factor_monomial(code)
+            for code in self.factors
         )
-        return multiply({code: 1.0} if tree is None else _monomial(tree) for code, tree in trees)
 
     def divides(self, other: Term) -> bool:
         """Whether `other` is this term times something: a higher power, or a product with it."""
@@ -197,3 +197,14 @@ def bare_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=quoted)]):
             return quoted if quoted in columns else None
     return code if code in columns else None
+
+
+def factor_monomial(code: str) -> dict[Hashable, float]:
+    """One numeric expression as a monomial; see `Term.monomial`."""
+    tree = _parse(code)
+    return {code: 1.0} if tree is None else _monomial(tree)
+
+
+def is_named(term: Term, base: Hashable) -> bool:
+    """Whether a term is this base itself, with no change of origin or units."""
+    return not term.factors or list(term.powers) == [base]

@@ -38,6 +38,10 @@ class Whitener(Stored):
         """ln det V."""
         return 0.0
 
+    def describe(self) -> str:
+        """For the summaries, after the number of rows."""
+        return "unweighted"
+
     def whiten(self, x: Array) -> Array:
         """W x."""
         return x
@@ -90,6 +94,9 @@ class Weights(Whitener):
     def log_det(self) -> float:
         return -float(np.log(self.weights[self.weights > 0]).sum())
 
+    def describe(self) -> str:
+        return f"with weights from {self.weights.min():.3g} to {self.weights.max():.3g}"
+
     def whiten(self, x: Array) -> Array:
         return scale_rows(x, np.sqrt(self.weights))
 
@@ -108,6 +115,9 @@ class Dense(Whitener):
     @property
     def log_det(self) -> float:
         return -2 * float(np.log(np.diag(self.matrix)).sum())
+
+    def describe(self) -> str:
+        return "whitened by the GLS covariance matrix sigma"
 
     def whiten(self, x: Array) -> Array:
         return self.matrix @ x
@@ -134,6 +144,10 @@ class Conditional(Whitener):
     @property
     def observed(self) -> slice:
         return slice(len(self.rho), None)
+
+    def describe(self) -> str:
+        values = ", ".join(f"{value:.3g}" for value in self.rho)
+        return f"whitened for AR({len(self.rho)}) errors (GLSAR, rho = {values})"
 
     def _lags(self) -> list[tuple[float, slice]]:
         order = len(self.rho)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+import functools
+import math
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import import_extra
 from ..design.linalg import Array
-from .tables import shorten
+from .text import shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +34,15 @@ def panels(
     figure, axes = pyplot.subplots(
         rows, columns, figsize=size, layout="constrained", squeeze=False, **options
     )
+    figure._repr_mimebundle_ = functools.partial(_shown_once, figure)
     return figure, axes.ravel()
+
+
+def _shown_once(figure: Figure, **options: object) -> None:
+    """A notebook displays a cell's last value, and then every figure that is still open."""
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
 
 
 def panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
@@ -73,7 +83,7 @@ def log_bars(
     for place, value, end in zip(places, values, ends, strict=True):
         side = -1 if value < 1 else 1
         ax.annotate(
-            "undefined" if np.isnan(value) else f"{value:.4g}",
+            "undefined" if np.isnan(value) else "exact" if np.isinf(value) else f"{value:.4g}",
             (end, place),
             xytext=(3 * side, 0),
             textcoords="offset points",
@@ -92,3 +102,14 @@ def log_bars(
 def largest(values: ArrayLike, count: int) -> Array:
     """Positions of the `count` largest values, in their original order."""
     return np.sort(np.argsort(-np.asarray(values), kind="stable")[:count])
+
+
+def named_ticks(axis: Any, names: Sequence[Hashable], most: int, **options: Any) -> None:
+    """Names at positions 0, 1, 2 and so on; of many, every few."""
+    places = range(0, len(names), math.ceil(len(names) / most) or 1)
+    axis.set_ticks(places, [label(names[place]) for place in places], **options)
+
+
+def part(shown: int, total: int, which: str) -> str:
+    """For a title: ': the largest 30 of 100', or nothing if all are shown."""
+    return f": the {which} {shown} of {total:,}" if shown < total else ""

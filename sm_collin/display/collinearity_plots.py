@@ -2,54 +2,151 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from scipy.cluster import hierarchy
 
 from .canvas import (
     BLUE,
     GREY,
     MAX_BARS,
     ORANGE,
+    PALETTE,
     Axes,
     Figure,
     label,
     largest,
     log_bars,
+    named_ticks,
     panel,
     panels,
+    part,
 )
-from .tables import number
+from .text import number
 
 MAX_DIMENSIONS = 10
+MAX_TERMS = 40
+MAX_WRITTEN = 10  # terms whose correlations are written into the map
+MAX_ORDERED = 300  # the best order of the leaves takes cubic time
+MAX_TIES = 15
+MAX_TIED = 12  # of more terms in one finding, most share a row
+KIND_COLORS = {"exact": PALETTE[6], "near": ORANGE, "common": PALETTE[2], "centering": BLUE}
+KIND_NAMES = {
+    "exact": "Exact",
+    "near": "Near",
+    "common": "Common factor",
+    "centering": "Powers, products",
+}
 
 
 def plot_collinearity(
-    vif: pd.Series, threshold: float, proportions: pd.DataFrame, indices: pd.Series, scaling: str
+    vif: pd.Series,
+    threshold: float,
+    proportions: pd.DataFrame | None,
+    indices: pd.Series,
+    scaling: str,
 ) -> Figure:
-    """VIFs beside the variance proportions of the weakest dimensions."""
-    shown = vif.iloc[largest(vif, MAX_BARS)]
-    weakest = proportions.iloc[-MAX_DIMENSIONS:]
-    weakest = weakest.iloc[:, largest(weakest.sum(), MAX_BARS)]
-    height = 1.9 + 0.27 * max(len(shown), weakest.shape[1], 4)
-    figure, (left, right) = panels(1, 2, (11.5, height), width_ratios=[1, 1.25])
-
+    """VIFs by term, beside the variance proportions of the weakest dimensions if they are given."""
+    shown = vif.sort_values(ascending=False, kind="stable").iloc[:MAX_TERMS]
+    height = 1.9 + 0.24 * max(len(shown), 0 if proportions is None else proportions.shape[1], 4)
+    if proportions is None:
+        figure, left = panel(None, (7.5, height))
+    else:
+        figure, (left, right) = panels(1, 2, (11.5, height), width_ratios=[1, 1.25])
+        _plot_proportions(right, proportions, indices, scaling)
     values = shown.to_numpy()
     span = (1.0, threshold if np.isfinite(threshold) else 10.0)
-    log_bars(left, shown.index, values, np.where(values > threshold, ORANGE, BLUE), span)
-    left.axvline(threshold, color="black", linestyle="--", linewidth=1)
-    subset = f": the largest {len(shown)} of {len(vif)}" if len(shown) < len(vif) else ""
-    left.set(title=f"Variance inflation{subset}", xlabel=f"VIF (dashed: threshold {threshold:g})")
+    colors = np.select([np.isinf(values), values > threshold], [KIND_COLORS["exact"], ORANGE], BLUE)
+    log_bars(left, shown.index, values, colors, span)
+    left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
+    left.set_title(f"Variance inflation by term{part(len(shown), len(vif), 'largest')}")
+    left.set_xlabel(f"VIF (dashed: threshold {threshold:g})")
+    return figure
 
-    image = right.imshow(weakest.T, cmap="Oranges", vmin=0, vmax=1, aspect="auto")
+
+def _plot_proportions(
+    ax: Axes, proportions: pd.DataFrame, indices: pd.Series, scaling: str
+) -> None:
+    weakest = proportions.iloc[-MAX_DIMENSIONS:]
+    image = ax.imshow(weakest.T, cmap="Oranges", vmin=0, vmax=1, aspect="auto")
     for (dimension, column), share in np.ndenumerate(weakest.to_numpy()):
         if share >= 0.2:
             color = "white" if share > 0.6 else "black"
-            right.text(dimension, column, f"{share:.2f}", ha="center", va="center", c=color, size=8)
+            ax.text(dimension, column, f"{share:.2f}", ha="center", va="center", c=color, size=8)
     ticks = [f"{i:.0e}" if i >= 1e5 else number(i, 2) for i in indices.iloc[-MAX_DIMENSIONS:]]
-    right.set_xticks(range(len(weakest)), ticks, fontsize="small")
-    right.set_yticks(range(weakest.shape[1]), [label(name) for name in weakest.columns])
-    right.set(title="Variance proportions", xlabel=f'Condition index (scaling "{scaling}")')
-    figure.colorbar(image, ax=right, label="Share of variance")
+    ax.set_xticks(range(len(weakest)), ticks, fontsize="small")
+    ax.set_yticks(range(weakest.shape[1]), [label(name) for name in weakest.columns])
+    ax.set(title="Variance proportions", xlabel=f'Condition index (scaling "{scaling}")')
+    ax.figure.colorbar(image, ax=ax, label="Share of variance")
+
+
+def plot_correlations(matrix: pd.DataFrame, ax: Axes | None) -> Figure:
+    """Rows and columns in the order of an average-linkage clustering on 1 − |r|."""
+    order = np.arange(len(matrix))
+    if len(matrix) > 2:
+        distances = 1 - np.abs(matrix.to_numpy()[np.triu_indices(len(matrix), 1)])
+        tree = hierarchy.linkage(distances, "average", optimal_ordering=len(order) <= MAX_ORDERED)
+        order = hierarchy.leaves_list(tree)
+    values, names = matrix.to_numpy()[np.ix_(order, order)], list(matrix.index[order])
+    side = np.clip(3.5 + 0.16 * len(names), 5, 10)
+    figure, ax = panel(ax, (side + 1, side))
+    # Where everything is highly correlated, the full scale would show one flat colour.
+    low = values.min(initial=1)
+    scale: dict[str, Any] = (
+        {"cmap": "Reds", "vmin": low} if 0.5 < low < 1 else {"cmap": "RdBu_r", "vmin": -1}
+    )
+    image = ax.imshow(values, vmax=1, **scale)
+    for (row, column), value in np.ndenumerate(values) if len(names) <= MAX_WRITTEN else ():
+        color = (
+            "white"
+            if abs(image.norm(value) - 0.5 * (low <= 0.5)) > 0.35 + 0.3 * (low > 0.5)
+            else "black"
+        )
+        ax.text(column, row, f"{value:.2f}", ha="center", va="center", c=color, size=8)
+    named_ticks(ax.xaxis, names, MAX_TERMS, rotation=90, fontsize="small")
+    named_ticks(ax.yaxis, names, MAX_TERMS, fontsize="small")
+    ax.set_title("Correlations of the terms, clustered")
+    figure.colorbar(
+        image, ax=ax, shrink=0.7, label="Correlation (for a factor, the largest possible)"
+    )
+    return figure
+
+
+def plot_ties(
+    ties: list[tuple[str, tuple[Hashable, ...]]], vif: pd.Series, threshold: float, ax: Axes | None
+) -> Figure:
+    """Each finding joins the dots of its terms. Filled dots are past the threshold."""
+    shown = ties[:MAX_TIES]
+    rows: dict[Hashable, str] = {}
+    for number_, (_, terms) in enumerate(shown, start=1):
+        new = [name for name in terms if name not in rows]
+        named = new if len(new) <= MAX_TIED else new[: MAX_TIED // 2]
+        rest = f"{len(new) - len(named)} more of finding {number_}"
+        rows |= {name: label(name) if name in named else rest for name in new}
+    texts = list(dict.fromkeys(rows.values()))
+    figure, ax = panel(ax, (max(6.5, 3 + 0.45 * len(shown)), 1.9 + 0.25 * max(len(texts), 3)))
+    for column, (kind, terms) in enumerate(shown, start=1):
+        places, color = [texts.index(rows[name]) for name in terms], KIND_COLORS[kind]
+        is_first = kind not in [earlier for earlier, _ in shown[: column - 1]]
+        ax.vlines(
+            column, min(places), max(places), color, label=KIND_NAMES[kind] if is_first else ""
+        )
+        faces = [color if vif.iloc[vif.index.get_loc(n)] > threshold else "white" for n in terms]
+        ax.scatter([column] * len(terms), places, 60, faces, edgecolors=color, zorder=3)
+    ax.set_yticks(range(len(texts)), texts)
+    ax.set_xticks(range(1, len(shown) + 1))
+    ax.set(xlim=(0.4, max(len(shown), 1) + 0.6), ylim=(max(len(texts), 1) - 0.4, -0.6))
+    ax.grid(axis="y", color="0.9")
+    ax.set_axisbelow(True)
+    ax.set_xlabel(f"Finding (filled: VIF above {threshold:g})")
+    ax.set_title(
+        f"Ties between terms{part(len(shown), len(ties), 'gravest')}" if ties else "No ties"
+    )
+    if shown:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
 
 
@@ -63,7 +160,7 @@ def plot_variance_factors(
     log_bars(ax, shown.index, values, np.where(values > 1, ORANGE, BLUE), (0.95, 1.05))
     ax.axvline(1, color=GREY, linewidth=1)
     status = "" if feasible else " (infeasible)"
-    subset = f": {len(shown)} of {len(factors)}" if len(shown) < len(factors) else ""
+    subset = part(len(shown), len(factors), "furthest")
     ax.set_title(f"Variance factors, {reference} reference{status}{subset}")
     ax.set_xlabel("Actual variance / reference variance")
     return figure

@@ -18,30 +18,54 @@ from .canvas import (
     Figure,
     label,
     largest,
+    log_bars,
+    named_ticks,
     panel,
     panels,
+    part,
     plain_log_ticks,
 )
 
 SLOPE_LABEL = "Coefficient × regressor's spread"
 MAX_PANELS = 36
+SMALLEST_VIF = 0.01  # a slope that is shrunk to nothing has a VIF of 0, which a log axis lacks
+CHANNEL_ROOM = 2.0  # times the largest shrunk slope
 
 
-def plot_coefficients(intervals: dict[str, pd.DataFrame], ax: Axes | None) -> Figure:
-    """Two estimates of each slope; each frame has the columns 0, 1 and coef."""
-    first = next(iter(intervals.values()))
-    shown = largest(first["coef"].abs(), MAX_BARS)
-    figure, ax = panel(ax, (7, 1.6 + 0.4 * max(len(shown), 3)))
-    places = np.arange(len(shown))
-    for (name, frame), color, offset in zip(
-        intervals.items(), (GREY, BLUE), (-0.15, 0.15), strict=True
-    ):
-        rows = frame.iloc[shown]
-        ax.hlines(places + offset, rows[0], rows[1], color=color)
-        ax.plot(rows["coef"], places + offset, "o", color=color, label=name)
+def plot_coefficients(
+    baseline: pd.DataFrame, estimate: pd.Series, is_ordered: bool, ax: Axes | None
+) -> Figure:
+    """An estimate of each slope, beside least squares (`coef`) with its interval (0 and 1)."""
+    if is_ordered and len(estimate) > MAX_BARS:
+        return _plot_channels(baseline, estimate, ax)
+    shown = largest(np.fmax(baseline["coef"].abs(), estimate.abs()), MAX_BARS)
+    figure, ax = panel(ax, (7, 1.9 + 0.3 * max(len(shown), 3)))
+    places, rows = np.arange(len(shown)), baseline.iloc[shown]
+    ax.hlines(places, rows[0], rows[1], color=GREY)
+    ax.plot(rows["coef"], places, "o", color=GREY, label="Least squares, 95% interval")
+    ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
     ax.axvline(0, color=GREY, linewidth=0.5)
-    ax.set_yticks(places, [label(name) for name in first.index[shown]])
-    ax.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel=f"{SLOPE_LABEL}, with 95% interval")
+    ax.set_yticks(places, [label(name) for name in rows.index])
+    ax.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel=SLOPE_LABEL)
+    ax.set_title(f"Slopes{part(len(shown), len(estimate), 'largest')}", pad=26)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return figure
+
+
+def _plot_channels(baseline: pd.DataFrame, estimate: pd.Series, ax: Axes | None) -> Figure:
+    """Slopes along the columns' order, on the estimate's scale: least squares may be far wilder."""
+    figure, ax = panel(ax, (9, 4.5))
+    places, reach = np.arange(len(estimate)), CHANNEL_ROOM * estimate.abs().max()
+    is_cut = bool(baseline["coef"].abs().max() > reach > 0)
+    name = "Least squares" + f" (reaches ±{baseline['coef'].abs().max():.3g})" * is_cut
+    ax.plot(places, baseline["coef"], ".", color=GREY, markersize=4, label=name)
+    ax.plot(places, estimate, color=BLUE, label=estimate.name)
+    ax.axhline(0, color=GREY, linewidth=0.5)
+    if is_cut:
+        ax.set_ylim(-reach, reach)
+    named_ticks(ax.xaxis, list(estimate.index), 12, rotation=45, ha="right")
+    ax.set_ylabel(SLOPE_LABEL)
+    ax.set_title(f"All {len(estimate)} slopes, in the columns' order", pad=26)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return figure
 
@@ -55,7 +79,10 @@ def plot_path(slopes: pd.DataFrame, criterion: pd.Series, chosen: float, title: 
     for column, color in zip(named, PALETTE, strict=False):
         top.plot(slopes.iloc[:, column], color=color, label=label(slopes.columns[column]))
     if len(named):
-        top.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        subset = (
+            f"{len(named)} of {slopes.shape[1]} named" if len(named) < slopes.shape[1] else None
+        )
+        top.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, title=subset)
     top.axhline(0, color=GREY, linewidth=0.5)
     top.set(title=title, ylabel=SLOPE_LABEL)
     bottom.plot(criterion, color=BLUE)
@@ -114,4 +141,22 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
     )
+    return figure
+
+
+def plot_remedies(table: pd.DataFrame, threshold: float, to_read: str, to_predict: str) -> Figure:
+    figure, (left, right) = panels(1, 2, (10, 1.7 + 0.36 * len(table)), sharey=True)
+    places, errors = np.arange(len(table)), table["error"]
+    colors = np.where(table.index == to_read, ORANGE, BLUE)
+    vifs = table["max_vif"].clip(lower=SMALLEST_VIF).to_numpy()
+    log_bars(left, table.index, vifs, colors, (1, threshold if np.isfinite(threshold) else 10))
+    left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
+    left.set(title="For interpretation (orange: advised)", xlabel="Largest VIF by term")
+    bars = right.barh(
+        places, errors.fillna(0), 0.7, color=np.where(table.index == to_predict, ORANGE, BLUE)
+    )
+    texts = ["undefined" if np.isnan(error) else f"{error:.4g}" for error in errors]
+    right.bar_label(bars, texts, padding=3, fontsize="small")
+    right.margins(x=0.15)
+    right.set(title="For prediction (orange: advised)", xlabel="Leave-one-out error")
     return figure

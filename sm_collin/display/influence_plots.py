@@ -11,10 +11,12 @@ import pandas as pd
 
 from ..design.linalg import Array
 from .canvas import BLUE, GREY, ORANGE, Axes, Figure, label, panel, panels
+from .text import row_labels
 
 MAX_LABELS = 6
 MAX_GRID = 24
 CROWD = 2000
+TINT = "#56B4E9"
 
 
 def _distinct(x: Array, y: Array) -> Array:
@@ -32,19 +34,20 @@ def _points(ax: Axes, x: Array, y: Array, areas: Any, color: str = BLUE) -> None
     ax.scatter(x[shown], y[shown], areas, color, alpha=0.65, lw=0, rasterized=len(x) > CROWD)
 
 
-def _flagged_points(
-    ax: Axes, x: Array, y: Array, areas: Any, flagged: Array, urgency: Array, labels: pd.Index
+def _graded_points(
+    ax: Axes, x: Array, y: Array, areas: Any, grades: Array, urgency: Array, labels: pd.Index
 ) -> None:
-    """Colour the flagged rows, and label the most urgent of them where there is room."""
+    """Colour rows by their grade, 0 to 2, and label the most urgent of grade 2 if they fit."""
     areas = np.broadcast_to(areas, x.shape)
-    _points(ax, x[~flagged], y[~flagged], areas[~flagged])
-    _points(ax, x[flagged], y[flagged], areas[flagged], ORANGE)
+    for grade, color in enumerate([BLUE, TINT, ORANGE]):
+        _points(ax, x[grades == grade], y[grades == grade], areas[grades == grade], color)
     ax.margins(0.1, 0.12)
     spans = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
-    candidates = np.flatnonzero(flagged & np.isfinite(x) & np.isfinite(y))
+    candidates = np.flatnonzero((grades == 2) & np.isfinite(x) & np.isfinite(y))
     taken: list[Array] = []
     for row in candidates[np.argsort(-urgency[candidates])][:MAX_LABELS]:
-        text, spot = label(labels[row], 14), np.array([x[row], y[row]]) / spans
+        text = label(row_labels(labels[[row]])[0], 14)
+        spot = np.array([x[row], y[row]]) / spans
         if all((abs(spot - other) > [0.025 * len(text), 0.06]).any() for other in taken):
             lift = (0, 3 + np.sqrt(areas[row]) / 2)
             ax.annotate(
@@ -59,27 +62,36 @@ def _cutoff_lines(draw: Any, *values: float) -> None:
         draw(value, color=GREY, linestyle="--", linewidth=0.9)
 
 
-def plot_influence(table: pd.DataFrame, passes: pd.DataFrame, cutoffs: pd.Series) -> Figure:
-    figure, (bubbles, *index_plots) = panels(2, 2, (10.5, 7))
+def plot_influence(
+    table: pd.DataFrame, passes: pd.DataFrame, listed: Array, cutoffs: pd.Series
+) -> Figure:
+    """`passes` says which measures are serious, and `listed` which rows `flags` has."""
+    figure, (bubbles, *index_plots) = panels(2, 2, (10.5, 7.3))
     base = 24 if len(table) <= 200 else 8 if len(table) <= CROWD else 4
     cooks = table["cooks_d"].fillna(0).to_numpy()
     areas = base + 260 * cooks / max(cooks.max(), 0.05)
+    serious = passes.to_numpy().any(axis=1)
+    grades = np.where(serious, 2, listed)
     x, y = table["hat_diag"].to_numpy(), table["student_resid"].to_numpy()
     _cutoff_lines(bubbles.axhline, cutoffs["student_resid"], -cutoffs["student_resid"])
     _cutoff_lines(bubbles.axvline, cutoffs["hat_diag"])
-    flagged = passes.drop(columns="cov_ratio").to_numpy().any(axis=1)
-    urgency = cooks + passes["student_resid"].to_numpy()
-    _flagged_points(bubbles, x, y, areas, flagged, urgency, table.index)
+    _graded_points(bubbles, x, y, areas, grades, cooks, table.index)
     bubbles.set(xlabel="Leverage", ylabel="Studentized deleted residual")
     bubbles.set_title("Area shows Cook's distance", fontsize="medium")
 
     titles = {"cooks_d": "Cook's distance", "dffits": "DFFITS", "max_dfbetas": "Largest |DFBETAS|"}
     for ax, (name, title) in zip(index_plots, titles.items(), strict=True):
-        y, flagged = table[name].to_numpy(), passes[name].to_numpy()
+        y = table[name].to_numpy()
         _cutoff_lines(ax.axhline, cutoffs[name], -cutoffs[name] if name == "dffits" else np.nan)
-        _flagged_points(ax, np.arange(len(y)), y, base, flagged, np.abs(y), table.index)
-        ax.set(xlabel="Position of the row", ylabel=title)
-        ax.locator_params(axis="x", integer=True, nbins=6)
+        _graded_points(ax, np.arange(len(y)), y, base, grades, np.abs(y), table.index)
+        places = np.unique(np.linspace(0, len(y) - 1, 5).astype(int))
+        ax.set_xticks(places, [label(text, 14) for text in row_labels(table.index[places])])
+        ax.set(xlabel="Row", ylabel=title)
+    counts = np.bincount(grades, minlength=3)
+    bubbles.plot([], "o", color=ORANGE, label=f"Deserve a look: {counts[2]:,}")
+    if counts[1]:
+        bubbles.plot([], "o", color=TINT, label=f"Only in flags(): {counts[1]:,}")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     missing = int(table["student_resid"].isna().sum())
     undefined = f"; undefined for {missing:,} of {len(table):,} rows" if missing else ""
     figure.suptitle(f"Influence (dashed: {cutoffs.name} cut-offs{undefined})")

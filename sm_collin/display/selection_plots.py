@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..design.linalg import Array
 from .canvas import BLUE, GREY, ORANGE, Axes, Figure, label, panel, plain_log_ticks
-from .tables import spelled
+from .text import spelled
 
 MAX_NAMED_STEPS = 40
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass
 
 from ..storage import Stored
-from .tables import WIDTH, Table, escape_html, escape_latex
+from .grid import Grid
+from .page import Paragraph, fit_to_page, gap
+from .tables import Table
+from .text import WIDTH, escape_html, escape_latex
 
+MAX_LINES = 70
 _STYLE = (
     "<style>"
     ".smc{max-width:62em;line-height:1.45}"
@@ -26,37 +29,6 @@ _STYLE = (
 )
 
 
-@dataclass
-class Paragraph(Stored):
-    """Prose. A finding may set an equation, and what follows from it, under its first line."""
-
-    text: str
-    equation: str = ""
-    details: str = ""
-    is_note: bool = False
-
-    def as_text(self) -> str:
-        hanging = "   " if self.equation or self.details else "  " * self.is_note
-        parts = [(self.text, "", hanging), (self.equation, " " * 5, " " * 7)]
-        return "\n".join(
-            textwrap.fill(
-                text, WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
-            )
-            for text, first, rest in [*parts, (self.details, hanging, hanging)]
-            if text
-        )
-
-    def as_html(self) -> str:
-        equation = f"<code>{escape_html(self.equation)}</code>" if self.equation else " "
-        opening = '<p class="smc-note">' if self.is_note else "<p>"
-        return f"{opening}{escape_html(self.text)}{equation}{escape_html(self.details)}</p>"
-
-    def as_latex(self) -> str:
-        return "\n\n".join(
-            map(escape_latex, filter(None, [self.text, self.equation, self.details]))
-        )
-
-
 class Summary(Stored):
     """What every `summary()` returns. Print it, or leave it as a notebook cell's last line.
 
@@ -68,6 +40,9 @@ class Summary(Stored):
     (True, True)
     """
 
+    full = False
+    max_lines: int | None = MAX_LINES
+
     def __init__(self, title: str, *blocks: str | Paragraph | Table | None) -> None:
         self.title = title
         self.blocks = [Paragraph(b) if isinstance(b, str) else b for b in blocks if b]
@@ -77,28 +52,35 @@ class Summary(Stored):
         small_print = [Paragraph(note, is_note=True) for note in notes if note]
         return Summary(self.title, *self.blocks, *small_print)
 
+    def _shown(self) -> list[Paragraph | Grid]:
+        """What is printed: everything, or what fits, and a line on the rest."""
+        if self.full:
+            return [block.grid() if isinstance(block, Table) else block for block in self.blocks]
+        title_lines = len(textwrap.wrap(self.title, WIDTH)) + 1
+        return fit_to_page(self.blocks, self.max_lines and self.max_lines - title_lines)
+
     def as_text(self) -> str:
         """Plain text, at most 100 columns wide."""
         title = textwrap.wrap(self.title, WIDTH)
-        text, follows_note = "\n".join([*title, "=" * max(map(len, title))]), True
-        for position, block in enumerate(self.blocks):
-            is_note = isinstance(block, Paragraph) and block.is_note
-            text += "\n" if position == 0 or (is_note and follows_note) else "\n\n"
-            text, follows_note = text + block.as_text(), is_note
-        return text
+        lines = [*title, "=" * max(map(len, title))]
+        shown = self._shown()
+        for before, block in zip([None, *shown], shown, strict=False):
+            lines += [""] * gap(before, block) + [block.as_text()]
+        return "\n".join(lines)
 
     def as_html(self) -> str:
         """An HTML fragment that highlights the values past a threshold."""
-        body = "\n".join(block.as_html() for block in self.blocks)
+        body = "\n".join(block.as_html() for block in self._shown())
         return (
             f'<div class="smc tex2jax_ignore mathjax_ignore">{_STYLE}'
             f'<p class="smc-title">{escape_html(self.title)}</p>\n{body}</div>'
         )
 
     def as_latex(self) -> str:
-        """A LaTeX fragment."""
+        """A LaTeX fragment, with every row of every table."""
         title = rf"\textbf{{{escape_latex(self.title)}}}"
-        return "\n\n".join([title, *(block.as_latex() for block in self.blocks)])
+        blocks = (block.grid() if isinstance(block, Table) else block for block in self.blocks)
+        return "\n\n".join([title, *(block.as_latex() for block in blocks)])
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -110,8 +92,20 @@ class Summary(Stored):
 class Report(Stored):
     """A result object that shows its summary when it is printed."""
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         raise NotImplementedError
+
+    def summary(self, full: bool = False) -> Summary:
+        """What prints: the answer first, then the tables behind it.
+
+        Parameters
+        ----------
+        full : bool
+            Every row of every table. By default a summary is cut to 70 lines, and says so.
+        """
+        summary = self._summary()
+        summary.full = bool(full)
+        return summary
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -1,12 +1,9 @@
-"""Numbers, names and tables, formatted for text, HTML and LaTeX."""
+"""Tables that keep all their rows, and show those that matter."""
 
 from __future__ import annotations
 
-import html
-import math
 import numbers
-import textwrap
-import unicodedata
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,71 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..storage import Stored
+from .grid import Grid
+from .text import number, row_labels
 
-WIDTH = 100
 MAX_ROWS = 30
-LABEL_WIDTH = 36
-
-_LATEX = str.maketrans(
-    {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-    | {"≈": r"$\approx$", "·": r"$\cdot$", "×": r"$\times$", "²": "$^2$", "°": r"$^\circ$"}
-    | {"σ": r"$\sigma$", "χ": r"$\chi$", "γ": r"$\gamma$", "β": r"$\beta$", "…": r"\ldots{}"}
-)
-
-
-def escape_latex(text: str) -> str:
-    return text.translate(_LATEX)
-
-
-def escape_html(text: str) -> str:
-    """An element of its own keeps a dollar sign from opening a formula in a notebook."""
-    return html.escape(text).replace("$", "<span>$</span>")
-
-
-def number(value: float, digits: int = 4) -> str:
-    """About `digits` significant digits, without an exponent where people would write none."""
-    if value == 0 or not math.isfinite(value):
-        return "NaN" if math.isnan(value) else f"{value + 0.0:g}"
-    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
-    if -4 <= magnitude < 7:
-        return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
-    return f"{value:.{min(digits, 4) - 1}e}"
-
-
-def spelled(measure: object) -> str:
-    """A measure's name as prose has it: AICc for "aicc"."""
-    names = {
-        "max_vif": "Largest VIF",
-        "rsquared_adj": "adjusted R²",
-        "aicc": "AICc",
-        "cp": "Cp",
-        "f": "F test",
-    }
-    return names.get(str(measure), str(measure).upper())
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    wide = sum(unicodedata.east_asian_width(sign) in "WF" for sign in text)
-    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
-
-
-def shorten(name: object, width: int = LABEL_WIDTH) -> str:
-    """Cut a long name in the middle, since a factor's columns differ at the end."""
-    text = shortened = " ".join(str(name).splitlines())
-    keep = width - 1
-    while _width(shortened) > width:
-        shortened = f"{text[: keep - keep // 2]}…{text[len(text) - keep // 2 :]}"
-        keep -= 1
-    return shortened
-
-
-def _pad(text: str, width: int, left: bool) -> str:
-    space = " " * (width - _width(text))
-    return text + space if left else space + text
 
 
 def _cell(value: object, spec: str | None) -> str:
@@ -110,7 +46,18 @@ class Table(Stored):
     max_rows : int
     header : list of str, optional
         Replaces the columns' names.
+
+    Attributes
+    ----------
+    is_detail, expendable
+        As for a `Paragraph`.
+    shown_columns : slice
+        The columns that are shown unless the summary is in full.
     """
+
+    is_detail = False
+    expendable = 0
+    shown_columns = slice(None)
 
     def __init__(
         self,
@@ -122,91 +69,55 @@ class Table(Stored):
         max_rows: int = MAX_ROWS,
         header: list[str] | None = None,
     ) -> None:
-        shown = np.arange(len(frame))
-        if len(frame) > max_rows:
-            order = shown if priority is None else np.argsort(-np.asarray(priority), kind="stable")
-            shown = np.sort(order[:max_rows])
-            caption += f" ({max_rows} of {len(frame):,} rows)"
-        specs = dict.fromkeys(frame, formats) if isinstance(formats, str) else formats
-        self.caption = caption
-        self.header = [str(frame.index.name or ""), *map(str, header or frame.columns)]
-        self.is_text = [True, *(dtype.kind not in "iuf" for dtype in frame.dtypes)]
-        self.columns = [[str(label) for label in frame.index[shown]]]
-        self.high = [[False] * len(shown)]
-        for name, column in frame.items():
-            spec = specs.get(name) or None
-            self.columns.append([_cell(value, spec) for value in column.to_numpy()[shown]])
-            marks = high[name] if high is not None and name in high else np.zeros(len(frame))
-            self.high.append([bool(mark) for mark in np.asarray(marks)[shown]])
+        self.caption, self.frame, self.max_rows = caption, frame, max_rows
+        self.formats = dict.fromkeys(frame, formats) if isinstance(formats, str) else dict(formats)
+        self.high = np.zeros(frame.shape, dtype=bool)
+        if high is not None:
+            self.high[:, frame.columns.get_indexer_for(high.columns)] = high
+        self.priority = np.zeros(len(frame)) if priority is None else np.asarray(priority, float)
+        self.header = list(map(str, header or frame.columns))
 
-    def as_text(self) -> str:
-        """Columns that do not fit side by side continue in a further panel."""
-        labels = self._text_column(0)
-        panels = [[labels]]
-        for position in range(1, len(self.columns)):
-            column = self._text_column(position)
-            room = WIDTH - sum(_width(earlier[0][0]) + 2 for earlier in panels[-1])
-            if self.is_text[position] and room >= 24:
-                column = self._text_column(position, room)
-            elif _width(column[0][0]) > room:
-                panels.append([labels])
-            panels[-1].append(column)
-        lines = textwrap.wrap(self.caption, WIDTH)
-        for panel in panels:
-            for row in zip(*panel, strict=True):
-                for depth in range(max(map(len, row))):
-                    parts = [c[depth] if depth < len(c) else " " * _width(c[0]) for c in row]
-                    lines.append("  ".join(parts).rstrip())
-        return "\n".join(lines)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "frame" not in state:  # format 1 held the cells as they were printed
+            labels, *cells = vars(self).pop("columns")
+            index = pd.Index(labels, name=self.header.pop(0) or None)
+            self.frame = pd.DataFrame(dict(enumerate(cells)), index).set_axis(self.header, axis=1)
+            self.high = np.array(self.high[1:], dtype=bool).T
+            self.formats, self.priority, self.max_rows = {}, np.zeros(len(index)), len(index)
 
-    def _text_column(self, position: int, room: int = 60) -> list[list[str]]:
-        """The lines of the header and of each cell, padded to one width."""
-        cells, left = self.columns[position], self.is_text[position]
-        header = shorten(self.header[position], 24)
-        if position == 0:
-            lines = [[shorten(cell)] for cell in [header, *cells]]
-        elif left:
-            wrap = room if all(map(str.isascii, cells)) else room // 2
-            lines = [textwrap.wrap(cell, wrap) or [""] for cell in [header, *cells]]
-        else:
-            marks = [False, *self.high[position]]
-            blank = " " * any(marks)
-            pairs = zip([header, *cells], marks, strict=True)
-            lines = [[cell + ("*" if mark else blank)] for cell, mark in pairs]
-        width = max(_width(line) for cell in lines for line in cell)
-        return [[_pad(line, width, left) for line in cell] for cell in lines]
+    @property
+    def title(self) -> str:
+        """The caption without its explanations."""
+        return re.split(r" \(|, |:", self.caption)[0]
 
-    def _rows(self) -> list[list[tuple[str, bool]]]:
-        columns = [zip(*pair, strict=True) for pair in zip(self.columns, self.high, strict=True)]
-        return [list(row) for row in zip(*columns, strict=True)]
-
-    def as_html(self) -> str:
-        def line(cells: list[tuple[str, bool]], tag: str) -> str:
-            parts = []
-            for (text, high), left in zip(cells, self.is_text, strict=True):
-                style = ' class="smc-high"' if high else ' class="smc-text"' if left else ""
-                parts.append(f"<{tag}{style}>{escape_html(text)}</{tag}>")
-            return f"<tr>{''.join(parts)}</tr>"
-
-        head = line([(name, False) for name in self.header], "th")
-        body = "\n".join(line(row, "td") for row in self._rows())
-        return (
-            f'<p class="smc-caption">{escape_html(self.caption)}</p><div style="overflow-x:auto">'
-            f"<table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
-        )
-
-    def as_latex(self) -> str:
-        def line(cells: list[tuple[str, bool]]) -> str:
-            escaped = [(escape_latex(text), high) for text, high in cells]
-            return " & ".join(rf"\textbf{{{t}}}" if high else t for t, high in escaped) + r" \\"
-
-        alignment = "".join("l" if left else "r" for left in self.is_text)
-        return "\n".join(
+    def grid(self, n_rows: int | None = None) -> Grid:
+        """The formatted cells: all of them, or the `n_rows` that matter most."""
+        frame, caption = self.frame, self.caption
+        rows, columns = np.arange(len(frame)), np.arange(frame.shape[1])
+        if n_rows is not None:
+            rows = np.sort(np.argsort(-self.priority, kind="stable")[:n_rows])
+            columns = columns[self.shown_columns]
+        for shown, total, noun in [
+            (rows, len(frame), "rows"),
+            (columns, frame.shape[1], "columns"),
+        ]:
+            caption += f" ({len(shown)} of {total:,} {noun})" * (len(shown) < total)
+        is_text = getattr(self, "is_text", None) or [
+            True,
+            *(t.kind not in "iuf" for t in frame.dtypes),
+        ]
+        cells = [
             [
-                escape_latex(self.caption) + "\n",
-                rf"\begin{{tabular}}{{{alignment}}}",
-                line([(name, False) for name in self.header]) + r" \hline",
-                *map(line, self._rows()),
-                r"\end{tabular}",
+                _cell(value, self.formats.get(frame.columns[j]) or None)
+                for value in frame.iloc[rows, j].to_numpy()
             ]
+            for j in columns
+        ]
+        return Grid(
+            caption,
+            [str(frame.index.name or ""), *(self.header[j] for j in columns)],
+            [True, *(is_text[j + 1] for j in columns)],
+            [row_labels(frame.index[rows]), *cells],
+            [[False] * len(rows), *self.high[np.ix_(rows, columns)].T.tolist()],
         )

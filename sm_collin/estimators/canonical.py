@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arguments import check_choice
 from ..design.criteria import gcv
-from ..design.linalg import Array, Numbers
+from ..design.linalg import Array, Numbers, squares
 from ..design.regression import Regression
 from ..design.rows import need_rows
 from ..design.spectrum import SCALINGS, Spectrum, decompose
@@ -73,6 +73,14 @@ class Canonical(Stored):
     @cached_property
     def leave_one_out(self) -> LeaveOneOut:
         return LeaveOneOut(self.design, need_rows(self.regression.rows, "PRESS"), self.spectrum)
+
+    def root(self, kept: Array) -> Array:
+        """Takes the effects to the coefficients of an estimator that keeps these shares."""
+        return self.spectrum.inverse_root * np.append(np.ones(self.spectrum.n_fixed), kept)
+
+    def vif(self, kept: Array) -> Array:
+        """Each slope's variance over that of least squares with uncorrelated regressors."""
+        return (squares(self.root(kept)) * self.design.spreads**2)[self.design.slopes]
 
     def rss(self, lost: Array) -> Numbers:
         return self.design.rss + (self.gamma * (lost * self.alpha) ** 2).sum(axis=-1)

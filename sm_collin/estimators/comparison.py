@@ -73,7 +73,7 @@ class EstimatorComparison(Report):
             [[row.dominates(column) for column in fits] for row in fits], names, names
         )
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """Which estimator does best, the measures, and which dominates which."""
         design, table = self._canonical.design, self.table
         best = [

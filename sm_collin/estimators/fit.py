@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arguments import counted, listing
-from ..design.linalg import Array, Numbers, squares
+from ..arguments import listing
+from ..design.linalg import Array, Numbers, triangle
 from ..design.spectrum import describe_scaling, scaled_columns
 from ..display.canvas import Axes, Figure
 from ..display.estimator_plots import plot_coefficients
 from ..display.summary import Summary
-from ..display.tables import Table, number
+from ..display.tables import Table
+from ..display.text import number
 from ..errors import RankWarning, quietly, warn
 from ..readers.linear import read_regression
 from .canonical import Canonical
@@ -25,6 +26,7 @@ from .linear_fit import LinearFit
 from .penalties import by_column, by_component, is_labelled
 from .tuning import choose
 
+SHOWN_COMPONENTS = 8
 PLUG_IN_NOTE = (
     "Bias and MSE are plug-in estimates: least squares stands in for the true coefficients. "
     "Variance, squared bias and MSE are totals over the scaled coefficients that are shrunk."
@@ -82,8 +84,7 @@ class ShrinkageFit(LinearFit):
     @cached_property
     def _root(self) -> Array:
         """Takes the effects to this estimator's coefficients."""
-        spectrum = self._canonical.spectrum
-        return spectrum.inverse_root * np.append(np.ones(spectrum.n_fixed), self._shares[0])
+        return self._canonical.root(self._shares[0])
 
     @property
     def _lost(self) -> Array:
@@ -124,9 +125,26 @@ class ShrinkageFit(LinearFit):
     def vif(self) -> pd.Series:
         """Each slope's variance over that of least squares with uncorrelated regressors."""
         design = self._regression.design
-        return (
-            self._series(squares(self._root) * design.spreads**2).iloc[design.slopes].rename("vif")
-        )
+        vifs = self._canonical.vif(self._shares[0])
+        return pd.Series(vifs, design.labels(design.slopes), name="vif")
+
+    @property
+    @quietly
+    def _term_vifs(self) -> Array:
+        """The same for whole terms: the ratio of generalised variances, to the power 1/df."""
+        design, vifs = self._regression.design, []
+        whole = {term.name: list(term.columns) for term in design.terms}
+        for term in design.by_term.slope_terms:
+            columns = whole[term.name]
+            spread = triangle(design.basis.coordinates[:, columns]) @ self._root[columns]
+            values = np.linalg.svd(spread, compute_uv=False)[: len(term.columns)]
+            vifs.append(np.exp(2 * np.log(values).mean()))
+        return np.array(vifs)
+
+    @property
+    def rsquared(self) -> float:
+        """1 − RSS/TSS on the whitened rows; uncentred if there is no intercept."""
+        return 1 - self.ssr / (self._regression.design.tss or np.nan)
 
     @property
     def df_effective(self) -> float:
@@ -199,7 +217,7 @@ class ShrinkageFit(LinearFit):
     def _own_tables(self) -> list[Table]:
         return []
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The estimate beside least squares, with the VIFs before and after."""
         design, before = self._regression.design, least_squares(self._canonical)
         title = ESTIMATORS[self.estimator].title
@@ -230,18 +248,15 @@ class ShrinkageFit(LinearFit):
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Standardised slopes with their intervals, beside those of least squares."""
-        design = self._regression.design
-        fits = {
-            "Least squares": least_squares(self._canonical),
-            ESTIMATORS[self.estimator].title: self,
-        }
+        """Standardised slopes, beside those of least squares with their intervals."""
+        design, before = self._regression.design, least_squares(self._canonical)
         scale = design.standard_deviations
-        intervals = {
-            name: fit.conf_int().assign(coef=fit.params).mul(scale, axis=0).iloc[design.slopes]
-            for name, fit in fits.items()
-        }
-        return plot_coefficients(intervals, ax)
+        baseline = before.conf_int().assign(coef=before.params).mul(scale, axis=0)
+        estimate = (self.params * scale).rename(ESTIMATORS[self.estimator].title)
+        slopes = design.slopes
+        return plot_coefficients(
+            baseline.iloc[slopes], estimate.iloc[slopes], design.is_ordered, ax
+        )
 
 
 class LeastSquares(ShrinkageFit):
@@ -319,16 +334,14 @@ class PrincipalComponentsFit(ShrinkageFit):
 
     def _own_tables(self) -> list[Table]:
         formats = dict.fromkeys(["share", "tvalue", "pvalue"], ".3f")
-        loadings = self.loadings.iloc[:, :8]
-        return [
-            Table("The rotated regression", self.components, formats),
-            Table(
-                f"Loadings of the first {counted(loadings.shape[1], 'component')}", loadings, ".3f"
-            ),
-        ]
+        loadings = Table("Loadings", self.loadings, ".3f")
+        loadings.shown_columns, loadings.expendable = slice(SHOWN_COMPONENTS), 1
+        return [Table("The rotated regression", self.components, formats), loadings]
 
 
-def fit_estimator(canonical: Canonical, estimator: str, given: ArrayLike | None) -> ShrinkageFit:
+def fit_estimator(
+    canonical: Canonical, estimator: str, given: ArrayLike | None, vif_threshold: float = 10
+) -> ShrinkageFit:
     """Tune and fit."""
     design, about = canonical.design, ESTIMATORS[estimator]
     if is_labelled(given):
@@ -339,7 +352,7 @@ def fit_estimator(canonical: Canonical, estimator: str, given: ArrayLike | None)
                 raise TypeError(f"{about.parameter} cannot be given by column; only ridge's k can.")
             penalties = by_column(design, canonical.scaling, labelled)
             canonical, given = Canonical(canonical.regression, canonical.scaling, penalties), 1.0
-    value, rule = choose(canonical, estimator, given)
+    value, rule = choose(canonical, estimator, given, vif_threshold)
     if about.parameter == "d" and design.aliased.size:
         warn(
             f"{listing(design.entangled_names, 12)} are exactly dependent. "

@@ -15,13 +15,15 @@ from ..design.spectrum import describe_scaling
 from ..display.canvas import Figure
 from ..display.estimator_plots import plot_path
 from ..display.summary import Report, Summary
-from ..display.tables import Table, number
+from ..display.tables import Table
+from ..display.text import number
 from .canonical import Canonical
 from .filters import ESTIMATORS
 from .fit import ShrinkageFit, caveats, fit_estimator
 from .tuning import CRITERIA, choose
 
 N_VALUES = 61
+SHOWN_VALUES = 13
 
 
 class ShrinkagePath(Report):
@@ -95,15 +97,19 @@ class ShrinkagePath(Report):
         """Variance, squared bias, MSE, PRESS, GCV, effective df and largest VIF."""
         return self._along(ShrinkageFit._measures)
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The chosen value, and the criteria at a dozen points of the path."""
         design, criteria = self._canonical.design, self.criteria
-        shown = criteria.iloc[np.unique(np.linspace(0, len(criteria) - 1, 13).astype(int))]
+        is_shown = np.isin(
+            range(len(criteria)), np.linspace(0, len(criteria) - 1, SHOWN_VALUES).astype(int)
+        )
+        named = criteria.rename(lambda value: number(value) if isinstance(value, float) else value)
+        title = ESTIMATORS[self.estimator].title
         origin = f'The rule "{self.fit.rule}" chooses' if self.fit.rule else "Marked:"
         summary = Summary(
-            f"{ESTIMATORS[self.estimator].title} path of {design.response}",
+            f"{title} path of {design.response}, from {design.describe_rows()}",
             f"{origin} {self.fit._setting()}; {describe_scaling(design, self.fit.scaling)}.",
-            Table("Criteria", shown.rename(lambda v: number(v) if isinstance(v, float) else v)),
+            Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES),
         )
         return summary.with_notes(*caveats(self._canonical, criteria))
 

@@ -51,7 +51,7 @@ class Simulation(Report):
     def _varying(self) -> list[str]:
         return [factor for factor in FACTORS if self.table[factor].nunique() > 1] or ["sigma"]
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """GLS's MSE in each cell, and the other estimators' relative to it."""
         table, varying = self.table, self._varying
         gls, others = table[table.estimator == "gls"], table[table.estimator != "gls"]
@@ -73,9 +73,11 @@ class Simulation(Report):
             ),
         )
         largest = others.relative_mse_se.max()
-        return summary.with_notes(
+        summary = summary.with_notes(
             f"The ratios' Monte Carlo standard errors are {largest:.2g} or less."
         )
+        summary.max_lines = None  # the paper's grid alone has 72 cells
+        return summary
 
     def plot(self) -> Figure:
         """Relative MSE against the last setting that varies, with two standard errors."""

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from ..arguments import check_choice, check_count
+from ..arguments import check_choice, check_count, check_number
 from ..design.linalg import Array, Numbers, squares
-from ..errors import BoundaryWarning, quietly, warn
+from ..errors import BoundaryWarning, TuningWarning, quietly, warn
 from .canonical import Canonical
 from .filters import ESTIMATORS, risk, shrinkage
 from .rules import closed_form_rules, d_from_strength
@@ -22,6 +22,9 @@ LEAST_SATURATED_K = 1e-6  # without residuals the criteria are 0/0 at k = 0
 LARGEST_K = 1e8  # times the largest eigenvalue
 POINTS_PER_LOG = 2  # a filter takes some four units of ln k to fall, so no minimum is missed
 COMPLEX_STEP = 1e-20j
+ROOT_ERROR = 1e-10
+POOR = 2.0  # times least squares' squared error of prediction
+MAX_PRESS_CELLS = 10**6  # with more data GCV is as good a check, and needs no pass over them
 
 
 def check_values(parameter: str, values: ArrayLike) -> Array:
@@ -35,16 +38,20 @@ def check_values(parameter: str, values: ArrayLike) -> Array:
     return array.astype(float)
 
 
-def choose(canonical: Canonical, estimator: str, given: Numbers) -> tuple[Numbers, str | None]:
+def choose(
+    canonical: Canonical, estimator: str, given: Numbers, vif_threshold: float = 10
+) -> tuple[Numbers, str | None]:
     """The value to use, and the rule that chose it, if one did."""
     parameter, rank = ESTIMATORS[estimator].parameter, len(canonical.gamma)
     if parameter == "n_components":
-        if given is None or (isinstance(given, str) and given == "gcv"):
-            scores = canonical.gcv(estimator, np.arange(rank + 1)[:, None])
-            return int(np.argmin(np.nan_to_num(scores, nan=np.inf))), "gcv"
+        if given is None or isinstance(given, str):
+            return _best_count(canonical, given or "gcv"), given or "gcv"
         return check_count(parameter, given, 0, rank), None
     if isinstance(given, str):
-        check_choice(parameter, given, dict.fromkeys([*CRITERIA, *closed_form_rules(estimator)]))
+        rules = [*CRITERIA, *["vif"] * (parameter == "k"), *closed_form_rules(estimator)]
+        check_choice(parameter, given, dict.fromkeys(rules))
+        if given == "vif":
+            return _least_k(canonical, estimator, vif_threshold), given
         return _apply_rule(canonical, estimator, given), given
     values = check_values(parameter, given)
     if values.ndim == 0:
@@ -140,3 +147,44 @@ def _best_k(criterion: Callable[[Array], Array], canonical: Canonical, rule: str
         BoundaryWarning,
     )
     return float(k)
+
+
+def _best_count(canonical: Canonical, rule: str) -> int:
+    check_choice("n_components", rule, ("gcv", "press"))
+    scores = _criterion(canonical, "principal_components", rule)(
+        np.arange(len(canonical.gamma) + 1)[:, None]
+    )
+    return int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
+
+
+def _least_k(canonical: Canonical, estimator: str, threshold: float) -> float:
+    """The least k at which no VIF passes the threshold. Every VIF falls as k grows."""
+    threshold = check_number("vif_threshold", threshold, 1)
+
+    def excess(k: float) -> float:
+        kept = shrinkage(estimator, canonical.gamma, k)[0]
+        return float(canonical.vif(kept).max(initial=0) - threshold)
+
+    if excess(0) <= threshold * ROOT_ERROR:
+        return 0.0
+    low, high = np.log(canonical.gamma[[-1, 0]] * [LEAST_K, LARGEST_K])
+    root = optimize.brentq(lambda log_k: excess(np.exp(log_k)), low, high, xtol=ROOT_ERROR / 10)
+    return float(np.exp(root + ROOT_ERROR))  # on the safe side of the root
+
+
+def warn_if_poor(canonical: Canonical, estimator: str, value: Numbers, rule: str) -> None:
+    """Warn of a choice that predicts over twice as badly as least squares, and name a better."""
+    rows, design = canonical.regression.rows, canonical.design
+    if rule == "press" or design.df_resid == 0 or design.rss == 0:
+        return
+    measure = "gcv"
+    if rows is not None and rows.x.size <= MAX_PRESS_CELLS:
+        measure = "press" if np.isfinite(canonical.leave_one_out.least_squares.press) else measure
+    error = _criterion(canonical, estimator, measure)(value)
+    ratio = error / _criterion(canonical, "ridge", measure)(np.zeros(1))
+    if ratio > POOR:
+        warn(
+            f'The rule "{rule}" predicts {ratio:.3g} times as badly as least squares here, by '
+            f'{measure.upper()}. For prediction use {estimator}("{measure}").',
+            TuningWarning,
+        )

@@ -7,7 +7,14 @@ from .diagnostics import DiagnosticMethods
 from .estimators import EstimatorMethods
 from .influence import InfluenceMethods
 from .selection import SelectionMethods
+from .workflows import WorkflowMethods
 
 
-class Methods(DiagnosticMethods, EstimatorMethods, InfluenceMethods, SelectionMethods[Fit]):
+class Methods(
+    DiagnosticMethods,
+    EstimatorMethods,
+    InfluenceMethods,
+    SelectionMethods[Fit],
+    WorkflowMethods[Fit],
+):
     """All of them."""

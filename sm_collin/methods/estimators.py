@@ -11,7 +11,21 @@ from ..estimators.canonical import Canonical
 from ..estimators.comparison import EstimatorComparison
 from ..estimators.fit import PrincipalComponentsFit, ShrinkageFit, fit_estimator
 from ..estimators.path import ShrinkagePath
+from ..estimators.tuning import warn_if_poor
 from ..readers.linear import read_regression
+
+
+def _tuned(
+    results: object,
+    scaling: str,
+    estimator: str,
+    given: ArrayLike | None,
+    vif_threshold: float = 10,
+) -> ShrinkageFit:
+    fit = fit_estimator(_canonical(results, scaling), estimator, given, vif_threshold)
+    if fit.rule:
+        warn_if_poor(fit._canonical, estimator, fit._value, fit.rule)
+    return fit
 
 
 def _canonical(results: object, scaling: str) -> Canonical:
@@ -21,17 +35,24 @@ def _canonical(results: object, scaling: str) -> Canonical:
 class EstimatorMethods:
     """Ridge, Liu and principal components. γ is an eigenvalue of the scaled, whitened design."""
 
-    def ridge(self, k: ArrayLike = "gcv", *, scaling: str = "correlation") -> ShrinkageFit:
-        """The ridge estimator, which keeps γ/(γ + k) of each principal coefficient.
+    def ridge(
+        self, k: ArrayLike = "gcv", *, scaling: str = "correlation", vif_threshold: float = 10
+    ) -> ShrinkageFit:
+        """Coefficients that give up a little bias for much less variance, by ridge regression.
+
+        Use it to predict. It keeps γ/(γ + k) of each principal coefficient.
 
         Parameters
         ----------
         k : float, vector, mapping or str
             A value of 0 or more; one per eigenvalue, largest first; one for each column or term,
-            by name; the minimiser of "gcv", "mse" or "press"; or the rule "hk", "hkb", "lw",
-            "kibria_am", "kibria_gm" or "kibria_median".
+            by name; the minimiser of "gcv", "mse" or "press"; "vif", the least k that brings
+            every VIF to `vif_threshold`; or the rule "hk", "hkb", "lw", "kibria_am",
+            "kibria_gm" or "kibria_median".
         scaling : {"correlation", "standard", "centered", "unit", "none"}
             The last two shrink the intercept too.
+        vif_threshold : float
+            For the rule "vif".
 
         Returns
         -------
@@ -44,16 +65,16 @@ class EstimatorMethods:
         >>> round(res.ridge("hkb").k, 4)
         0.0131
         """
-        return fit_estimator(_canonical(self, scaling), "ridge", k)
+        return _tuned(self, scaling, "ridge", k, vif_threshold)
 
     def almost_unbiased_ridge(
-        self, k: ArrayLike = "gcv", *, scaling: str = "correlation"
+        self, k: ArrayLike = "gcv", *, scaling: str = "correlation", vif_threshold: float = 10
     ) -> ShrinkageFit:
         """The jackknifed ridge estimator, which keeps 1 − (k/(γ + k))².
 
         Parameters
         ----------
-        k, scaling
+        k, scaling, vif_threshold
             As for `ridge`.
 
         Returns
@@ -67,7 +88,7 @@ class EstimatorMethods:
         >>> res.almost_unbiased_ridge(0.01).df_effective > res.ridge(0.01).df_effective
         True
         """
-        return fit_estimator(_canonical(self, scaling), "almost_unbiased_ridge", k)
+        return _tuned(self, scaling, "almost_unbiased_ridge", k, vif_threshold)
 
     def liu(self, d: ArrayLike = "mse", *, scaling: str = "correlation") -> ShrinkageFit:
         """The Liu estimator, which keeps (γ + d)/(γ + 1) of each principal coefficient.
@@ -92,7 +113,7 @@ class EstimatorMethods:
         >>> res.liu(0.5).params.round(3).tolist()
         [76.413, 1.09, 0.373, -0.12, -0.189]
         """
-        return fit_estimator(_canonical(self, scaling), "liu", d)
+        return _tuned(self, scaling, "liu", d)
 
     def almost_unbiased_liu(
         self, d: ArrayLike = "mse", *, scaling: str = "correlation"
@@ -115,17 +136,17 @@ class EstimatorMethods:
         >>> round(res.almost_unbiased_liu(0.5, scaling="none").mse, 2)
         3009.52
         """
-        return fit_estimator(_canonical(self, scaling), "almost_unbiased_liu", d)
+        return _tuned(self, scaling, "almost_unbiased_liu", d)
 
     def principal_components(
-        self, n_components: int | None = None, *, scaling: str = "correlation"
+        self, n_components: int | str | None = None, *, scaling: str = "correlation"
     ) -> PrincipalComponentsFit:
         """Regression on the leading principal components.
 
         Parameters
         ----------
-        n_components : int, optional
-            By default the number with the least GCV.
+        n_components : int or {"gcv", "press"}, optional
+            A number, or the criterion that chooses it; by default GCV.
         scaling : str
             As for `ridge`.
 
@@ -140,7 +161,7 @@ class EstimatorMethods:
         >>> res.principal_components().n_components
         3
         """
-        fit = fit_estimator(_canonical(self, scaling), "principal_components", n_components)
+        fit = _tuned(self, scaling, "principal_components", n_components)
         return cast(PrincipalComponentsFit, fit)
 
     def shrinkage_path(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..arguments import check_choice
 from ..design.spectrum import SCALINGS
 from ..diagnostics.collinearity.report import CollinearityReport
-from ..readers.families import read_any
+from ..readers.families import can_extend, raw_vif, read_any
 
 
 def collinearity(
@@ -29,7 +29,7 @@ def collinearity(
     scaling : {"unit", "none", "centered", "correlation", "standard"}
         For eigenvalues, condition indices and variance proportions. VIFs do not depend on it.
     vif_threshold : float
-        A column with a larger VIF is nearly dependent on others.
+        A term with a larger VIF is nearly dependent on others.
     index_threshold : float
         A dimension with a larger condition index is weak.
     proportion_threshold : float
@@ -52,4 +52,14 @@ def collinearity(
     check_choice("scaling", scaling, SCALINGS)
     design, warning = read_any(obj, intercept)
     thresholds = vif_threshold, index_threshold, proportion_threshold
-    return CollinearityReport(design, scaling, *thresholds, warning)
+    report = CollinearityReport(design, scaling, *thresholds, warning)
+    report._calls, report._raw_vif = _calls(obj), raw_vif(obj, design)
+    return report
+
+
+def _calls(obj: object) -> dict[str, str]:
+    """The remedies that a report may recommend, as the user would write them."""
+    names = ("recode", "remedies")
+    if not hasattr(obj, "remedies") and can_extend(obj):
+        return {name: f"smc.extend(res).{name}()" for name in names}
+    return {name: f"res.{name}()" for name in names if hasattr(obj, name)}

@@ -172,10 +172,13 @@ class SelectionMethods(Generic[Fit]):
             space, self._refitter(), direction, criterion, alpha_enter, alpha_remove, start
         )
 
-    def prune(self, vif_threshold: float = 10, *, keep: Names = ()) -> StepwiseSelection[Fit]:
-        """Drop the term with the worst adjusted GVIF until all are under the threshold.
+    def prune(
+        self, vif_threshold: float = 10, *, keep: Names = (), prefer: Names = None
+    ) -> StepwiseSelection[Fit]:
+        """Drop inflated terms, one at a time, until all are under the threshold.
 
-        Aliased terms go first. The response plays no part.
+        Aliased terms go first, and an interaction before its main effects. A variable and its
+        powers count as one term.
 
         Parameters
         ----------
@@ -183,6 +186,10 @@ class SelectionMethods(Generic[Fit]):
             Applies to a VIF, or to the square of an adjusted GVIF.
         keep : name or list of names
             Terms that stay, even above the threshold.
+        prefer : "fit" or list of names, optional
+            Which inflated term goes. By default the most inflated, and the response plays no
+            part. With "fit", the one that the fit misses least. A list names the terms that you
+            would rather keep, dearest first; those not in it go before any that are.
 
         Returns
         -------
@@ -195,4 +202,4 @@ class SelectionMethods(Generic[Fit]):
         >>> res.prune().selected
         ['x1', 'x2', 'x3']
         """
-        return prune(Space(read_regression(self), keep), self._refitter(), vif_threshold)
+        return prune(Space(read_regression(self), keep), self._refitter(), vif_threshold, prefer)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ from statsmodels.base.model import Model, Results
 
 from ..design.design import Design
 from ..design.regression import Regression
+from ..design.whitening import Whitener
 from . import glm, linear, unfitted
 from .columns import in_memory
 from .model_data import check_model, check_results, model_kind, unwrap
@@ -59,3 +61,24 @@ def read_any(obj: Any, intercept: bool | None) -> tuple[Design, str | None]:
         "obj must be statsmodels results, a statsmodels model, a DataFrame or an array; "
         f"got {type(obj).__name__}."
     )
+
+
+def can_extend(obj: object) -> bool:
+    """Whether `extend` takes this object."""
+    try:
+        linear.check_least_squares(obj)
+    except TypeError:
+        return False
+    return True
+
+
+def raw_vif(obj: object, design: Design) -> float:
+    """The largest VIF by term without the whitening, for correlated errors; otherwise NaN."""
+    model = getattr(unwrap(obj), "model", obj)
+    if not isinstance(model, Model) or model_kind(model) not in ("GLS", "GLSAR"):
+        return np.nan
+    rows = linear.read_rows(model)
+    if not rows.whitener.mixes_rows:
+        return np.nan
+    raw = replace(rows, whitener=Whitener(len(rows.x))).factorize(lambda: design.names, None)
+    return float(max(replace(design, factor=raw).term_vifs, default=np.nan))

@@ -65,7 +65,10 @@ def _weighted(model: Model, weights: Array) -> tuple[Design, Rows]:
 
 def read_model(model: Model) -> Design:
     """The design before any fit, with the prior weights."""
-    return _weighted(model, prior_weights(model))[0]
+    design, rows = _weighted(model, prior_weights(model))
+    return (
+        replace(design, errors="unweighted") if (rows.whitener.precisions() == 1).all() else design
+    )
 
 
 @quietly
@@ -102,14 +105,13 @@ def read_results(results: Results) -> Design:
         raise not_regularized(results)
     prior, information = prior_weights(results.model), _working(results)[1]
     if _is_completely_separated(results) or not np.isfinite(information).all():
-        weights = prior
-        note = "The fit has no information to weight the rows by, so the VIFs are unweighted."
-    else:
-        # A row whose weight underflows is still a row.
-        weights = np.maximum(information, (prior > 0) * np.finfo(float).eps * information.max())
-        note = "Rows are weighted by their expected information at the fitted coefficients."
+        design = read_model(results.model)
+        note = "The fit has no information to weight the rows by, so these VIFs do without it."
+        return replace(design, notes=(*design.notes, note))
+    # A row whose weight underflows is still a row.
+    weights = np.maximum(information, (prior > 0) * np.finfo(float).eps * information.max())
     design = _weighted(results.model, weights)[0]
-    return replace(design, notes=(*design.notes, note))
+    return replace(design, errors="weighted by their expected information at the fit")
 
 
 def _has_converged(results: Results) -> bool:

@@ -147,9 +147,11 @@ def design_of(model: Model, rows: Rows) -> Design:
     is_weighted = isinstance(rows.whitener, Weights)
     counted = np.flatnonzero(rows.whitener.precisions()) if is_weighted else range(len(rows.x))
     terms = recognise_products(terms, rows.x, counted)
-    design = Design(factor, names, terms, model.endog_names, n_dropped, notes)
+    design = Design(
+        factor, names, terms, model.endog_names, n_dropped, notes, rows.whitener.describe()
+    )
     if spec is not None:
-        design.levels = specs.read_levels(spec, design, rows)
+        design.levels = specs.read_levels(spec, design, rows, columns)
     return design
 
 

@@ -133,7 +133,7 @@ def _design(x: Array, names: list[Hashable], terms: tuple[Term, ...]) -> Design:
 def _design_from(
     factor: Factor, x: Array, names: list[Hashable], terms: tuple[Term, ...]
 ) -> Design:
-    return Design(factor, names, recognise_products(terms, x, range(len(x))))
+    return Design(factor, names, recognise_products(terms, x, range(len(x))), errors="unweighted")
 
 
 def _column_of_ones(design: Design) -> int | None:

@@ -13,7 +13,8 @@ from ..design.basis import Basis
 from ..design.lookup import find_columns, find_term
 from ..design.regression import Regression
 from ..display.summary import Report, Summary
-from ..display.tables import Table, number
+from ..display.tables import Table
+from ..display.text import number
 from ..errors import quietly
 from .ftest import f_test
 from .space import CRITERIA, Candidate, Names, Space
@@ -78,8 +79,9 @@ class NestedTest(Report):
     rss: float
     rss_reduced: float
     _cov_type: str
+    _rows: str = ""
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The test, and the two models' residual sums of squares."""
         verdict = f"F = {number(self.statistic)} on {self.df[0]} and {self.df[1]} df"
         verdict += f", p = {number(self.pvalue, 3)}."
@@ -89,7 +91,11 @@ class NestedTest(Report):
             verdict += " No residuals are left to estimate σ² from."
         models = {"df_resid": [sum(self.df), self.df[1]], "rss": [self.rss_reduced, self.rss]}
         table = Table("Models", pd.DataFrame(models, ["reduced", "full"]))
-        return Summary(f"F test of {listing(self.dropped)}", verdict, table).with_notes(
+        return Summary(
+            f"F test of {listing(self.dropped)}{self._rows and ', from '}{self._rows}",
+            verdict,
+            table,
+        ).with_notes(
             f"This is the classical test: it does not use the fit's {self._cov_type} covariance."
             if self._cov_type != "nonrobust"
             else None
@@ -111,7 +117,14 @@ def nested_test(regression: Regression, terms: Names) -> NestedTest:
     statistic, log_p = f_test(reduced.rss - design.rss, df[0], design.rss, df[1])
     pvalue = float(np.exp(log_p.item()))
     return NestedTest(
-        statistic.item(), pvalue, df, names, design.rss, reduced.rss, regression.cov_type
+        statistic.item(),
+        pvalue,
+        df,
+        names,
+        design.rss,
+        reduced.rss,
+        regression.cov_type,
+        design.describe_rows(),
     )
 
 

@@ -2,77 +2,105 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from ..arguments import check_number, listing
+from ..design.hierarchy import divisors
+from ..design.linalg import Array
+from .dwindling import Dwindling
 from .outcome import Fit, Refit
-from .space import Space, Submodel
-from .stepwise import StepwiseSelection, path_outcome, record
+from .space import Names, Space
+from .stepwise import StepwiseSelection
 
 TIE = 1e-9  # of VIFs this close, the later term's counts as the larger
 ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
 
 
 class _Pruner:
-    def __init__(self, space: Space, limit: float) -> None:
+    """Chooses the next term to drop."""
+
+    def __init__(self, space: Space, limit: float, prefer: Names) -> None:
         self.space, self.limit = space, limit
-        terms = space.terms
-        products = [i for i, term in enumerate(terms) if term.recognised or len(term.factors) > 1]
-        # For each term, the interactions and products that would be left without a margin
-        self.above = [
-            {
-                i
-                for i in products
-                if i not in space.families[low]
-                and (term.is_margin_of(terms[i]) or term.divides(terms[i]))
-            }
-            for low, term in enumerate(terms)
-        ]
+        names = space.names(space.everything)
+        self.by_fit = isinstance(prefer, str) and prefer == "fit"
+        self.liking = np.zeros(len(names))
+        if prefer is not None and not self.by_fit:
+            wanted = [name for name in space.spell(prefer, "prefer") if name in names]
+            for liking, name in enumerate(reversed(wanted), start=1):
+                self.liking[names.index(name)] = liking
+        # For each term that has some, the interactions and products that are built on it
+        self.above: dict[int, list[int]] = {}
+        for term, lower in enumerate(divisors(space.terms)):
+            for low in {*lower, *space.margins[term]}.difference(space.families[term]):
+                self.above.setdefault(low, []).append(term)
 
-    def _is_aliased(self, model: Submodel, term: int) -> bool:
-        return not set(model.basis.dependent).isdisjoint(model.spans[term])
-
-    def _unit(self, model: Submodel, term: int) -> list[int]:
+    def _unit(self, model: Dwindling, term: int) -> list[int]:
         """What goes if the term does: its powers too, highest first, unless it alone is aliased."""
-        return [term] if self._is_aliased(model, term) else model.family(term)[::-1]
+        family = model.family(term)
+        return [term] if len(family) > 1 and model.is_aliased(term) else family[::-1]
 
-    def _is_free(self, model: Submodel, term: int) -> bool:
-        unit = self._unit(model, term)
-        is_needed = any(self.above[member] & model.terms for member in unit)
-        return self.space.keep.isdisjoint(unit) and not is_needed
+    def _free(self, model: Dwindling) -> Array:
+        """The terms that may go: not kept, and with nothing built on them."""
+        held = {
+            *self.space.keep,
+            *(t for t, high in self.above.items() if model.present[high].any()),
+        }
+        free = model.present.copy()
+        for term in {member for t in held for member in self.space.families[t]}:
+            free[term] &= held.isdisjoint(self._unit(model, term))
+        return free
 
-    def next_drop(self, model: Submodel) -> list[int]:
+    def _least_wanted(self, model: Dwindling, terms: Array, inflation: Array) -> int:
+        liking = model.costs(terms) if self.by_fit else self.liking[terms]
+        terms = terms[liking == liking.min()]
+        is_aliased = np.isin(model.firsts[terms], model.dependent)
+        for place in np.flatnonzero(np.isin(terms, model.grouped)):
+            is_aliased[place] = model.is_aliased(terms[place])
+        return int(terms[np.lexsort([terms, inflation[terms] * (1 + TIE * terms), is_aliased])[-1]])
+
+    def next_drop(self, model: Dwindling, inflation: Array) -> list[int]:
         """Aliased terms go first, and an interaction goes to make way for its main effect."""
-        inflation = model.inflation
-        excess = [t for t in model.terms - self.space.keep if inflation[t] > self.limit]
-        exact = [t for t in excess if inflation[t] == np.inf]
-        for pool in (exact, excess):
-            blockers = {higher for t in pool for higher in self.above[t] & model.terms}
-            choices = [t for t in pool if self._is_free(model, t)]
-            choices = choices or [t for t in blockers if self._is_free(model, t)]
-            if choices:
-                worst = max(
-                    choices,
-                    key=lambda t: (self._is_aliased(model, t), inflation[t] * (1 + TIE * t), t),
-                )
-                return self._unit(model, worst)
+        excess, free = inflation > self.limit, self._free(model)
+        excess[list(self.space.keep)] = False
+        for pool in (excess & np.isinf(inflation), excess):
+            blockers = np.zeros_like(pool)
+            blockers[[t for low, high in self.above.items() if pool[low] for t in high]] = True
+            for choices in (pool & free, blockers & free):
+                if choices.any():
+                    worst = self._least_wanted(model, np.flatnonzero(choices), inflation)
+                    return self._unit(model, worst)
         return []
 
 
-def prune(space: Space, refit: Refit[Fit], threshold: float) -> StepwiseSelection[Fit]:
-    """Drop the most inflated term until all are under the threshold."""
+def prune(
+    space: Space, refit: Refit[Fit], threshold: float, prefer: Names = None
+) -> StepwiseSelection[Fit]:
+    """Drop an inflated term, the most inflated or the least wanted, until none is left."""
     threshold = check_number("vif_threshold", threshold, 1, np.inf)
     limit = min(threshold, 1e300) * (1 + ROUNDING)  # an infinite VIF passes even an infinite limit
-    model, pruner = Submodel(space, space.everything), _Pruner(space, limit)
-    rows = [record(model.terms, model, vif=np.nan)]
-    while unit := pruner.next_drop(model):
-        inflation = model.inflation
+    pruner, model = _Pruner(space, limit, prefer), Dwindling(space)
+    rows: list[dict[str, Any]] = []
+
+    def record(action: str, name: object, vif: float) -> Array:
+        inflation, size = model.inflation(), int(model.present.sum())
+        step = {"action": action, "term": name, "size": size, "rss": model.rss, "vif": vif}
+        rows.append(step | {"max_vif": inflation.max() if size else np.nan})
+        return inflation
+
+    inflation = record("start", "", np.nan)
+    while unit := pruner.next_drop(model, inflation):
+        vif = inflation[unit[0]]
         for term in unit:
-            before, model = model, Submodel(space, model.terms - {term})
-            rows.append(record(before.terms, model, vif=inflation[term]))
+            model.drop(term)
+            inflation = record("drop", space.terms[term].name, vif)
+
     notes = []
-    if stuck := space.names(term for term, vif in model.inflation.items() if vif > limit):
+    if stuck := space.names(np.flatnonzero(inflation > limit)):
         notes.append(f"Kept, and still above the threshold: {listing(stuck)}.")
-    outcome = path_outcome(model, rows, refit, f"Pruning to VIF {threshold:g}", notes, "max_vif")
-    outcome._threshold = threshold
+    outcome = StepwiseSelection(space, model.terms, refit, f"Pruning to VIF {threshold:g}", notes)
+    outcome.path = pd.DataFrame(rows).rename_axis("step")
+    outcome._plotted, outcome._threshold, outcome._spares_fit = "max_vif", threshold, pruner.by_fit
     return outcome

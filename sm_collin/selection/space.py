@@ -121,16 +121,17 @@ class Space(Stored):
         basis, residuals = rows.in_basis(self.design)
         return rows.whitener.whiten(basis), rows.whitener.whiten(residuals)
 
-    def press(self, terms: Terms) -> float:
-        (basis, residuals), model = self._whitened_rows, Submodel(self, terms)
+    def deletion(self, terms: Terms) -> Deletion:
+        basis, residuals = self._whitened_rows
+        model = Submodel(self, terms)
         start = int(self.design.has_constant)
         q = np.hstack([basis[:, :start], basis[:, start:] @ model.basis.q[:-1]])
-        return Deletion(q, residuals + basis[:, start:] @ model.residual[:-1], self.design).press
+        return Deletion(q, residuals + basis[:, start:] @ model.residual[:-1], self.design)
 
     def values(self, name: str, candidates: list[Candidate]) -> Array:
         """A criterion of each candidate."""
         if name == "press":
-            return np.array([self.press(candidate.terms) for candidate in candidates])
+            return np.array([self.deletion(candidate.terms).press for candidate in candidates])
         rss, rank = np.array([candidate[1:] for candidate in candidates]).reshape(-1, 2).T
         return criterion(name, self.design, rss, rank)
 

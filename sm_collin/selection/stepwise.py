@@ -12,12 +12,17 @@ from ..arguments import check_choice, check_number
 from ..display.canvas import Axes, Figure
 from ..display.selection_plots import plot_steps
 from ..display.summary import Summary
-from ..display.tables import Table, spelled
+from ..display.tables import Table
+from ..display.text import spelled
 from .ftest import f_test
 from .outcome import Fit, Refit, Selection
 from .space import CRITERIA, Candidate, Names, Space, Submodel, Terms, as_loss
 
 DIRECTIONS = ("backward", "forward", "both")
+# Pruning is costly if R² falls by this much, or by this share of itself, or if σ² grows so much.
+HEAVY_LOSS = 0.05
+HEAVY_SHARE = 0.2
+HEAVY_GROWTH = 2.0
 
 
 class StepwiseSelection(Selection[Fit]):
@@ -41,40 +46,59 @@ class StepwiseSelection(Selection[Fit]):
 
     path: pd.DataFrame
     _plotted: str
-    _threshold: float | None = None
+    _threshold: float | None = None  # only pruning has one
+    _spares_fit = False
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The selected terms, and the path with the largest VIF at each step."""
         formats = dict.fromkeys(["aic", "aicc", "bic", "max_vif", "vif"], ".2f")
         high = self.path[["max_vif"]] > (self._threshold or 10)
         caption = f"Path (marked: VIF above {self._threshold or 10:g})"
-        return self._summarize(Table(caption, self.path, formats, high, max_rows=60))
+        ends = np.abs(np.arange(len(self.path)) - len(self.path) / 2)  # the first and last steps
+        table = Table(caption, self.path, formats, high, ends, max_rows=60)
+        if self._threshold is None:
+            return self._summarize(table)
+        warning, cost = self._cost()
+        return self._summarize(table, warning, cost, uses_response=self._spares_fit)
+
+    @property
+    def _is_costly(self) -> bool:
+        """Whether pruning lost much of the fit."""
+        before, after = self.path["rss"].iloc[[0, -1]]
+        design = self._space.design
+        if design.df_resid == 0:  # the full model's perfect fit means nothing
+            return False
+        explained = design.tss - before
+        is_lost = after - before > min(HEAVY_LOSS * design.tss, HEAVY_SHARE * explained)
+        df_after = design.df_total - Submodel(self._space, self._terms).rank
+        growth = after / df_after / design.scale if design.scale else np.inf
+        is_blurred = growth > HEAVY_GROWTH and after - before > design.rss_noise
+        return bool((is_lost and growth > 1) or is_blurred)
+
+    def _cost(self) -> tuple[str | None, str | None]:
+        """A warning to lead with if the loss is heavy; otherwise a plain line."""
+        design = self._space.design
+        if len(self.path) == 1 or not design.tss:
+            return None, None
+        before, after = 1 - self.path["rss"].iloc[[0, -1]] / design.tss
+        change = f"R² goes from {before:.4f} to {after:.4f}."
+        if not self._is_costly:
+            return None, change
+        other = "ridge() keeps every term." if self._spares_fit else 'Try prune(prefer="fit").'
+        return f"Pruning loses much of the fit: {change} {other}", None
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The criterion at each step."""
         return plot_steps(self.path, self._plotted, self._threshold, self._title, ax)
 
 
-def record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]:
+def _record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]:
     """A row of the path."""
     out, into = model.space.names(before - model.terms), model.space.names(model.terms - before)
     action = ["start", "drop", "add", "swap"][len(out) + 2 * len(into)]
     term = f"{out[0]} → {into[0]}" if action == "swap" else [*out, *into, ""][0]
     fit = {"action": action, "term": term, "size": len(model.terms), "rss": model.rss}
     return fit | measures | {"max_vif": model.max_vif}
-
-
-def path_outcome(
-    model: Submodel,
-    rows: list[dict[str, Any]],
-    refit: Refit[Fit],
-    title: str,
-    notes: list[str],
-    plotted: str,
-) -> StepwiseSelection[Fit]:
-    outcome = StepwiseSelection(model.space, model.terms, refit, title, notes)
-    outcome.path, outcome._plotted = pd.DataFrame(rows).rename_axis("step"), plotted
-    return outcome
 
 
 def _swaps(model: Submodel) -> Iterator[Candidate]:
@@ -174,7 +198,7 @@ def stepwise(
     model = _first_model(space, direction, start)
     by_test = criterion == "f"
     judge = _ByTest(space, alpha_enter, alpha_remove) if by_test else _ByCriterion(space, criterion)
-    rows = [record(model.terms, model, **judge.measures(model.candidate, model.candidate))]
+    rows = [_record(model.terms, model, **judge.measures(model.candidate, model.candidate))]
     visited = {model.terms}
 
     def best(candidates: Any) -> Candidate | None:
@@ -192,7 +216,7 @@ def stepwise(
             break
         before, model = model.candidate, Submodel(space, step.terms)
         visited.add(model.terms)
-        rows.append(record(before.terms, model, **judge.measures(before, model.candidate)))
+        rows.append(_record(before.terms, model, **judge.measures(before, model.candidate)))
 
     notes = []
     if space.design.df_resid == 0:
@@ -202,4 +226,7 @@ def stepwise(
         )
     name = {"both": "Stepwise"}.get(direction, direction.capitalize())
     title = f"{name} selection by {spelled(criterion)}"
-    return path_outcome(model, rows, refit, title, notes, "rss" if by_test else criterion)
+    outcome = StepwiseSelection(space, model.terms, refit, title, notes)
+    outcome.path = pd.DataFrame(rows).rename_axis("step")
+    outcome._plotted = "rss" if by_test else criterion
+    return outcome

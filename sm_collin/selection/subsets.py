@@ -13,7 +13,8 @@ from ..arguments import check_count, check_number
 from ..display.canvas import Axes, Figure
 from ..display.selection_plots import plot_sizes
 from ..display.summary import Summary
-from ..display.tables import Table, spelled
+from ..display.tables import Table
+from ..display.text import spelled
 from ..errors import TooLargeError
 from ..progress import Progress
 from .leaderboard import Leaderboard
@@ -69,7 +70,7 @@ class SubsetSelection(Selection[Fit]):
     def _is_selected(self) -> list[bool]:
         return [candidate.terms == self._terms for candidate in self._candidates]
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The selected terms, and the best models of each size with their largest VIF."""
         table = self._tabulate([self.criterion]).drop(columns="rank")
         table["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in table.pop("terms")]

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import accuracy, in_memory, parquet, sweep
+from . import accuracy, advice, in_memory, parquet, sweep
 
 BENCHMARKS = [
     in_memory.collinearity,
@@ -15,9 +15,13 @@ BENCHMARKS = [
 ]
 
 parser = argparse.ArgumentParser(description=__doc__)
-TABLES = {"accuracy": accuracy.rows, "sweep": sweep.rows}
+TABLES = {
+    "accuracy": accuracy.rows,
+    "sweep": lambda: [*sweep.rows(), *advice.rows()],
+    "advice": advice.rows,
+}
 names = [*(benchmark.__name__ for benchmark in BENCHMARKS), *TABLES]
-parser.add_argument("--only", nargs="+", choices=names, default=names)
+parser.add_argument("--only", nargs="+", choices=names, default=names[:-2])
 parser.add_argument("--times", nargs="+", type=int, default=[1, 10], help="multiples of each size")
 arguments = parser.parse_args()
 

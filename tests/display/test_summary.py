@@ -3,7 +3,10 @@ import pandas as pd
 import pytest
 
 import sm_collin as smc
-from sm_collin.display.tables import number
+from sm_collin.display.text import number
+
+from .. import everything
+from ..support import words
 
 
 def test_text_stays_short_and_narrow_with_200_long_names():
@@ -14,7 +17,7 @@ def test_text_stays_short_and_narrow_with_200_long_names():
     ]
     lines = str(smc.collinearity(pd.DataFrame(x, columns=names))).splitlines()
     assert max(map(len, lines)) <= 100
-    assert len(lines) < 170
+    assert len(lines) <= 70
 
 
 def test_names_stay_text():
@@ -40,3 +43,28 @@ def test_html_highlights_what_passes_the_threshold(bodyfat):
 )
 def test_number(value, text):
     assert number(value) == text
+
+
+def test_in_full_nothing_is_cut():
+    x = np.random.default_rng(0).normal(size=(300, 61))
+    res = smc.OLS(x[:, 0], x[:, 1:]).fit()
+    for report in (res.collinearity(), res.variance_factors(), res.ridge(1), res.added_variable()):
+        assert len(str(report).splitlines()) <= 70
+        assert "summary(full=True)" in words(report)
+        full = report.summary(full=True)
+        assert all(f"\nx{j} " in full.as_text() for j in range(1, 61))
+        assert "Not shown" not in full.as_html()
+
+
+@pytest.mark.parametrize(
+    ("make", "said"),
+    [
+        (lambda d: smc.ols("y ~ a + b", d), "unweighted"),
+        (lambda d: smc.wls("y ~ a + b", d, weights=d.wt), "with weights from"),
+        (lambda d: smc.gls("y ~ a + b", d, sigma=smc.AR1(0.5)), "AR(1) errors (rho = 0.5)"),
+        (lambda d: smc.glsar("y ~ a + b", d, rho=0.5), "GLSAR"),
+    ],
+)
+def test_every_summary_names_its_weights_or_errors(data, make, said):
+    for name, report in everything.reports(make(data).fit()).items():
+        assert said in words(report), name

@@ -71,3 +71,23 @@ def test_a_nearly_perfect_fit_has_an_interior_minimum(data):
 def test_bad_values(cement, method, value, message):
     with pytest.raises(ValueError, match=message):
         getattr(cement, method)(value)
+
+
+@pytest.mark.parametrize("estimator", ["ridge", "almost_unbiased_ridge"])
+@pytest.mark.parametrize("threshold", [10, 3])
+def test_the_least_k_that_meets_a_vif_threshold(cement, estimator, threshold):
+    method = getattr(cement, estimator)
+    fit = method("vif", vif_threshold=threshold)
+    assert fit.vif.max() <= threshold < method(fit.k * (1 - 1e-6)).vif.max()
+    assert method("vif", vif_threshold=300).k == 0
+
+
+def test_components_by_press(cement):
+    presses = [cement.principal_components(count).press for count in range(5)]
+    assert cement.principal_components("press").n_components == np.argmin(presses)
+
+
+def test_a_poor_choice_warns_and_names_a_better_rule(cement):
+    with pytest.warns(smc.TuningWarning, match=r'3\.81 times.*liu\("press"\)'):
+        assert cement.liu().press > 2 * cement.criteria()["press"]
+    assert cement.liu("press").press <= cement.criteria()["press"]

@@ -147,7 +147,7 @@ def test_a_frame_has_dates_objects_and_unused_levels_converted(data):
 
 def test_an_unused_level_in_a_formula_is_a_finding(data):
     data["g"] = pd.Categorical(data.g, ["u", "v", "w", "none"])
-    assert "g[T.none] is exactly zero" in words(smc.ols("y ~ a + g", data).fit().collinearity())
+    assert "g's level none has no rows" in words(smc.ols("y ~ a + g", data).fit().collinearity())
 
 
 def test_an_empty_column_is_named(data):

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 
 import sm_collin as smc
 
-from ..support import real, words
+from ..reference.data import load
+from ..support import real, rss, words
 
 
 def test_prune(data, bodyfat):
@@ -80,3 +81,41 @@ def test_powers_leave_together(d):
 def test_a_stored_product_leaves_before_its_parts(d):
     d = d.assign(u=d.age, both=d.age * d.w)
     assert smc.ols("y ~ both + u + w", d).fit().prune().selected == ["u", "w"]
+
+
+def by_refitting(data, names, choose):
+    """Pruning by brute force: `choose` picks among the inflated columns."""
+    while (vif := smc.collinearity(data[names]).vif).max() > 10:
+        names = [name for name in names if name != choose(vif[vif > 10], names)]
+    return names
+
+
+def test_preferences():
+    data = load("macrodata")
+    names = ["realgdp", "realcons", "realinv", "realdpi", "cpi", "m1", "unemp", "pop"]
+    res = smc.ols("infl ~ " + " + ".join(names), data).fit()
+
+    def without(name, names):
+        return rss(data.infl, data[names].drop(columns=name).assign(const=1))
+
+    assert res.prune().selected == by_refitting(data, names, lambda vif, _: vif.idxmax())
+    assert res.prune(prefer="fit").selected == by_refitting(
+        data, names, lambda vif, names: min(vif.index, key=lambda name: without(name, names))
+    )
+    assert res.prune(prefer=names).selected == by_refitting(data, names, lambda v, _: v.index[-1])
+    assert "pop" in res.prune(prefer=["pop"]).selected
+    with pytest.raises(ValueError, match="prefer: 'fitt'"):
+        res.prune(prefer="fitt")
+
+
+def test_a_heavy_loss_comes_first(d, bodyfat):
+    costly = smc.ols("I(b - a) ~ a + b", d.assign(b=d.a + d.c / 9 + d.w / 99)).fit().prune()
+    assert str(costly).splitlines()[2].startswith("Pruning loses much of the fit: R² goes from")
+    assert "R² goes from 0.8014 to 0.7757" in words(bodyfat.prune())
+
+
+def test_a_selection_says_what_it_glossed_over(d):
+    res = smc.ols("y ~ c + I(c**2)", d.assign(y=d.c**2 + d.a / 9)).fit(cov_type="HC3")
+    said = words(res.stepwise(criterion="bic"))
+    assert "I(c ** 2) without c" in said
+    assert "ignored the fit's robust HC3 covariance" in said

@@ -15,10 +15,12 @@ from functools import cached_property
 import numpy as np
 
 from ...design.design import Design
+from ...design.hierarchy import CENTRED
 from ...design.linalg import EPS, Array, drop_column, invert_triangle, squares, triangle
-from ...display.tables import number
+from ...display.text import number
 from ...storage import Stored
 from .belsley import Belsley
+from .wording import join_equation
 
 # An equation may give up this multiple of its residual variance to become shorter.
 SIMPLIFICATION = 4.0
@@ -34,8 +36,6 @@ FORWARD_GOAL = 2.0
 MOST_CHANCE = 2.0
 # A column whose mean is fewer standard deviations from zero is not close to the constant.
 STEADY = 3.0
-# A variable whose mean is within this many standard deviations of zero is as good as centred.
-CENTRED = 0.5
 TIE = 1e-9  # VIFs this close are equal but for rounding
 
 
@@ -86,22 +86,14 @@ class Dependency(Stored):
         return self.kind == "exact"
 
 
-def write_equation(
-    explained: Hashable, coefficients: dict[Hashable, float], exact: bool, most: int | None = None
-) -> str:
-    """'a ≈ 1.00 + 0.50·b', cut off after `most` terms."""
-    parts = []
-    for name, value in list(coefficients.items())[:most]:
-        size = f"{abs(value):.6g}" if exact else number(abs(value), 2 if abs(value) < 1 else 3)
-        if name is None:
-            size = size if exact else number(abs(value), 3)
-        else:
-            size = str(name) if size == "1" else f"{size}·{name}"
-        parts.append(f"{'-' if value < 0 else '+'} {size}")
-    if most is not None and len(coefficients) > most:
-        parts.append(f"+ … ({len(coefficients) - most} more)")
-    right = " ".join(parts) or "+ 0"
-    return f"{explained} {'=' if exact else '≈'} {'-' * (right[0] == '-')}{right[2:]}"
+def write_equation(explained: Hashable, coefficients: dict[Hashable, float], exact: bool) -> str:
+    """'a ≈ 1.00 + 0.50·b'."""
+
+    def rounded(name: Hashable, value: float) -> str:
+        return f"{value:.6g}" if exact else number(value, 3 - (name is not None and abs(value) < 1))
+
+    parts = [(rounded(name, value), name) for name, value in coefficients.items()]
+    return join_equation(explained, "=" if exact else "≈", parts, len(parts))
 
 
 class DependencyFinder:
@@ -233,7 +225,9 @@ class DependencyFinder:
         """
 
         def allowed(count: int) -> float:
-            return self._allowed_unexplained(floor, count, len(candidates))
+            return allowed_unexplained(
+                self.design, self.vif_threshold, floor, count, len(candidates)
+            )
 
         def goal(count: int) -> float:
             return min(allowed(count), FORWARD_GOAL * floor)
@@ -258,14 +252,17 @@ class DependencyFinder:
         order = np.argsort(chosen)
         return np.array(chosen)[order], slopes[order], float(unexplained)
 
-    def _allowed_unexplained(self, floor: float, count: int, n_candidates: int) -> float:
-        """What an equation of `count` columns may leave, where all candidates leave `floor`."""
-        # Every column explains a little by chance, so fewer must be expected to leave more.
-        df = self.design.nobs - self.design.has_constant
-        expected = floor * min((df - count) / max(df - n_candidates, 1), MOST_CHANCE)
-        # The shorter equation should itself still pass the VIF threshold, where it can.
-        passing = max(1 / self.vif_threshold, LEAST_SIMPLIFICATION * expected)
-        return min(SIMPLIFICATION * expected, passing, MOST_UNEXPLAINED)
+
+def allowed_unexplained(
+    design: Design, vif_threshold: float, floor: float, count: int, n_candidates: int
+) -> float:
+    """What an equation of `count` columns may leave, where all candidates leave `floor`."""
+    # Every column explains a little by chance, so fewer must be expected to leave more.
+    df = design.nobs - design.has_constant
+    expected = floor * min((df - count) / max(df - n_candidates, 1), MOST_CHANCE)
+    # The shorter equation should itself still pass the VIF threshold, where it can.
+    passing = max(1 / vif_threshold, LEAST_SIMPLIFICATION * expected)
+    return min(SIMPLIFICATION * expected, passing, MOST_UNEXPLAINED)
 
 
 def _forward(

@@ -1,108 +1,335 @@
-"""Dependencies in plain words: what is entangled, what it costs, and what to try."""
+"""What is entangled, in the terms that the user wrote."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-from itertools import islice
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
-import pandas as pd
+import numpy as np
+from scipy.sparse import csgraph
 
 from ...arguments import counted, listing
-from ...display.summary import Paragraph
-from ...display.tables import number
-from .dependencies import Dependency, DependencyFinder, write_equation
+from ...design.basis import Basis
+from ...design.design import Design
+from ...design.hierarchy import divisors, is_free_to_centre, off_centre
+from ...design.linalg import Array
+from ...design.terms import Term
+from ...display.text import number
+from ...storage import Stored
+from . import wording
+from .ties import Tie, TieFinder
 
-MAX_FINDINGS = 5
-MAX_EQUATION_TERMS = 8
-
-
-def describe_findings(finder: DependencyFinder, table: pd.DataFrame) -> list[Paragraph]:
-    """Numbered findings, the strongest of each sort; empty for a healthy design."""
-    near = [_near(found, table) for found in islice(finder.near(), MAX_FINDINGS)]
-    findings = [*_exact_findings(finder), *near]
-    if (more := len(finder.inflated[1]) - len(near)) > 0:
-        findings.append(Paragraph(f"There are {more} weaker dependencies; see .dependencies."))
-    if steady := list(finder.with_intercept()):
-        findings.append(_with_intercept(steady))
-    return [replace(p, text=f"{place}. {p.text}") for place, p in enumerate(findings, start=1)]
+KINDS = ("exact", "near", "common", "centering", "coding")
+EXACT_SHARE = 1e-12  # of a level's variance: what is left is rounding
+# A term that is tied to other variables is also blamed on its powers if they double its VIF.
+ORIGIN_MATTERS = 2.0
 
 
-def _equation(found: Dependency) -> str:
-    return write_equation(found.explained, found.coefficients, found.exact, MAX_EQUATION_TERMS)
+@dataclass(frozen=True)
+class Finding(Stored):
+    """One problem among a model's terms.
+
+    Attributes
+    ----------
+    terms : tuple
+        The names of the terms in it, in the model's order.
+    kind : {"exact", "near", "common", "centering", "coding"}
+        "common": many terms on one factor. "centering": a variable with its powers or products.
+        "coding": within one term, as with an empty or rare reference level.
+    statement, equation, advice : str
+        The parts of `text`; the last two may be empty.
+    vif : float
+        The VIF that it causes in its worst term; NaN for a matter of coding.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> regressors = smc.datasets.bodyfat().drop(columns="bodyfat")
+    >>> smc.collinearity(regressors).findings[0].terms
+    ('triceps', 'thigh', 'midarm')
+    """
+
+    terms: tuple[Hashable, ...]
+    kind: str
+    statement: str
+    equation: str = ""
+    advice: str = ""
+    vif: float = np.nan
+
+    @property
+    def text(self) -> str:
+        """What was found, what it costs, and what to do."""
+        equation = self.equation and f"{self.equation}."
+        return " ".join(filter(None, [self.statement, equation, self.advice]))
 
 
-def _exact_findings(finder: DependencyFinder) -> list[Paragraph]:
-    design = finder.original
-    aliased = design.labels(design.aliased)
-    if design.rank == design.nobs < design.n_columns:
-        return [
-            Paragraph(
-                f"There are more columns ({design.n_columns}) than rows ({design.nobs}), so "
-                f"{listing(aliased, 4)} must depend exactly on the others.",
-                details="Least squares cannot tell their effects apart. Try ridge(), or "
-                'stepwise("forward").',
-            )
-        ]
-    findings = [_exact(found) for found in islice(finder.exact(), MAX_FINDINGS)]
-    if len(rest := aliased[MAX_FINDINGS:]):
-        findings.append(Paragraph(f"Also exactly dependent (see .aliased): {listing(rest)}."))
-    return findings
+class Examiner:
+    """Finds and words the findings.
 
+    `calls` are the calls that the user's object has, by the name of the method.
+    """
 
-def _exact(found: Dependency) -> Paragraph:
-    if not found.coefficients:
-        return Paragraph(
-            f"{found.explained} is exactly zero in every row.",
-            details="Its coefficient cannot be estimated. If it is an unused level or an empty "
-            "cell of an interaction, remove or merge the level; otherwise drop the column.",
+    def __init__(self, design: Design, threshold: float, calls: dict[str, str]) -> None:
+        self.original, self.design = design, design.by_term
+        self.threshold, self.calls = threshold, calls
+        self.terms, self.vifs = self.design.slope_terms, design.term_vifs
+        self.divisors = divisors(self.terms)
+        self.owners = {j: place for place, term in enumerate(self.terms) for j in term.columns}
+        self.bases = {place for lower in self.divisors for place in lower}
+
+    @cached_property
+    def _finder(self) -> TieFinder:
+        return TieFinder(self.design, self.threshold)
+
+    def findings(self) -> list[Finding]:
+        """Exact dependence, then ties between variables by size, then origins, then coding."""
+        if self.design.rank == self.design.nobs < len(self.owners) + self.design.has_constant:
+            return [self._too_wide()]
+        found = []
+        if (self.vifs > self.threshold).any():
+            between = sorted([*self._common(), *self._near()], key=lambda finding: -finding.vif)
+            found = [*self._exact(), *between]
+            found += sorted(self._centering(found), key=lambda finding: -finding.vif)
+        return [*found, *self._coding()]
+
+    def _names(self, terms: Iterable[int]) -> tuple[Hashable, ...]:
+        return tuple(self.terms[term].name for term in sorted(terms))
+
+    def _columns(self, terms: Iterable[int]) -> list[int]:
+        return [column for term in sorted(terms) for column in self.terms[term].columns]
+
+    def _rank(self, columns: list[int]) -> int:
+        matrix, noise = self.design.basis.coordinates, self.design.noise_xy
+        return Basis(matrix[:, columns], noise[columns], self.design.nobs).rank
+
+    def _are_numbers(self, terms: Iterable[int]) -> bool:
+        return all(len(self.terms[t].columns) == 1 and not self.terms[t].categorical for t in terms)
+
+    def _too_wide(self) -> Finding:
+        design = self.design
+        return Finding(
+            self._names(range(len(self.terms))),
+            "exact",
+            f"There are more columns ({self.original.n_columns}) than rows ({design.nobs}), so "
+            "least squares cannot tell their effects apart.",
+            advice=f"{wording.leading_components(design, list(self.owners))}.",
+            vif=np.inf,
         )
-    return Paragraph(
-        f"{listing(found.columns)} are exactly dependent:",
-        _equation(found),
-        f"Their separate coefficients cannot be estimated. Drop {found.explained} or another of "
-        "them; the fitted values will not change.",
-    )
 
+    # Exact dependence
 
-def _near(found: Dependency, table: pd.DataFrame) -> Paragraph:
-    factors = table["se_factor"].loc[list(found.columns)]
-    factors = factors[factors < math.inf]
-    cost = ""
-    if len(factors):
+    def _exact(self) -> Iterator[Finding]:
+        design = self.design
+        relations: dict[frozenset[int], list[int]] = {}
+        for place, column in enumerate(design.aliased):
+            if column in self.owners:  # else it is a term's own redundancy
+                members = np.flatnonzero(design.null_vectors[:, place]).tolist()
+                terms = frozenset(self.owners[j] for j in members if j in self.owners)
+                relations.setdefault(terms, []).append(place)
+        for terms, places in relations.items():
+            names, column = self._names(terms), int(design.aliased[places[0]])
+            if len(terms) == 1:
+                value = (
+                    ""
+                    if self.terms[self.owners[column]].categorical
+                    else f" ({design.means[column]:g})"
+                )
+                statement = f"{names[0]} is constant{value}, so its effect cannot be estimated."
+                yield Finding(names, "exact", statement, advice=self._drop(terms), vif=np.inf)
+            elif self._are_numbers(terms):
+                equation = wording.exact_equation(design, column, design.null_vectors[:, places[0]])
+                statement = f"{listing(names)} are exactly dependent:"
+                yield Finding(names, "exact", statement, equation, self._drop(terms), np.inf)
+            else:
+                yield Finding(names, "exact", self._in_levels(terms), "", self._drop(terms), np.inf)
+
+    def _redundant(self, terms: frozenset[int]) -> int | None:
+        """The last of these terms that the others span, and that no other term is built on."""
+        rank = self._rank(self._columns(terms))
+        free = (term for term in sorted(terms, reverse=True) if term not in self.bases)
+        return next((t for t in free if self._rank(self._columns(terms - {t})) == rank), None)
+
+    def _drop(self, terms: frozenset[int]) -> str:
+        if (term := self._redundant(terms)) is None:
+            return "The coefficients concerned cannot be estimated; the fitted values are sound."
+        return f"Drop {self.terms[term].name}: the fitted values will not change."
+
+    def _in_levels(self, terms: frozenset[int]) -> str:
+        """An exact relation that involves factors, told of the term with the fewest columns."""
+        for term in sorted(terms, key=lambda t: (len(self.terms[t].columns), -t)):
+            subject, others = self.terms[term], [self.terms[t] for t in sorted(terms - {term})]
+            by = f"determined by {listing(other.name for other in others)}."
+            levels, is_all = wording.determined_levels(self.original, subject, others, EXACT_SHARE)
+            if is_all or self._are_numbers([term]):
+                return f"{subject.name} is {by}"
+            if levels:
+                return f"{wording.levels_of(subject, levels)} {by}"
+        return f"Some levels of {listing(self._names(terms))} together determine one another."
+
+    # Near dependence
+
+    def _cost(self, terms: Iterable[int]) -> str:
+        vifs = self.vifs[list(terms)]
+        factors = np.sqrt(vifs[np.isfinite(vifs)])
+        if not factors.size:
+            return ""
         sizes = " to ".join(dict.fromkeys(number(f, 2) for f in (factors.min(), factors.max())))
-        cost = f"Their standard errors are {sizes} times as wide as with uncorrelated regressors. "
-    advice = {
-        "near": f"Try dropping {found.explained} or combining them, or use ridge() or liu().",
-        "centering": f"This comes from multiplying variables that lie far from zero: centring "
-        f"{listing(found.center)} first would remove most of it, and leave the fit as it is.",
-        "coding": "They belong to one term, so this is a matter of its coding: judge the term by "
-        "its GVIF, or choose a more common reference level.",
-    }[found.kind]
-    decimals = min(max(3, 2 + int(-math.log10(max(1 - found.rsquared, 1e-16)))), 12)
-    return Paragraph(
-        f"{listing(found.columns)} are nearly dependent (R² = {found.rsquared:.{decimals}f}, "
-        f"condition index {number(found.condition_index, 3)}):",
-        _equation(found),
-        cost + advice,
-    )
+        return f"Standard errors are {sizes} times as wide as with uncorrelated regressors."
 
+    def _common(self) -> Iterator[Finding]:
+        for group in self._finder.common_factors:
+            names = self._names(group)
+            yield Finding(
+                names,
+                "common",
+                f"{len(names)} terms move with one common factor: {listing(names, 6)}.",
+                advice=f"{wording.leading_components(self.design, self._columns(group))}. "
+                + self._cost(group),
+                vif=self._finder.vifs[group].max(),
+            )
 
-def _with_intercept(steady: list[Dependency]) -> Paragraph:
-    names = listing(found.explained for found in steady)
-    verb, pronoun = ("is", "it") if len(steady) == 1 else ("are", "them")
-    return Paragraph(
-        f"{names} {verb} nearly constant, and so collinear with the intercept (condition index "
-        f"{number(max(found.condition_index for found in steady), 3)}):",
-        ", ".join(found.equation for found in steady[:4]),
-        f"This widens the intercept's standard error, not the slopes'. Centre {pronoun}, or "
-        "choose an origin near the data, if the intercept matters.",
-    )
+    def _near(self) -> Iterator[Finding]:
+        """Ties with the same factors for partners are told together, as are those with none."""
+        groups: dict[tuple[int, ...], list[Tie]] = {}
+        for tie in self._finder.ties():
+            members = [tie.target, *tie.partners]
+            is_shared = self._are_numbers([tie.target]) and not self._are_numbers(tie.partners)
+            key = tie.partners if is_shared or not tie.partners else [-1, *members]
+            groups.setdefault(tuple(key), []).append(tie)
+        told: set[int] = set()  # a term's cost is stated with its strongest tie
+        for ties in groups.values():
+            targets = sorted(tie.target for tie in ties)
+            terms = [*targets, *ties[0].partners]
+            statement, equation = self._state(sorted(ties, key=lambda tie: tie.target))
+            advice = self._cost(t for t in set(terms) - told if self.vifs[t] > self.threshold)
+            told.update(terms)
+            if "remedies" not in self.calls and equation and targets[0] not in self.bases:
+                advice += f" Consider dropping {self.terms[targets[0]].name}, or combining them."
+            vif = max(tie.vif for tie in ties)
+            yield Finding(self._names(terms), "near", statement, equation, advice.strip(), vif)
 
+    def _state(self, ties: list[Tie]) -> tuple[str, str]:
+        """The statement and the equation of ties that share their partners."""
+        target, partners = ties[0].target, ties[0].partners
+        names = self._names(tie.target for tie in ties)
+        subject = f"{listing(names, 6)} {'is' if len(ties) == 1 else 'are each'}"
+        if not partners:
+            size = f"{len(self.owners)} columns in {self.design.nobs:,} rows"
+            return f"{subject} nearly determined by many other terms together ({size}).", ""
+        members = [target, *partners]
+        fit = wording.rsquared(max(tie.unexplained for tie in ties)) + " or more" * (len(ties) > 1)
+        if self._are_numbers(members) and not any(self.divisors[term] for term in members):
+            column, others = self.terms[target].columns[0], self._columns(partners)
+            equation = wording.near_equation(self.design, column, others)
+            return f"{listing(self._names(members))} are nearly dependent ({fit}):", equation
+        others_named = listing(self._names(partners))
+        if len(self.terms[target].columns) == 1:
+            return f"{subject} nearly determined by {others_named} ({fit}).", ""
+        levels, is_all = wording.determined_levels(
+            self.original, self.terms[target], [self.terms[t] for t in partners], 1 / self.threshold
+        )
+        subject = (
+            wording.levels_of(self.terms[target], levels) if levels and not is_all else subject
+        )
+        return f"{subject} nearly determined by {others_named}.", ""
 
-def healthy_line(vif: pd.Series, threshold: float) -> str:
-    """The one line that a model without findings gets."""
-    if vif.empty:
-        return "No collinearity problem: the model has no slopes beside its constant."
-    largest = f"the largest VIF of {counted(len(vif), 'regressor')} is {number(vif.max(), 3)}"
-    return f"No collinearity problem: {largest} (threshold {threshold:g})."
+    # Powers, products and coding
+
+    def _centering(self, earlier: list[Finding]) -> Iterator[Finding]:
+        """The terms that are inflated by their own powers and products."""
+        named = {name for finding in earlier for name in finding.terms}
+        is_named = np.array([term.name in named for term in self.terms])
+        is_worse = np.isfinite(self.vifs) & (self.vifs > ORIGIN_MATTERS * self._finder.vifs)
+        is_blamed = (self.vifs > self.threshold) & (is_worse | ~is_named)
+        links = np.zeros((len(self.terms),) * 2, dtype=bool)
+        for term, lower in enumerate(self.divisors):
+            links[term, lower] = True
+        labels = csgraph.connected_components(links, directed=False)[1] if links.any() else None
+        for label in dict.fromkeys(labels[is_blamed]) if labels is not None else ():
+            group = np.flatnonzero(labels == label).tolist()
+            vif = self.vifs[group][is_blamed[group]].max()
+            statement = f"{self._built_from(group)}, which gives VIFs up to {number(vif, 3)}."
+            yield Finding(
+                self._names(group), "centering", statement, "", self._centre(group, is_blamed), vif
+            )
+
+    def _built_from(self, group: list[int]) -> str:
+        higher = [term for term in group if self.divisors[term]]
+        lowest = listing(self._names(term for term in group if term not in higher))
+        if len(higher) > 1:
+            return f"{listing(self._names(higher), 6)} are powers or products of {lowest}"
+        powers = list(self.terms[group[-1] if not higher else higher[0]].monomial.values())
+        relation = "a product" if len(powers) > 1 else "the square" if powers == [2] else "a power"
+        return f"{listing(self._names(higher))} is {relation} of {lowest}"
+
+    def _centre(self, group: list[int], is_blamed: Array) -> str:
+        """Centring a variable helps the terms that differ from another by a factor of it."""
+        monomials = {term: self.terms[term].monomial for term in group}
+        far = off_centre(self.original)
+        causes: dict[int, set[Hashable]] = {term: set() for term in group}
+        for high in group:
+            for low in self.divisors[high]:
+                quotient = {b for b, n in monomials[high].items() if n > monomials[low].get(b, 0)}
+                causes[low] |= quotient.intersection(far)
+                causes[high] |= quotient.intersection(far)
+        blamed = [term for term in group if is_blamed[term]]
+        culprits = [base for base in far if any(base in causes[term] for term in blamed)]
+        free = [base for base in culprits if is_free_to_centre(self.original, base)]
+        if not free:
+            reason = (
+                f"Centring {listing(culprits)} would change this model, which lacks a lower term. "
+            )
+            return reason * bool(culprits) + "Keep these terms, and judge them together."
+        advice = f"Centring {listing(free)} before multiplying leaves the fit as it is."
+        if "recode" in self.calls:
+            advice = f"{self.calls['recode']} centres {listing(free)}, with the same fitted values."
+        if stay := self._names(term for term in blamed if causes[term].isdisjoint(free)):
+            advice += (
+                f" That does not help {listing(stay)}, which is best judged with its products."
+            )
+        return advice
+
+    def _coding(self) -> Iterator[Finding]:
+        for whole, term in zip(self.original.slope_terms, self.terms, strict=True):
+            if statement := self._empty_parts(whole, term) or self._rare_reference(term):
+                yield Finding((term.name,), "coding", statement)
+
+    def _fix(self, term: Term, by_recode: str, by_hand: str) -> str:
+        levels = (self.original.levels or {}).get(term.name)
+        can_recode = "recode" in self.calls and levels is not None and levels.is_recodable
+        return f"{self.calls['recode']} {by_recode}." if can_recode else f"{by_hand}."
+
+    def _empty_parts(self, whole: Term, term: Term) -> str | None:
+        levels = (self.original.levels or {}).get(term.name)
+        if levels is not None and levels.empty:
+            verb, them = ("has", "it") if len(levels.empty) == 1 else ("have", "them")
+            subject = wording.levels_of(term, levels.empty).rpartition(" ")[0]
+            return f"{subject} {verb} no rows; {self._fix(term, f'drops {them}', f'drop {them}')}"
+        if not (count := len(whole.columns) - len(term.columns)):
+            return None
+        cause = (
+            "empty or nearly empty cells" if term.categorical else "a basis that spans the constant"
+        )
+        return (
+            f"{term.name} has {counted(count, 'redundant column')} from {cause}; the fit is sound."
+        )
+
+    def _rare_reference(self, term: Term) -> str | None:
+        levels = (self.original.levels or {}).get(term.name)
+        if levels is None or (reference := levels.reference) is None:
+            return None
+        # The VIF that the commonest level's dummy has from the other dummies alone
+        shares = levels.counts / levels.counts.sum()
+        commonest = int(np.argmax(shares))
+        vif = (1 - shares[commonest]) * (1 + shares[commonest] / shares[reference])
+        if commonest == reference or vif <= self.threshold:
+            return None
+        size = (
+            "is rare"
+            if levels.weighted
+            else f"has {counted(round(levels.counts[reference]), 'row')}"
+        )
+        better = levels.names[commonest]
+        fix = self._fix(term, f"takes {better}", f"take {better} instead")
+        return f"{term.name}: the reference level {levels.names[reference]} {size}; {fix}"

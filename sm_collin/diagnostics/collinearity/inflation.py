@@ -120,3 +120,18 @@ def overall_measures(design: Design) -> pd.Series:
         "max_vif": vif.max() if vif.size else np.nan,
     }
     return pd.Series(measures, dtype=float)
+
+
+def term_correlations(design: Design) -> Array:
+    """Between terms: the correlation, or for several columns the largest canonical one."""
+    design = design.by_term
+    bases = []
+    for term in design.slope_terms:
+        columns = design.basis.coordinates[:, term.columns]
+        q, r = np.linalg.qr(columns / nonzero(design.spreads[list(term.columns)]))
+        bases.append(q * np.sign(np.diag(r)))
+    firsts = np.array([basis[:, 0] for basis in bases]).reshape(len(bases), -1)
+    matrix = firsts @ firsts.T
+    for i in (i for i, basis in enumerate(bases) if basis.shape[1] > 1):
+        matrix[i] = matrix[:, i] = [np.linalg.norm(bases[i].T @ other, 2) for other in bases]
+    return np.clip(matrix, -1, 1)

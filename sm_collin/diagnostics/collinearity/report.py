@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ...arguments import check_choice, check_number, counted, listing
+from ...arguments import check_choice, check_number
 from ...design.design import Design
 from ...design.references import Reference
-from ...design.spectrum import CENTERED_SCALINGS, SCALINGS, describe_scaling
-from ...display.canvas import Figure
-from ...display.collinearity_plots import plot_collinearity
-from ...display.summary import Paragraph, Report, Summary
-from ...display.tables import Table, number
+from ...design.spectrum import CENTERED_SCALINGS, SCALINGS
+from ...display.canvas import Axes, Figure
+from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_ties
+from ...display.summary import Report, Summary
 from ...errors import DataError
 from . import inflation
 from .belsley import Belsley, belsley
 from .dependencies import Dependency, DependencyFinder
-from .findings import describe_findings, healthy_line
-
-SHOWN_DIMENSIONS = 6
+from .findings import Examiner, Finding
+from .printing import SMALL_MODEL, summarize
 
 
 class CollinearityReport(Report):
@@ -35,7 +33,7 @@ class CollinearityReport(Report):
     scaling : str
     vif_threshold, index_threshold, proportion_threshold : float
     fit_warning : str or None
-        Set if statsmodels has misjudged the rank, which makes its coefficients unreliable.
+        Why the fit itself cannot be trusted: separation, no convergence, or a misjudged rank.
 
     Examples
     --------
@@ -44,6 +42,9 @@ class CollinearityReport(Report):
     >>> round(report.condition_number, 2)
     249.58
     """
+
+    _calls: Mapping[str, str] = {}  # what the user's object can do, as the user would write it
+    _raw_vif = np.nan  # the largest VIF without the whitening
 
     def __init__(
         self,
@@ -169,89 +170,39 @@ class CollinearityReport(Report):
         """Exact dependencies, then near ones from the strongest, then those with the intercept."""
         return [*self._finder.exact(), *self._finder.near(), *self._finder.with_intercept()]
 
-    def summary(self) -> Summary:
-        """The findings in words, then the tables behind them."""
-        design = self._design
-        findings = describe_findings(self._finder, self.table)
-        summary = Summary(
-            f"Collinearity of {counted(design.n_columns, 'column')} in {design.describe_rows()}",
-            self.fit_warning and f"Warning. {self.fit_warning}",
-            *design.notes,
-            *(findings or [Paragraph(healthy_line(self.vif, self.vif_threshold))]),
-            self._column_table(),
-            self._term_table(),
-            self._dimension_table(),
-        )
-        return summary.with_notes(*self._notes())
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The problems by term, gravest first. Every term past the threshold is in one."""
+        return Examiner(self._design, self.vif_threshold, dict(self._calls)).findings()
 
-    def _column_table(self) -> Table:
-        table = self.table.drop(columns="rsquared")
-        return Table(
-            f"Variance inflation (marked: VIF above {self.vif_threshold:g}; angles in degrees)",
-            table,
-            dict.fromkeys(table.columns.drop("tolerance"), ".2f"),
-            table[["vif"]] > self.vif_threshold,
-            priority=table["vif"].fillna(np.inf),
-        )
+    @cached_property
+    def _term_vifs(self) -> pd.Series:
+        return pd.Series(self._design.term_vifs, self.terms.index, dtype=float)
 
-    def _term_table(self) -> Table | None:
-        if all(len(term.columns) == 1 for term in self._design.terms):
-            return None
-        adjusted = self.terms[["gvif_adjusted"]]
-        caption = f"By term (marked: gvif_adjusted squared above {self.vif_threshold:g})"
-        high = adjusted**2 > self.vif_threshold
-        return Table(caption, self.terms, ".2f", high, adjusted["gvif_adjusted"])
-
-    def _dimension_table(self) -> Table:
-        weakest = self.variance_proportions.iloc[-SHOWN_DIMENSIONS:]
-        indices = self.condition_indices.iloc[-SHOWN_DIMENSIONS:]
-        table = weakest.T
-        high = (table > self.proportion_threshold) & (indices > self.index_threshold).to_numpy()
-        subset = f", weakest {len(weakest)} dimensions" if len(weakest) < len(table) else ""
-        return Table(
-            f"Variance proportions{subset} ({describe_scaling(self._design, self.scaling)})",
-            table.rename_axis("condition index"),
-            ".3f",
-            high,
-            priority=table.sum(axis=1),
-            max_rows=15,
-            header=[number(index, 3) for index in indices],
-        )
-
-    def _notes(self) -> list[str]:
-        design, overall = self._design, self.overall
-        notes = [f"Condition number {number(self.condition_number, 5)}."]
-        if overall["farrar_glauber_df"] > 0:
-            notes[0] += (
-                f" Mean VIF {number(overall['mean_vif'])}; det R "
-                f"{number(overall['determinant'], 3)}; Red indicator "
-                f"{number(overall['red_indicator'], 3)}; Farrar–Glauber χ² "
-                f"{number(overall['farrar_glauber_chi2'])} on {overall['farrar_glauber_df']:.0f} "
-                f"df (p = {number(overall['farrar_glauber_pvalue'], 2)})."
-            )
-        if not design.has_constant:
-            notes.append("There is no intercept, so nothing is centred: the VIFs are uncentred.")
-        elif design.has_implicit_constant:
-            notes.append(
-                f"{listing(design.labels(design.constant_columns))} add up to a constant. Like an "
-                "intercept they have no centred VIF (NaN); the rest is as with an intercept."
-            )
-        else:
-            angle = self.table["angle_uncentered"].iloc[design.constant_columns[0]]
-            notes.append(
-                f"The intercept has no centred VIF (NaN). It lies {number(angle, 3)}° from the "
-                f"regressors; its centred variance factor is {number(self.intercept_factor)}."
-            )
-        if self.aliased:
-            notes.append("inf and NaN otherwise mark what exact dependence leaves undefined.")
-        return notes
+    def _summary(self) -> Summary:
+        return summarize(self)
 
     def plot(self) -> Figure:
-        """VIFs on a log axis with the threshold, and the variance proportions as a heat map."""
+        """The terms' VIFs, largest first; for a small model, beside the variance proportions."""
+        is_small = self._design.n_columns <= SMALL_MODEL
         return plot_collinearity(
-            self.vif,
+            self._term_vifs,
             self.vif_threshold,
-            self.variance_proportions,
+            self.variance_proportions if is_small else None,
             self.condition_indices,
             self.scaling,
         )
+
+    def plot_correlations(self, ax: Axes | None = None) -> Figure:
+        """A map of the terms' correlations, with like terms side by side.
+
+        A term of several columns has its largest canonical correlation, which has no sign.
+        """
+        names = self.terms.index
+        matrix = inflation.term_correlations(self._design)
+        return plot_correlations(pd.DataFrame(matrix, names, names), ax)
+
+    def plot_ties(self, ax: Axes | None = None) -> Figure:
+        """Which terms are tied to which: a row for each term, and a column for each finding."""
+        ties = [(f.kind, f.terms) for f in self.findings if f.kind != "coding"]
+        return plot_ties(ties, self._term_vifs, self.vif_threshold, ax)

@@ -91,7 +91,7 @@ class AddedVariable(Report):
         names = self.name, self._design.response
         return Scatter(x, y, weights, self.slope, self.partial_rsquared, *names, given)
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The slope and the partial R²."""
         return self._family._summarize([self])
 
@@ -154,12 +154,12 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
     def _summarize(self, members: list[AddedVariable]) -> Summary:
         table = self._tabulate(members)
         summary = Summary(
-            f"Added variables for {self._design.response}",
+            f"Added variables for {self._design.response}, from {self._design.describe_rows()}",
             Table("Given all other columns", table, priority=table["partial_rsquared"].fillna(0)),
         )
         return summary.with_notes(*[added.reason for added in members if added.reason][:5])
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The slopes and partial R²."""
         return self._summarize(list(self.values()))
 

@@ -17,12 +17,14 @@ from ...display.canvas import Figure
 from ...display.influence_plots import plot_influence
 from ...display.summary import Report, Summary
 from ...display.tables import Table
+from ...display.text import row_labels
 from ...errors import quietly
 from .case_statistics import CaseStatistics
 from .row_ratios import ratios_by_row, ratios_without
 
-CUTOFFS = ("auto", "small-sample", "size-adjusted")
+CUTOFFS = ("auto", "small-sample", "size-adjusted", "serious")
 SMALL_SAMPLE = 50
+SERIOUS_LEVERAGE = 0.2  # Huber's limit: below it a row is safe, whatever the mean leverage
 SHOWN_ROWS = 8
 REASONS = {
     "student_resid": "outlier",
@@ -67,7 +69,8 @@ class InfluenceReport(CaseStatistics, Report):
         return notes
 
     def _name_rows(self, mask: Array) -> str:
-        return f"{'row' if mask.sum() == 1 else 'rows'} {listing(self.row_labels[mask], 5)}"
+        names = row_labels(self.row_labels[mask])
+        return f"{'row' if len(names) == 1 else 'rows'} {listing(names, 5)}"
 
     def outlier_test(
         self,
@@ -117,10 +120,13 @@ class InfluenceReport(CaseStatistics, Report):
         tests = int(np.count_nonzero(~np.isnan(self.resid_studentized_external))) or 1
         outlier = stats.t.isf(alpha / (2 * tests), self._design.df_resid - 1)
         leverage = min(2 * self.hat_matrix_diag.sum() / n, 1 - 1e-9)
-        if rule == "small-sample" or (rule == "auto" and n <= SMALL_SAMPLE):
-            rule, limits = "small-sample", [self._cooks_distribution.median(), 1, 1, np.inf]
-        else:
-            rule, limits = "size-adjusted", [4 / n, self._dffits_cutoff, 2 / np.sqrt(n), 3 * p / n]
+        if rule == "auto":
+            rule = "small-sample" if n <= SMALL_SAMPLE else "size-adjusted"
+        if rule == "serious":
+            leverage = max(leverage, SERIOUS_LEVERAGE)
+        limits = [self._cooks_distribution.median(), 1, 1, np.inf]
+        if rule == "size-adjusted":
+            limits = [4 / n, self._dffits_cutoff, 2 / np.sqrt(n), 3 * p / n]
         return pd.Series([outlier, leverage, *limits], list(REASONS), name=rule)
 
     def _measures(self) -> pd.DataFrame:
@@ -150,9 +156,10 @@ class InfluenceReport(CaseStatistics, Report):
 
         Parameters
         ----------
-        cutoffs : {"auto", "small-sample", "size-adjusted"}
-            "auto" is the former up to 50 rows. The latter shrink with n, and so always list a
-            share of the rows.
+        cutoffs : {"auto", "serious", "small-sample", "size-adjusted"}
+            "serious" gives the rows that the summary names and the plot marks. "auto" casts a
+            wider net: "small-sample" up to 50 rows, and beyond them "size-adjusted", whose
+            cut-offs shrink with n and so always list a share of the rows.
         alpha : float
             Level of the Bonferroni outlier test.
 
@@ -229,35 +236,47 @@ class InfluenceReport(CaseStatistics, Report):
             chosen[labels.get_loc(row)] = True
         return np.flatnonzero(chosen)
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """The few rows that deserve a look, by cut-offs that do not shrink with n."""
-        cutoffs = self.cutoffs("small-sample")
-        cutoffs["hat_diag"] = max(cutoffs["hat_diag"], 0.2)
+        cutoffs = self.cutoffs("serious")
         table, passes = self._flagged(cutoffs)
         flagged = passes.to_numpy().any(axis=1)
-        order = np.lexsort([-np.nan_to_num(self._cooks, nan=np.inf), ~flagged])
         count = int(flagged.sum())
-        shown = order[: min(count, SHOWN_ROWS) or 3]
+        order = np.lexsort([-np.nan_to_num(self._cooks, nan=0), ~flagged])[: count or 3]
         verdict = "No row is an outlier, has high leverage or moves the fit by a standard error."
         if count:
             rows = f"{counted(count, 'row')} {'deserves' if count == 1 else 'deserve'} a look"
-            verdict = f"{rows}: {listing(self.row_labels[order[:count]], SHOWN_ROWS)}."
+            verdict = f"{rows}: {listing(row_labels(self.row_labels[order]), SHOWN_ROWS)}."
+        if (n_flags := len(self.flags())) != count:
+            verdict += (
+                f' flags("serious") lists these. flags() lists {n_flags:,}, as it'
+                if count
+                else f" flags() lists {counted(n_flags, 'row')} all the same, as it"
+            ) + f" uses the lower {self.cutoffs().name} cut-offs."
         table = table if count else table.drop(columns="reasons")
         summary = Summary(
             f"Influence on {self._design.response} of {self._design.describe_rows()}",
             verdict,
-            Table("By Cook's distance", table.iloc[shown], ".3f", passes.iloc[shown]),
+            Table(
+                "By Cook's distance",
+                table.iloc[order],
+                ".3f",
+                passes.iloc[order],
+                max_rows=SHOWN_ROWS,
+            ),
         )
         limits = ", ".join(
             f"{REASONS[name]} {limit:.3g}" for name, limit in cutoffs.items() if np.isfinite(limit)
         )
-        return summary.with_notes(
-            f'Cut-offs: {limits}. flags("size-adjusted") applies those that shrink with n.',
-            *self.notes,
-        )
+        return summary.with_notes(f"Cut-offs: {limits}.", *self.notes)
 
     def plot(self, cutoffs: str = "auto") -> Figure:
-        """Residuals against leverage, sized by Cook's distance, and index plots with cut-offs."""
-        limits = self.cutoffs(cutoffs)
-        table, passes = self._flagged(limits)
-        return plot_influence(table, passes, limits)
+        """Residuals against leverage, sized by Cook's distance, and three measures by row.
+
+        The rows that the summary names are marked and labelled, and the others of
+        `flags(cutoffs)` are tinted.
+        """
+        serious, wider = self.cutoffs("serious"), self.cutoffs(cutoffs)
+        table, passes = self._flagged(serious)
+        listed = self._flagged(wider)[1].to_numpy().any(axis=1)
+        return plot_influence(table, passes, listed, serious if cutoffs == "auto" else wider)

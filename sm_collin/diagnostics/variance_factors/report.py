@@ -14,7 +14,8 @@ from ...design.rows import Rows, need_rows
 from ...display.canvas import Axes, Figure
 from ...display.collinearity_plots import plot_variance_factors
 from ...display.summary import Report, Summary
-from ...display.tables import Table, number
+from ...display.tables import Table
+from ...display.text import number
 from .links import UNLINKINGS, Groups, read_links
 
 
@@ -141,14 +142,14 @@ class VarianceFactors(Report):
             f"whose regressors have the same {same} but are {relation}."
         )
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """What is compared with what, and the variances side by side."""
         design, table = self._design, self.table
         deflated = table.index[table["deflated"]]
         moved = np.flatnonzero(self._origin)
         point = listing(f"{design.names[j]} = {self._origin[j]:.6g}" for j in moved)
         summary = Summary(
-            f"Variance factors against the {self.reference} reference",
+            f"Variance factors against the {self.reference} reference, in {design.describe_rows()}",
             self._comparison(),
             self.reason and f"This reference is infeasible, so the factors are NaN. {self.reason}",
             f"Deflation: the actual design estimates {listing(deflated)} more precisely than the "

@@ -144,5 +144,6 @@ def read_chunks(
         raise DataError("There are no rows left to analyse: all are missing or have weight 0.")
     terms = specs.read_terms(right, names, variables)
     design = Design(tally.factor, names, terms, left.column_names[0], tally.n_dropped)
+    design.errors = "unweighted" if weights is None else f"with the weights {weights}"
     design.levels = specs.read_levels(right, design, None)
     return Regression(design, None, Encoder.of_formula(names, right, variables))

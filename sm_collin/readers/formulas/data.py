@@ -123,13 +123,13 @@ def count_columns(terms: list[list[str]], levels: Mapping[Hashable, Sequence[Any
     return sum(math.prod(contrasts.get(code, 1) for code in term) for term in terms)
 
 
-def prepare(formula: Any, data: Any) -> Any:
-    """Tidy the data for a fit; warn of accidental factors; refuse what cannot be fitted."""
+def check_factors(formula: Any, data: Any) -> None:
+    """Warn of accidental factors, and refuse what cannot be fitted."""
     left, terms = formula_terms(formula)
     right = list(dict.fromkeys(code for term in terms for code in term))
     data = tidy(data, [*left, *right], left)
     if not isinstance(data, pd.DataFrame):
-        return data
+        return
     levels: dict[Hashable, Sequence[Any]] = {}
     suspicions = []
     for code in [*left, *right]:
@@ -149,7 +149,6 @@ def prepare(formula: Any, data: Any) -> Any:
     check_expansion(count_columns(terms, levels), levels, len(data))
     for suspicion in filter(None, suspicions):
         warn(suspicion, DataWarning)
-    return data
 
 
 def formula_variables(formula: str, data: pd.DataFrame) -> list[Hashable]:

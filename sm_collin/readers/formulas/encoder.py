@@ -62,9 +62,13 @@ class Encoder(Stored):
     spec: specs.Spec = None
     variables: tuple[Hashable, ...] = ()
     has_own_names: bool = True
+    # For a recoded array model: the original's encoder, and the matrix that mixes its columns
+    source: tuple[Encoder, Array] | None = None
 
     @classmethod
     def of_model(cls, model: Model, names: Sequence[Hashable]) -> Encoder:
+        if hasattr(model, "encoder"):
+            return model.encoder
         if (spec := compat.model_spec(model)) is None:
             return cls(list(names), has_own_names=has_own_names(model))
         return cls.of_formula(names, spec, compat.data_columns(model.data))
@@ -84,9 +88,16 @@ class Encoder(Stored):
 
     def select(self, names: Sequence[Hashable]) -> Encoder:
         """The encoder of some of the columns."""
+        if self.source is not None:
+            original, mixing = self.source
+            return original.mixed(mixing[:, [self.names.index(name) for name in names]], names)
         if self.spec is None:
             return Encoder(list(names), has_own_names=self.has_own_names)
         return Encoder.of_formula(names, specs.subset_spec(self.spec, names)[0], self.variables)
+
+    def mixed(self, mixing: Array, names: Sequence[Hashable]) -> Encoder:
+        """The encoder of these columns times a matrix."""
+        return Encoder(list(names), source=(self, mixing))
 
     def predict(self, params: Array, data: Any, transform: bool = True) -> pd.Series:
         """X·params for each row of the data; NaN where a value is missing."""
@@ -95,6 +106,9 @@ class Encoder(Stored):
 
     def matrix(self, data: Any, transform: bool = True) -> tuple[Array, pd.Index | None]:
         """X for each row of the data, and the rows' labels."""
+        if transform and self.source is not None:
+            x, index = self.source[0].matrix(data)
+            return x @ self.source[1], index
         has_formula = transform and self.spec is not None
         return (self._by_formula if has_formula else self._as_is)(from_polars(data))
 

@@ -15,7 +15,7 @@ from ...errors import DataError
 from .. import compat
 from ..columns import in_memory, with_numpy_dtype
 from . import specs
-from .data import formula_variables, no_rows_left, prepare
+from .data import check_factors, formula_terms, formula_variables, no_rows_left, tidy
 from .factors import formulaic_transforms, is_nullable, parse
 
 
@@ -84,6 +84,14 @@ def _by_formulaic(formula: Any, data: Any, env: patsy.EvalEnvironment, missing: 
     return built._replace(missing=lost if lost.any() else None)
 
 
+def build(
+    formula: Any, data: Any, env: patsy.EvalEnvironment, missing: str, by_formulaic: bool
+) -> Matrices:
+    left, terms = formula_terms(formula)
+    data = tidy(data, [*left, *dict.fromkeys(code for term in terms for code in term)], left)
+    return (_by_formulaic if by_formulaic else _by_patsy)(formula, data, env, missing)
+
+
 def from_formula(
     cls: Any,
     formula: Any,
@@ -99,11 +107,10 @@ def from_formula(
     if subset is not None:
         is_polars = in_memory(subset) is not subset
         data = data.loc[subset.to_numpy() if is_polars else subset]
-    data = prepare(formula, data)
     missing = options.get("missing", "drop")
     missing = "raise" if missing == "none" else missing
-    build = _by_formulaic if compat.uses_formulaic() else _by_patsy
-    endog, exog, dropped, spec = build(formula, data, env, missing)
+    check_factors(formula, data)
+    endog, exog, dropped, spec = build(formula, data, env, missing, compat.uses_formulaic())
     if not len(endog):
         raise no_rows_left(formula, data)
     if endog.shape[1] > (cls._formula_max_endog or np.inf):
@@ -113,6 +120,7 @@ def from_formula(
         spec = specs.subset_spec(spec, set(exog.columns))[0]
     options |= {"missing_idx": dropped, "missing": missing, "formula": formula}
     model = cls(endog, exog, *args, **options, **{compat.SPEC_ATTRIBUTE: spec})
-    model.formula, model.data.frame = formula, data
+    model.formula = formula
+    model.data.frame = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
     model.data = compat.detached(model).data
     return model

@@ -20,6 +20,7 @@ from .factors import formulaic_transforms
 
 # patsy's DesignInfo, or the ModelSpec of formulaic, which need not be installed
 Spec: TypeAlias = Any
+_LITERALS = (str, int, float, np.number, np.bool_)
 
 
 def is_patsy(spec: Spec) -> bool:
@@ -85,8 +86,13 @@ def subset_spec(spec: Spec, names: Collection[Hashable]) -> tuple[Spec, str]:
     return spec.subset([term for term, *_ in kept], **unsorted), right
 
 
-def read_levels(spec: Spec, design: Design, rows: Rows | None) -> dict[Hashable, Levels]:
-    """The levels of each factor's main effect. Without `rows`, they are counted by weight."""
+def read_levels(
+    spec: Spec, design: Design, rows: Rows | None, shadowed: Collection[Hashable] = ()
+) -> dict[Hashable, Levels]:
+    """The levels of each factor's main effect. Without `rows`, they are counted by weight.
+
+    `shadowed` are the data's columns, which hide the formula's functions of the same name.
+    """
     found: dict[Hashable, Levels] = {}
     names = spec_levels(spec)
     terms = {term.name: term for term in design.terms}
@@ -103,7 +109,9 @@ def read_levels(spec: Spec, design: Design, rows: Rows | None) -> dict[Hashable,
         coding = _coding(spec, engine_term, len(names[name]), len(columns))
         if coding is not None and (counts := count_levels(coding, sums, n_rows)) is not None:
             levels = list(map(str, names[name]))
-            found[name] = Levels(levels, coding, counts, weighted and rows is None)
+            is_plain = all(isinstance(level, _LITERALS) for level in names[name])
+            is_plain &= bool(np.count_nonzero(counts) > 1) and "C" not in shadowed
+            found[name] = Levels(levels, coding, counts, weighted and rows is None, is_plain)
     return found
 
 
@@ -154,3 +162,11 @@ def unpack_spec(packed: object) -> Spec:
     if not isinstance(packed, dict):
         return packed
     return patsy_state.rebuild(packed | {"namespace": patsy_state.thaw(packed["namespace"])})
+
+
+def environment_of(spec: Spec) -> patsy.EvalEnvironment:
+    """The names that a formula's expressions read. formulaic does not keep them."""
+    infos = spec.factor_infos.values() if is_patsy(spec) else ()
+    namespaces = [space for info in infos for space in info.state["eval_env"]._namespaces]
+    own = [space for space in namespaces if space is not vars(patsy.builtins)]
+    return patsy.EvalEnvironment([*own, {"np": np, "pd": pd}])

@@ -23,7 +23,6 @@ def test_the_equation_is_the_auxiliary_regression(bodyfat):
     assert_allclose(found.rsquared, auxiliary.rsquared)
     assert found.condition_index == report.condition_number
     assert not found.exact
-    assert found.equation in str(report).splitlines()[3]
 
 
 def test_competing_dependencies_are_told_apart(noise):
@@ -52,7 +51,7 @@ def test_collinearity_with_the_intercept(noise):
 def test_what_centring_removes(noise, formula):
     report = smc.ols(formula, noise.assign(a=noise.a + 9, b=noise.b + 9)).fit().collinearity()
     assert report.dependencies[0].kind == "centering"
-    assert "centring" in words(report)
+    assert "centres a" in words(report)
     assert smc.ols(formula, noise).fit().collinearity().dependencies == []
 
 

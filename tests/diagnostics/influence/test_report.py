@@ -223,3 +223,19 @@ def test_flags_and_plot_name_only_rows_past_a_cutoff(influence):
     assert {text.get_text() for ax in influence.plot().axes for text in ax.texts} == {"2", "14"}
     with pytest.raises(ValueError, match="99"):
         influence.collinearity_ratios([99])
+
+
+def test_summary_flags_and_plot_tell_one_story():
+    macro = sm.datasets.macrodata.load_pandas().data
+    macro.index = pd.period_range("1959Q1", periods=203, freq="Q")
+    influence = (
+        smc.ols("realint ~ unemp + m1", macro.assign(realint=macro.realint**2)).fit().influence()
+    )
+    serious, listed = influence.flags("serious"), influence.flags()
+    assert 0 < len(serious) < len(listed)
+    said = " ".join(str(influence).split())
+    assert f"flags() lists {len(listed)}" in said
+    assert all(str(label) in said for label in serious.index)
+    figure = influence.plot()
+    assert figure.legends[0].get_texts()[0].get_text() == f"Deserve a look: {len(serious)}"
+    assert figure.axes[1].get_xticklabels()[0].get_text() == "1959Q1"

@@ -1,0 +1,193 @@
+"""The report as it prints: the verdict, the findings, and the tables behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...arguments import counted, listing
+from ...design.spectrum import describe_scaling
+from ...display.page import Paragraph
+from ...display.summary import Summary
+from ...display.tables import Table
+from ...display.text import WIDTH, number, shorten
+
+if TYPE_CHECKING:
+    from .report import CollinearityReport
+
+SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
+SHOWN_DIMENSIONS = 6
+FAR = 5  # standard deviations from zero
+MAX_FINDINGS = 30  # more could never fit on the page
+# The order in which blocks make room, the highest first
+REMARK, FINDING, CODING, COLUMN_TABLE = 1, 2, 3, 4
+
+
+def summarize(report: CollinearityReport) -> Summary:
+    design = report._design
+    size = counted(len(design.slope_terms), "term")
+    if len(design.slopes) > len(design.slope_terms):
+        size += f" ({design.n_columns:,} columns)"
+    summary = Summary(
+        f"Collinearity of {size} in {design.describe_rows()}",
+        report.fit_warning and f"Warning. {report.fit_warning}",
+        verdict(report._term_vifs, report.vif_threshold),
+        _raw_columns(report),
+        *(Paragraph(note, expendable=REMARK) for note in design.notes),
+        *_findings(report),
+        _next_step(report),
+        _term_table(report),
+        _column_table(report),
+        _dimension_table(report),
+    )
+    return summary.with_notes(*_notes(report))
+
+
+def verdict(vifs: pd.Series, threshold: float) -> str:
+    """Which terms are affected, how badly, and which are not, with the names that fit a line."""
+    if vifs.empty:
+        return "No collinearity problem: the model has no slopes beside its constant."
+    worst = vifs.sort_values(ascending=False, kind="stable")
+    affected, sound = worst.index[worst > threshold], vifs.index[~(vifs > threshold)]
+    if affected.empty:
+        largest = f"the largest VIF of {counted(len(vifs), 'term')} is {number(worst.iloc[0], 3)}"
+        return f"No collinearity problem: {largest} (threshold {threshold:g})."
+    grade = (
+        "exact dependence" if np.isinf(worst.iloc[0]) else f"VIF up to {number(worst.iloc[0], 3)}"
+    )
+    for most in (8, 5, 4, 3, 2):
+        line = f"Affected ({grade}): {listing(map(shorten, affected), most)}."
+        rest = listing(sound) if len(sound) <= most else f"the other {len(sound)} terms"
+        line += f" Not affected: {rest or 'none'}."
+        if len(line) <= WIDTH:
+            break
+    return line
+
+
+def _raw_columns(report: CollinearityReport) -> str | None:
+    if np.isnan(report._raw_vif):
+        return None
+    return (
+        "These are the VIFs of the whitened columns, which the standard errors rest on. In the raw "
+        f"columns the largest is {number(report._raw_vif)}."
+    )
+
+
+def _findings(report: CollinearityReport) -> Iterator[Paragraph]:
+    follows = False
+    for place, found in enumerate(report.findings, start=1):
+        is_coding = found.kind == "coding"
+        text = f"{place}. {found.statement}"
+        yield Paragraph(
+            text,
+            found.equation,
+            found.advice,
+            is_detail=place > MAX_FINDINGS,
+            expendable=CODING if is_coding else FINDING * (place > 1),
+            follows=follows,
+        )
+        follows = is_coding or len(report.findings) > 3
+
+
+def _next_step(report: CollinearityReport) -> str | None:
+    call = report._calls.get("remedies")
+    if call is None or not (report._term_vifs > report.vif_threshold).any():
+        return None
+    return f"{call} tries the remedies on this model, and says which to take."
+
+
+def _term_table(report: CollinearityReport) -> Table | None:
+    design = report._design
+    is_by_column = all(len(term.columns) == 1 for term in design.terms)
+    if is_by_column and design.n_columns <= SMALL_MODEL:
+        return None
+    vifs = report._term_vifs
+    table = report.terms.assign(vif=vifs, se_factor=np.sqrt(vifs))
+    table = table[["vif", "se_factor"] if is_by_column else ["vif", "se_factor", "df", "gvif"]]
+    table = table.sort_values("vif", ascending=False, kind="stable")
+    meaning = "" if is_by_column else "; for several columns, vif is gvif to the power 1/df"
+    caption = f"By term (marked: VIF above {report.vif_threshold:g}{meaning})"
+    return Table(caption, table, ".2f", table[["vif"]] > report.vif_threshold, max_rows=SMALL_MODEL)
+
+
+def _by_column(report: CollinearityReport, table: Table) -> Table:
+    table.is_detail, table.expendable = report._design.n_columns > SMALL_MODEL, COLUMN_TABLE
+    return table
+
+
+def _column_table(report: CollinearityReport) -> Table:
+    frame = report.table.drop(columns="rsquared")
+    table = Table(
+        f"Variance inflation (marked: VIF above {report.vif_threshold:g}; angles in degrees)",
+        frame,
+        dict.fromkeys(frame.columns.drop("tolerance"), ".2f"),
+        frame[["vif"]] > report.vif_threshold,
+        priority=frame["vif"].fillna(0),
+    )
+    return _by_column(report, table)
+
+
+def _dimension_table(report: CollinearityReport) -> Table:
+    frame, indices = report.variance_proportions.T, report.condition_indices
+    table = Table(
+        f"Variance proportions ({describe_scaling(report._design, report.scaling)})",
+        frame.rename_axis("condition index"),
+        ".3f",
+        (frame > report.proportion_threshold) & (indices > report.index_threshold).to_numpy(),
+        priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
+        header=[number(index, 3) for index in indices],
+    )
+    table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
+    return _by_column(report, table)
+
+
+def _notes(report: CollinearityReport) -> Iterator[str]:
+    design, overall = report._design, report.overall
+    measures = f"Condition number {number(report.condition_number, 5)}."
+    if overall["farrar_glauber_df"] > 0 and not report.aliased:
+        measures += (
+            f" Mean VIF {number(overall['mean_vif'])}; det R "
+            f"{number(overall['determinant'], 3)}; Red indicator "
+            f"{number(overall['red_indicator'], 3)}; Farrar–Glauber χ² "
+            f"{number(overall['farrar_glauber_chi2'])} on {overall['farrar_glauber_df']:.0f} "
+            f"df (p = {number(overall['farrar_glauber_pvalue'], 2)})."
+        )
+    yield measures + " inf and NaN mark what exact dependence leaves undefined." * bool(
+        report.aliased
+    )
+    if not design.has_constant:
+        yield "There is no intercept, so nothing is centred: the VIFs are uncentred."
+    elif design.has_implicit_constant:
+        yield (
+            f"{listing(design.labels(design.constant_columns), 4)} add up to a constant. Like an "
+            "intercept they have no centred VIF (NaN); the rest is as with an intercept."
+        )
+    elif report.fit_warning is None and (far := _far_from_zero(report)):
+        yield (
+            f"The intercept is read where all regressors are 0, far from the data of {far}. That "
+            "widens its standard error and raises the condition number, and is harmless otherwise."
+        )
+    elif design.n_columns <= SMALL_MODEL:
+        factor = number(report.intercept_factor)
+        yield f"The intercept has no centred VIF (NaN); its centred variance factor is {factor}."
+
+
+def _far_from_zero(report: CollinearityReport) -> str:
+    """The plain variables behind a weak dimension that they share with the intercept."""
+    design = report._design
+    if not report.condition_number > report.index_threshold:
+        return ""
+    offsets = design.constant_length * np.abs(design.means)
+    far = {j for j in report._finder.nearly_constant if offsets[j] > FAR * design.spreads[j]}
+    involved = {name for finding in report.findings for name in finding.terms}
+    return listing(
+        (
+            f"{term.name} (mean {number(design.means[term.columns[0]], 3)})"
+            for term in design.slope_terms
+            if term.columns[0] in far and not term.categorical and term.name not in involved
+        ),
+        3,
+    )

@@ -1,0 +1,76 @@
+"""Numbers and names as text, and escaped for HTML and LaTeX."""
+
+from __future__ import annotations
+
+import html
+import math
+import unicodedata
+
+import pandas as pd
+
+WIDTH = 100
+LABEL_WIDTH = 36
+
+_LATEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+    | {"≈": r"$\approx$", "·": r"$\cdot$", "×": r"$\times$", "²": "$^2$", "°": r"$^\circ$"}
+    | {"σ": r"$\sigma$", "χ": r"$\chi$", "γ": r"$\gamma$", "β": r"$\beta$", "…": r"\ldots{}"}
+)
+
+
+def escape_latex(text: str) -> str:
+    return text.translate(_LATEX)
+
+
+def escape_html(text: str) -> str:
+    """An element of its own keeps a dollar sign from opening a formula in a notebook."""
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def number(value: float, digits: int = 4) -> str:
+    """About `digits` significant digits, without an exponent where people would write none."""
+    if value == 0 or not math.isfinite(value):
+        return "NaN" if math.isnan(value) else f"{value + 0.0:g}"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
+    if -4 <= magnitude < 7:
+        return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
+    return f"{value:.{min(digits, 4) - 1}e}"
+
+
+def spelled(measure: object) -> str:
+    """A measure's name as prose has it: AICc for "aicc"."""
+    names = {
+        "max_vif": "Largest VIF",
+        "rsquared_adj": "adjusted R²",
+        "aicc": "AICc",
+        "cp": "Cp",
+        "f": "F test",
+    }
+    return names.get(str(measure), str(measure).upper())
+
+
+def display_width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(sign) in "WF" for sign in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def shorten(name: object, width: int = LABEL_WIDTH) -> str:
+    """Cut a long name in the middle, since a factor's columns differ at the end."""
+    text = shortened = " ".join(str(name).splitlines())
+    keep = width - 1
+    while display_width(shortened) > width:
+        shortened = f"{text[: keep - keep // 2]}…{text[len(text) - keep // 2 :]}"
+        keep -= 1
+    return shortened
+
+
+def row_labels(labels: pd.Index) -> list[str]:
+    """Labels as pandas prints them: dates without a time of day, and levels without brackets."""
+    if isinstance(labels, pd.MultiIndex):
+        levels = (row_labels(labels.get_level_values(i)) for i in range(labels.nlevels))
+        return [" ".join(parts) for parts in zip(*levels, strict=True)]
+    return list(map(str, labels.astype(str) if isinstance(labels, pd.DatetimeIndex) else labels))

@@ -1,0 +1,96 @@
+"""A model that loses one term after another, by updates of one factor."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..design.linalg import Array, drop_column, log_gram_determinant, squares, triangle
+from ..errors import quietly
+from .space import Space, Submodel
+
+# An update divides by the dropped column's variance. After a larger VIF, factor afresh.
+MAX_UPDATED_VIF = 1e10
+
+
+class Dwindling:
+    """Arrays have an entry for every term or column of the space, present or not."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.present = np.ones(len(space.terms), dtype=bool)
+        self.firsts = np.array([term.columns[0] for term in space.terms], dtype=int)
+        self.grouped = [t for t, family in space.families.items() if len(space.columns(family)) > 1]
+        self._factor()
+
+    @property
+    def terms(self) -> frozenset[int]:
+        return frozenset(np.flatnonzero(self.present).tolist())
+
+    def _factor(self) -> None:
+        model, width = Submodel(self.space, self.terms), self.space.design.n_columns
+        columns, basis = np.array(self.space.columns(model.terms), dtype=int), model.basis
+        self.root, self.null_vectors = (
+            np.zeros((width, basis.rank)),
+            np.zeros((width, len(basis.dependent))),
+        )
+        self.root[columns], self.null_vectors[columns] = basis.inverse_root, basis.null_vectors
+        self.dependent = columns[basis.dependent]
+        self.params, self.rss = self.root @ model.effects, model.rss
+
+    @property
+    def _entangled(self) -> Array:
+        return np.asarray(self.null_vectors.any(axis=1))
+
+    def family(self, term: int) -> list[int]:
+        return [member for member in self.space.families[term] if self.present[member]]
+
+    def is_aliased(self, term: int) -> bool:
+        """Whether one of its columns depends exactly on earlier ones."""
+        return bool(np.isin(self.space.terms[term].columns, self.dependent).any())
+
+    @quietly
+    def inflation(self) -> Array:
+        """As `Submodel.inflation`, with 0 for the terms that are gone."""
+        space, entangled = self.space, self._entangled
+        vifs = np.maximum(squares(self.root) * space.design.spreads**2, 1)
+        vifs = np.where(entangled, np.inf, vifs)[self.firsts]
+        for term in (term for term in self.grouped if self.present[term]):
+            columns = space.columns(self.family(term))
+            if entangled[columns].any():
+                vifs[term] = np.inf
+            else:
+                parts = space.matrix[:, columns], self.root[columns].T
+                vifs[term] = np.exp(max(sum(map(log_gram_determinant, parts)), 0) / len(columns))
+        return np.where(self.present, vifs, 0)
+
+    @quietly
+    def costs(self, terms: Array) -> Array:
+        """How far the RSS would rise without each of these terms and its powers."""
+        entangled = self._entangled
+        costs = np.where(entangled, 0, self.params**2 / squares(self.root))[self.firsts[terms]]
+        for place in np.flatnonzero(np.isin(terms, self.grouped)):
+            family = self.family(terms[place])
+            columns = self.space.columns(family)
+            if entangled[columns].any():
+                costs[place] = Submodel(self.space, self.terms.difference(family)).rss - self.rss
+            else:
+                upper = triangle(self.root[columns].T)
+                costs[place] = squares(np.linalg.solve(upper.T, self.params[columns]))
+        return np.where(costs > self.space.design.rss_noise, costs, 0)
+
+    def drop(self, term: int) -> None:
+        self.present[term] = False
+        columns = self.space.terms[term].columns
+        stays = ~np.isin(self.dependent, columns)
+        kept = [column for column in columns if column not in self.dependent]
+        self.dependent, self.null_vectors = self.dependent[stays], self.null_vectors[:, stays]
+        vifs = squares(self.root[kept]) * self.space.design.spreads[kept] ** 2
+        # Without a column that others depend on, one of those must take its place in the basis.
+        if self.null_vectors[kept].any() or (vifs > MAX_UPDATED_VIF).any():
+            self._factor()
+            return
+        for column in kept:
+            rise = self.params[column] ** 2 / squares(self.root[column])
+            self.rss = float(self.space.denoised(self.rss + rise))
+            self.root, share = drop_column(self.root, column)
+            self.params = self.params - share * self.params[column]

@@ -1,0 +1,70 @@
+"""What to recode: the variables to centre, and the factors whose levels to rearrange."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..design.design import Design
+from ..design.hierarchy import is_free_to_centre, off_centre
+from ..readers.recoded import Recoding
+
+# Closer to zero than this many standard deviations, a new origin would only spoil the names.
+WORTH_CENTRING = 0.1
+Built = TypeVar("Built")
+
+
+def _round_centre(mean: float, deviation: float) -> float:
+    """The mean, to a tenth of a standard deviation or better, to read well in a formula."""
+    return round(mean, 1 - math.floor(math.log10(deviation)))
+
+
+def plan(design: Design) -> Recoding:
+    """Centre where that is free; take the commonest level for reference; drop empty levels."""
+    deviations = design.spreads / (design.constant_length or 1)
+    centres = {
+        base: _round_centre(float(design.means[column]), deviations[column])
+        for base, column in off_centre(design, WORTH_CENTRING).items()
+        if is_free_to_centre(design, base)
+    }
+    references: dict[Hashable, int] = {}
+    empty: dict[Hashable, list[int]] = {}
+    for name, levels in (design.levels or {}).items():
+        if not levels.is_recodable:
+            continue
+        if levels.empty:
+            empty[name] = np.flatnonzero(levels.counts == 0).tolist()
+        commonest = int(np.argmax(levels.counts))
+        if levels.reference is not None and (
+            levels.empty or levels.counts[commonest] > levels.counts[levels.reference]
+        ):
+            references[name] = commonest
+    return Recoding(centres, references, empty)
+
+
+def _crossed(design: Design) -> set[Hashable]:
+    return {code for term in design.terms if len(term.factors) > 1 for code in term.factors}
+
+
+def changes_vifs(design: Design, recoding: Recoding) -> bool:
+    """A factor's own GVIF does not depend on its coding; those of what it multiplies do."""
+    return bool(recoding.centres or _crossed(design).intersection(recoding.references))
+
+
+def recode(design: Design, build: Callable[[Recoding], tuple[Built, Design]]) -> Built | None:
+    """The model that `build` makes of the best recoding; None if there is nothing to recode."""
+    recoding = plan(design)
+    if not recoding:
+        return None
+    model, recoded = build(recoding)
+    # In an interaction, the commonest level may be the one in which a variable varies least.
+    risky = _crossed(design).intersection(recoding.references).difference(recoding.empty)
+    if risky and max(recoded.term_vifs) > max(design.term_vifs):
+        safe = {name: level for name, level in recoding.references.items() if name not in risky}
+        recoding = replace(recoding, references=safe)
+        return build(recoding)[0] if recoding else None
+    return model

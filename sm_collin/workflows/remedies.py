@@ -1,0 +1,292 @@
+"""Tries each remedy on a fit, and says which to take."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Generic
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import counted, listing
+from ..design.criteria import criterion
+from ..design.linalg import Array
+from ..design.regression import Regression
+from ..design.whitening import Whitener
+from ..diagnostics.collinearity.ties import TieFinder
+from ..display.canvas import Figure
+from ..display.estimator_plots import plot_remedies
+from ..display.summary import Report, Summary
+from ..display.tables import Table
+from ..display.text import number
+from ..errors import muted
+from ..estimators.canonical import Canonical
+from ..estimators.fit import ShrinkageFit, fit_estimator, least_squares
+from ..selection.outcome import Fit, Refit
+from ..selection.pruning import prune
+from ..selection.space import Space, Submodel
+from ..selection.stepwise import StepwiseSelection
+from ..storage import Stored
+from .recoding import changes_vifs, plan
+
+AS_IS = "as is"
+# Where rows are many and none has much leverage, GCV chooses as PRESS would, and reads no rows.
+FEW_ROWS = 1000
+HIGH_LEVERAGE = 0.2
+MAX_PRESS_ROWS = 20_000
+# A tuned remedy's leave-one-out error flatters it. It must gain this much to be worth taking,
+# and the others must gain this much more to be taken over ridge, which is the steadiest.
+WORTHWHILE = 0.02
+OVER_RIDGE = 0.05
+
+
+@dataclass(eq=False)
+class Trial(Stored):
+    """One row of the table."""
+
+    call: str
+    max_vif: float
+    rsquared: float
+    error: float
+
+
+class Fits(Mapping[str, Any]):
+    """The fit behind each row. A refit is made when it is first asked for."""
+
+    def __init__(self, remedies: Remedies[Any]) -> None:
+        self._remedies = remedies
+
+    def __getitem__(self, label: str) -> Any:
+        return self._remedies._fit(label)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._remedies._trials)
+
+    def __len__(self) -> int:
+        return len(self._remedies._trials)
+
+    def __repr__(self) -> str:
+        return f"Fits by label: {listing(map(repr, self))}"
+
+
+class Remedies(Report, Generic[Fit]):
+    """The remedies for collinearity, each tried on one fit. Made by `remedies`.
+
+    Attributes
+    ----------
+    vif_threshold : float
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> res = smc.ols("bodyfat ~ triceps + thigh + midarm", smc.datasets.bodyfat()).fit()
+    >>> remedies = res.remedies()
+    >>> remedies.table.call[remedies.for_interpretation]
+    'res.prune(prefer="fit").results'
+    """
+
+    def __init__(self, results: Any, regression: Regression, vif_threshold: float) -> None:
+        self.vif_threshold, self._results, self._regression = vif_threshold, results, regression
+        self._trials: dict[str, Trial] = {}
+        self._made: dict[str, Any] = {AS_IS: results}
+
+    @cached_property
+    def _canonical(self) -> Canonical:
+        return Canonical(self._regression, "correlation")
+
+    @cached_property
+    def _judged(self) -> Array:
+        """The rows that least squares can predict from the others, if they are most."""
+        room = self._canonical.leave_one_out.least_squares.room
+        return room > 0 if np.mean(room > 0) > 0.5 else np.ones(len(room), dtype=bool)
+
+    def _error(self, deleted: Callable[[], Array], gcv: float) -> float:
+        """The root mean square of the deleted residuals; for a scan, GCV's estimate of it."""
+        design = self._regression.design
+        if self._regression.rows is None:
+            return float(np.sqrt(gcv / design.nobs))
+        n_judged = design.nobs - np.count_nonzero(~self._judged)
+        return float(np.sqrt(np.sum(deleted()[self._judged] ** 2) / n_judged))
+
+    def _add_shrunk(self, label: str, call: str, fit: ShrinkageFit, vifs: Array) -> None:
+        def deleted() -> Array:
+            return self._canonical.leave_one_out.residuals(fit.estimator, fit._value)
+
+        error = self._error(deleted, fit.gcv)
+        self._trials[label] = Trial(call, max(vifs, default=np.nan), fit.rsquared, error)
+
+    def _add_pruned(self, receiver: str, regression: Regression, refit: Refit[Fit]) -> None:
+        space = Space(regression)
+        self._pruning: StepwiseSelection[Fit] = prune(space, refit, self.vif_threshold, "fit")
+        model = Submodel(space, self._pruning._terms)
+        vifs = [model.basis.adjusted_vif(span) for span in model.spans.values()]
+        gcv = float(criterion("gcv", space.design, model.rss, model.rank))
+        threshold = f"{self.vif_threshold:g}, " * (self.vif_threshold != 10)
+        self._trials["prune"] = Trial(
+            f'{receiver}.prune({threshold}prefer="fit").results',
+            max(vifs, default=np.nan),
+            1 - model.rss / (space.design.tss or np.nan),
+            self._error(lambda: space.deletion(model.terms).deleted_residuals, gcv),
+        )
+
+    def _add_estimators(self) -> None:
+        design, has_rows = self._regression.design, self._regression.rows is not None
+        rule = "gcv"
+        if has_rows and design.nobs <= MAX_PRESS_ROWS:
+            leverage = self._canonical.leave_one_out.least_squares.leverage
+            rule = "press" if design.nobs <= FEW_ROWS or leverage.max() > HIGH_LEVERAGE else rule
+        threshold = f", vif_threshold={self.vif_threshold:g}" * (self.vif_threshold != 10)
+        choices = [("ridge", "ridge", rule, ""), ("ridge to VIF", "ridge", "vif", threshold)]
+        if design.df_resid > 0:  # Liu shrinks least squares, which must have residuals
+            choices.append(("liu", "liu", rule if has_rows and self._judged.all() else "gcv", ""))
+        choices.append(("components", "principal_components", rule, ""))
+        for label, estimator, given, options in choices:
+            fit = fit_estimator(self._canonical, estimator, given, self.vif_threshold)
+            self._add_shrunk(label, f'res.{estimator}("{given}"{options})', fit, fit._term_vifs)
+            self._made[label] = fit
+
+    def _fit(self, label: str) -> Any:
+        if label not in self._made and label in self._trials:
+            self._made[label] = (
+                self._pruning.results if label == "prune" else self._results.recode()
+            )
+        return self._made[label]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per remedy: `call`, the largest VIF by term, R², and the leave-one-out `error`.
+
+        The error is a root mean square, in the response's units.
+        """
+        return pd.DataFrame(map(vars, self._trials.values()), list(self._trials))
+
+    @property
+    def fits(self) -> Mapping[str, Any]:
+        """What each call gives, by the table's labels."""
+        return Fits(self)
+
+    @property
+    def for_prediction(self) -> str:
+        """The label of the fit to predict with."""
+        errors = self.table["error"].fillna(np.inf)
+        if not self._trials[AS_IS].max_vif > self.vif_threshold:
+            return AS_IS
+        better = errors[errors < (1 - WORTHWHILE) * errors[AS_IS]]
+        if (1 - OVER_RIDGE) * better.get("ridge", np.inf) <= better.min():
+            return "ridge"
+        return str(better.idxmin()) if len(better) else AS_IS
+
+    @property
+    def for_interpretation(self) -> str:
+        """The label of the fit whose coefficients to read."""
+        vifs = self.table["max_vif"]
+        if not vifs[AS_IS] > self.vif_threshold:
+            return AS_IS
+        unpruned = "recode" if vifs.get("recode", np.inf) < vifs[AS_IS] else AS_IS
+        is_needless = vifs[unpruned] <= self.vif_threshold or not self._is_entangled
+        return unpruned if is_needless or self._pruning._is_costly else "prune"
+
+    @cached_property
+    def _is_entangled(self) -> bool:
+        """Whether different variables are tied, and not only a variable with its own products."""
+        design = self._regression.design
+        vifs = TieFinder(design.by_term, self.vif_threshold).vifs
+        is_tied = np.isinf(design.term_vifs).any() or (vifs > self.vif_threshold).any()
+        return bool(is_tied and len(self._pruning.path) > 1)
+
+    def _prediction_advice(self) -> str:
+        label, before = self.for_prediction, self._trials[AS_IS].error
+        trial = self._trials[label]
+        if label == AS_IS:
+            return "For prediction, keep the fit as it is: no remedy lowers its error notably."
+        if np.isnan(before):
+            return (
+                f"For prediction, take {trial.call}: least squares cannot predict a left-out row."
+            )
+        return (
+            f"For prediction, take {trial.call}: the leave-one-out error falls from "
+            f"{number(before)} to {number(trial.error)}."
+        )
+
+    def _interpretation_advice(self) -> str:
+        label, before = self.for_interpretation, self._trials[AS_IS]
+        trial, pruned = self._trials[label], self._trials["prune"]
+        advice = "For interpretation, keep the fit as it is."
+        if label != AS_IS:
+            advice = (
+                f"For interpretation, take {trial.call}: the largest VIF falls from "
+                f"{number(before.max_vif, 3)} to {number(trial.max_vif, 3)}"
+            )
+        if label == "prune":
+            dropped = listing(self._pruning.path["term"].iloc[1:], 5)
+            return (
+                f"{advice}, and R² from {before.rsquared:.4f} to {trial.rsquared:.4f}. It drops "
+                f"{dropped}; the remaining coefficients then carry the dropped effects too."
+            )
+        advice += ", with the same fitted values." * (label == "recode")
+        if self._is_entangled and trial.max_vif > self.vif_threshold:
+            return (
+                f"{advice} Pruning would take R² from {before.rsquared:.4f} to "
+                f"{pruned.rsquared:.4f}, so judge the entangled terms together."
+            )
+        if trial.max_vif > self.vif_threshold:
+            return f"{advice} The high VIFs come from powers or products: judge those together."
+        return advice
+
+    def _summary(self) -> Summary:
+        design, table = self._regression.design, self.table
+        largest = table["max_vif"][AS_IS]
+        advice = [self._prediction_advice(), self._interpretation_advice()]
+        if not largest > self.vif_threshold:
+            advice = [f"Nothing is needed: the largest VIF is {number(largest, 3)}."]
+        shown = table[["max_vif", "rsquared", "error", "call"]]
+        formats = {"max_vif": ".2f", "rsquared": ".4f"}
+        caption = f"Remedies (marked: VIF above {self.vif_threshold:g})"
+        summary = Summary(
+            f"Remedies for {design.response}, from {design.describe_rows()}",
+            *advice,
+            design.perfect_fit,
+            Table(caption, shown, formats, table[["max_vif"]] > self.vif_threshold),
+        )
+        return summary.with_notes(self._describe_error())
+
+    def _describe_error(self) -> str:
+        if self._regression.rows is None:
+            return "error is GCV's estimate of the root mean square error, as a scan has no rows."
+        text = (
+            "error is the root mean square leave-one-out error, with k, d or the terms held fixed."
+        )
+        if type(self._regression.rows.whitener) is not Whitener:
+            text += " It is taken over the whitened rows."
+        if count := int(np.count_nonzero(~self._judged)):
+            text += f" It passes over {counted(count, 'row')} of leverage 1."
+        if self.table["error"].isna().any():
+            text += " It is NaN where a row cannot be predicted from the others."
+        return text
+
+    def plot(self) -> Figure:
+        """Each remedy's largest VIF beside its error, the advised ones marked."""
+        advised = self.for_interpretation, self.for_prediction
+        return plot_remedies(self.table, self.vif_threshold, *advised)
+
+
+def remedies(
+    results: Any, read: Callable[[Any], Regression], vif_threshold: float
+) -> Remedies[Any]:
+    """Try every remedy that the results have. `read` gives their regression."""
+    regression = read(results)
+    design = regression.design
+    outcome: Remedies[Any] = Remedies(results, regression, vif_threshold)
+    with muted():  # each remedy would warn of what the table shows anyway
+        outcome._add_shrunk(AS_IS, "res", least_squares(outcome._canonical), design.term_vifs)
+        receiver, base = "res", results
+        if hasattr(results, "recode"):
+            trial = outcome._trials["recode"] = replace(outcome._trials[AS_IS], call="res.recode()")
+            if changes_vifs(design, plan(design)):
+                receiver, base = trial.call, outcome._fit("recode")
+                trial.max_vif = max(read(base).design.term_vifs)
+        outcome._add_pruned(receiver, read(base), base._refitter())
+        outcome._add_estimators()
+    return outcome

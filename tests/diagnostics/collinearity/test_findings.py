@@ -1,0 +1,150 @@
+"""Findings are about terms, and what they say is so."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import sm_collin as smc
+
+from ...support import AMES, make_survey, real, words
+
+
+@pytest.fixture(scope="module")
+def ames():
+    return smc.ols(AMES, real("modeldata/ames")).fit().collinearity()
+
+
+def inflated(report):
+    return set(report.terms.index[report.terms.gvif_adjusted**2 > report.vif_threshold])
+
+
+def test_ames_fits_on_a_page_and_names_the_real_problems(ames):
+    assert len(str(ames).splitlines()) <= 70
+    assert inflated(ames) <= {name for found in ames.findings for name in found.terms}
+    text = words(ames)
+    assert "Longitude and Latitude are each nearly determined by Neighborhood" in text
+    assert "the reference level A_agr has 2 rows" in text
+    assert "[T." not in text
+    assert "Neighborhood[T." in ames.summary(full=True).as_text()
+
+
+def test_a_level_that_is_said_to_be_determined_is(ames):
+    assert "Bldg_Type's level Duplex is determined by MS_SubClass" in ames.findings[0].text
+    table = real("modeldata/ames")
+    shares = pd.crosstab(table.MS_SubClass, table.Bldg_Type, normalize="index")
+    assert list(shares.columns[shares.isin([0, 1]).all()]) == ["Duplex"]
+
+
+def test_one_common_factor_is_one_finding():
+    spectra = real("modeldata/meats").filter(like="x_")
+    (found,) = smc.collinearity(spectra).findings
+    share = np.linalg.eigvalsh(spectra.corr())[-1] / 100
+    assert (found.kind, len(found.terms)) == ("common", 100)
+    assert f"{share:.1%}" in found.text
+
+
+@pytest.mark.parametrize("columns", [["CPI", "Year"], ["Year", "CPI"]])
+def test_an_equation_has_its_rsquared_as_printed(columns):
+    table = real("Stat2Data/Inflation")[columns]
+    (found,) = smc.collinearity(table).findings
+    left, right = found.equation.split(" ≈ ")
+    error = table[left] - table.eval(right.replace("·", "*"))
+    stated = float(re.search(r"R² = ([\d.]+)", found.text)[1])
+    assert 1 - (error**2).mean() / table[left].var(ddof=0) == pytest.approx(stated, abs=1.5e-3)
+
+
+@given(
+    st.integers(0, 999),
+    st.sampled_from([2, 5, 10]),
+    st.lists(
+        st.sampled_from(
+            ["a", "b", "c", "g", "age", "I(age**2)", "g:age", "a:b", "h", "I(a + c)", "bs(b, df=4)"]
+        ),
+        min_size=1,
+        unique=True,
+    ),
+)
+def test_every_term_past_the_threshold_is_in_a_finding(seed, threshold, terms):
+    d = make_survey().sample(60, random_state=seed)
+    d["h"] = d.g.where(d.c < 1, "s")
+    report = smc.ols("y ~ " + " + ".join(terms), d).fit().collinearity(vif_threshold=threshold)
+    assert inflated(report) <= {name for found in report.findings for name in found.terms}
+    assert len(str(report).splitlines()) <= 70
+
+
+def test_the_verdict_comes_first(d):
+    line = str(smc.ols("y ~ a + b + age", d).fit().collinearity(vif_threshold=5)).splitlines()[2]
+    assert line == "Affected (VIF up to 6.89): a and b. Not affected: age."
+
+
+def test_only_a_whole_term_with_nothing_built_on_it_is_to_be_dropped(d):
+    d = d.assign(h=d.g.replace("r", "q"), twin=2 * d.a)
+    for right, dropped in [("g + h", "h"), ("twin + a * c", "twin"), ("g + h * a", None)]:
+        res = smc.ols(f"y ~ {right}", d).fit()
+        advice = re.search(r"Drop (\w+)", res.collinearity().findings[0].advice)
+        assert (advice and advice[1]) == dropped
+        if dropped:
+            assert_allclose(smc.ols(f"y ~ {right} - {dropped}", d).fit().ssr, res.ssr)
+
+
+def test_centring_is_promised_only_where_it_is_free(d):
+    free, costly = (
+        smc.ols(f"y ~ age + I(age**{power})", d).fit().collinearity().findings[0]
+        for power in (2, 3)
+    )
+    assert "res.recode() centres age" in free.text
+    assert "would change this model" in costly.text
+
+
+def test_stored_powers_and_products_are_recognised(d):
+    table = d[["age", "w"]].assign(sq=(d.age**2 / 100).round(3), both=d.age * d.w)
+    (found,) = smc.collinearity(table).findings
+    assert (found.kind, found.terms) == ("centering", ("age", "w", "sq", "both"))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_only_calls_that_the_object_has_are_recommended(d):
+    formula = "z ~ a + b + I(a + b + c / 9) + age + I(age**2)"
+    calls = {
+        "res.recode() res.remedies()": smc.ols(formula, d).fit(),
+        "smc.extend(res).recode() smc.extend(res).remedies()": smf.ols(formula, d).fit(),
+        "res.remedies()": smc.scan(formula, lambda: [d]),
+        "": smf.ols(formula, d),
+    }
+    for expected, obj in calls.items():
+        found = re.findall(r"(?:smc|res)\.[\w.()]+\)", words(smc.collinearity(obj)))
+        assert " ".join(sorted(set(found))) == expected
+
+
+def test_the_intercept_is_a_note(d):
+    report = smc.ols("y ~ year + a", d.assign(year=2000 + 5 * d.c)).fit().collinearity()
+    assert report.findings == []
+    assert "far from the data of year" in words(report)
+    assert "nearly constant" not in words(report)
+
+
+def test_whitening_is_set_beside_the_raw_columns():
+    macro = sm.datasets.macrodata.load_pandas().data
+    formula = "infl ~ realgdp + realcons + pop"
+    raw = smc.ols(formula, macro).fit().collinearity().vif.max()
+    assert f"largest is {raw:.4g}" in words(
+        smc.gls(formula, macro, sigma=smc.AR1(0.9)).fit().collinearity()
+    )
+
+
+def test_pictures(ames):
+    (bars,) = ames.plot().axes
+    widths = [bar.get_width() for bar in bars.patches]
+    assert widths == sorted(widths, reverse=True)
+    assert len(widths) == 40
+    names = [text.get_text() for text in ames.plot_correlations().axes[0].get_yticklabels()]
+    assert abs(names.index("MS_SubClass") - names.index("Bldg_Type")) == 1
+    rows = [text.get_text() for text in ames.plot_ties().axes[0].get_yticklabels()]
+    assert {"Latitude", "Neighborhood"} < set(rows)
