@@ -25,9 +25,13 @@ from .estimators.fit import PrincipalComponentsFit, ShrinkageFit
 from .estimators.path import ShrinkagePath
 from .estimators.simulation import Simulation, simulate
 from .formula import gls, glsar, ols, wls
+from .inference.bounded import BoundedIntervals
+from .inference.importance import Importance
+from .inference.joint import JointEffects
 from .methods.functions import collinearity
 from .methods.influence import Influence
 from .models import GLS, GLSAR, OLS, WLS
+from .resampling.stability import Stability
 from .results import OLSResults, RegressionResults, extend, register
 from .scanning import ScanResults, scan
 from .selection.anova import NestedTest
@@ -49,6 +53,7 @@ __all__ = [
     "AddedVariable",
     "AddedVariables",
     "BoundaryWarning",
+    "BoundedIntervals",
     "CollinWarning",
     "CollinearityReport",
     "DataError",
@@ -56,7 +61,9 @@ __all__ = [
     "Dependency",
     "EstimatorComparison",
     "Finding",
+    "Importance",
     "Influence",
+    "JointEffects",
     "NestedTest",
     "OLSResults",
     "PrincipalComponentsFit",
@@ -68,6 +75,7 @@ __all__ = [
     "ShrinkageFit",
     "ShrinkagePath",
     "Simulation",
+    "Stability",
     "StepwiseSelection",
     "SubsetSelection",
     "Summary",

@@ -10,6 +10,8 @@ from collections.abc import Collection, Hashable, Iterable
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 
 def listing(names: Iterable[Hashable], most: int = 8) -> str:
     """Join names as a sentence would: 'a, b and c', or 'a, b and 40 more'."""
@@ -82,3 +84,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"This needs {package}, from the extra sm-collin[{extra}]. Install it with "
             f'`pip install ".[{extra}]"` in your clone of sm_collin, or `pip install {package}`.'
         ) from error
+
+
+def read_seed(seed: int | np.random.Generator | None) -> int:
+    """A seed that can be printed and used again, drawn if none is given."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**32))
+    check_count("seed", seed, 0)
+    return int(seed)

@@ -29,6 +29,10 @@ from .storage import Stored, storable
 from .workflows.recoding import recode
 
 SUMMARY_WIDTH = 78  # statsmodels'
+SELECTED = (
+    "These terms were selected from a larger model. They carry the effects of those left out, and "
+    "if the response guided the choice, the p-values and intervals are too optimistic."
+)
 
 
 class Refit(Stored):
@@ -41,7 +45,9 @@ class Refit(Stored):
         self.df_absorbed = linear.read_results(unwrap(results)).df_absorbed
 
     def __call__(self, columns: list[int]) -> RegressionResultsWrapper:
-        return self.fit(submodel(self.model, columns))
+        model = submodel(self.model, columns)
+        model.is_selected = True
+        return self.fit(model)
 
     def fit(self, model: Model) -> RegressionResultsWrapper:
         if self.df_absorbed:
@@ -132,13 +138,15 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
         return self.influence().outlier_test(*args, **kwargs)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """statsmodels' summary, which also states an AR(1) or MA(1) structure and a recoding."""
+        """statsmodels' summary, which also states the errors' structure and the model's origin."""
         summary = super().summary(*args, **kwargs)
         if structure := getattr(self.model, "structure", None):
             summary.add_extra_txt([summary.extra_txt or "", f"Errors: {structure}"])
         if getattr(self.model, "is_recoded", False) and hasattr(self.model, "formula"):
             formula = textwrap.fill(f"Recoded as: {self.model.formula}", SUMMARY_WIDTH)
             summary.add_extra_txt([summary.extra_txt or "", formula])
+        if getattr(self.model, "is_selected", False):
+            summary.add_extra_txt([summary.extra_txt or "", textwrap.fill(SELECTED, SUMMARY_WIDTH)])
         return summary
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
+import pandas as pd
 import patsy
 
 from .arguments import listing
@@ -14,6 +15,7 @@ from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import no_rows
 from .display.summary import Summary
+from .display.tables import Table
 from .display.text import number
 from .estimators.linear_fit import LinearFit
 from .methods import Methods
@@ -83,6 +85,24 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
     def _on_columns(self, columns: list[int]) -> ScanResults:
         design = self._regression.design.select(columns)
         return ScanResults(Regression(design, None, self._regression.encoder.select(design.names)))
+
+    def _coefficient_table(self) -> Table:
+        statistic = "t" if self._regression.use_t else "z"
+        interval = self.conf_int()
+        columns = {
+            "coef": self.params,
+            "std err": self.bse,
+            statistic: self.tvalues,
+            f"P>|{statistic}|": self.pvalues,
+            "[0.025": interval[0],
+            "0.975]": interval[1],
+        }
+        return Table(
+            "Coefficients",
+            pd.DataFrame(columns),
+            dict.fromkeys(list(columns)[2:4], ".3f"),
+            priority=self._sizes,
+        )
 
     def _summary(self) -> Summary:
         """The fit and its coefficients."""

@@ -23,6 +23,11 @@ def reports(res):
         made[name] = getattr(res, name)()
     made |= {name: getattr(res, name)() for name in ["best_subsets", "stepwise", "prune"]}
     made["remedies"] = res.remedies()
+    made["joint_effects"] = res.joint_effects([list(res.collinearity().terms.index[-2:])])
+    if res.collinearity().vif.size:
+        made["bounded_intervals"] = res.bounded_intervals(2)
+    if res.collinearity()._design.tss > 1e-20:
+        made["importance"] = res.importance()
     made["uncentered"] = res.variance_factors("uncentered")
     made["both"] = res.stepwise("both", criterion="f", keep=[last])
     made["nested_test"] = res.nested_test([last])
@@ -30,6 +35,8 @@ def reports(res):
         made["influence"] = res.influence()
         made["added_variables"] = res.added_variable()
         made["added_variable"] = res.added_variable(next(iter(made["added_variables"])))
+        if res.nobs > 10:
+            made["stability"] = made["stepwise"].stability(replications=3, seed=0)
         made["by_press"] = res.best_subsets("press", max_vif=5)
     return made
 

@@ -21,6 +21,7 @@ LAYERS = [
     ["design"],
     ["readers"],
     ["display"],
+    ["resampling"],
     FEATURES,
     ["workflows"],
     ["methods"],

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import quietly
 from .design import Design
-from .linalg import Numbers
+from .linalg import Array, Numbers
 
 
 @quietly
@@ -32,3 +34,12 @@ def criterion(name: str, design: Design, rss: Numbers, rank: Numbers) -> Numbers
         correction = np.where(df_resid > 2, 2 * (rank + 1) * (rank + 2) / (df_resid - 2), np.inf)
         return deviance + (2 * rank + correction)
     return deviance + rank * (2 if name == "aic" else np.log(n))
+
+
+def sequential_sums(design: Design, groups: Sequence[Sequence[int]]) -> tuple[Array, Array]:
+    """What each group of columns adds to those before it: its sum of squares, and its df."""
+    columns = [column for group in groups for column in group]
+    basis = design.basis_of(columns)
+    owners = np.repeat(np.arange(len(groups)), list(map(len, groups)))[basis.kept]
+    sums = np.bincount(owners, (design.slope_effects @ basis.q) ** 2, minlength=len(groups))
+    return np.where(sums > design.rss_noise, sums, 0.0), np.bincount(owners, minlength=len(groups))

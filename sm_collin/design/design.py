@@ -128,6 +128,11 @@ class Design(Stored):
         """With divisor n; root mean squares if there is no constant."""
         return self.spreads / np.sqrt(self.nobs)
 
+    @property
+    def deviations(self) -> Array:
+        """The same with the total weight for divisor, so that the weights' units do not matter."""
+        return self.spreads / (self.constant_length or 1)
+
     # The constant and the rank
 
     @cached_property
@@ -196,6 +201,11 @@ class Design(Stored):
         if self.has_constant:
             return self._centered_basis
         return Basis(self.uncentered_xy[:, :-1], self.noise_xy[:-1], self.nobs)
+
+    def basis_of(self, columns: Sequence[int] | Array) -> Basis:
+        """Basis of some columns, in the coordinates of `basis`."""
+        chosen = np.asarray(columns, dtype=int)
+        return Basis(self.basis.coordinates[:, chosen], self.noise_xy[chosen], self.basis.rank)
 
     @property
     def rank(self) -> int:
@@ -272,6 +282,11 @@ class Design(Stored):
         """Q'y."""
         level = [self.constant_length * self.means_xy[-1]] if self.has_constant else []
         return np.append(level, self.slope_effects)
+
+    @property
+    def estimable_params(self) -> Array:
+        """The least-squares coefficients; NaN for those that exact dependence leaves open."""
+        return np.where(self.entangled, np.nan, self.inverse_root @ self.effects)
 
     @property
     def tss(self) -> float:
@@ -361,6 +376,12 @@ class Design(Stored):
         """For each of `slope_terms`, its VIF or, for several columns, its adjusted GVIF squared."""
         design = self.by_term
         return np.array([design.basis.adjusted_vif(term.columns) for term in design.slope_terms])
+
+    @cached_property
+    def plain_columns(self) -> dict[Hashable, int]:
+        """By variable, the column that holds its first power alone."""
+        terms = (term for term in reversed(self.terms) if list(term.monomial.values()) == [1])
+        return {next(iter(term.monomial)): term.columns[0] for term in terms}
 
     @property
     def is_ordered(self) -> bool:

@@ -73,6 +73,10 @@ def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
 
     The column's row becomes zero. Coefficients b become b − share·b[column]; share is returned too.
     """
+    if root.ndim == 2:
+        share = root @ root[column]
+        share /= share[column]
+        return root - share[:, None] * root[column], share
     row = np.take_along_axis(root, np.asarray(column)[..., None, None], axis=-2)
     share = root @ row.swapaxes(-1, -2) / squares(row)[..., None]
     np.put_along_axis(share, np.asarray(column)[..., None, None], 1.0, axis=-2)

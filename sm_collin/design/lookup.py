@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
-from ..arguments import listing, nearest
+from ..arguments import as_list, listing, nearest
 from .design import Design
 
 
@@ -43,3 +44,29 @@ def find_columns(design: Design, name: Hashable, argument: str) -> tuple[int, ..
     if (term := _position(name, terms)) is not None:
         return design.terms[term].columns
     raise _unknown(argument, name, "column or term", [*terms, *design.names])
+
+
+Grouping: TypeAlias = Mapping[Hashable, Iterable[Hashable]] | Iterable[Any]
+
+
+def find_groups(design: Design, groups: Grouping) -> dict[Hashable, list[int]]:
+    """Disjoint groups of `slope_terms` by label, from a mapping, a list of lists, or one list."""
+    known = [term.name for term in design.slope_terms]
+    labelled: list[tuple[Hashable, list[Hashable]]]
+    if not isinstance(groups, Mapping):
+        listed = as_list(groups)
+        is_flat = all(isinstance(name, str) or not isinstance(name, Iterable) for name in listed)
+        members = [listed] if is_flat and listed else list(map(as_list, listed))
+        labelled = [(" + ".join(map(str, names)), names) for names in members]
+    else:
+        labelled = [(label, as_list(names)) for label, names in groups.items()]
+    found: dict[Hashable, list[int]] = {}
+    seen: set[int] = set()
+    for label, names in labelled:
+        if not names:
+            raise ValueError(f"groups: the group {label!r} is empty.")
+        found[label] = sorted({find_term(known, name, "groups") for name in names})
+        if twice := seen.intersection(found[label]):
+            raise ValueError(f"groups overlap: {known[twice.pop()]!r} is in more than one.")
+        seen.update(found[label])
+    return found

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..storage import Stored
 from .design import Design
-from .linalg import Array
+from .linalg import Array, Distribution
 from .rows import Rows
 
 
@@ -19,7 +21,25 @@ class Predictor(Protocol):
 
     def predict(self, params: Array, data: object, transform: bool = True) -> pd.Series: ...
 
+    def matrix(self, data: object, transform: bool = True) -> tuple[Array, pd.Index | None]: ...
+
     def select(self, names: Sequence[Hashable]) -> Predictor: ...
+
+
+@dataclass(eq=False)
+class Variables(Stored):
+    """The raw data behind a formula's columns. Only what the fit used is pickled."""
+
+    frame: pd.DataFrame
+    names: Sequence[Hashable]
+    dropped: Sequence[int] = ()
+
+    def table(self) -> pd.DataFrame:
+        kept = np.delete(np.arange(len(self.frame)), list(self.dropped))
+        return self.frame[list(self.names)].iloc[kept]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"frame": self.table(), "dropped": ()}
 
 
 @dataclass(eq=False)
@@ -33,7 +53,30 @@ class Regression(Stored):
     robust_cov: Array | None = None
     use_t: bool = True
     df_clusters: float | None = None
+    clusters: Array | None = None  # each row's cluster, if the covariance has them
+    variables: Variables | None = None
 
     @property
     def df_inference(self) -> float:
         return self.df_clusters or self.design.df_resid
+
+    @property
+    def distribution(self) -> Distribution:
+        """Of an estimate over its standard error."""
+        return stats.t(self.df_inference) if self.use_t else stats.norm()
+
+    def covariance(self, to_effects: Array) -> Array:
+        """Of orthonormal effects, given the matrix that takes the coefficients to them."""
+        if self.robust_cov is None:
+            return self.design.scale * np.eye(len(to_effects))
+        return to_effects @ self.robust_cov @ to_effects.T
+
+    def need_covariance(self, purpose: str) -> None:
+        """Refuse inference that has no covariance to rest on."""
+        if self.design.df_resid <= 0:
+            raise ValueError(f"{purpose} needs σ², and no residual degrees of freedom are left.")
+        if self.robust_cov is not None and np.isnan(self.robust_cov).any():
+            raise ValueError(
+                f"{purpose} needs the coefficients' covariance, and statsmodels' {self.cov_type} "
+                "one is undefined or rests on a misjudged rank."
+            )

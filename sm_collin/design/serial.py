@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_banded
 
 from ..arguments import check_choice, check_number
 from ..storage import Stored
@@ -140,6 +140,9 @@ class Autoregressive(Serial):
         result[:-1] += scale_rows(x[1:], self._bands[1])
         return result
 
+    def colour(self, x: Array) -> Array:
+        return solve_banded((1, 0), [self._bands[0], np.append(self._bands[1], 0)], x)
+
     def precisions(self) -> Array:
         return self._bands[0] ** 2 + np.append(self._bands[1], 0) ** 2
 
@@ -181,6 +184,9 @@ class MovingAverage(Serial):
 
     def transpose(self, x: Array) -> Array:
         return self._solve(x, trans="T")
+
+    def colour(self, x: Array) -> Array:
+        return self._cholesky[0] * x + np.append(0, (self._cholesky[1] * x)[:-1])
 
     def precisions(self) -> Array:
         # The variance given both sides, from the variances given the past and given the future

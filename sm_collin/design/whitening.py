@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ..storage import Stored
 from .linalg import Array, lengths, nonzero
@@ -49,6 +50,10 @@ class Whitener(Stored):
     def transpose(self, x: Array) -> Array:
         """W' x."""
         return self.whiten(x)
+
+    def colour(self, x: Array) -> Array:
+        """A vector that whitens to x. Only correlated errors need this."""
+        raise NotImplementedError
 
     def precisions(self) -> Array:
         """The diagonal of V⁻¹."""
@@ -125,6 +130,9 @@ class Dense(Whitener):
     def transpose(self, x: Array) -> Array:
         return self.matrix.T @ x
 
+    def colour(self, x: Array) -> Array:
+        return linalg.solve_triangular(self.matrix, x, lower=True)
+
     def precisions(self) -> Array:
         return lengths(self.matrix) ** 2
 
@@ -165,6 +173,10 @@ class Conditional(Whitener):
             result[rows] += weight * x
         return result
 
+    def colour(self, x: Array) -> Array:
+        bands = np.repeat(np.append(1, -self.rho)[:, None], self.n_rows, axis=1)
+        return linalg.solve_banded((len(self.rho), 0), bands, np.pad(x, (len(self.rho), 0)))
+
     def precisions(self) -> Array:
         result = np.zeros(self.n_rows)
         for weight, rows in self._lags():
@@ -191,3 +203,20 @@ class Deleted(Whitener):
     def whiten(self, x: Array) -> Array:
         whitened = self.whole.whiten(x)
         return whitened - self.directions @ (self.directions.T @ whitened)
+
+
+@dataclass(eq=False)
+class Part(Whitener):
+    """Some of the whitened rows, which are independent of the others."""
+
+    whole: Whitener
+    rows: Array
+
+    mixes_rows = True
+
+    @property
+    def nobs(self) -> int:
+        return len(self.rows)
+
+    def whiten(self, x: Array) -> Array:
+        return self.whole.whiten(x)[self.rows]

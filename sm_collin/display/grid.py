@@ -5,7 +5,9 @@ from __future__ import annotations
 import textwrap
 from dataclasses import dataclass
 
-from .text import WIDTH, display_width, escape_html, escape_latex, shorten
+from .text import LABEL_WIDTH, WIDTH, display_width, escape_html, escape_latex, shorten
+
+SHORTEST_LABEL = 24
 
 
 def _pad(text: str, width: int, left: bool) -> str:
@@ -25,7 +27,14 @@ class Grid:
 
     def as_text(self) -> str:
         """Columns that do not fit side by side continue in a further panel."""
-        labels = self._text_column(0)
+        others = sum(
+            display_width(self._text_column(j)[0][0]) + 2 for j in range(1, len(self.columns))
+        )
+        # Labels give up some of their width if that keeps the table in one piece.
+        spare = WIDTH - others
+        labels = self._text_column(
+            0, spare if SHORTEST_LABEL <= spare < LABEL_WIDTH else LABEL_WIDTH
+        )
         panels = [[labels]]
         for position in range(1, len(self.columns)):
             column = self._text_column(position)
@@ -48,7 +57,7 @@ class Grid:
         cells, left = self.columns[position], self.is_text[position]
         header = shorten(self.header[position], 24)
         if position == 0:
-            lines = [[shorten(cell)] for cell in [header, *cells]]
+            lines = [[shorten(cell, room)] for cell in [header, *cells]]
         elif left:
             wrap = room if all(map(str.isascii, cells)) else room // 2
             lines = [textwrap.wrap(cell, wrap) or [""] for cell in [header, *cells]]

@@ -74,3 +74,11 @@ def row_labels(labels: pd.Index) -> list[str]:
         levels = (row_labels(labels.get_level_values(i)) for i in range(labels.nlevels))
         return [" ".join(parts) for parts in zip(*levels, strict=True)]
     return list(map(str, labels.astype(str) if isinstance(labels, pd.DatetimeIndex) else labels))
+
+
+def plus_minus(value: float, margin: float) -> str:
+    """'0.86 ± 0.24': the margin to two digits, and the value to the same place."""
+    if not 1e-5 < margin < 1e7:
+        return f"{number(value, 3)} ± {number(margin, 2)}"
+    decimals = max(1 - math.floor(math.log10(margin)), 0)
+    return f"{value:.{decimals}f} ± {margin:.{decimals}f}"

@@ -62,9 +62,7 @@ class Canonical(Stored):
 
     @cached_property
     def effects_cov(self) -> Array:
-        if self.regression.robust_cov is None:
-            return self.design.scale * np.eye(self.design.rank)
-        return self.to_effects @ self.regression.robust_cov @ self.to_effects.T
+        return self.regression.covariance(self.to_effects)
 
     @cached_property
     def alpha_variances(self) -> Array:

@@ -21,11 +21,7 @@ def dominates(first: Canonical, first_lost: Array, second: Canonical, second_los
     Definiteness is the same in any coordinates. In the first's, units do not matter, and
     directions that are barely shrunk keep their digits.
     """
-    if np.isnan(first.effects_cov).any():
-        cause = "no residual degrees of freedom are left for it"
-        if first.design.df_resid > 0:
-            cause = f"statsmodels' {first.regression.cov_type} one rests on a misjudged rank"
-        raise ValueError(f"Dominance needs the coefficients' covariance, and {cause}.")
+    first.regression.need_covariance("Dominance")
     second_loss, rounding = np.diag(second_lost), 0.0
     if second.scaling != first.scaling or second.penalties is not first.penalties:
         turn = first.spectrum.rotation.T @ second.spectrum.rotation

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import listing
 from ..design.linalg import Array, Numbers, triangle
+from ..design.regression import Regression
 from ..design.spectrum import describe_scaling, scaled_columns
 from ..display.canvas import Axes, Figure
 from ..display.estimator_plots import plot_coefficients
@@ -19,6 +20,7 @@ from ..display.tables import Table
 from ..display.text import number
 from ..errors import RankWarning, quietly, warn
 from ..readers.linear import read_regression
+from ..resampling.stability import Outcome, Repeatable
 from .canonical import Canonical
 from .dominance import dominates
 from .filters import ESTIMATORS, risk, shrinkage
@@ -33,7 +35,7 @@ PLUG_IN_NOTE = (
 )
 
 
-class ShrinkageFit(LinearFit):
+class ShrinkageFit(LinearFit, Repeatable):
     """A ridge or Liu estimate, with the attributes of a statsmodels result.
 
     Attributes
@@ -50,6 +52,9 @@ class ShrinkageFit(LinearFit):
     >>> fit.params.round(3).tolist()
     [82.676, 1.315, 0.306, -0.129, -0.343]
     """
+
+    _vif_threshold: float = 10
+    _needs_full_rank = False
 
     def __init__(
         self, canonical: Canonical, estimator: str, value: Numbers, rule: str | None = None
@@ -196,6 +201,23 @@ class ShrinkageFit(LinearFit):
         rival = other if isinstance(other, ShrinkageFit) else least_squares(self._canonical)
         return dominates(self._canonical, self._lost, rival._canonical, rival._lost)
 
+    def _repeat(self, regression: Regression) -> Outcome:
+        canonical = Canonical(regression, self.scaling, self._canonical.penalties)
+        fit = fit_estimator(
+            canonical, self.estimator, self.rule or self._value, self._vif_threshold
+        )
+        # A level without rows is shrunk to nothing, which says nothing of its effect.
+        is_lost = (regression.design.spreads == 0) & (self._regression.design.spreads > 0)
+        return Outcome(np.where(is_lost, np.nan, fit._coefficients))
+
+    @property
+    def _estimates(self) -> pd.Series:
+        return self.params
+
+    @property
+    def _procedure(self) -> str:
+        return f"the {ESTIMATORS[self.estimator].title} estimate"
+
     def _setting(self) -> str:
         """'k = 0.01'."""
         name = ESTIMATORS[self.estimator].parameter
@@ -218,32 +240,36 @@ class ShrinkageFit(LinearFit):
         return []
 
     def _summary(self) -> Summary:
-        """The estimate beside least squares, with the VIFs before and after."""
+        """The estimate beside least squares' interval. It has no test or interval of its own."""
         design, before = self._regression.design, least_squares(self._canonical)
         title = ESTIMATORS[self.estimator].title
         origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
-        beside = {
-            "LS coef": before.params,
+        interval = before.conf_int()
+        interval.iloc[design.entangled] = np.nan
+        columns = {
             "coef": self.params,
-            "bias": self.bias,
-            "LS std err": before.bse,
             "std err": self.bse,
-            "LS VIF": before.vif,
+            "bias": self.bias,
             "VIF": self.vif,
+            "LS coef": before.params,
+            "LS [0.025": interval[0],
+            "LS 0.975]": interval[1],
+            "LS VIF": before.vif,
         }
+        coefficients = pd.DataFrame(columns, design.labels())
         measures = pd.DataFrame([before._measures(), self._measures()], ["Least squares", title])
         summary = Summary(
             f"{title} estimate of {design.response}, from {design.describe_rows()}",
-            f"{self._setting()}, {origin}; {describe_scaling(design, self.scaling)}.",
-            self._coefficient_table(),
-            Table("Beside least squares (LS)", pd.DataFrame(beside, design.labels())),
+            f"{self._setting()}, {origin}; {describe_scaling(design, self.scaling)}. "
+            f"R² = {self.rsquared:.4f}, where least squares has {before.rsquared:.4f}.",
+            Table("Coefficients (LS: least squares)", coefficients, priority=self._sizes),
             Table("Overall", measures),
             *self._own_tables(),
         )
         return summary.with_notes(
-            f"Tests and intervals are for the estimator's expectation at a fixed "
-            f"{ESTIMATORS[self.estimator].parameter}, not for the true coefficients. "
-            f"Covariance type: {self.cov_type}.",
+            "The estimate is biased, so its standard errors make no test or interval for the true "
+            "coefficients. For those, use res.joint_effects() or res.bounded_intervals(bound); for "
+            f"how far it moves, stability(). Covariance type: {self.cov_type}.",
             *caveats(self._canonical, measures),
         )
 
@@ -327,16 +353,16 @@ class PrincipalComponentsFit(ShrinkageFit):
             "coef": canonical.alpha,
             "bse": bse,
             "tvalue": canonical.alpha / bse,
-            "pvalue": 2 * self._distribution.sf(np.abs(canonical.alpha / bse)),
+            "pvalue": 2 * self._regression.distribution.sf(np.abs(canonical.alpha / bse)),
             "kept": self._shares[0] == 1,
         }
         return pd.DataFrame(table, self.loadings.columns)
 
     def _own_tables(self) -> list[Table]:
-        formats = dict.fromkeys(["share", "tvalue", "pvalue"], ".3f")
+        components = self.components.drop(columns=["tvalue", "pvalue"])
         loadings = Table("Loadings", self.loadings, ".3f")
         loadings.shown_columns, loadings.expendable = slice(SHOWN_COMPONENTS), 1
-        return [Table("The rotated regression", self.components, formats), loadings]
+        return [Table("The rotated regression", components, {"share": ".3f"}), loadings]
 
 
 def fit_estimator(
@@ -360,4 +386,6 @@ def fit_estimator(
             RankWarning,
         )
     kind = PrincipalComponentsFit if about.parameter == "n_components" else ShrinkageFit
-    return kind(canonical, estimator, value, rule)
+    fit = kind(canonical, estimator, value, rule)
+    fit._vif_threshold = vif_threshold
+    return fit

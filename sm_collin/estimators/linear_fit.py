@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..arguments import check_number
-from ..design.linalg import Array, Distribution
+from ..design.linalg import Array
 from ..design.regression import Regression
 from ..design.rows import need_rows
 from ..display.summary import Report
-from ..display.tables import Table
 from ..errors import quietly
 
 
@@ -72,22 +70,26 @@ class LinearFit(Report):
 
     @property
     def tvalues(self) -> pd.Series:
-        """Coefficients over their standard errors."""
+        """Coefficients over their standard errors. For a shrunk fit this is no test statistic."""
         return self.params / self.bse
 
     @property
-    def _distribution(self) -> Distribution:
-        return stats.t(self._regression.df_inference) if self._regression.use_t else stats.norm
-
-    @property
     def pvalues(self) -> pd.Series:
-        """Two-sided, for the hypothesis that the estimator's expectation is zero."""
-        return self._series(2 * self._distribution.sf(np.abs(self.tvalues)))
+        """Two-sided, for the hypothesis that the estimator's expectation is zero.
+
+        A shrunk fit's are not p-values for the true coefficients, as they ignore its bias and its
+        tuning. Use `joint_effects` or `bounded_intervals` of the least-squares results.
+        """
+        return self._series(2 * self._regression.distribution.sf(np.abs(self.tvalues)))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals of level 1 − alpha for the estimator's expectation, in columns 0 and 1."""
+        """Intervals of level 1 − alpha for the estimator's expectation, in columns 0 and 1.
+
+        A shrunk fit's are not confidence intervals for the true coefficients, which they may miss
+        half the time. Use `joint_effects` or `bounded_intervals` of the least-squares results.
+        """
         alpha = check_number("alpha", alpha, 0, 1, strict=True)
-        margin = self._distribution.isf(alpha / 2) * self.bse
+        margin = self._regression.distribution.isf(alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
 
     @property
@@ -124,17 +126,8 @@ class LinearFit(Report):
             return self.fittedvalues
         return self._regression.encoder.predict(self._coefficients, exog, transform)
 
-    def _coefficient_table(self) -> Table:
-        statistic = "t" if self._regression.use_t else "z"
-        interval = self.conf_int()
-        columns = {
-            "coef": self.params,
-            "std err": self.bse,
-            statistic: self.tvalues,
-            f"P>|{statistic}|": self.pvalues,
-            "[0.025": interval[0],
-            "0.975]": interval[1],
-        }
-        return Table(
-            "Coefficients", pd.DataFrame(columns), dict.fromkeys(list(columns)[2:4], ".3f")
-        )
+    @property
+    def _sizes(self) -> Array:
+        """How much each coefficient matters, for tables that are cut. The intercept stays."""
+        design = self._regression.design
+        return np.where(design.constant == 0, np.abs(self._coefficients) * design.spreads, np.inf)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arguments import as_list, check_choice, check_count, check_number, counted
+from ..arguments import as_list, check_choice, check_count, check_number, counted, read_seed
 from ..design.linalg import Array, lengths, squares
 from ..design.serial import Autoregressive, MovingAverage
 from ..display.canvas import Figure
@@ -136,9 +136,7 @@ def simulate(
     True
     """
     check_count("replications", replications, 2)
-    if seed is None or isinstance(seed, np.random.Generator):
-        seed = int(np.random.default_rng(seed).integers(2**32))
-    check_count("seed", seed, 0)
+    seed = read_seed(seed)
     tuners = _tuners(k, d)
     betas = _betas(beta)
     if n_regressors is None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..selection.outcome import Fit
 from .diagnostics import DiagnosticMethods
 from .estimators import EstimatorMethods
+from .inference import InferenceMethods
 from .influence import InfluenceMethods
 from .selection import SelectionMethods
 from .workflows import WorkflowMethods
@@ -12,6 +13,7 @@ from .workflows import WorkflowMethods
 
 class Methods(
     DiagnosticMethods,
+    InferenceMethods,
     EstimatorMethods,
     InfluenceMethods,
     SelectionMethods[Fit],

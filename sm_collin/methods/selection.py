@@ -9,9 +9,8 @@ import pandas as pd
 from ..readers.linear import read_regression
 from ..selection.anova import NestedTest, anova, criteria, nested_test
 from ..selection.outcome import Fit, Refit
-from ..selection.pruning import prune
 from ..selection.space import Names, Space
-from ..selection.stepwise import StepwiseSelection, stepwise
+from ..selection.stepwise import StepwiseSelection, prune, stepwise
 from ..selection.subsets import SubsetSelection, best_subsets
 
 

@@ -11,6 +11,7 @@ import statsmodels.formula
 from statsmodels.base.data import ModelData, PandasData
 from statsmodels.base.model import Model, Results
 
+from ..design.linalg import Array
 from ..storage import storable
 from .formulas.specs import Spec, pack_spec, unpack_spec
 
@@ -83,3 +84,12 @@ def fit_options(results: Results) -> dict[str, Any]:
     if "groups" in given or "time" in given:
         given["df_correction"] = results.cov_kwds["adjust_df"]
     return options | {"cov_kwds": given}
+
+
+def clusters(results: Results) -> Array | None:
+    """Each row's cluster, under a clustered covariance; of two ways, the one with fewer."""
+    groups = (getattr(results, "cov_kwds", None) or {}).get("groups")
+    if groups is None:
+        return None
+    ways = [pd.factorize(way)[0] for way in np.asarray(groups).reshape(len(groups), -1).T]
+    return min(ways, key=np.max)

@@ -29,6 +29,7 @@ from .model_data import (
     rank_warning,
     read_once,
     rows_of,
+    variables_of,
 )
 
 KINDS = ("OLS", "WLS", "GLS", "GLSAR")
@@ -145,14 +146,17 @@ def read_regression(results: Results) -> Regression:
     robust = None if results.cov_type == "nonrobust" else np.asarray(source.cov_params())
     if robust is not None and fit_warning(results, design):
         robust = np.full_like(robust, np.nan)
+    encoder = Encoder.of_model(results.model, design.names)
     return Regression(
         design,
         rows,
-        Encoder.of_model(results.model, design.names),
+        encoder,
         results.cov_type,
         robust,
         results.use_t,
         getattr(source, "df_resid_inference", None),
+        compat.clusters(results),
+        variables_of(results.model, encoder.variables),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..design.design import Design
 from ..design.factor import Factor
 from ..design.linalg import Array
 from ..design.products import recognise_products
+from ..design.regression import Variables
 from ..design.rows import Rows
 from ..design.terms import Term, array_names, bare_variable, column_terms, variables_in
 from ..design.whitening import Weights, Whitener
@@ -175,3 +176,13 @@ def rank_warning(assumed: float | None, design: Design, remedy: str = "") -> str
         f"of this badly scaled design to be {assumed:.0f}, and it is {design.rank}. Centre and "
         f"rescale the regressors to similar sizes, and fit again.{remedy}"
     )
+
+
+def variables_of(model: Model, names: Sequence[Hashable]) -> Variables | None:
+    """The raw data of a formula model."""
+    frame = getattr(model.data, "frame", None)
+    if frame is None or not names:
+        return None
+    if not isinstance(frame, pd.DataFrame):
+        frame = pd.DataFrame({name: frame[name] for name in names})
+    return Variables(frame, names, getattr(model.data, "missing_row_idx", ()))

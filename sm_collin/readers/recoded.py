@@ -45,11 +45,7 @@ def _mixture(model: Model, design: Design, term: Term, centres: dict[Hashable, f
 
     They come from a regression, so that the span is kept even if the stored values are rounded.
     """
-    plain = {
-        next(iter(t.monomial)): t.columns[0]
-        for t in design.terms
-        if list(t.monomial.values()) == [1]
-    }
+    plain = design.plain_columns
     x = np.asarray(model.exog, dtype=float)
     parts = [
         (x[:, plain[base]] - centres.get(base, 0)) ** power for base, power in term.monomial.items()

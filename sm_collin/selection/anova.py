@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, listing
-from ..design.basis import Basis
+from ..design.criteria import sequential_sums
 from ..design.lookup import find_columns, find_term
 from ..design.regression import Regression
 from ..display.summary import Report, Summary
@@ -31,13 +31,7 @@ def anova(regression: Regression, order: Names) -> pd.DataFrame:
     if len(set(first)) < len(first):
         raise ValueError(f"order names a term twice: {given!r}.")
     terms = [terms[i] for i in dict.fromkeys([*first, *range(len(terms))])]
-    columns = [column for term in terms for column in term.columns]
-    basis = Basis(design.basis.coordinates[:, columns], design.noise_xy[columns], design.basis.rank)
-
-    owners = np.repeat(np.arange(len(terms)), [len(term.columns) for term in terms])[basis.kept]
-    df = np.bincount(owners, minlength=len(terms))
-    sums = np.bincount(owners, (design.slope_effects @ basis.q) ** 2, minlength=len(terms))
-    sums = np.where(sums > design.rss_noise, sums, 0.0)
+    sums, df = sequential_sums(design, [term.columns for term in terms])
     statistic, log_p = f_test(sums, df, design.rss, design.df_resid)
     table = {
         "df": np.append(df, design.df_resid).astype(float),

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..design.criteria import criterion
 from ..design.linalg import Array, drop_column, log_gram_determinant, squares, triangle
 from ..errors import quietly
-from .space import Space, Submodel
+from .space import Space, Submodel, as_loss
 
 # An update divides by the dropped column's variance. After a larger VIF, factor afresh.
 MAX_UPDATED_VIF = 1e10
@@ -94,3 +95,33 @@ class Dwindling:
             self.rss = float(self.space.denoised(self.rss + rise))
             self.root, share = drop_column(self.root, column)
             self.params = self.params - share * self.params[column]
+
+
+def is_plain(space: Space) -> bool:
+    """Whether every term is one column, free of margins and of exact dependence."""
+    design = space.design
+    is_single = len(space.terms) == design.basis.rank == len(design.slopes)
+    return is_single and design.rss > 0 and not any(space.margins)
+
+
+@quietly
+def backward(space: Space, name: str) -> frozenset[int]:
+    """Where backward selection ends in a plain space. Resampling needs no path, and needs speed."""
+    design = space.design
+    root = design.basis.inverse_root[space.columns(space.everything)]
+    params, rss, rank = root @ design.slope_effects, design.rss, design.rank
+    is_free = np.ones(len(root), dtype=bool)
+    is_free[list(space.keep)] = False
+    while is_free.any():
+        costs = np.where(is_free, params**2 / squares(root), np.inf)
+        term = int(np.argmin(costs))
+        values = criterion(
+            name, design, np.array([rss, rss + costs[term]]), np.array([rank, rank - 1])
+        )
+        before, after = as_loss(name, values)
+        if after > before:
+            break
+        root, share = drop_column(root, term)
+        params, rss, rank = params - share * params[term], rss + costs[term], rank - 1
+        is_free[term] = False
+    return space.keep.union(np.flatnonzero(is_free).tolist())

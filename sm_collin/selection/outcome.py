@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ..arguments import counted, listing
 from ..design.hierarchy import divisors
-from ..display.summary import Report, Summary
+from ..design.linalg import triangle
+from ..design.regression import Regression
+from ..display.summary import Summary
 from ..display.tables import Table
+from ..resampling.stability import Outcome, Repeatable
 from .space import Space, Terms
 
 SHOWN_NAMES = 20
@@ -20,8 +24,17 @@ Fit = TypeVar("Fit")  # the kind of results that a search began from, and gives 
 Refit = Callable[[list[int]], Fit]
 
 
-class Selection(Report, Generic[Fit]):
+def _columns_of(space: Space, terms: Terms) -> list[int]:
+    """All the columns of these terms, the redundant ones too, and the constant's."""
+    design, names = space.regression.design, space.names(terms)
+    columns = {j for term in design.terms if term.name in names for j in term.columns}
+    return sorted(columns.union(design.constant_columns.tolist()))
+
+
+class Selection(Repeatable, Generic[Fit]):
     """The part that the results of `best_subsets`, `stepwise` and `prune` share."""
+
+    _options: dict[str, Any] | None = None  # the search's arguments; format 1 lacks them
 
     def __init__(
         self, space: Space, terms: Terms, refit: Refit[Fit], title: str, notes: list[str]
@@ -43,12 +56,47 @@ class Selection(Report, Generic[Fit]):
         design, rows = self._space.regression.design, self._space.regression.rows
         if rows is not None:
             rows.check(design)
-        names = self._space.names(self._terms)
-        columns = {j for term in design.terms if term.name in names for j in term.columns}
-        columns.update(design.constant_columns)
-        if not columns:
+        if not (columns := _columns_of(self._space, self._terms)):
             raise ValueError("No term was selected and there is no intercept: nothing to fit.")
-        return self._refit(sorted(map(int, columns)))
+        return self._refit(columns)
+
+    def _search(self, space: Space, **options: Any) -> Terms:
+        """The terms that the same search selects in another space."""
+        raise NotImplementedError
+
+    @property
+    def _regression(self) -> Regression:  # type: ignore[override]
+        if self._options is None:
+            raise ValueError("This selection was stored without its options. Run the search again.")
+        return self._space.regression
+
+    @property
+    def _chosen(self) -> tuple[Hashable, ...]:
+        return tuple(self._space.names(self._terms))
+
+    @property
+    def _procedure(self) -> str:
+        return self._title[0].lower() + self._title[1:]
+
+    def _outcome(self, space: Space, terms: Terms) -> Outcome:
+        design, columns = space.regression.design, _columns_of(space, terms)
+        params = np.zeros(design.n_columns)
+        if columns and design.aliased.size:
+            params[columns] = design.select(columns).estimable_params
+        elif columns:
+            upper = triangle(np.column_stack([design.coordinates[:, columns], design.effects]))
+            size = len(columns)
+            params[columns] = np.linalg.solve(upper[:size, :size], upper[:size, -1])
+        return Outcome(params, tuple(space.names(terms)))
+
+    def _repeat(self, regression: Regression) -> Outcome:
+        space = Space(regression, self._space.keep_names)
+        return self._outcome(space, self._search(space, **(self._options or {})))
+
+    @property
+    def _estimates(self) -> pd.Series:
+        estimates = self._outcome(self._space, self._terms).estimates
+        return pd.Series(estimates, self._regression.design.labels())
 
     def _lone_powers(self) -> str | None:
         """Says so if a power was selected without a lower one that the full model has."""

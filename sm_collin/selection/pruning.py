@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..arguments import check_number, listing
 from ..design.hierarchy import divisors
 from ..design.linalg import Array
 from .dwindling import Dwindling
-from .outcome import Fit, Refit
-from .space import Names, Space
-from .stepwise import StepwiseSelection
+from .space import Names, Space, Terms
 
 TIE = 1e-9  # of VIFs this close, the later term's counts as the larger
 ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
@@ -75,11 +71,16 @@ class _Pruner:
         return []
 
 
-def prune(
-    space: Space, refit: Refit[Fit], threshold: float, prefer: Names = None
-) -> StepwiseSelection[Fit]:
+class Pruned(NamedTuple):
+    """The terms that remain, a row for each step, and the terms still above the threshold."""
+
+    terms: Terms
+    steps: list[dict[str, Any]]
+    stuck: list[int]
+
+
+def pruning_path(space: Space, threshold: float, prefer: Names) -> Pruned:
     """Drop an inflated term, the most inflated or the least wanted, until none is left."""
-    threshold = check_number("vif_threshold", threshold, 1, np.inf)
     limit = min(threshold, 1e300) * (1 + ROUNDING)  # an infinite VIF passes even an infinite limit
     pruner, model = _Pruner(space, limit, prefer), Dwindling(space)
     rows: list[dict[str, Any]] = []
@@ -97,10 +98,4 @@ def prune(
             model.drop(term)
             inflation = record("drop", space.terms[term].name, vif)
 
-    notes = []
-    if stuck := space.names(np.flatnonzero(inflation > limit)):
-        notes.append(f"Kept, and still above the threshold: {listing(stuck)}.")
-    outcome = StepwiseSelection(space, model.terms, refit, f"Pruning to VIF {threshold:g}", notes)
-    outcome.path = pd.DataFrame(rows).rename_axis("step")
-    outcome._plotted, outcome._threshold, outcome._spares_fit = "max_vif", threshold, pruner.by_fit
-    return outcome
+    return Pruned(model.terms, rows, np.flatnonzero(inflation > limit).tolist())

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_choice, check_number
+from ..arguments import as_list, check_choice, check_number, listing
+from ..design.linalg import nonzero, squares
 from ..display.canvas import Axes, Figure
 from ..display.selection_plots import plot_steps
 from ..display.summary import Summary
 from ..display.tables import Table
 from ..display.text import spelled
+from .dwindling import backward, is_plain
 from .ftest import f_test
 from .outcome import Fit, Refit, Selection
+from .pruning import pruning_path
 from .space import CRITERIA, Candidate, Names, Space, Submodel, Terms, as_loss
 
 DIRECTIONS = ("backward", "forward", "both")
@@ -23,6 +27,8 @@ DIRECTIONS = ("backward", "forward", "both")
 HEAVY_LOSS = 0.05
 HEAVY_SHARE = 0.2
 HEAVY_GROWTH = 2.0
+CARRIES = 0.1  # a remaining term is named if it accounts for this much of what the leading one does
+SHOWN_CARRIERS = 6
 
 
 class StepwiseSelection(Selection[Fit]):
@@ -49,6 +55,40 @@ class StepwiseSelection(Selection[Fit]):
     _threshold: float | None = None  # only pruning has one
     _spares_fit = False
 
+    def _search(self, space: Space, **options: Any) -> Terms:
+        if self._threshold is not None:
+            return pruning_path(space, **options).terms
+        is_backward = options["direction"] == "backward" and options["start"] is None
+        if is_backward and options["criterion"] not in ("f", "press") and is_plain(space):
+            return backward(space, options["criterion"])
+        return _walk(space, **options)[-1].terms
+
+    def _carried(self) -> str | None:
+        """Whose effects the coefficients that remain now carry."""
+        space, model = self._space, Submodel(self._space, self._terms)
+        root = model.basis.inverse_root
+        carriers: dict[tuple[int, ...], list[int]] = {}
+        owners = np.array([term for term, span in model.spans.items() for _ in span], dtype=int)
+        for dropped in sorted(space.everything - self._terms) if len(owners) else ():
+            columns = list(space.terms[dropped].columns)
+            slopes = root @ model.basis.q.T @ space.matrix[:, columns]
+            # How much of the dropped term each remaining one alone accounts for
+            parts = np.bincount(owners, squares(slopes) / nonzero(squares(root)))
+            if parts.any():
+                terms = tuple(np.flatnonzero(parts > CARRIES * parts.max()).tolist())
+                carriers.setdefault(terms, []).append(dropped)
+        clauses = [
+            f"{listing(space.names(terms), 4)} now also carr{'ies' if len(terms) == 1 else 'y'} "
+            f"the effect of {listing(space.names(dropped), 4)}"
+            for terms, dropped in carriers.items()
+        ]
+        more = ", and so on" * (len(clauses) > SHOWN_CARRIERS)
+        return (
+            f"Among the coefficients, {'; '.join(clauses[:SHOWN_CARRIERS])}{more}."
+            if clauses
+            else None
+        )
+
     def _summary(self) -> Summary:
         """The selected terms, and the path with the largest VIF at each step."""
         formats = dict.fromkeys(["aic", "aicc", "bic", "max_vif", "vif"], ".2f")
@@ -59,7 +99,9 @@ class StepwiseSelection(Selection[Fit]):
         if self._threshold is None:
             return self._summarize(table)
         warning, cost = self._cost()
-        return self._summarize(table, warning, cost, uses_response=self._spares_fit)
+        return self._summarize(
+            table, warning, cost, self._carried(), uses_response=self._spares_fit
+        )
 
     @property
     def _is_costly(self) -> bool:
@@ -181,27 +223,20 @@ def _first_model(space: Space, direction: str, start: Names) -> Submodel:
     return model
 
 
-def stepwise(
-    space: Space,
-    refit: Refit[Fit],
-    direction: str,
-    criterion: str,
-    alpha_enter: float,
-    alpha_remove: float,
-    start: Names,
-) -> StepwiseSelection[Fit]:
-    """Take the best step until none improves. No model is visited twice, so the search ends."""
-    check_choice("direction", direction, DIRECTIONS)
-    check_choice("criterion", criterion, (*CRITERIA, "f"))
-    for name, alpha in [("alpha_enter", alpha_enter), ("alpha_remove", alpha_remove)]:
-        check_number(name, alpha, 0, 1, strict=True)
-    model = _first_model(space, direction, start)
-    by_test = criterion == "f"
-    judge = _ByTest(space, alpha_enter, alpha_remove) if by_test else _ByCriterion(space, criterion)
-    rows = [_record(model.terms, model, **judge.measures(model.candidate, model.candidate))]
-    visited = {model.terms}
+def _judge(
+    space: Space, criterion: str, alpha_enter: float, alpha_remove: float
+) -> _ByTest | _ByCriterion:
+    if criterion == "f":
+        return _ByTest(space, alpha_enter, alpha_remove)
+    return _ByCriterion(space, criterion)
 
-    def best(candidates: Any) -> Candidate | None:
+
+def _walk(space: Space, direction: str, start: Names, **judging: Any) -> list[Submodel]:
+    """Take the best step until none improves. No model is visited twice, so the search ends."""
+    model, judge = _first_model(space, direction, start), _judge(space, **judging)
+    visited = {model.terms: model}
+
+    def best(candidates: Iterable[Candidate]) -> Candidate | None:
         fresh = [candidate for candidate in candidates if candidate.terms not in visited]
         return judge.best(model.candidate, fresh)
 
@@ -213,10 +248,35 @@ def stepwise(
         if step is None and direction == "both":
             step = best(_swaps(model))
         if step is None:
-            break
-        before, model = model.candidate, Submodel(space, step.terms)
-        visited.add(model.terms)
-        rows.append(_record(before.terms, model, **judge.measures(before, model.candidate)))
+            return list(visited.values())
+        model = visited[step.terms] = Submodel(space, step.terms)
+
+
+def stepwise(
+    space: Space,
+    refit: Refit[Fit],
+    direction: str,
+    criterion: str,
+    alpha_enter: float,
+    alpha_remove: float,
+    start: Names,
+) -> StepwiseSelection[Fit]:
+    """The search, with a record of its path."""
+    check_choice("direction", direction, DIRECTIONS)
+    check_choice("criterion", criterion, (*CRITERIA, "f"))
+    for name, alpha in [("alpha_enter", alpha_enter), ("alpha_remove", alpha_remove)]:
+        check_number(name, alpha, 0, 1, strict=True)
+    start = None if start is None else as_list(start)
+    judging: dict[str, Any] = {
+        "criterion": criterion,
+        "alpha_enter": alpha_enter,
+        "alpha_remove": alpha_remove,
+    }
+    models, judge = _walk(space, direction, start, **judging), _judge(space, **judging)
+    rows = [
+        _record(before.terms, model, **judge.measures(before.candidate, model.candidate))
+        for before, model in pairwise([models[0], *models])
+    ]
 
     notes = []
     if space.design.df_resid == 0:
@@ -226,7 +286,28 @@ def stepwise(
         )
     name = {"both": "Stepwise"}.get(direction, direction.capitalize())
     title = f"{name} selection by {spelled(criterion)}"
-    outcome = StepwiseSelection(space, model.terms, refit, title, notes)
+    outcome = StepwiseSelection(space, models[-1].terms, refit, title, notes)
     outcome.path = pd.DataFrame(rows).rename_axis("step")
-    outcome._plotted = "rss" if by_test else criterion
+    outcome._plotted = "rss" if criterion == "f" else criterion
+    outcome._options = {"direction": direction, "start": start, **judging}
+    outcome._needs_full_rank = direction == "backward"
+    return outcome
+
+
+def prune(
+    space: Space, refit: Refit[Fit], threshold: float, prefer: Names = None
+) -> StepwiseSelection[Fit]:
+    """Pruning, with a record of its path."""
+    threshold = check_number("vif_threshold", threshold, 1, np.inf)
+    prefer = prefer if prefer is None or isinstance(prefer, str) else as_list(prefer)
+    terms, steps, stuck = pruning_path(space, threshold, prefer)
+    notes = [f"Kept, and still above the threshold: {listing(space.names(stuck))}."] * bool(stuck)
+    outcome = StepwiseSelection(space, terms, refit, f"Pruning to VIF {threshold:g}", notes)
+    outcome.path = pd.DataFrame(steps).rename_axis("step")
+    outcome._plotted, outcome._threshold, outcome._spares_fit = (
+        "max_vif",
+        threshold,
+        prefer == "fit",
+    )
+    outcome._options, outcome._needs_full_rank = {"threshold": threshold, "prefer": prefer}, False
     return outcome

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from ..progress import Progress
 from .leaderboard import Leaderboard
 from .outcome import Fit, Refit, Selection
 from .search import BranchAndBound, count_subsets, enumerate_subsets
-from .space import CRITERIA, Candidate, Space, Submodel, as_loss
+from .space import CRITERIA, Candidate, Space, Submodel, Terms, as_loss
 
 MAX_ENUMERATED = 2_000_000
 EXACT_PRESS_TERMS = 12
@@ -47,6 +48,9 @@ class SubsetSelection(Selection[Fit]):
 
     criterion: str
     _candidates: list[Candidate]
+
+    def _search(self, space: Space, **options: Any) -> Terms:
+        return best_subsets(space, self._refit, n_best=1, progress=False, **options)._terms
 
     def _tabulate(self, criteria: list[str]) -> pd.DataFrame:
         space, candidates = self._space, self._candidates
@@ -186,4 +190,10 @@ def best_subsets(
     title += "" if max_vif is None else f" with VIFs up to {max_vif:g}"
     outcome = SubsetSelection(space, _best(space, criterion, candidates).terms, refit, title, notes)
     outcome.criterion, outcome._candidates = criterion, candidates
+    outcome._options = {
+        "criterion": criterion,
+        "max_terms": max_terms,
+        "max_vif": max_vif,
+        "search_limit": search_limit,
+    }
     return outcome

@@ -25,9 +25,8 @@ def _round_centre(mean: float, deviation: float) -> float:
 
 def plan(design: Design) -> Recoding:
     """Centre where that is free; take the commonest level for reference; drop empty levels."""
-    deviations = design.spreads / (design.constant_length or 1)
     centres = {
-        base: _round_centre(float(design.means[column]), deviations[column])
+        base: _round_centre(float(design.means[column]), design.deviations[column])
         for base, column in off_centre(design, WORTH_CENTRING).items()
         if is_free_to_centre(design, base)
     }

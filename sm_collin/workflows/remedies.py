@@ -25,9 +25,8 @@ from ..errors import muted
 from ..estimators.canonical import Canonical
 from ..estimators.fit import ShrinkageFit, fit_estimator, least_squares
 from ..selection.outcome import Fit, Refit
-from ..selection.pruning import prune
 from ..selection.space import Space, Submodel
-from ..selection.stepwise import StepwiseSelection
+from ..selection.stepwise import StepwiseSelection, prune
 from ..storage import Stored
 from .recoding import changes_vifs, plan
 
@@ -229,7 +228,7 @@ class Remedies(Report, Generic[Fit]):
         if self._is_entangled and trial.max_vif > self.vif_threshold:
             return (
                 f"{advice} Pruning would take R² from {before.rsquared:.4f} to "
-                f"{pruned.rsquared:.4f}, so judge the entangled terms together."
+                f"{pruned.rsquared:.4f}, so report res.joint_effects() instead."
             )
         if trial.max_vif > self.vif_threshold:
             return f"{advice} The high VIFs come from powers or products: judge those together."

@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import accuracy, advice, in_memory, parquet, sweep
+from . import accuracy, advice, coverage, in_memory, parquet, sweep
 
 BENCHMARKS = [
     in_memory.collinearity,
@@ -10,6 +10,7 @@ BENCHMARKS = [
     in_memory.estimators,
     in_memory.influence,
     in_memory.selection,
+    in_memory.inference,
     parquet.scan,
     in_memory.importing,
 ]
@@ -17,6 +18,7 @@ BENCHMARKS = [
 parser = argparse.ArgumentParser(description=__doc__)
 TABLES = {
     "accuracy": accuracy.rows,
+    "coverage": coverage.rows,
     "sweep": lambda: [*sweep.rows(), *advice.rows()],
     "advice": advice.rows,
 }

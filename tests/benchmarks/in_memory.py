@@ -126,6 +126,18 @@ def selection(times):
     yield Figure(what, f"{len(y):,} × 40", ours, leaps or None, 0.5 if leaps else None)
 
 
+def inference(times):
+    if times > 1:
+        return
+    for p, target in [(14, 0.1), (22, 10)]:
+        res = _results(*regression(1000, p + 1, 0.5))
+        (ours,) = seconds(lambda res=res: smc.extend(res).importance(), repeats=2)
+        yield Figure("exact Shapley shares", f"{p} terms", ours, None, target)
+    selection = smc.OLS(*regression(252, 14, 0.6)).fit().stepwise()
+    (ours,) = seconds(lambda: selection.stability(seed=0, progress=False), repeats=2)
+    yield Figure("stability of backward selection", "252 × 13, 1,000 resamples", ours, None, 3)
+
+
 def importing(times):
     if times == 1:
         commands = ([sys.executable, "-c", f"import {m}"] for m in ("sm_collin", "statsmodels.api"))

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ...arguments import counted, listing
-from ...design.basis import Basis
 from ...design.design import Design
 from ...design.hierarchy import divisors, is_free_to_centre, off_centre
 from ...design.linalg import Array
@@ -99,9 +98,8 @@ class Examiner:
     def _columns(self, terms: Iterable[int]) -> list[int]:
         return [column for term in sorted(terms) for column in self.terms[term].columns]
 
-    def _rank(self, columns: list[int]) -> int:
-        matrix, noise = self.design.basis.coordinates, self.design.noise_xy
-        return Basis(matrix[:, columns], noise[columns], self.design.nobs).rank
+    def _rank(self, terms: Iterable[int]) -> int:
+        return self.design.basis_of(self._columns(terms)).rank
 
     def _are_numbers(self, terms: Iterable[int]) -> bool:
         return all(len(self.terms[t].columns) == 1 and not self.terms[t].categorical for t in terms)
@@ -146,9 +144,9 @@ class Examiner:
 
     def _redundant(self, terms: frozenset[int]) -> int | None:
         """The last of these terms that the others span, and that no other term is built on."""
-        rank = self._rank(self._columns(terms))
+        rank = self._rank(terms)
         free = (term for term in sorted(terms, reverse=True) if term not in self.bases)
-        return next((t for t in free if self._rank(self._columns(terms - {t})) == rank), None)
+        return next((t for t in free if self._rank(terms - {t}) == rank), None)
 
     def _drop(self, terms: frozenset[int]) -> str:
         if (term := self._redundant(terms)) is None:
@@ -333,3 +331,16 @@ class Examiner:
         better = levels.names[commonest]
         fix = self._fix(term, f"takes {better}", f"take {better} instead")
         return f"{term.name}: the reference level {levels.names[reference]} {size}; {fix}"
+
+
+def entangled_groups(design: Design, threshold: float) -> list[list[Hashable]]:
+    """The sets of terms that the findings connect, gravest first."""
+    groups: list[set[Hashable]] = []
+    for finding in Examiner(design, threshold, {}).findings():
+        touched = [group for group in groups if not group.isdisjoint(finding.terms)]
+        if touched:
+            touched[0].update(finding.terms, *touched[1:])
+            groups = [group for group in groups if group not in touched[1:]]
+        elif len(finding.terms) > 1:
+            groups.append(set(finding.terms))
+    return [[term.name for term in design.slope_terms if term.name in group] for group in groups]

@@ -1,0 +1,110 @@
+"""Pictures of joint effects, bounded intervals, importance and stability."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from .canvas import (
+    BLUE,
+    GREY,
+    MAX_BARS,
+    ORANGE,
+    Axes,
+    Figure,
+    label,
+    largest,
+    panel,
+    panels,
+    part,
+    plain_log_ticks,
+)
+
+MAX_PANELS = 12
+
+
+def _by_row(ax: Axes, names: pd.Index, title: str, unit: str) -> None:
+    """Finish a panel that has a row for each name, and its legend under the title."""
+    ax.axvline(0, color=GREY, linewidth=0.5)
+    ax.set_yticks(range(len(names)), [label(name) for name in names])
+    ax.set(ylim=(max(len(names), 1) - 0.5, -0.5), xlabel=unit)
+    ax.set_title(title, pad=26)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+
+
+def plot_joint(table: pd.DataFrame, quantile: float, level: float, ax: Axes | None) -> Figure:
+    rows = table.iloc[largest(table["joint_coef"].abs().fillna(0), MAX_BARS)]
+    figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(rows), 3)))
+    kinds = [
+        ("", "Others held fixed", GREY, -0.15),
+        ("joint_", "Partners moving along", BLUE, 0.15),
+    ]
+    for prefix, name, color, offset in kinds if len(rows) else ():
+        errors = quantile * rows[f"{prefix}bse"]
+        places = np.arange(len(rows)) + offset
+        ax.errorbar(rows[f"{prefix}coef"], places, xerr=errors, fmt="o", c=color, ms=4, label=name)
+    title = f"Joint effects{part(len(rows), len(table), 'largest')}" if len(rows) else "No groups"
+    _by_row(
+        ax, rows.index, title, f"Effect of one standard deviation, with {100 * level:.4g}% interval"
+    )
+    return figure
+
+
+def plot_bounded(
+    paths: dict[Hashable, pd.DataFrame], total: int, bound: float, least_bound: float
+) -> Figure:
+    """Each frame has `coef`, `lower` and `upper`, by the bound."""
+    columns = 2 if len(paths) == 4 else min(len(paths), 3 if len(paths) <= 9 else 4)
+    rows = math.ceil(len(paths) / columns)
+    figure, axes = panels(rows, columns, (max(3.2 * columns, 7), 2.3 * rows + 1), sharex=True)
+    for ax, (name, path) in zip(axes, paths.items(), strict=False):
+        ax.fill_between(path.index, path["lower"], path["upper"], color=BLUE, alpha=0.25, lw=0)
+        ax.plot(path["coef"], color=BLUE)
+        ax.axhline(0, color=GREY, linewidth=0.5)
+        ax.axvline(bound, color=ORANGE, linestyle="--")
+        if least_bound > path.index[0]:
+            ax.axvspan(path.index[0], least_bound, color=GREY, alpha=0.25, lw=0)
+        ax.set(xscale="log", xlim=(path.index[0], path.index[-1]))
+        ax.set_title(label(name), fontsize="medium")
+        plain_log_ticks(ax.xaxis)
+    for ax in axes[len(paths) :]:
+        ax.set_visible(False)
+    figure.supxlabel("Bound (dashed: yours; grey: contradicted by the data)", fontsize="medium")
+    figure.suptitle(f"Intervals as the bound grows{part(len(paths), total, 'largest')}")
+    return figure
+
+
+def plot_importance(table: pd.DataFrame, method: str, ax: Axes | None) -> Figure:
+    rows = table.sort_values("share", ascending=False, kind="stable").iloc[:MAX_BARS]
+    figure, ax = panel(ax, (7.5, 1.9 + 0.28 * max(len(rows), 3)))
+    places = np.arange(len(rows))
+    errors = 2 * rows["mc_error"] if rows["mc_error"].any() else None
+    ax.barh(places, rows["share"], 0.7, xerr=errors, color=BLUE, label="Share")
+    ax.plot(rows["first"], places, ">", color=GREY, label="If first")
+    ax.plot(rows["last"], places, "<", color=ORANGE, label="If last")
+    _by_row(ax, rows.index, f"Importance by {method}{part(len(rows), len(table), 'largest')}", "R²")
+    return figure
+
+
+def plot_stability(table: pd.DataFrame, unit: str, inclusion: pd.Series | None) -> Figure:
+    rows = table.iloc[largest(table[["5%", "95%"]].abs().max(axis=1).fillna(0), MAX_BARS)]
+    n_terms = 0 if inclusion is None else min(len(inclusion), MAX_BARS)
+    size = (7.5 if inclusion is None else 12, 1.9 + 0.28 * max(len(rows), n_terms, 3))
+    figure, axes = panels(1, 1 + (inclusion is not None), size)
+    places = np.arange(len(rows))
+    axes[-1].hlines(
+        places, rows["5%"], rows["95%"], BLUE, linewidth=3, alpha=0.5, label="Middle 90% of runs"
+    )
+    axes[-1].plot(rows["estimate"], places, "o", color=ORANGE, label="On your data")
+    _by_row(axes[-1], rows.index, f"Spread{part(len(rows), len(table), 'largest')}", unit)
+    if inclusion is not None:
+        shown = inclusion.sort_values(ascending=False, kind="stable").iloc[:MAX_BARS]
+        axes[0].barh(range(len(shown)), shown, 0.7, color=BLUE)
+        axes[0].set_xlim(0, 1)
+        title = f"Inclusion{part(len(shown), len(inclusion), 'likeliest')}"
+        _by_row(axes[0], shown.index, title, "Share of the runs that chose the term")
+    return figure

@@ -1,0 +1,1 @@
+"""What the data can say in spite of collinearity: joint effects, bounded intervals, importance."""

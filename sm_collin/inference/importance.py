@@ -1,0 +1,231 @@
+"""Each term's share of R²."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import as_list, check_choice, check_count, listing, read_seed
+from ..design.criteria import sequential_sums
+from ..design.design import Design
+from ..design.linalg import Array
+from ..design.lookup import Grouping, find_groups, find_term
+from ..design.regression import Regression
+from ..display.canvas import Axes, Figure
+from ..display.inference_plots import plot_importance
+from ..display.summary import Summary
+from ..display.tables import Table
+from ..errors import DataError
+from ..resampling.stability import Outcome, Repeatable
+from ..storage import Stored
+from . import shares
+
+METHODS = {"shapley": "Shapley's rule", "johnson": "Johnson's weights"}
+MAX_EXACT = 22  # 2²² subsets take a few seconds and some hundred megabytes
+# Shares that miss R² by more than this have lost their digits to the design's condition.
+MISSED = 1e-7
+
+
+@dataclass
+class Players(Stored):
+    """Those who share R²: terms or groups of them, as positions in `slope_terms`, by label."""
+
+    kept: dict[Hashable, list[int]]
+    free: dict[Hashable, list[int]]
+
+    @classmethod
+    def read(cls, design: Design, groups: Grouping | None, keep: Iterable[Hashable]) -> Players:
+        terms = design.slope_terms
+        names = [term.name for term in terms]
+        held = {find_term(names, name, "keep") for name in keep}
+        held |= {
+            i for i, term in enumerate(terms) if any(term.is_margin_of(terms[k]) for k in held)
+        }
+        players = {} if groups is None else find_groups(design, groups)
+        grouped = {term for members in players.values() for term in members}
+        alone = {names[term]: [term] for term in range(len(terms)) if term not in grouped}
+        if clash := alone.keys() & players.keys():
+            raise ValueError(f"groups: the label {clash.pop()!r} is the name of another term.")
+        players = dict(sorted((players | alone).items(), key=lambda player: player[1]))
+        for label, members in players.items():
+            if not (held.isdisjoint(members) or held.issuperset(members)):
+                raise ValueError(f"groups overlap with keep: only a part of {label!r} is kept.")
+        kept = {label: members for label, members in players.items() if members[0] in held}
+        return cls(
+            kept, {label: members for label, members in players.items() if label not in kept}
+        )
+
+
+def _margins(design: Design, players: list[list[int]]) -> list[set[int]]:
+    """For each player, all those that must enter before it."""
+    terms = design.slope_terms
+    needs = np.array(
+        [
+            [any(terms[i].is_margin_of(terms[j]) for i in low for j in high) for low in players]
+            for high in players
+        ]
+    )
+    np.fill_diagonal(needs, False)
+    while not np.array_equal(wider := needs | (needs @ needs), needs):
+        needs = wider
+    if needs.diagonal().any():
+        raise ValueError(
+            "groups: two groups each hold a main effect of an interaction in the other."
+        )
+    return [set(np.flatnonzero(row).tolist()) for row in needs]
+
+
+class Importance(Repeatable):
+    """Each term's share of R². Made by `importance`.
+
+    Attributes
+    ----------
+    method : {"shapley", "johnson"}
+    replications, seed : int
+        Of the sampled orders, where there are too many terms to take all.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> res = smc.ols("bodyfat ~ triceps + thigh + midarm", smc.datasets.bodyfat()).fit()
+    >>> res.importance().shares.round(3).to_dict()
+    {'triceps': 0.374, 'thigh': 0.399, 'midarm': 0.028}
+    """
+
+    def __init__(
+        self,
+        regression: Regression,
+        method: str,
+        groups: Grouping | None,
+        keep: Hashable | Iterable[Hashable],
+        replications: int,
+        seed: int | np.random.Generator | None,
+    ) -> None:
+        check_choice("method", method, METHODS)
+        self.method, self._regression = method, regression
+        self.replications = check_count("replications", replications, 2)
+        self.seed = read_seed(seed)
+        design = regression.design
+        if not design.slope_terms:
+            raise DataError("The model has no regressors beside the intercept.")
+        if design.tss <= design.rss_noise:
+            raise DataError(f"The response {design.response} is constant: there is no R² to share.")
+        if design.df_resid <= 0:
+            raise ValueError(
+                "No residual degrees of freedom are left, so R² is 1 for any response."
+            )
+        self._players = Players.read(design, groups, as_list(() if keep is None else keep))
+        self._shares, self._errors = self._divide(design)
+
+    def _divide(self, design: Design) -> tuple[Array, Array]:
+        """The kept players share what they explain alone, and the others what they add."""
+        design, parts = design.explicit, []
+        given: list[int] = []
+        for stage in filter(None, [self._players.kept, self._players.free]):
+            parts.append(self._stage(design, list(stage.values()), given))
+            given = self._columns(design, (term for members in stage.values() for term in members))
+        gains, errors = np.hstack(parts) / design.tss
+        return gains, errors
+
+    @staticmethod
+    def _columns(design: Design, terms: Iterable[int]) -> list[int]:
+        return [column for term in terms for column in design.slope_terms[term].columns]
+
+    def _stage(self, design: Design, players: list[list[int]], given: list[int]) -> Array:
+        """The players' gains, and the Monte Carlo errors of those."""
+        exact = np.zeros(len(players))
+        if self.method == "johnson":
+            terms = [self._columns(design, [term]) for members in players for term in members]
+            owners = np.repeat(np.arange(len(players)), list(map(len, players)))
+            return np.array([np.bincount(owners, shares.johnson(design, terms, given)), exact])
+        columns, margins = [self._columns(design, p) for p in players], _margins(design, players)
+        if len(players) <= MAX_EXACT:
+            gains = shares.shapley(design, columns, margins, given)
+            total = sequential_sums(design, [given, *columns])[0][1:].sum()
+            if abs(gains.sum() - total) <= MISSED * design.tss:
+                return np.array([gains, exact])
+        rng = np.random.default_rng(self.seed)
+        draws = shares.sampled_gains(design, columns, margins, given, self.replications, rng)
+        return np.array([draws.mean(axis=0), draws.std(axis=0, ddof=1) / np.sqrt(len(draws))])
+
+    def _labelled(self, values: Array) -> pd.Series:
+        """In the model's order."""
+        players = self._players.kept | self._players.free
+        series = pd.Series(values, pd.Index(list(players), tupleize_cols=False), name="share")
+        return series.iloc[np.argsort([members[0] for members in players.values()])]
+
+    @property
+    def shares(self) -> pd.Series:
+        """By term or group. They add up to R²."""
+        return self._labelled(self._shares)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """`share`, its `percent` of R², its Monte Carlo error `mc_error`, and two plain gains.
+
+        Those are the gains in R² of a term that enters `first`, after the kept ones, or `last`.
+        """
+        design, players = self._regression.design.explicit, self._players
+        everything = set(range(len(design.slope_terms)))
+        kept = {term for members in players.kept.values() for term in members}
+
+        def gain(members: list[int], after: set[int]) -> float:
+            groups = [
+                self._columns(design, terms) for terms in (sorted(after - set(members)), members)
+            ]
+            return sequential_sums(design, groups)[0][1] / design.tss
+
+        gains = [
+            (gain(m, kept), gain(m, everything)) for m in (players.kept | players.free).values()
+        ]
+        first, last = np.transpose(gains)
+        columns = {
+            "share": self._shares,
+            "percent": 100 * self._shares / (self._shares.sum() or np.nan),
+            "mc_error": self._errors,
+            "first": first,
+            "last": last,
+        }
+        return pd.DataFrame({name: self._labelled(values) for name, values in columns.items()})
+
+    def _repeat(self, regression: Regression) -> Outcome:
+        return Outcome(self._labelled(self._divide(regression.design)[0]).to_numpy())
+
+    @property
+    def _estimates(self) -> pd.Series:
+        return self.shares
+
+    @property
+    def _procedure(self) -> str:
+        return f"the shares by {METHODS[self.method]}"
+
+    def _summary(self) -> Summary:
+        design, table = self._regression.design, self.table.sort_values("share", ascending=False)
+        leaders = [
+            f"{name} ({percent:.0f}%)" for name, percent in table["percent"].iloc[:4].items()
+        ]
+        is_sampled = bool(self._errors.any())
+        table = table if is_sampled else table.drop(columns="mc_error")
+        summary = Summary(
+            f"Importance for {design.response}, from {design.describe_rows()}",
+            f"By {METHODS[self.method]}, the largest shares of R² = {self._shares.sum():.4f} go to "
+            f"{listing(leaders)}.",
+            f"Always in first: {listing(self._players.kept)}." if self._players.kept else None,
+            Table("Shares of R²", table, dict.fromkeys(table, ".4f") | {"percent": ".1f"}),
+        )
+        return summary.with_notes(
+            f"These are means over {self.replications:,} random orders (seed {self.seed}); "
+            "mc_error is their Monte Carlo standard error."
+            if is_sampled
+            else None,
+            "first and last are a term's gains in R² if it enters first or last. A share is not an "
+            "effect, and has sampling error: see stability().",
+        )
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """The shares, largest first, with each term's gains as the first and the last."""
+        return plot_importance(self.table, METHODS[self.method], ax)

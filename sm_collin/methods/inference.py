@@ -1,0 +1,134 @@
+"""Methods that say what the data can say."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+
+from ..arguments import check_number
+from ..design.lookup import Grouping
+from ..diagnostics.collinearity.findings import entangled_groups
+from ..inference.bounded import BoundedIntervals
+from ..inference.importance import Importance
+from ..inference.joint import JointEffects
+from ..readers.linear import read_regression
+from ..resampling.schemes import Noise
+from ..resampling.stability import Repeatable, Stability, Unshrunk
+
+
+class InferenceMethods:
+    """Joint effects, bounded intervals, importance and stability."""
+
+    def joint_effects(
+        self, groups: Grouping | None = None, *, alpha: float = 0.05, vif_threshold: float = 10
+    ) -> JointEffects:
+        """Each entangled group's test, and each member's effect when its partners move with it.
+
+        Use it when the data cannot say which of some variables matters, but can say that they do.
+
+        Parameters
+        ----------
+        groups : list of lists of term names, or mapping, optional
+            By default the sets of terms that the collinearity report's findings connect.
+        alpha : float
+        vif_threshold : float
+            For the default groups.
+
+        Returns
+        -------
+        JointEffects
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("bodyfat ~ triceps + thigh + midarm", smc.datasets.bodyfat()).fit()
+        >>> res.joint_effects().groups.statistic.round(3).tolist()
+        [21.516]
+        """
+        regression = read_regression(self)
+        if groups is None:
+            groups = entangled_groups(
+                regression.design, check_number("vif_threshold", vif_threshold, 1)
+            )
+        return JointEffects(regression, groups, alpha)
+
+    def bounded_intervals(self, bound: float, *, alpha: float = 0.05) -> BoundedIntervals:
+        """Narrower intervals for single slopes, in return for a limit on their size.
+
+        Parameters
+        ----------
+        bound : float
+            Your limit on the Euclidean norm of the standardised slopes, each the change in the
+            response for one standard deviation of its regressor. Where no effects cancel, the
+            norm is at most the response's standard deviation. Take it from what you know
+            beforehand: a bound that is read off this sample loses the intervals their level.
+        alpha : float
+
+        Returns
+        -------
+        BoundedIntervals
+
+        References
+        ----------
+        Armstrong, Kolesár and Kwon, *Bias-aware inference in regularized regression models*.
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("bodyfat ~ triceps + thigh + midarm", smc.datasets.bodyfat()).fit()
+        >>> res.bounded_intervals(5).table.upper.round(2).tolist()
+        [1.19, 1.16, 0.5]
+        """
+        return BoundedIntervals(read_regression(self), bound, alpha)
+
+    def importance(
+        self,
+        method: str = "shapley",
+        *,
+        groups: Grouping | None = None,
+        keep: Hashable | Iterable[Hashable] = (),
+        replications: int = 1000,
+        seed: int | np.random.Generator | None = 0,
+    ) -> Importance:
+        """Each term's share of R², which unlike a coefficient is steady under collinearity.
+
+        Parameters
+        ----------
+        method : {"shapley", "johnson"}
+            Shapley's rule averages a term's gain over all orders of entry that put main effects
+            before their interactions. Johnson's weights come close to it, and are instant.
+        groups : list of lists of term names, or mapping, optional
+            Terms that enter together and get one share. A factor always does.
+        keep : name or list of names
+            Terms that are always in. They share what they explain by themselves.
+        replications, seed : int
+            Beyond 22 terms, Shapley's rule samples this many orders.
+
+        Returns
+        -------
+        Importance
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
+        >>> bool(abs(res.importance("johnson").shares.sum() - res.rsquared) < 1e-12)
+        True
+        """
+        return Importance(read_regression(self), method, groups, keep, replications, seed)
+
+    def stability(
+        self,
+        method: str = "bootstrap",
+        *,
+        replications: int = 1000,
+        seed: int | np.random.Generator | None = None,
+        noise: Noise = 0.01,
+        progress: bool | None = None,
+    ) -> Stability:
+        return Unshrunk(read_regression(self)).stability(
+            method, replications=replications, seed=seed, noise=noise, progress=progress
+        )
+
+    stability.__doc__ = Repeatable.stability.__doc__
