@@ -22,17 +22,20 @@ from .errors import (
 )
 from .estimators.comparison import EstimatorComparison
 from .estimators.fit import PrincipalComponentsFit, ShrinkageFit
+from .estimators.glm_fit import GLMShrinkageFit
 from .estimators.path import ShrinkagePath
 from .estimators.simulation import Simulation, simulate
-from .formula import gls, glsar, ols, wls
+from .extending import extend, register
+from .formula import glm, gls, glsar, logit, ols, wls
+from .glm_results import GLMResults
 from .inference.bounded import BoundedIntervals
 from .inference.importance import Importance
 from .inference.joint import JointEffects
 from .methods.functions import collinearity
 from .methods.influence import Influence
-from .models import GLS, GLSAR, OLS, WLS
+from .models import GLM, GLS, GLSAR, OLS, WLS, Logit
 from .resampling.stability import Stability
-from .results import OLSResults, RegressionResults, extend, register
+from .results import OLSResults, RegressionResults
 from .scanning import ScanResults, scan
 from .selection.anova import NestedTest
 from .selection.stepwise import StepwiseSelection
@@ -45,6 +48,7 @@ storage.serve_format_1()
 
 __all__ = [
     "AR1",
+    "GLM",
     "GLS",
     "GLSAR",
     "MA1",
@@ -61,9 +65,12 @@ __all__ = [
     "Dependency",
     "EstimatorComparison",
     "Finding",
+    "GLMResults",
+    "GLMShrinkageFit",
     "Importance",
     "Influence",
     "JointEffects",
+    "Logit",
     "NestedTest",
     "OLSResults",
     "PrincipalComponentsFit",
@@ -85,8 +92,10 @@ __all__ = [
     "collinearity",
     "datasets",
     "extend",
+    "glm",
     "gls",
     "glsar",
+    "logit",
     "ols",
     "register",
     "scan",

@@ -1,10 +1,10 @@
-"""The four models from formulas."""
+"""The models from formulas."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from .models import GLS, GLSAR, OLS, WLS
+from .models import GLM, GLS, GLSAR, OLS, WLS, Logit
 from .readers.columns import Frame
 
 
@@ -76,3 +76,29 @@ def glsar(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLSAR:
     12
     """
     return GLSAR.from_formula(formula, data, *args, **_one_frame_up(kwargs))
+
+
+def glm(formula: str, data: Frame, *args: Any, **kwargs: Any) -> GLM:
+    """A generalised linear model from a formula: as `ols`, with `family=`, `offset=` and so on.
+
+    Examples
+    --------
+    >>> import statsmodels.api as sm
+    >>> import sm_collin as smc
+    >>> model = smc.glm("cum_n ~ date + cap", smc.datasets.nuclear(), family=sm.families.Poisson())
+    >>> model.fit().collinearity().findings
+    []
+    """
+    return GLM.from_formula(formula, data, *args, **_one_frame_up(kwargs))
+
+
+def logit(formula: str, data: Frame, *args: Any, **kwargs: Any) -> Logit:
+    """Logistic regression from a formula. The response is 0 or 1, or False or True.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> smc.logit("pr ~ cap + t2", smc.datasets.nuclear()).fit(disp=0).collinearity().nobs
+    32
+    """
+    return Logit.from_formula(formula, data, *args, **_one_frame_up(kwargs))

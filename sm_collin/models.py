@@ -1,4 +1,4 @@
-"""statsmodels' linear models, with checked input and extended results."""
+"""statsmodels' models, with checked input and extended results."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.data import ModelData
 from statsmodels.base.elastic_net import RegularizedResultsWrapper
+from statsmodels.discrete import discrete_model
+from statsmodels.genmod import generalized_linear_model
 from statsmodels.regression import linear_model
 from statsmodels.tools.sm_exceptions import MissingDataError
 
@@ -16,18 +18,20 @@ from .design.design import check_width
 from .design.likelihood import bind
 from .design.linalg import Array
 from .design.rows import check_finite, check_weights
-from .design.serial import AR1, MA1, Serial
+from .design.serial import AR1, MA1, Panel, Serial
 from .design.whitening import Whitener
 from .errors import DataError, DataWarning, warn
+from .glm_results import GLMResults, extend_glm, fit_discrete
 from .readers import compat
 from .readers.columns import Frame, numeric_input
 from .readers.formulas import matrices
 from .readers.linear import factor_sigma, read_rows
 from .readers.model_data import design_of, unwrap
+from .readers.times import read_times
 from .results import RegressionResultsWrapper, with_methods
 from .storage import storable
 
-Linear = TypeVar("Linear", bound="_Extended")
+Kind = TypeVar("Kind")
 
 
 def _columns(data: Any, argument: str) -> list[tuple[Any, Any]]:
@@ -61,7 +65,25 @@ def _warn_if_reordered(values: Any, data: Any, argument: str) -> None:
             )
 
 
-class _Extended(linear_model.RegressionModel):
+class FromFormula:
+    """Formulas, with this package's care over dtypes and missing values."""
+
+    @classmethod
+    def from_formula(
+        cls: type[Kind],
+        formula: str,
+        data: Frame,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Kind:
+        """Create a model from a formula and a data frame, as statsmodels does."""
+        env = matrices.environment(kwargs.pop("eval_env", None))
+        return matrices.from_formula(cls, formula, data, subset, drop_cols, env, *args, **kwargs)
+
+
+class _Extended(FromFormula, linear_model.RegressionModel):
     """What the four models share."""
 
     _own_keywords: tuple[str, ...] = ()
@@ -99,20 +121,6 @@ class _Extended(linear_model.RegressionModel):
         if len(data.endog) > 1 and data.endog[0].tolist() == data.endog[-1].tolist():
             _warn_if_constant(data)
         return data
-
-    @classmethod
-    def from_formula(
-        cls: type[Linear],
-        formula: str,
-        data: Frame,
-        subset: Any = None,
-        drop_cols: Any = None,
-        *args: Any,
-        **kwargs: Any,
-    ) -> Linear:
-        """Create a model from a formula and a data frame, as statsmodels does."""
-        env = matrices.environment(kwargs.pop("eval_env", None))
-        return matrices.from_formula(cls, formula, data, subset, drop_cols, env, *args, **kwargs)
 
     def fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
         """Fit the model as statsmodels does; the results have this package's methods too."""
@@ -211,8 +219,11 @@ class GLS(_Extended, linear_model.GLS):
         times = np.delete(np.arange(len(self.endog) + len(dropped)), dropped)
         if isinstance(sigma, AR1 | MA1):
             rows = read_rows(self, Whitener(len(times)))
-            sigma = bind(sigma, times, rows, lambda: design_of(self, rows))
-        if isinstance(sigma, Serial):
+            for name in ("groups", "time"):
+                _warn_if_reordered(getattr(sigma, name), endog, name)
+            order, steps = read_times(sigma, times, len(times) + len(dropped), self.data.row_labels)
+            sigma = bind(sigma, order, steps, rows, lambda: design_of(self, rows))
+        if isinstance(sigma, Serial | Panel):
             if sigma.n_rows != len(times):
                 raise ValueError("sigma belongs to a model with other rows; pass its structure.")
             self.sigma, self.structure = sigma, sigma.structure
@@ -222,7 +233,7 @@ class GLS(_Extended, linear_model.GLS):
 
     def whiten(self, x: ArrayLike) -> Array:
         """Transform the rows so that their errors are independent with equal variance."""
-        if isinstance(self.sigma, Serial):
+        if isinstance(self.sigma, Serial | Panel):
             return self.sigma.whiten(np.asarray(x, dtype=float))
         return super().whiten(x)
 
@@ -234,13 +245,13 @@ class GLS(_Extended, linear_model.GLS):
 
     def loglike(self, params: ArrayLike) -> float:
         """The Gaussian log-likelihood, with σ² profiled out."""
-        if isinstance(self.sigma, Serial):
+        if isinstance(self.sigma, Serial | Panel):
             return self._on_whitened_rows().loglike(params) - self.sigma.log_det / 2
         return super().loglike(params)
 
     def fit_regularized(self, *args: Any, **kwargs: Any) -> RegularizedResultsWrapper:
         """statsmodels' elastic net."""
-        if isinstance(self.sigma, Serial):
+        if isinstance(self.sigma, Serial | Panel):
             results = self._on_whitened_rows().fit_regularized(*args, **kwargs)
             unwrap(results).model = self
             return results
@@ -248,7 +259,7 @@ class GLS(_Extended, linear_model.GLS):
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> Array:
         """Each row's weight in the Hessian, which correlated errors do not have."""
-        if isinstance(self.sigma, Serial):
+        if isinstance(self.sigma, Serial | Panel):
             raise NotImplementedError(
                 f"hessian_factor is undefined under {self.structure}: no weight for each row can "
                 "stand for correlated errors. The Hessian is proportional to wexog.T @ wexog."
@@ -279,3 +290,49 @@ class GLSAR(_Extended, linear_model.GLSAR):
     def iterative_fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
         """Estimate `rho` and the coefficients in turn, as statsmodels does."""
         return super().iterative_fit(*args, **kwargs)
+
+
+@storable
+class GLM(FromFormula, generalized_linear_model.GLM):
+    """A generalised linear model. Takes the arguments of `statsmodels.api.GLM`.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> data = smc.datasets.cement().assign(const=1)
+    >>> smc.GLM(data.y, data[["const", "x2", "x4"]]).fit().prune().selected
+    ['x2']
+    """
+
+    def __init__(self, endog: Any, exog: Any, *args: Any, **kwargs: Any) -> None:
+        known = ["family", "offset", "exposure", "freq_weights", "var_weights", "n_trials"]
+        self._check_kwargs(kwargs, known)
+        super().__init__(
+            numeric_input(endog, "endog"), numeric_input(exog, "exog"), *args, **kwargs
+        )
+
+    def fit(self, *args: Any, **kwargs: Any) -> GLMResults:
+        """Fit the model as statsmodels does; the results have this package's methods too."""
+        return extend_glm(super().fit(*args, **kwargs))
+
+
+@storable
+class Logit(FromFormula, discrete_model.Logit):
+    """Logistic regression. Takes the arguments of `statsmodels.api.Logit`.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> data = smc.datasets.nuclear().assign(const=1)
+    >>> smc.Logit(data.pr, data[["const", "cap", "t2"]]).fit(disp=0).collinearity().aliased
+    []
+    """
+
+    def __init__(self, endog: Any, exog: Any, *args: Any, **kwargs: Any) -> None:
+        super().__init__(
+            numeric_input(endog, "endog"), numeric_input(exog, "exog"), *args, **kwargs
+        )
+
+    def fit(self, *args: Any, **kwargs: Any) -> GLMResults:
+        """Fit the model as statsmodels does, but by BFGS where Newton's method breaks down."""
+        return extend_glm(fit_discrete(super().fit, *args, **kwargs))

@@ -1,8 +1,7 @@
-"""statsmodels' results classes with our methods, and the two ways to add them afterwards."""
+"""statsmodels' linear results classes, with our methods."""
 
 from __future__ import annotations
 
-import inspect
 import textwrap
 from typing import TYPE_CHECKING, Any
 
@@ -13,20 +12,14 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.regression import linear_model
 from statsmodels.regression._prediction import PredictionResults
 
-from .design.design import Design
-from .design.rows import need_rows
 from .errors import RankWarning, warn
 from .methods import Methods
 from .methods.influence import Influence
+from .methods.workflows import RecodeMethods
 from .readers import compat, linear
-from .readers.formulas import specs
-from .readers.formulas.data import tidy
-from .readers.formulas.encoder import Encoder
 from .readers.model_data import unwrap
-from .readers.recoded import Recoding, recoded_model
-from .readers.submodel import selected_columns, submodel
+from .readers.submodel import new_data, submodel
 from .storage import Stored, storable
-from .workflows.recoding import recode
 
 SUMMARY_WIDTH = 78  # statsmodels'
 SELECTED = (
@@ -60,40 +53,14 @@ class Refit(Stored):
         return results
 
 
-class LinearMethods(Methods["RegressionResultsWrapper"]):
+class LinearMethods(Methods["RegressionResultsWrapper"], RecodeMethods["RegressionResultsWrapper"]):
     """Our methods on linear results, whether they inherit them or `register` lends them."""
 
     def _refitter(self) -> Refit:
         return Refit(self)
 
-    def recode(self) -> RegressionResultsWrapper:
-        """The same fitted values from columns that are less collinear.
-
-        It centres the variables in powers and products, where the lower-order terms make that
-        free; takes each factor's commonest level as its reference; and drops empty levels.
-
-        Returns
-        -------
-        results
-            They predict from raw data. `model.formula` is the new formula, which their summary
-            shows too.
-
-        Examples
-        --------
-        >>> import sm_collin as smc
-        >>> res = smc.ols("y ~ x2 + I(x2**2)", smc.datasets.cement()).fit()
-        >>> res.recode().model.formula
-        'y ~ I(x2 - 48) + I((x2 - 48)**2)'
-        """
-        regression, refit = linear.read_regression(self), self._refitter()
-        need_rows(regression.rows, "recode()").check(regression.design)
-
-        def build(recoding: Recoding) -> tuple[RegressionResultsWrapper, Design]:
-            results = refit.fit(recoded_model(refit.model, regression.design, recoding))
-            results.model.is_recoded = True
-            return results, linear.read_results(unwrap(results))
-
-        return recode(regression.design, build) or extend(self)
+    def _extended(self) -> RegressionResultsWrapper:
+        return extend_linear(self)
 
 
 @storable
@@ -109,25 +76,14 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
     []
     """
 
-    def _new_data(self, exog: Any, transform: bool) -> tuple[Any, bool]:
-        """New data as statsmodels can take them, and whether the formula is still to be applied."""
-        spec = compat.model_spec(self.model)
-        if exog is None or not transform or (spec is None and not hasattr(self.model, "encoder")):
-            return selected_columns(self.model, exog), transform
-        if specs.is_patsy(spec):
-            return tidy(exog, specs.spec_factors(spec), (), specs.spec_levels(spec)), True
-        # Under formulaic, statsmodels would take an unknown level for the reference.
-        x, index = Encoder.of_model(self.model, self.model.exog_names).matrix(exog)
-        return x if index is None else pd.DataFrame(x, index), False
-
     def _transform_predict_exog(self, exog: Any, transform: bool = True) -> Any:
-        return super()._transform_predict_exog(*self._new_data(exog, transform))
+        return super()._transform_predict_exog(*new_data(self.model, exog, transform))
 
     def get_prediction(
         self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any
     ) -> PredictionResults:
         """statsmodels' predictions with their intervals, from the same data as `predict`."""
-        return super().get_prediction(*self._new_data(exog, transform), *args, **kwargs)
+        return super().get_prediction(*new_data(self.model, exog, transform), *args, **kwargs)
 
     def get_influence(self) -> Influence:
         """The same as `influence`."""
@@ -142,12 +98,7 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
         summary = super().summary(*args, **kwargs)
         if structure := getattr(self.model, "structure", None):
             summary.add_extra_txt([summary.extra_txt or "", f"Errors: {structure}"])
-        if getattr(self.model, "is_recoded", False) and hasattr(self.model, "formula"):
-            formula = textwrap.fill(f"Recoded as: {self.model.formula}", SUMMARY_WIDTH)
-            summary.add_extra_txt([summary.extra_txt or "", formula])
-        if getattr(self.model, "is_selected", False):
-            summary.add_extra_txt([summary.extra_txt or "", textwrap.fill(SELECTED, SUMMARY_WIDTH)])
-        return summary
+        return with_origin(summary, self.model)
 
 
 @storable
@@ -189,44 +140,15 @@ def with_methods(results: Results, model: Model) -> RegressionResultsWrapper:
     return wrapper
 
 
-def extend(results: Results) -> RegressionResultsWrapper:
-    """Give results from plain statsmodels this package's methods.
-
-    Nothing is refitted or copied that is large, and the original stays as it is.
-
-    Parameters
-    ----------
-    results : results of OLS, WLS, GLS or GLSAR
-
-    Returns
-    -------
-    RegressionResultsWrapper
-
-    Examples
-    --------
-    >>> import statsmodels.formula.api as smf
-    >>> import sm_collin as smc
-    >>> fitted = smf.ols("y ~ x1 + x2", smc.datasets.cement()).fit()
-    >>> smc.extend(fitted).collinearity().vif.round(3).to_dict()
-    {'x1': 1.055, 'x2': 1.055}
-    """
-    plain = linear.check_least_squares(results)
-    return with_methods(results, compat.detached(plain.model))
+def extend_linear(results: Results) -> RegressionResultsWrapper:
+    return with_methods(results, compat.detached(linear.check_least_squares(results).model))
 
 
-def register() -> None:
-    """Give all of statsmodels' linear results this package's methods, in this process.
-
-    Methods that statsmodels already has, such as `get_influence`, stay its own.
-
-    Examples
-    --------
-    >>> import statsmodels.formula.api as smf
-    >>> import sm_collin as smc
-    >>> smc.register()
-    >>> smf.ols("y ~ x1 + x2", smc.datasets.cement()).fit().collinearity().aliased
-    []
-    """
-    for name, method in inspect.getmembers(LinearMethods, inspect.isfunction):
-        if not hasattr(linear_model.RegressionResults, name):
-            setattr(linear_model.RegressionResults, name, method)
+def with_origin(summary: Summary, model: Model) -> Summary:
+    """Say in statsmodels' summary that the model was recoded or selected."""
+    notes = [SELECTED] * getattr(model, "is_selected", False)
+    if getattr(model, "is_recoded", False) and hasattr(model, "formula"):
+        notes.append(f"Recoded as: {model.formula}")
+    for note in notes:
+        summary.add_extra_txt([summary.extra_txt or "", textwrap.fill(note, SUMMARY_WIDTH)])
+    return summary

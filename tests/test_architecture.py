@@ -26,7 +26,8 @@ LAYERS = [
     ["workflows"],
     ["methods"],
     ["results", "scanning"],
-    ["models"],
+    ["glm_results"],
+    ["models", "extending"],
     ["formula", "sklearn"],
     ["__init__"],
 ]

@@ -8,6 +8,8 @@ import re
 from pathlib import Path
 
 import pytest
+from statsmodels.discrete.discrete_model import BinaryResults, PoissonResults
+from statsmodels.genmod.generalized_linear_model import GLMResults
 from statsmodels.regression.linear_model import RegressionResults
 
 import sm_collin as smc
@@ -26,10 +28,12 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 @pytest.fixture(autouse=True)
 def _undo_register():
-    before = set(vars(RegressionResults))
+    borrowers = [RegressionResults, GLMResults, BinaryResults, PoissonResults]
+    before = [set(vars(borrower)) for borrower in borrowers]
     yield
-    for name in set(vars(RegressionResults)) - before:
-        delattr(RegressionResults, name)
+    for borrower, names in zip(borrowers, before, strict=True):
+        for name in set(vars(borrower)) - names:
+            delattr(borrower, name)
 
 
 def test_docstrings():

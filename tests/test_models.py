@@ -83,8 +83,8 @@ def test_extend_leaves_the_original_alone(data):
     smc.extend(original).remove_data()
     assert not hasattr(original, "collinearity")
     assert len(original.resid) == len(original.model.exog) == 40
-    with pytest.raises(TypeError, match="GLM"):
-        smc.extend(smf.glm("y ~ a", data).fit())
+    with pytest.raises(TypeError, match="RLM"):
+        smc.extend(smf.rlm("y ~ a", data).fit())
     with pytest.raises(TypeError, match="Regularized"):
         smc.extend(smf.ols("y ~ a", data).fit_regularized())
 

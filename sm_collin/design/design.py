@@ -53,6 +53,11 @@ class Design(Stored):
     n_dropped: int = 0
     notes: tuple[str, ...] = ()
     errors: str = ""  # the weights or the errors' structure, in words
+    # Why only centred quantities are defined, as for a design that comes from a covariance
+    centred_only: str = ""
+    prior_noise: Array | float = 0.0  # rounding that the columns brought with them
+    absorbed: Array | None = None  # the share of each column's variance that such effects took
+    parts: Mapping[str, Design] | None = None  # of a model with several equations
     df_absorbed: int = 0  # degrees of freedom that went on effects outside X
     levels: Mapping[Hashable, Levels] | None = None  # by the name of a factor's main effect
     left_out: Mapping[Hashable, str] | None = None  # a table's unusable columns, and why
@@ -107,7 +112,7 @@ class Design(Stored):
         """How far rounding may have moved each column: in the data, and in factoring them."""
         in_data = DATA_ROUNDINGS * lengths(self.uncentered_xy)
         growth = FACTOR_ROUNDINGS * np.sqrt(max(self.nobs, FEWEST_ROUNDED_ROWS))
-        return EPS * (in_data + growth * lengths(self.centered_xy))
+        return EPS * (in_data + growth * lengths(self.centered_xy)) + self.prior_noise
 
     @property
     def means(self) -> Array:
@@ -402,4 +407,17 @@ class Design(Stored):
             factor=self.factor.select(np.array(columns, dtype=int)),
             names=[self.names[column] for column in columns],
             terms=tuple(term for term in terms if term.columns),
+        )
+
+    def with_intercept(self) -> Design:
+        """A column of ones in front, without touching the rows."""
+        old = self.factor
+        root = np.insert(old.root, 1, 0.0, axis=1)
+        factor = Factor(
+            root, np.append(1, old.shift), np.append(1, old.minima), old.nobs, old.log_det
+        )
+        name = next(name for name in ("const", "const.1", "const.2") if name not in self.names)
+        terms = [replace(term, columns=tuple(j + 1 for j in term.columns)) for term in self.terms]
+        return replace(
+            self, factor=factor, names=[name, *self.names], terms=(Term(name, (0,), ()), *terms)
         )

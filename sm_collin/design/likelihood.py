@@ -12,7 +12,7 @@ from ..errors import BoundaryWarning, DataError, warn
 from .design import Design
 from .linalg import Array
 from .rows import Rows
-from .serial import AR1, MA1, Autoregressive, MovingAverage, Serial
+from .serial import AR1, MA1, Autoregressive, MovingAverage, Panel, Serial
 
 LIMIT = 1 - 1e-6  # V is singular at ±1
 GRID_POINTS = 21  # closer together near ±1, where the likelihood changes fastest
@@ -21,13 +21,28 @@ DEVIANCE_TIE = 1e-7  # the optimiser never quite reaches a bound
 Profile = Callable[[float], tuple[Array, float]]
 
 
-def bind(structure: AR1 | MA1, times: Array, rows: Rows, read: Callable[[], Design]) -> Serial:
-    """The whitener for unwhitened rows at these times; their design is `read` only to estimate."""
+def bind(
+    structure: AR1 | MA1, order: Array | None, steps: Array, rows: Rows, read: Callable[[], Design]
+) -> Serial | Panel:
+    """The whitener of rows that, in this `order` if one is given, are these steps apart in time.
+
+    The unwhitened rows' design is `read` only if the parameter must be estimated.
+    """
+    serial = _estimated(structure, slice(None) if order is None else order, steps, rows, read)
+    if order is None:
+        return serial
+    used = replace(serial.structure, groups=structure.groups, time=structure.time)
+    return Panel(serial.n_rows, serial, order, used)
+
+
+def _estimated(
+    structure: AR1 | MA1, order: Array | slice, steps: Array, rows: Rows, read: Callable[[], Design]
+) -> Serial:
     is_ar = isinstance(structure, AR1)
     name = "rho" if is_ar else "theta"
     given = getattr(structure, name)
     kind = Autoregressive if is_ar else MovingAverage
-    whitener = kind(len(times), np.diff(times), float(given or 0), structure.method)
+    whitener = kind(len(steps) + 1, steps, float(given or 0), structure.method)
     if given is not None:
         return whitener
 
@@ -37,11 +52,11 @@ def bind(structure: AR1 | MA1, times: Array, rows: Rows, read: Callable[[], Desi
             f"{name} cannot be estimated from a perfect fit or from fewer than 2 residual degrees "
             f"of freedom. Give its value, as in {type(structure).__name__}({name}=0.5)."
         )
-    if not is_ar and not (whitener.steps == 1).any():
-        raise DataError("theta cannot be estimated: no two rows are neighbours in time.")
+    if not (steps > 0 if is_ar else steps == 1).any():
+        raise DataError(f"{name} cannot be estimated: no two rows are neighbours in time.")
     # Any basis of the columns gives the same estimate; an orthonormal one makes Gram matrices safe.
     basis, residuals = rows.in_basis(design)
-    columns = np.vstack([basis.T, residuals / np.sqrt(design.rss)]).T
+    columns = np.vstack([basis.T, residuals / np.sqrt(design.rss)])[:, order].T
     profile = (_autoregressive_profile if is_ar else _direct_profile)(whitener, columns)
 
     def deviance(value: float) -> float:
@@ -89,18 +104,17 @@ def _autoregressive_profile(whitener: Serial, columns: Array) -> Profile:
     width = columns.shape[1]
     # Differences in place of the later rows keep the digits when rho is near 1.
     pairs = np.vstack([np.diff(columns.T), columns.T[:, :-1]])
-    counts = np.bincount(whitener.steps)
-    steps = np.flatnonzero(counts)
+    steps, counts = np.unique(whitener.steps, return_counts=True)
     groups = (pairs if len(steps) == 1 else pairs[:, whitener.steps == step] for step in steps)
     grams = [group @ group.T for group in groups]
 
     def profile(value: float) -> tuple[Array, float]:
         total, log_det = np.outer(columns[0], columns[0]), 0.0
-        for step, gram in zip(steps, grams, strict=True):
+        for step, count, gram in zip(steps, counts, grams, strict=True):
             pair = Autoregressive(2, np.array([step]), value)
             mixing = np.kron(pair.whiten(np.array([[0.0, 1.0], [1.0, 1.0]]))[1], np.eye(width))
             total = total + mixing @ gram @ mixing.T
-            log_det += counts[step] * pair.log_det
+            log_det += count * pair.log_det
         return total, log_det
 
     return profile

@@ -55,6 +55,7 @@ class Regression(Stored):
     df_clusters: float | None = None
     clusters: Array | None = None  # each row's cluster, if the covariance has them
     variables: Variables | None = None
+    link: str = "identity"  # the scale of the response on which the coefficients act
 
     @property
     def df_inference(self) -> float:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack, solve_banded
 
 from ..arguments import check_choice, check_number
@@ -25,7 +26,7 @@ def _check(argument: str, value: float | None, method: str) -> None:
 class AR1(Stored):
     """First-order autoregressive errors, for the `sigma` of `gls` or `GLS`.
 
-    Rows are equally spaced times in order, and errors t steps apart have correlation rho**t.
+    Errors t steps apart have correlation rho**t. By default the rows are one series, in order.
     A row dropped for missing values leaves a gap in time.
 
     Parameters
@@ -34,6 +35,11 @@ class AR1(Stored):
         Strictly between -1 and 1. Estimated if None.
     method : {"reml", "ml"}
         The likelihood that the estimate maximises.
+    groups : vector, optional
+        Each row's unit, in a panel. Errors of different units are independent.
+    time : vector, optional
+        Each row's time, as whole numbers, periods or evenly spaced dates. Rows may then come in
+        any order, and with gaps. Both vectors align by position, as weights do.
 
     Examples
     --------
@@ -45,6 +51,8 @@ class AR1(Stored):
 
     rho: float | None = None
     method: str = field(default="reml", kw_only=True)
+    groups: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
+    time: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _check("rho", self.rho, self.method)
@@ -54,8 +62,8 @@ class AR1(Stored):
 class MA1(Stored):
     """First-order moving-average errors, for the `sigma` of `gls` or `GLS`.
 
-    Rows are equally spaced times in order. Neighbours have correlation theta / (1 + theta**2),
-    and others none. A row dropped for missing values leaves a gap in time.
+    Neighbours in time have correlation theta / (1 + theta**2), and others none. By default the
+    rows are one series, in order. A row dropped for missing values leaves a gap in time.
 
     Parameters
     ----------
@@ -63,6 +71,11 @@ class MA1(Stored):
         Strictly between -1 and 1. Estimated if None.
     method : {"reml", "ml"}
         The likelihood that the estimate maximises.
+    groups : vector, optional
+        Each row's unit, in a panel. Errors of different units are independent.
+    time : vector, optional
+        Each row's time, as whole numbers, periods or evenly spaced dates. Rows may then come in
+        any order, and with gaps. Both vectors align by position, as weights do.
 
     Examples
     --------
@@ -73,6 +86,8 @@ class MA1(Stored):
 
     theta: float | None = None
     method: str = field(default="reml", kw_only=True)
+    groups: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
+    time: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _check("theta", self.theta, self.method)
@@ -82,7 +97,8 @@ class MA1(Stored):
 class Serial(Whitener):
     """A structure at a value, for rows with the given steps in time between them.
 
-    V is a correlation matrix, and W the inverse of its lower Cholesky factor.
+    A step of 0 begins a new unit. V is a correlation matrix, and W the inverse of its
+    lower Cholesky factor.
     """
 
     steps: Array
@@ -123,6 +139,7 @@ class Autoregressive(Serial):
         """W's diagonal, and the band below it."""
         carried = np.full(len(self.steps), self.value, dtype=float)
         carried[self.steps > 1] **= self.steps[self.steps > 1]
+        carried[self.steps == 0] = 0
         diagonal = 1 / np.sqrt((1 - carried) * (1 + carried))
         return np.append(1, diagonal), -carried * diagonal
 
@@ -191,3 +208,39 @@ class MovingAverage(Serial):
     def precisions(self) -> Array:
         # The variance given both sides, from the variances given the past and given the future
         return 1 / (self._cholesky[0] ** 2 + self._pivots(self._neighbours[::-1])[::-1] - 1)
+
+
+@dataclass(eq=False)
+class Panel(Whitener):
+    """A serial structure on rows in another order. Whitened rows stay in their rows' places."""
+
+    sorted: Serial
+    order: Array
+    structure: AR1 | MA1
+
+    mixes_rows = True
+
+    def _put_back(self, values: Array) -> Array:
+        result = np.empty_like(values)
+        result[self.order] = values
+        return result
+
+    @property
+    def log_det(self) -> float:
+        return self.sorted.log_det
+
+    def describe(self) -> str:
+        units = int(np.count_nonzero(self.sorted.steps == 0)) + 1
+        return self.sorted.describe() + f" within {units:,} units" * (units > 1)
+
+    def whiten(self, x: Array) -> Array:
+        return self._put_back(self.sorted.whiten(x[self.order]))
+
+    def transpose(self, x: Array) -> Array:
+        return self._put_back(self.sorted.transpose(x[self.order]))
+
+    def colour(self, x: Array) -> Array:
+        return self._put_back(self.sorted.colour(x[self.order]))
+
+    def precisions(self) -> Array:
+        return self._put_back(self.sorted.precisions())

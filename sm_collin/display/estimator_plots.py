@@ -33,16 +33,20 @@ CHANNEL_ROOM = 2.0  # times the largest shrunk slope
 
 
 def plot_coefficients(
-    baseline: pd.DataFrame, estimate: pd.Series, is_ordered: bool, ax: Axes | None
+    baseline: pd.DataFrame,
+    estimate: pd.Series,
+    is_ordered: bool,
+    ax: Axes | None,
+    unshrunk: str = "Least squares",
 ) -> Figure:
     """An estimate of each slope, beside least squares (`coef`) with its interval (0 and 1)."""
     if is_ordered and len(estimate) > MAX_BARS:
-        return _plot_channels(baseline, estimate, ax)
+        return _plot_channels(baseline, estimate, ax, unshrunk)
     shown = largest(np.fmax(baseline["coef"].abs(), estimate.abs()), MAX_BARS)
     figure, ax = panel(ax, (7, 1.9 + 0.3 * max(len(shown), 3)))
     places, rows = np.arange(len(shown)), baseline.iloc[shown]
     ax.hlines(places, rows[0], rows[1], color=GREY)
-    ax.plot(rows["coef"], places, "o", color=GREY, label="Least squares, 95% interval")
+    ax.plot(rows["coef"], places, "o", color=GREY, label=f"{unshrunk}, 95% interval")
     ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
     ax.axvline(0, color=GREY, linewidth=0.5)
     ax.set_yticks(places, [label(name) for name in rows.index])
@@ -52,12 +56,14 @@ def plot_coefficients(
     return figure
 
 
-def _plot_channels(baseline: pd.DataFrame, estimate: pd.Series, ax: Axes | None) -> Figure:
+def _plot_channels(
+    baseline: pd.DataFrame, estimate: pd.Series, ax: Axes | None, unshrunk: str
+) -> Figure:
     """Slopes along the columns' order, on the estimate's scale: least squares may be far wilder."""
     figure, ax = panel(ax, (9, 4.5))
     places, reach = np.arange(len(estimate)), CHANNEL_ROOM * estimate.abs().max()
     is_cut = bool(baseline["coef"].abs().max() > reach > 0)
-    name = "Least squares" + f" (reaches ±{baseline['coef'].abs().max():.3g})" * is_cut
+    name = unshrunk + f" (reaches ±{baseline['coef'].abs().max():.3g})" * is_cut
     ax.plot(places, baseline["coef"], ".", color=GREY, markersize=4, label=name)
     ax.plot(places, estimate, color=BLUE, label=estimate.name)
     ax.axhline(0, color=GREY, linewidth=0.5)

@@ -99,5 +99,7 @@ def fit_to_page(blocks: list[Paragraph | Table], max_lines: int | None) -> list[
     grids = {place: block for place, block in shown.items() if isinstance(block, Grid)}
     if any(grid.caption != tables[place].caption for place, grid in grids.items()):
         omissions.append("parts of tables")
-    closing = f"Not shown: {listing(omissions, 4)}. summary(full=True) has everything."
+    closing = (
+        f"Not shown: {listing(dict.fromkeys(omissions), 4)}. summary(full=True) has everything."
+    )
     return [*shown.values(), *[Paragraph(closing, is_note=True)] * bool(omissions)]

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import listing
-from ..design.linalg import Array, Numbers, triangle
+from ..design.linalg import Array, Numbers
 from ..design.regression import Regression
 from ..design.spectrum import describe_scaling, scaled_columns
 from ..display.canvas import Axes, Figure
@@ -24,7 +24,7 @@ from ..resampling.stability import Outcome, Repeatable
 from .canonical import Canonical
 from .dominance import dominates
 from .filters import ESTIMATORS, risk, shrinkage
-from .linear_fit import LinearFit
+from .linear_fit import LinearFit, term_vifs
 from .penalties import by_column, by_component, is_labelled
 from .tuning import choose
 
@@ -134,17 +134,9 @@ class ShrinkageFit(LinearFit, Repeatable):
         return pd.Series(vifs, design.labels(design.slopes), name="vif")
 
     @property
-    @quietly
     def _term_vifs(self) -> Array:
-        """The same for whole terms: the ratio of generalised variances, to the power 1/df."""
-        design, vifs = self._regression.design, []
-        whole = {term.name: list(term.columns) for term in design.terms}
-        for term in design.by_term.slope_terms:
-            columns = whole[term.name]
-            spread = triangle(design.basis.coordinates[:, columns]) @ self._root[columns]
-            values = np.linalg.svd(spread, compute_uv=False)[: len(term.columns)]
-            vifs.append(np.exp(2 * np.log(values).mean()))
-        return np.array(vifs)
+        design = self._regression.design
+        return term_vifs(design, design.basis.coordinates, self._root)
 
     @property
     def rsquared(self) -> float:

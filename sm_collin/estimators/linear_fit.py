@@ -6,11 +6,26 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number
-from ..design.linalg import Array
+from ..design.design import Design
+from ..design.linalg import Array, triangle
 from ..design.regression import Regression
 from ..design.rows import need_rows
 from ..display.summary import Report
 from ..errors import quietly
+
+
+@quietly
+def term_vifs(design: Design, spreads: Array, root: Array) -> Array:
+    """A shrunk fit's VIFs by term: the ratio of generalised variances, to the power 1/df.
+
+    `spreads` factors the centred X'X, and `root` the covariance.
+    """
+    whole, vifs = {term.name: list(term.columns) for term in design.terms}, []
+    for term in design.by_term.slope_terms:
+        columns = whole[term.name]
+        values = np.linalg.svd(triangle(spreads[:, columns]) @ root[columns], compute_uv=False)
+        vifs.append(np.exp(2 * np.log(values[: len(term.columns)]).mean()))
+    return np.array(vifs)
 
 
 class LinearFit(Report):

@@ -154,10 +154,10 @@ class JointEffects(Report):
         moves += [f"{len(partners) - len(named)} more moving"] * (len(partners) > len(named))
         company = f", with {listing(moves)} as in the data," if moves else ""
         size = plus_minus(abs(row["joint_coef"]), row["upper"] - row["joint_coef"])
+        link = self._regression.link
+        response = design.response if link == "identity" else f"{link}({design.response})"
         direction = "more" if row["joint_coef"] >= 0 else "less"
-        return (
-            f"One more unit of {row.name}{company} goes with {size} {direction} {design.response}."
-        )
+        return f"One more unit of {row.name}{company} goes with {size} {direction} {response}."
 
     def _paragraphs(self, group: int, terms: tuple[Hashable, ...]) -> list[Paragraph]:
         test = self.groups.loc[group]

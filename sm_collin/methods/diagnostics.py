@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
+
 import pandas as pd
 
 from ..design.references import Origin
@@ -12,8 +14,8 @@ from ..readers.linear import read_regression
 from .functions import collinearity
 
 
-class DiagnosticMethods:
-    """Collinearity and variance factors."""
+class ReportMethods:
+    """The collinearity report."""
 
     def collinearity(
         self,
@@ -22,12 +24,13 @@ class DiagnosticMethods:
         vif_threshold: float = 10,
         index_threshold: float = 30,
         proportion_threshold: float = 0.5,
+        absorb: Hashable | Iterable[Hashable] = (),
     ) -> CollinearityReport:
         """Which regressors are entangled, what that costs, and what to try.
 
         Parameters
         ----------
-        scaling, vif_threshold, index_threshold, proportion_threshold
+        scaling, vif_threshold, index_threshold, proportion_threshold, absorb
             See `sm_collin.collinearity`.
 
         Returns
@@ -47,7 +50,12 @@ class DiagnosticMethods:
             vif_threshold=vif_threshold,
             index_threshold=index_threshold,
             proportion_threshold=proportion_threshold,
+            absorb=absorb,
         )
+
+
+class DiagnosticMethods(ReportMethods):
+    """The report, and variance factors."""
 
     def variance_factors(
         self,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ..arguments import check_choice
+from collections.abc import Hashable, Iterable
+
+from ..arguments import as_list, check_choice
 from ..design.spectrum import SCALINGS
 from ..diagnostics.collinearity.report import CollinearityReport
 from ..readers.families import can_extend, raw_vif, read_any
@@ -16,14 +18,16 @@ def collinearity(
     index_threshold: float = 30,
     proportion_threshold: float = 0.5,
     intercept: bool | None = None,
+    absorb: Hashable | Iterable[Hashable] = (),
 ) -> CollinearityReport:
     """Diagnose the collinearity of a model, or of a table of regressors.
 
     Parameters
     ----------
     obj : results, model, DataFrame or array
-        Results of OLS, WLS, GLS, GLSAR, GLM, Logit, Probit, Poisson or `scan`; an unfitted
-        model; or regressors without a response. In a DataFrame, categorical and text columns
+        Results of a linear, generalised linear, count, categorical, Cox, mixed, GEE, robust or
+        time-series model, or of `scan`; an unfitted model; or regressors without a response.
+        In a DataFrame, categorical and text columns
         become terms, dates count in days, and rows with missing values are dropped. IDs and
         empty or very sparse columns are left out, and the report says so.
     scaling : {"unit", "none", "centered", "correlation", "standard"}
@@ -37,6 +41,9 @@ def collinearity(
     intercept : bool, optional
         For a DataFrame or array, which is taken to have an intercept unless this is False.
         A column of ones is that intercept.
+    absorb : name or list of names
+        Fixed effects to project out: a model's terms, or a table's columns, which are then taken
+        as factors and never made into dummies. The report is on what they leave.
 
     Returns
     -------
@@ -50,10 +57,11 @@ def collinearity(
     {'triceps': 708.84, 'thigh': 564.34, 'midarm': 104.61}
     """
     check_choice("scaling", scaling, SCALINGS)
-    design, warning = read_any(obj, intercept)
+    design, warning = read_any(obj, intercept, as_list(() if absorb is None else absorb))
     thresholds = vif_threshold, index_threshold, proportion_threshold
     report = CollinearityReport(design, scaling, *thresholds, warning)
-    report._calls, report._raw_vif = _calls(obj), raw_vif(obj, design)
+    report._raw_vif = raw_vif(obj, design)
+    report._calls = _calls(obj) if design.absorbed is None else {}
     return report
 
 

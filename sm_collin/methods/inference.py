@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments import check_number
 from ..design.lookup import Grouping
+from ..design.regression import Regression
 from ..diagnostics.collinearity.findings import entangled_groups
 from ..inference.bounded import BoundedIntervals
 from ..inference.importance import Importance
@@ -17,8 +18,11 @@ from ..resampling.schemes import Noise
 from ..resampling.stability import Repeatable, Stability, Unshrunk
 
 
-class InferenceMethods:
-    """Joint effects, bounded intervals, importance and stability."""
+class JointMethods:
+    """Joint effects, which generalised linear models have too."""
+
+    def _for_inference(self) -> Regression:
+        return read_regression(self)
 
     def joint_effects(
         self, groups: Grouping | None = None, *, alpha: float = 0.05, vif_threshold: float = 10
@@ -46,12 +50,16 @@ class InferenceMethods:
         >>> res.joint_effects().groups.statistic.round(3).tolist()
         [21.516]
         """
-        regression = read_regression(self)
+        regression = self._for_inference()
         if groups is None:
             groups = entangled_groups(
                 regression.design, check_number("vif_threshold", vif_threshold, 1)
             )
         return JointEffects(regression, groups, alpha)
+
+
+class InferenceMethods(JointMethods):
+    """Joint effects, bounded intervals, importance and stability."""
 
     def bounded_intervals(self, bound: float, *, alpha: float = 0.05) -> BoundedIntervals:
         """Narrower intervals for single slopes, in return for a limit on their size.

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Generic
+from collections.abc import Callable
+from typing import Any, Generic
 
-from ..arguments import check_number
+from ..design.design import Design
+from ..design.regression import Regression
 from ..readers.linear import read_regression
+from ..readers.recoded import Recoding, recoded_model
 from ..selection.outcome import Fit
-from ..workflows.remedies import Remedies, remedies
+from ..workflows.recoding import recode
+from ..workflows.remedies import Remedies
 
 
 class WorkflowMethods(Generic[Fit]):
     """Remedies."""
+
+    def _read(self) -> Regression:
+        return read_regression(self)
 
     def remedies(self, vif_threshold: float = 10) -> Remedies[Fit]:
         """Try each remedy for collinearity on this fit, and learn which to take.
@@ -34,4 +41,42 @@ class WorkflowMethods(Generic[Fit]):
         >>> res.remedies().table.max_vif.round(1).tolist()[:3]
         [282.5, 282.5, 1.1]
         """
-        return remedies(self, read_regression, check_number("vif_threshold", vif_threshold, 1))
+        return Remedies(self, vif_threshold)
+
+
+class RecodeMethods(Generic[Fit]):
+    """Recoding, which needs a statsmodels model to build on."""
+
+    _read: Callable[[], Regression]
+    _refitter: Callable[[], Any]
+    _extended: Callable[[], Fit]
+
+    def recode(self) -> Fit:
+        """The same fitted values from columns that are less collinear.
+
+        It centres the variables in powers and products, where the lower-order terms make that
+        free; takes each factor's commonest level as its reference; and drops empty levels.
+
+        Returns
+        -------
+        results
+            They predict from raw data. `model.formula` is the new formula, which their summary
+            shows too.
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("y ~ x2 + I(x2**2)", smc.datasets.cement()).fit()
+        >>> res.recode().model.formula
+        'y ~ I(x2 - 48) + I((x2 - 48)**2)'
+        """
+        regression, refit = self._read(), self._refitter()
+        if regression.rows is not None:
+            regression.rows.check(regression.design)
+
+        def build(recoding: Recoding) -> tuple[Fit, Design]:
+            results = refit.fit(recoded_model(refit.model, regression.design, recoding))
+            results.model.is_recoded = True
+            return results, results._read().design
+
+        return recode(regression.design, build) or self._extended()

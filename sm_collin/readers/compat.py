@@ -77,8 +77,8 @@ def detached(model: Model) -> Model:
 
 def fit_options(results: Results) -> dict[str, Any]:
     """The arguments of `fit` that give another model these results' kind of covariance."""
-    options = {"cov_type": results.cov_type, "use_t": results.use_t}
-    if results.cov_type == "nonrobust":
+    options = {"cov_type": getattr(results, "cov_type", "nonrobust"), "use_t": results.use_t}
+    if options["cov_type"] == "nonrobust":
         return options
     given = {key: value for key, value in results.cov_kwds.items() if key in _COVARIANCE_OPTIONS}
     if "groups" in given or "time" in given:

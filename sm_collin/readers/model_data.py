@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import replace
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,7 +27,11 @@ from . import compat
 from .columns import describe_missing, distinct_names, suspect_levels
 from .formulas import specs
 
+Read = TypeVar("Read")
 NOTABLE_LOSS = 0.1  # a model that loses more of its rows is told which variables cost them
+# Coefficients are off the maximum if one Newton step would move them by a standard error.
+FAR_FROM_MAXIMUM = 1.0
+NOT_CONVERGED = "The fit did not converge, so its coefficients and these VIFs are provisional."
 # A subclass that replaces one of these is another model, whatever it derives from.
 _DEFINING_METHODS = ("whiten", "loglike", "loglikeobs", "hessian", "hessian_factor", "cdf")
 
@@ -56,7 +62,7 @@ def check_model(model: Model, kinds: Collection[str], what: str) -> None:
 
 def _instead(kinds: Collection[str]) -> str:
     return (
-        f"This takes {listing(kinds, 30)}. For the collinearity of the regressors themselves, "
+        f"This takes {listing(kinds, 40)}. For the collinearity of the regressors themselves, "
         "pass their columns to smc.collinearity as a DataFrame."
     )
 
@@ -89,16 +95,16 @@ def not_regularized(results: Results) -> TypeError:
     )
 
 
-def read_once(read: Callable[[Results], Design]) -> Callable[[Results], Design]:
-    """Keep each design beside its results, so that they and their pickles stay as they were."""
-    designs: WeakKeyDictionary[Results, Design] = WeakKeyDictionary()
+def read_once(read: Callable[[Results], Read]) -> Callable[[Results], Read]:
+    """Keep what is read beside its results, so that they and their pickles stay as they were."""
+    known: WeakKeyDictionary[Results, Read] = WeakKeyDictionary()
 
     @functools.wraps(read)
-    def remembered(results: Results) -> Design:
+    def remembered(results: Results) -> Read:
         check_has_data(results.model)
-        if results not in designs:
-            designs[results] = read(results)
-        return designs[results]
+        if results not in known:
+            known[results] = read(results)
+        return known[results]
 
     return remembered
 
@@ -106,7 +112,7 @@ def read_once(read: Callable[[Results], Design]) -> Callable[[Results], Design]:
 def check_has_data(model: Model) -> None:
     if model.endog is None:
         raise DataError("The model's data were removed by remove_data(). Fit the model again.")
-    if model.exog is None or model.exog.shape[1] == 0:
+    if model.exog is None or np.shape(model.exog)[1] == 0:
         raise DataError("The model has no regressors.")
 
 
@@ -126,13 +132,18 @@ def _column_names(model: Model, rows: Rows, factor: Factor) -> list[Hashable]:
     is_unnamed = isinstance(model.data.orig_exog, np.ndarray) and "xnames" not in model.data._cache
     if is_unnamed and factor.nobs == len(rows.x) and (factor.shift[flat] == 1).all():
         return array_names(width, flat[0] if flat.size else None)
-    return model.exog_names[:width]
+    return model.exog_names
 
 
-def design_of(model: Model, rows: Rows) -> Design:
-    """Read the rows, and give them the model's names and terms."""
+def design_of(model: Model, rows: Rows, own_names: Sequence[Hashable] | None = None) -> Design:
+    """Read the rows, and give them the model's names and terms.
+
+    `own_names` are for the models whose `exog_names` begin with other parameters'.
+    """
     factor = rows.factorize(lambda: model.exog_names, model.endog_names)
-    names, notes = distinct_names(_column_names(model, rows, factor))
+    names, notes = distinct_names(
+        (own_names or _column_names(model, rows, factor))[: rows.x.shape[1]]
+    )
     spec, terms = compat.model_spec(model), column_terms(names)
     if spec is not None:
         columns = compat.data_columns(model.data)
@@ -186,3 +197,22 @@ def variables_of(model: Model, names: Sequence[Hashable]) -> Variables | None:
     if not isinstance(frame, pd.DataFrame):
         frame = pd.DataFrame({name: frame[name] for name in names})
     return Variables(frame, names, getattr(model.data, "missing_row_idx", ()))
+
+
+def with_note(design: Design, measure: str, errors: str | None = None) -> Design:
+    """Say in a line what the VIFs measure."""
+    notes = f"The VIFs are those of {measure}.", *design.notes
+    return replace(design, notes=notes, errors=design.errors if errors is None else errors)
+
+
+def regressors(model: Model, *, centred: bool = False) -> Design:
+    """The regressors as they are. `centred`: the model has an intercept that is not among them."""
+    design = design_of(model, rows_of(model))
+    return design.with_intercept() if centred and not design.has_constant else design
+
+
+def convergence_warning(results: Results, design: Design | None = None) -> str | None:
+    outcome = getattr(results, "mle_retvals", None) or {}
+    if np.all(outcome.get("converged", getattr(results, "converged", True))):
+        return None
+    return NOT_CONVERGED

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,6 +58,7 @@ class Screened:
     notes: list[str] = field(default_factory=list)
     n_dropped: int = 0
     _text: set[Hashable] = field(default_factory=set)  # factors that nobody declared
+    _effects: Sequence[Hashable] = ()
     _dates: list[Hashable] = field(default_factory=list)
 
     def _leave_out(self, name: Hashable, reason: str) -> None:
@@ -126,12 +127,14 @@ class Screened:
             for position in np.argsort(-counts.to_numpy(), kind="stable")[:-2]:
                 if np.count_nonzero(gaps == 0) >= ENOUGH_ROWS * n_rows:
                     break
+                if names[position] in self._effects:
+                    continue
                 self._leave_out(names[position], "missing in too many rows")
                 gaps -= missing.iloc[:, position].to_numpy()
         if note := describe_missing(counts[[name in self.columns for name in counts.index]]):
             self.notes.append(note)
         self.n_dropped = int(np.count_nonzero(gaps))
-        for name, column in self.columns.items():
+        for name, column in self.columns.items() if self.n_dropped else ():
             kept = column[gaps == 0]
             self.columns[name] = (
                 kept.cat.remove_unused_categories() if hasattr(kept, "cat") else kept
@@ -148,11 +151,18 @@ class Screened:
                 self.notes.append(note)
 
 
-def screen(columns: dict[Hashable, pd.Series]) -> Screened:
-    """Convert the columns that can be regressors, and drop the rows that they lack."""
-    table = Screened()
+def screen(columns: dict[Hashable, pd.Series], effects: Sequence[Hashable] = ()) -> Screened:
+    """Convert the columns that can be regressors, and drop the rows that they lack.
+
+    `effects` are never left out, and become codes of their levels.
+    """
+    table = Screened(_effects=effects)
     for name, column in columns.items():
-        table._take(name, column.reset_index(drop=True))
+        if name in effects:
+            codes = pd.factorize(column)[0]
+            table.columns[name] = pd.Series(np.where(codes < 0, np.nan, codes))
+        else:
+            table._take(name, column.reset_index(drop=True))
     table._leave_out_labels()
     if table.columns:
         table._keep_complete_rows()

@@ -8,15 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
-from statsmodels.regression import linear_model
 
 from ..design.linalg import Array
-from . import compat
+from . import compat, glm
 from .columns import distinct_names
 from .formulas import specs
-from .formulas.encoder import by_name, has_own_names
-from .linear import read_rows
-from .model_data import model_kind
+from .formulas.data import tidy
+from .formulas.encoder import Encoder, by_name, has_own_names
+from .model_data import model_kind, rows_of
+
+# What each kind of model has beside its response and its columns
+_OPTIONS = {
+    "OLS": [],
+    "WLS": ["weights"],
+    "GLS": ["sigma"],
+    "GLSAR": ["rho"],
+    "GLM": ["family", "offset", "exposure", "freq_weights", "var_weights"],
+    "Logit": ["offset"],
+    "Probit": ["offset"],
+    "Poisson": ["offset", "exposure"],
+}
 
 
 def sibling(
@@ -27,18 +38,24 @@ def sibling(
     spec: specs.Spec = None,
 ) -> Model:
     """The same kind of model with the same rows, response and errors, on other columns."""
-    rows, kind = read_rows(model), model_kind(model)
+    rows, kind = rows_of(model), model_kind(model)
     exog = pd.DataFrame(x, rows.labels, list(names))
-    endog = pd.Series(rows.y, rows.labels, name=model.endog_names)
-    errors = {"WLS": ["weights"], "GLS": ["sigma"], "GLSAR": ["rho"]}.get(kind, [])
-    options = {name: getattr(model, name) for name in errors}
+    endog = pd.DataFrame(np.asarray(model.data.endog), rows.labels, np.ravel(model.endog_names))
+    endog = endog.squeeze(axis=1)
+    options: dict[str, Any] = {name: getattr(model, name, None) for name in _OPTIONS[kind]}
+    if "family" in options:  # a binomial family keeps the trials of the last model that used it
+        options["family"] = glm.family_of(model)
+    if options.get("exposure") is not None:  # statsmodels stores its logarithm
+        options["exposure"] = np.exp(options["exposure"])
     if "hasconst" in model._init_keys:
         options["hasconst"] = bool(model.k_constant)
     if spec is not None:
         options |= {"formula": formula, compat.SPEC_ATTRIBUTE: spec}
 
-    is_ours = type(model).__module__.startswith("sm_collin.")
-    made = (type(model) if is_ours else getattr(linear_model, kind))(endog, exog, **options)
+    known = (
+        c for c in type(model).__mro__ if c.__module__.startswith(("sm_collin.", "statsmodels."))
+    )
+    made = next(known)(endog, exog, **options)
     made.data.missing_row_idx = getattr(model.data, "missing_row_idx", [])
     if spec is not None:
         made.formula, made.data.frame = formula, model.data.frame
@@ -73,3 +90,15 @@ def selected_columns(model: Model, exog: Any) -> Any:
     return (
         exog.iloc[:, columns] if isinstance(exog, pd.DataFrame) else np.asarray(exog)[..., columns]
     )
+
+
+def new_data(model: Model, exog: Any, transform: bool) -> tuple[Any, bool]:
+    """New data as statsmodels can take them, and whether the formula is still to be applied."""
+    spec = compat.model_spec(model)
+    if exog is None or not transform or (spec is None and not hasattr(model, "encoder")):
+        return selected_columns(model, exog), transform
+    if specs.is_patsy(spec):
+        return tidy(exog, specs.spec_factors(spec), (), specs.spec_levels(spec)), True
+    # Under formulaic, statsmodels would take an unknown level for the reference.
+    x, index = Encoder.of_model(model, model.exog_names).matrix(exog)
+    return x if index is None else pd.DataFrame(x, index), False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import listing
+from ..design.absorbing import DEMEANING_ERROR, Effects, within_design
 from ..design.design import Design, check_width
 from ..design.factor import Factor
 from ..design.levels import Levels
-from ..design.linalg import Array
+from ..design.linalg import Array, lengths
+from ..design.lookup import find_term
 from ..design.products import recognise_products
 from ..design.rows import Rows
 from ..design.terms import Term, array_names, column_terms
@@ -25,16 +27,19 @@ from .screening import Screened, is_row_counter, screen
 MAX_REASONS = 8
 
 
-def read_frame(frame: pd.DataFrame, intercept: bool) -> Design:
+def read_frame(frame: pd.DataFrame, intercept: bool, absorb: Sequence[Hashable] = ()) -> Design:
     """Numeric columns as they are, others as factors with their first level for reference."""
     check_width(frame.shape[1])
     names, notes = distinct_names(list(frame.columns))
     columns = dict(zip(names, (column for _, column in frame.items()), strict=True))
+    if absorb:
+        effects = list(dict.fromkeys(names[find_term(names, name, "absorb")] for name in absorb))
+        return _within(screen(columns, effects), effects, notes)
     is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
     design = None
     if is_numeric and not any(is_row_counter(*named) for named in columns.items()):
         design = _if_complete(frame.to_numpy(dtype=float), names)
-    design = design or _screened_design(screen(columns), intercept)
+    design = design or _screened_design(screen(columns), intercept)[0]
     design = replace(design, notes=(*notes, *design.notes))
     return _with_intercept(design) if intercept else design
 
@@ -42,14 +47,34 @@ def read_frame(frame: pd.DataFrame, intercept: bool) -> Design:
 def _if_complete(x: Array, names: list[Hashable]) -> Design | None:
     """To look for missing values first would cost complete data a pass."""
     try:
-        return _design(x, names, column_terms(names))
+        return plain_design(x, names)
     except DataError:
         if not np.isnan(x).any():
             raise
     return None
 
 
-def _screened_design(table: Screened, intercept: bool) -> Design:
+def _within(table: Screened, effects: list[Hashable], notes: tuple[str, ...]) -> Design:
+    """The design of the other columns, freed of these factors."""
+    codes = [pd.factorize(table.columns.pop(name))[0] for name in effects]
+    design, x = _screened_design(table, intercept=True)
+    totals = lengths(design.centered_xy)
+    noise = np.maximum(design.noise_xy, DEMEANING_ERROR * totals)
+    df = Effects(codes).remove(x)
+    within = _rows(x).factorize(lambda: design.names, None).root[1:, 1:]
+    if _column_of_ones(design) is None:
+        design = design.with_intercept()
+        within, totals, noise = (np.insert(part, 0, 0, axis=-1) for part in (within, totals, noise))
+    design = replace(design, notes=(*notes, *design.notes))
+    return within_design(design, within, totals, noise, df, effects)
+
+
+def _rows(x: Array) -> Rows:
+    return Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), Whitener(len(x)))
+
+
+def _screened_design(table: Screened, intercept: bool) -> tuple[Design, Array]:
+    """The design, and a matrix of its columns that is the caller's to change."""
     columns = table.columns
     left_out = describe_left_out(table.left_out)
     if not columns:
@@ -79,14 +104,15 @@ def _screened_design(table: Screened, intercept: bool) -> Design:
         positions = tuple(range(len(names), len(names) + len(own)))
         terms.append(Term(name, positions, (name,), categorical=(name,) * (name in found)))
         names += own
-    x = np.column_stack(blocks).astype(float, copy=False)
-    return replace(
+    x = np.vstack([block.T for block in blocks], dtype=float).T
+    design = replace(
         _design(x, distinct_names(names)[0], tuple(terms)),
         n_dropped=table.n_dropped,
         notes=(*filter(None, [left_out]), *table.notes),
         levels=factors,
         left_out=table.left_out,
     )
+    return design, x
 
 
 def describe_left_out(left_out: Mapping[Hashable, str]) -> str:
@@ -123,11 +149,15 @@ def read_array(array: Any, intercept: bool) -> Design:
     return _with_intercept(design) if intercept else design
 
 
+def plain_design(x: Array, names: Sequence[Hashable]) -> Design:
+    """The design of a matrix in which each column is a term."""
+    return _design(x, list(names), column_terms(names))
+
+
 def _design(x: Array, names: list[Hashable], terms: tuple[Term, ...]) -> Design:
     if not names:
         raise DataError("There are no regressors: the data have no columns.")
-    rows = Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), Whitener(len(x)))
-    return _design_from(rows.factorize(lambda: names, None), x, names, terms)
+    return _design_from(_rows(x).factorize(lambda: names, None), x, names, terms)
 
 
 def _design_from(
@@ -150,11 +180,4 @@ def _with_intercept(design: Design) -> Design:
         if str(name).lower() in ("const", "constant", "intercept"):
             return design
         return replace(design, notes=(*design.notes, f"{name} is always 1, and is the intercept."))
-    old = design.factor
-    root = np.insert(old.root, 1, 0.0, axis=1)
-    factor = Factor(root, np.append(1, old.shift), np.append(1, old.minima), old.nobs, old.log_det)
-    name = distinct_names([*design.names, "const"])[0][-1]
-    terms = [replace(t, columns=tuple(j + 1 for j in t.columns)) for t in design.terms]
-    return replace(
-        design, factor=factor, names=[name, *design.names], terms=(Term(name, (0,), ()), *terms)
-    )
+    return design.with_intercept()

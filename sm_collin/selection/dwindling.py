@@ -16,9 +16,9 @@ MAX_UPDATED_VIF = 1e10
 class Dwindling:
     """Arrays have an entry for every term or column of the space, present or not."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, present: Array | None = None) -> None:
         self.space = space
-        self.present = np.ones(len(space.terms), dtype=bool)
+        self.present = np.ones(len(space.terms), dtype=bool) if present is None else present
         self.firsts = np.array([term.columns[0] for term in space.terms], dtype=int)
         self.grouped = [t for t, family in space.families.items() if len(space.columns(family)) > 1]
         self._factor()

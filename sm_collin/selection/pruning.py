@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..design.linalg import Array
 from .dwindling import Dwindling
 from .space import Names, Space, Terms
 
+# Gives the space with the weights that a GLM has when it is fitted to some terms
+Reweigh = Callable[[Terms], Space]
 TIE = 1e-9  # of VIFs this close, the later term's counts as the larger
 ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
 
@@ -79,7 +82,9 @@ class Pruned(NamedTuple):
     stuck: list[int]
 
 
-def pruning_path(space: Space, threshold: float, prefer: Names) -> Pruned:
+def pruning_path(
+    space: Space, threshold: float, prefer: Names, reweigh: Reweigh | None = None
+) -> Pruned:
     """Drop an inflated term, the most inflated or the least wanted, until none is left."""
     limit = min(threshold, 1e300) * (1 + ROUNDING)  # an infinite VIF passes even an infinite limit
     pruner, model = _Pruner(space, limit, prefer), Dwindling(space)
@@ -96,6 +101,8 @@ def pruning_path(space: Space, threshold: float, prefer: Names) -> Pruned:
         vif = inflation[unit[0]]
         for term in unit:
             model.drop(term)
+            if reweigh is not None:
+                model = Dwindling(reweigh(model.terms), model.present)
             inflation = record("drop", space.terms[term].name, vif)
 
     return Pruned(model.terms, rows, np.flatnonzero(inflation > limit).tolist())

@@ -193,6 +193,11 @@ class Submodel:
         return max(self.inflation.values(), default=np.nan)
 
     @property
+    def max_term_vif(self) -> float:
+        """As the report has it, with powers judged apart."""
+        return max(map(self.basis.adjusted_vif, self.spans.values()), default=np.nan)
+
+    @property
     def removable(self) -> list[int]:
         needed = self.space.keep.union(*(self.space.margins[term] for term in self.terms))
         return sorted(self.terms - needed)

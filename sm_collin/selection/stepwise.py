@@ -19,7 +19,7 @@ from ..display.text import spelled
 from .dwindling import backward, is_plain
 from .ftest import f_test
 from .outcome import Fit, Refit, Selection
-from .pruning import pruning_path
+from .pruning import Reweigh, pruning_path
 from .space import CRITERIA, Candidate, Names, Space, Submodel, Terms, as_loss
 
 DIRECTIONS = ("backward", "forward", "both")
@@ -54,6 +54,7 @@ class StepwiseSelection(Selection[Fit]):
     _plotted: str
     _threshold: float | None = None  # only pruning has one
     _spares_fit = False
+    _measure = "R²"
 
     def _search(self, space: Space, **options: Any) -> Terms:
         if self._threshold is not None:
@@ -104,26 +105,32 @@ class StepwiseSelection(Selection[Fit]):
         )
 
     @property
+    def _explained(self) -> tuple[float, float]:
+        """R² at the start and at the end."""
+        before, after = 1 - self.path["rss"].iloc[[0, -1]] / (self._space.design.tss or np.nan)
+        return before, after
+
+    @property
+    def _growth(self) -> float:
+        """Of the estimate of σ²; NaN if the full model has none."""
+        design, last = self._space.design, Submodel(self._space, self._terms)
+        if last.rss - design.rss <= design.rss_noise or design.df_resid == 0:
+            return np.nan
+        return last.rss / (design.df_total - last.rank) / design.scale if design.scale else np.inf
+
+    @property
     def _is_costly(self) -> bool:
-        """Whether pruning lost much of the fit."""
-        before, after = self.path["rss"].iloc[[0, -1]]
-        design = self._space.design
-        if design.df_resid == 0:  # the full model's perfect fit means nothing
-            return False
-        explained = design.tss - before
-        is_lost = after - before > min(HEAVY_LOSS * design.tss, HEAVY_SHARE * explained)
-        df_after = design.df_total - Submodel(self._space, self._terms).rank
-        growth = after / df_after / design.scale if design.scale else np.inf
-        is_blurred = growth > HEAVY_GROWTH and after - before > design.rss_noise
-        return bool((is_lost and growth > 1) or is_blurred)
+        """Whether pruning lost much of the fit, and more than the dropped columns had by chance."""
+        before, after = self._explained
+        is_lost = before - after > min(HEAVY_LOSS, HEAVY_SHARE * before)
+        return bool(self._growth > (1 if is_lost else HEAVY_GROWTH))
 
     def _cost(self) -> tuple[str | None, str | None]:
         """A warning to lead with if the loss is heavy; otherwise a plain line."""
-        design = self._space.design
-        if len(self.path) == 1 or not design.tss:
+        before, after = self._explained
+        if len(self.path) == 1 or np.isnan(before):
             return None, None
-        before, after = 1 - self.path["rss"].iloc[[0, -1]] / design.tss
-        change = f"R² goes from {before:.4f} to {after:.4f}."
+        change = f"{self._measure} goes from {before:.4f} to {after:.4f}."
         if not self._is_costly:
             return None, change
         other = "ridge() keeps every term." if self._spares_fit else 'Try prune(prefer="fit").'
@@ -295,14 +302,19 @@ def stepwise(
 
 
 def prune(
-    space: Space, refit: Refit[Fit], threshold: float, prefer: Names = None
+    space: Space,
+    refit: Refit[Fit],
+    threshold: float,
+    prefer: Names = None,
+    reweigh: Reweigh | None = None,
+    kind: type[StepwiseSelection[Fit]] = StepwiseSelection,
 ) -> StepwiseSelection[Fit]:
     """Pruning, with a record of its path."""
     threshold = check_number("vif_threshold", threshold, 1, np.inf)
     prefer = prefer if prefer is None or isinstance(prefer, str) else as_list(prefer)
-    terms, steps, stuck = pruning_path(space, threshold, prefer)
+    terms, steps, stuck = pruning_path(space, threshold, prefer, reweigh)
     notes = [f"Kept, and still above the threshold: {listing(space.names(stuck))}."] * bool(stuck)
-    outcome = StepwiseSelection(space, terms, refit, f"Pruning to VIF {threshold:g}", notes)
+    outcome = kind(space, terms, refit, f"Pruning to VIF {threshold:g}", notes)
     outcome.path = pd.DataFrame(steps).rename_axis("step")
     outcome._plotted, outcome._threshold, outcome._spares_fit = (
         "max_vif",

@@ -10,10 +10,9 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
-from ..arguments import counted, listing
+from ..arguments import check_number, counted, listing
 from ..design.criteria import criterion
 from ..design.linalg import Array
-from ..design.regression import Regression
 from ..design.whitening import Whitener
 from ..diagnostics.collinearity.ties import TieFinder
 from ..display.canvas import Figure
@@ -24,7 +23,7 @@ from ..display.text import number
 from ..errors import muted
 from ..estimators.canonical import Canonical
 from ..estimators.fit import ShrinkageFit, fit_estimator, least_squares
-from ..selection.outcome import Fit, Refit
+from ..selection.outcome import Fit
 from ..selection.space import Space, Submodel
 from ..selection.stepwise import StepwiseSelection, prune
 from ..storage import Stored
@@ -86,10 +85,27 @@ class Remedies(Report, Generic[Fit]):
     'res.prune(prefer="fit").results'
     """
 
-    def __init__(self, results: Any, regression: Regression, vif_threshold: float) -> None:
-        self.vif_threshold, self._results, self._regression = vif_threshold, results, regression
+    def __init__(self, results: Any, vif_threshold: float) -> None:
+        self.vif_threshold = check_number("vif_threshold", vif_threshold, 1)
+        self._results, self._regression = results, results._read()
         self._trials: dict[str, Trial] = {}
         self._made: dict[str, Any] = {AS_IS: results}
+        with muted():  # each remedy would warn of what the table shows anyway
+            self._add_as_is()
+            self._add_pruned(*self._add_recoded())
+            self._add_estimators()
+
+    def _add_recoded(self) -> tuple[str, Any]:
+        """The call and the results that pruning should start from."""
+        if not hasattr(self._results, "recode"):
+            return "res", self._results
+        design = self._regression.design
+        trial = self._trials["recode"] = replace(self._trials[AS_IS], call="res.recode()")
+        if not changes_vifs(design, plan(design)):
+            return "res", self._results
+        recoded = self._fit("recode")
+        trial.max_vif = max(recoded._read().design.term_vifs)
+        return trial.call, recoded
 
     @cached_property
     def _canonical(self) -> Canonical:
@@ -116,16 +132,27 @@ class Remedies(Report, Generic[Fit]):
         error = self._error(deleted, fit.gcv)
         self._trials[label] = Trial(call, max(vifs, default=np.nan), fit.rsquared, error)
 
-    def _add_pruned(self, receiver: str, regression: Regression, refit: Refit[Fit]) -> None:
-        space = Space(regression)
+    def _add_as_is(self) -> None:
+        self._add_shrunk(
+            AS_IS, "res", least_squares(self._canonical), self._regression.design.term_vifs
+        )
+
+    def _prune_call(self, receiver: str) -> str:
+        threshold = f"{self.vif_threshold:g}, " * (self.vif_threshold != 10)
+        return f'{receiver}.prune({threshold}prefer="fit").results'
+
+    @property
+    def _vif_option(self) -> str:
+        return f", vif_threshold={self.vif_threshold:g}" * (self.vif_threshold != 10)
+
+    def _add_pruned(self, receiver: str, results: Any) -> None:
+        space, refit = Space(results._read()), results._refitter()
         self._pruning: StepwiseSelection[Fit] = prune(space, refit, self.vif_threshold, "fit")
         model = Submodel(space, self._pruning._terms)
-        vifs = [model.basis.adjusted_vif(span) for span in model.spans.values()]
         gcv = float(criterion("gcv", space.design, model.rss, model.rank))
-        threshold = f"{self.vif_threshold:g}, " * (self.vif_threshold != 10)
         self._trials["prune"] = Trial(
-            f'{receiver}.prune({threshold}prefer="fit").results',
-            max(vifs, default=np.nan),
+            self._prune_call(receiver),
+            model.max_term_vif,
             1 - model.rss / (space.design.tss or np.nan),
             self._error(lambda: space.deletion(model.terms).deleted_residuals, gcv),
         )
@@ -136,8 +163,7 @@ class Remedies(Report, Generic[Fit]):
         if has_rows and design.nobs <= MAX_PRESS_ROWS:
             leverage = self._canonical.leave_one_out.least_squares.leverage
             rule = "press" if design.nobs <= FEW_ROWS or leverage.max() > HIGH_LEVERAGE else rule
-        threshold = f", vif_threshold={self.vif_threshold:g}" * (self.vif_threshold != 10)
-        choices = [("ridge", "ridge", rule, ""), ("ridge to VIF", "ridge", "vif", threshold)]
+        choices = [("ridge", "ridge", rule, ""), ("ridge to VIF", "ridge", "vif", self._vif_option)]
         if design.df_resid > 0:  # Liu shrinks least squares, which must have residuals
             choices.append(("liu", "liu", rule if has_rows and self._judged.all() else "gcv", ""))
         choices.append(("components", "principal_components", rule, ""))
@@ -167,10 +193,14 @@ class Remedies(Report, Generic[Fit]):
         return Fits(self)
 
     @property
+    def _is_sound(self) -> bool:
+        return not self._trials[AS_IS].max_vif > self.vif_threshold
+
+    @property
     def for_prediction(self) -> str:
         """The label of the fit to predict with."""
         errors = self.table["error"].fillna(np.inf)
-        if not self._trials[AS_IS].max_vif > self.vif_threshold:
+        if self._is_sound:
             return AS_IS
         better = errors[errors < (1 - WORTHWHILE) * errors[AS_IS]]
         if (1 - OVER_RIDGE) * better.get("ridge", np.inf) <= better.min():
@@ -201,9 +231,7 @@ class Remedies(Report, Generic[Fit]):
         if label == AS_IS:
             return "For prediction, keep the fit as it is: no remedy lowers its error notably."
         if np.isnan(before):
-            return (
-                f"For prediction, take {trial.call}: least squares cannot predict a left-out row."
-            )
+            return f"For prediction, take {trial.call}: the fit cannot predict a left-out row."
         return (
             f"For prediction, take {trial.call}: the leave-one-out error falls from "
             f"{number(before)} to {number(trial.error)}."
@@ -238,7 +266,7 @@ class Remedies(Report, Generic[Fit]):
         design, table = self._regression.design, self.table
         largest = table["max_vif"][AS_IS]
         advice = [self._prediction_advice(), self._interpretation_advice()]
-        if not largest > self.vif_threshold:
+        if self._is_sound:
             advice = [f"Nothing is needed: the largest VIF is {number(largest, 3)}."]
         shown = table[["max_vif", "rsquared", "error", "call"]]
         formats = {"max_vif": ".2f", "rsquared": ".4f"}
@@ -246,10 +274,14 @@ class Remedies(Report, Generic[Fit]):
         summary = Summary(
             f"Remedies for {design.response}, from {design.describe_rows()}",
             *advice,
-            design.perfect_fit,
+            self._trouble,
             Table(caption, shown, formats, table[["max_vif"]] > self.vif_threshold),
         )
         return summary.with_notes(self._describe_error())
+
+    @property
+    def _trouble(self) -> str | None:
+        return self._regression.design.perfect_fit
 
     def _describe_error(self) -> str:
         if self._regression.rows is None:
@@ -269,23 +301,3 @@ class Remedies(Report, Generic[Fit]):
         """Each remedy's largest VIF beside its error, the advised ones marked."""
         advised = self.for_interpretation, self.for_prediction
         return plot_remedies(self.table, self.vif_threshold, *advised)
-
-
-def remedies(
-    results: Any, read: Callable[[Any], Regression], vif_threshold: float
-) -> Remedies[Any]:
-    """Try every remedy that the results have. `read` gives their regression."""
-    regression = read(results)
-    design = regression.design
-    outcome: Remedies[Any] = Remedies(results, regression, vif_threshold)
-    with muted():  # each remedy would warn of what the table shows anyway
-        outcome._add_shrunk(AS_IS, "res", least_squares(outcome._canonical), design.term_vifs)
-        receiver, base = "res", results
-        if hasattr(results, "recode"):
-            trial = outcome._trials["recode"] = replace(outcome._trials[AS_IS], call="res.recode()")
-            if changes_vifs(design, plan(design)):
-                receiver, base = trial.call, outcome._fit("recode")
-                trial.max_vif = max(read(base).design.term_vifs)
-        outcome._add_pruned(receiver, read(base), base._refitter())
-        outcome._add_estimators()
-    return outcome

@@ -11,6 +11,7 @@ BENCHMARKS = [
     in_memory.influence,
     in_memory.selection,
     in_memory.inference,
+    in_memory.other_models,
     parquet.scan,
     in_memory.importing,
 ]

@@ -3,18 +3,20 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 from scipy import signal
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import LogisticRegressionCV, RidgeCV
 from statsmodels.regression.linear_model import OLSResults
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import sm_collin as smc
 
-from .measure import HAS_R, Figure, peak_megabytes, regression, run_r, seconds
+from .measure import HAS_R, Figure, feols, peak_megabytes, regression, run_r, seconds
 
 
 def _results(y, x):
@@ -136,6 +138,33 @@ def inference(times):
     selection = smc.OLS(*regression(252, 14, 0.6)).fit().stepwise()
     (ours,) = seconds(lambda: selection.stability(seed=0, progress=False), repeats=2)
     yield Figure("stability of backward selection", "252 × 13, 1,000 resamples", ours, None, 3)
+
+
+def other_models(times):
+    if times > 1:
+        return
+    y, x = regression(100_000, 51, 0.8)
+    y = 1.0 * (y / 3 + np.random.default_rng(1).logistic(size=len(y)) > 0)
+    res, peer = sm.Logit(y, x).fit(disp=0), LogisticRegressionCV(scoring="neg_log_loss")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        both = seconds(lambda: smc.extend(res).ridge(), lambda: peer.fit(x[:, 1:], y), repeats=2)
+    yield Figure("tuned logistic ridge / `LogisticRegressionCV`", "100,000 × 50", *both, 1)
+
+    y, x = regression(10**6, 21, 0.5)
+    rng = np.random.default_rng(2)
+    table = pd.DataFrame(x[:, 1:]).add_prefix("x")
+    formula = f"y ~ {' + '.join(table)} | worker + firm"
+    table = table.assign(
+        worker=rng.integers(50_000, size=len(y)), firm=rng.integers(1000, size=len(y))
+    )
+    data = table.assign(y=y)
+    both = seconds(
+        lambda: str(smc.collinearity(table, absorb=["worker", "firm"])),
+        lambda: feols(formula, data),
+        repeats=3,
+    )
+    yield Figure("report within two effects / `pyfixest.feols`", "1,000,000 × 20", *both, 1)
 
 
 def importing(times):

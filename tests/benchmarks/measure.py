@@ -67,3 +67,9 @@ def regression(n, p, correlation=0.0, seed=0):
     x += np.sqrt(correlation) * rng.standard_normal((n, 1))
     x[:, 0] = 1
     return x[:, 1:6].sum(axis=1) + rng.standard_normal(n), x
+
+
+def feols(formula, data):
+    import pyfixest  # only the benchmarks need it
+
+    return pyfixest.feols(formula, data)

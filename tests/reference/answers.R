@@ -1,4 +1,4 @@
-# Run by data.py. Needs car, jsonlite, leaps, MASS and nlme.
+# Run by data.py. Needs car, jsonlite, leaps, lme4, MASS, nlme and survival.
 arguments <- commandArgs(TRUE)
 read <- function(name) read.csv(file.path(arguments[1], paste0(name, ".csv")))
 crime <- read("statecrime"); spector <- read("spector")
@@ -8,7 +8,8 @@ gvif <- function(...) {
   if (is.null(dim(v))) as.list(v) else as.list(setNames(v[, 1], rownames(v)))
 }
 answers <- list(versions = lapply(
-  c(R = "base", car = "car", leaps = "leaps", MASS = "MASS", nlme = "nlme"),
+  c(R = "base", car = "car", leaps = "leaps", MASS = "MASS", nlme = "nlme",
+    lme4 = "lme4", survival = "survival"),
   function(package) as.character(packageVersion(package))
 ))
 
@@ -24,6 +25,28 @@ for (link in c("logit", "probit")) {
   answers$vif[[link]] <- gvif(glm(GRADE ~ GPA + TUCE + PSI, binomial(link), spector, control = tight))
 }
 answers$vif$poisson <- gvif(glm(TUCE ~ GPA + GRADE + PSI, poisson, spector, control = tight))
+
+library(survival)
+grunfeld <- read("grunfeld")
+right <- ~ poverty + hs_grad + single
+answers$families <- list(
+  cox = gvif(coxph(Surv(murder, w > 1) ~ poverty + hs_grad + single + size, crime)),
+  mixed = gvif(lme4::lmer(invest ~ value + capital + year + (1 | firm), grunfeld)),
+  ordered = gvif(MASS::polr(update(right, factor(size) ~ .), crime, Hess = TRUE)),
+  negative_binomial = gvif(MASS::glm.nb(update(right, round(violent) ~ .), crime, control = tight)),
+  robust = gvif(MASS::rlm(update(right, violent ~ .), crime)),
+  conditional = gvif(clogit(I(urban > 60) ~ poverty + hs_grad + single + strata(w), crime))
+)
+panels <- list(
+  AR1 = nlme::corAR1(form = ~ year | firm), MA1 = nlme::corARMA(form = ~ year | firm, q = 1)
+)
+for (name in names(panels)) for (method in c("REML", "ML")) {
+  fit <- nlme::gls(invest ~ value + capital, grunfeld, panels[[name]], method = method)
+  answers$panel[[paste(name, tolower(method))]] <- list(
+    parameter = unname(coef(fit$modelStruct$corStruct, unconstrained = FALSE)),
+    params = unname(coef(fit)), bse = unname(sqrt(diag(vcov(fit))))
+  )
+}
 
 ridge <- MASS::lm.ridge(TOTEMP ~ ., longley, lambda = c(0.001, 0.1, 10))
 answers$ridge <- list(k = ridge$lambda, params = unname(coef(ridge)))

@@ -19,12 +19,16 @@ def load(name):
     if name == "macrodata":
         data["t"] = np.arange(len(data))
         data["gappy"] = data.infl.mask(data.t.isin([10, 11, 50, 120, 121, 122, 170]))
+    if name == "grunfeld":
+        data = data[(np.arange(len(data)) % 7 != 3)].sample(
+            frac=1, random_state=0
+        )  # gaps, disorder
     return data
 
 
 if __name__ == "__main__":
     here = Path(__file__).parent
     with tempfile.TemporaryDirectory() as folder:
-        for name in ["longley", "macrodata", "spector", "statecrime"]:
+        for name in ["longley", "macrodata", "spector", "statecrime", "grunfeld"]:
             load(name).to_csv(f"{folder}/{name}.csv", index=False)
         subprocess.run(["Rscript", here / "answers.R", folder, here / "answers.json"], check=True)

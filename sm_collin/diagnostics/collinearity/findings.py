@@ -134,6 +134,9 @@ class Examiner:
                     else f" ({design.means[column]:g})"
                 )
                 statement = f"{names[0]} is constant{value}, so its effect cannot be estimated."
+                if design.absorbed is not None and design.absorbed[column] > 0:
+                    extent = "partly" if design.spreads[self._columns(terms)].any() else "wholly"
+                    statement = f"{names[0]} is {extent} absorbed by the fixed effects."
                 yield Finding(names, "exact", statement, advice=self._drop(terms), vif=np.inf)
             elif self._are_numbers(terms):
                 equation = wording.exact_equation(design, column, design.null_vectors[:, places[0]])

@@ -37,7 +37,11 @@ def column_table(design: Design) -> pd.DataFrame:
         "vif_uncentered": uncentered,
         "angle_uncentered": angle(uncentered),
     }
-    return pd.DataFrame(table, index=design.labels())
+    frame = pd.DataFrame(table, index=design.labels())
+    if design.centred_only:
+        frame = frame.assign(vif_uncentered=np.nan, angle_uncentered=np.nan).iloc[design.slopes]
+        frame.attrs["reason"] = f"The uncentred columns are NaN, as {design.centred_only}."
+    return frame
 
 
 @quietly
@@ -108,7 +112,7 @@ def overall_measures(design: Design) -> pd.Series:
         log_det = min(2 * np.log(np.abs(np.diag(basis.r)) / design.spreads[basis.kept]).sum(), 0.0)
     pairs = np.float64(count * (count - 1) / 2)
     multiplier = design.nobs - 1 - (2 * count + 5) / 6
-    chi2 = abs(multiplier * log_det) if multiplier > 0 else np.nan
+    chi2 = abs(multiplier * log_det) if multiplier > 0 and not design.centred_only else np.nan
     measures = {
         "determinant": np.exp(log_det),
         "log_determinant": log_det,

@@ -43,7 +43,10 @@ def summarize(report: CollinearityReport) -> Summary:
         _column_table(report),
         _dimension_table(report),
     )
-    return summary.with_notes(*_notes(report))
+    summary = summary.with_notes(*_notes(report))
+    for other in map(summarize, list(report.parts.values())[1:]):
+        summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
+    return summary
 
 
 def verdict(vifs: pd.Series, threshold: float) -> str:
@@ -102,19 +105,26 @@ def _next_step(report: CollinearityReport) -> str | None:
 def _term_table(report: CollinearityReport) -> Table | None:
     design = report._design
     is_by_column = all(len(term.columns) == 1 for term in design.terms)
-    if is_by_column and design.n_columns <= SMALL_MODEL:
+    if is_by_column and design.n_columns <= SMALL_MODEL and not design.centred_only:
         return None
     vifs = report._term_vifs
     table = report.terms.assign(vif=vifs, se_factor=np.sqrt(vifs))
     table = table[["vif", "se_factor"] if is_by_column else ["vif", "se_factor", "df", "gvif"]]
+    if (shares := design.absorbed) is not None:
+        table["absorbed"] = [shares[list(term.columns)].mean() for term in design.slope_terms]
     table = table.sort_values("vif", ascending=False, kind="stable")
     meaning = "" if is_by_column else "; for several columns, vif is gvif to the power 1/df"
+    meaning += "" if shares is None else "; absorbed: the share of its variance in the effects"
     caption = f"By term (marked: VIF above {report.vif_threshold:g}{meaning})"
-    return Table(caption, table, ".2f", table[["vif"]] > report.vif_threshold, max_rows=SMALL_MODEL)
+    formats = dict.fromkeys(table, ".2f") | {"absorbed": ".4f"}
+    return Table(
+        caption, table, formats, table[["vif"]] > report.vif_threshold, max_rows=SMALL_MODEL
+    )
 
 
 def _by_column(report: CollinearityReport, table: Table) -> Table:
-    table.is_detail, table.expendable = report._design.n_columns > SMALL_MODEL, COLUMN_TABLE
+    table.is_detail = report._design.n_columns > SMALL_MODEL or bool(report._design.centred_only)
+    table.expendable = COLUMN_TABLE
     return table
 
 
@@ -147,6 +157,12 @@ def _dimension_table(report: CollinearityReport) -> Table:
 def _notes(report: CollinearityReport) -> Iterator[str]:
     design, overall = report._design, report.overall
     measures = f"Condition number {number(report.condition_number, 5)}."
+    if design.centred_only:
+        yield (
+            f"{measures} Uncentred VIFs, uncentred scalings and the Farrar–Glauber test are "
+            f'undefined, as {design.centred_only}; the scaling is "{report.scaling}".'
+        )
+        return
     if overall["farrar_glauber_df"] > 0 and not report.aliased:
         measures += (
             f" Mean VIF {number(overall['mean_vif'])}; det R "

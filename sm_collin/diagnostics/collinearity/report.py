@@ -57,6 +57,8 @@ class CollinearityReport(Report):
     ) -> None:
         check_choice("scaling", scaling, SCALINGS)
         self.scaling = scaling
+        if design.centred_only:
+            self.scaling = {"unit": "correlation", "none": "centered"}.get(scaling, scaling)
         self.vif_threshold = check_number("vif_threshold", vif_threshold, 1)
         self.index_threshold = check_number("index_threshold", index_threshold, 1)
         self.proportion_threshold = check_number("proportion_threshold", proportion_threshold, 0, 1)
@@ -80,6 +82,25 @@ class CollinearityReport(Report):
         """The columns of a table that could not be used, each with the reason."""
         return dict(self._design.left_out or {})
 
+    @property
+    def absorbed(self) -> pd.Series:
+        """The share of each column's variance that the effects in `absorb` take; 0 without any."""
+        design = self._design
+        shares = np.zeros(design.n_columns) if design.absorbed is None else design.absorbed
+        return pd.Series(shares, design.labels(), name="absorbed").iloc[design.slopes]
+
+    @cached_property
+    def parts(self) -> dict[str, CollinearityReport]:
+        """For a zero-inflated or hurdle model, a report on each part that has slopes.
+
+        The other attributes are those of the first, the count part.
+        """
+        thresholds = self.vif_threshold, self.index_threshold, self.proportion_threshold
+        designs = self._design.parts or {}
+        return {
+            name: CollinearityReport(d, self.scaling, *thresholds) for name, d in designs.items()
+        }
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row per column: VIF, tolerance, R², factor on the standard error, and angles."""
@@ -88,7 +109,9 @@ class CollinearityReport(Report):
     @property
     def vif(self) -> pd.Series:
         """Variance inflation factors of the slopes; `inf` in an exact dependency."""
-        return self.table["vif"].iloc[self._design.slopes]
+        design = self._design
+        vifs = inflation.column_vifs(design)[design.slopes]
+        return pd.Series(vifs, design.labels(design.slopes), name="vif")
 
     @cached_property
     def terms(self) -> pd.DataFrame:
@@ -150,7 +173,7 @@ class CollinearityReport(Report):
     def intercept_factor(self) -> float:
         """The intercept's variance over that with uncorrelated regressors; NaN without one."""
         design = self._design
-        if len(design.constant_columns) != 1:
+        if len(design.constant_columns) != 1 or design.centred_only:
             return np.nan
         reference = Reference(design, "centered", np.zeros(design.n_columns))
         return float(reference.factors[design.constant_columns[0]])

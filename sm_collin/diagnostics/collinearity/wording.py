@@ -51,20 +51,23 @@ def near_equation(design: Design, column: int, others: list[int]) -> str:
     least = squares(matrix[:, column] - matrix[:, others] @ slopes)
     constant = design.means[column] - design.means[others] @ slopes if design.has_constant else 0
     exact = np.append(constant, slopes)
+    has_origin = design.has_constant and not design.centred_only
     for digits in range(3, 17):
         texts = [number(value, digits) if digits < 5 else f"{value:.{digits}g}" for value in exact]
         errors = np.array(texts, dtype=float) - exact
-        shift = (errors[0] + design.means[others] @ errors[1:]) * design.has_constant
+        shift = (errors[0] + design.means[others] @ errors[1:]) * has_origin
         loss = squares(matrix[:, others] @ errors[1:]) + (design.constant_length * shift) ** 2
         if loss <= ROUNDING_LOSS * least:
             break
     parts = list(zip(texts, [None, *design.labels(others)], strict=True))
-    return join_equation(design.names[column], "≈", parts[not design.has_constant :])
+    return join_equation(design.names[column], "≈", parts[not has_origin :])
 
 
 def exact_equation(design: Design, column: int, vector: Array) -> str:
     """The relation Xv = 0, solved for one column."""
     members = [j for j in np.flatnonzero(vector) if j != column]
+    if design.centred_only:
+        members = [j for j in members if j not in design.constant_columns]
     values = -vector / vector[column]
     parts: list[tuple[str, Hashable]] = [
         (f"{values[j] * design.means[j]:.10g}", None)

@@ -123,7 +123,7 @@ def count_columns(terms: list[list[str]], levels: Mapping[Hashable, Sequence[Any
     return sum(math.prod(contrasts.get(code, 1) for code in term) for term in terms)
 
 
-def check_factors(formula: Any, data: Any) -> None:
+def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
     """Warn of accidental factors, and refuse what cannot be fitted."""
     left, terms = formula_terms(formula)
     right = list(dict.fromkeys(code for term in terms for code in term))
@@ -132,7 +132,7 @@ def check_factors(formula: Any, data: Any) -> None:
         return
     levels: dict[Hashable, Sequence[Any]] = {}
     suspicions = []
-    for code in [*left, *right]:
+    for code in [*left * numeric_response, *right]:
         names = variables_in(code, data.columns)
         wrapped, name = code.startswith("C("), named_variable(code, names)
         if name is not None and len(data) and not has_values(data[name]):

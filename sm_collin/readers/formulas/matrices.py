@@ -109,7 +109,7 @@ def from_formula(
         data = data.loc[subset.to_numpy() if is_polars else subset]
     missing = options.get("missing", "drop")
     missing = "raise" if missing == "none" else missing
-    check_factors(formula, data)
+    check_factors(formula, data, numeric_response=cls._formula_max_endog == 1)
     endog, exog, dropped, spec = build(formula, data, env, missing, compat.uses_formulaic())
     if not len(endog):
         raise no_rows_left(formula, data)

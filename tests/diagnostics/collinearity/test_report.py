@@ -211,8 +211,8 @@ def test_bad_input_names_the_cause(data):
         smc.ols("y ~ 1", data).fit().collinearity()
     with pytest.raises(TypeError, match="got str"):
         smc.collinearity("y ~ a")
-    with pytest.raises(TypeError, match="RLM"):
-        smc.collinearity(smf.rlm("y ~ a", data).fit())
+    with pytest.raises(TypeError, match="RecursiveLS"):
+        smc.collinearity(sm.RecursiveLS(data.y, data.a).fit())
     with pytest.raises(ValueError, match="Did you mean 'centered'"):
         smc.collinearity(data, scaling="centred")
     with pytest.raises(ValueError, match="vif_threshold"):

@@ -1,0 +1,207 @@
+"""Ridge and Liu estimators of generalised linear models, and their tuning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ..arguments import check_choice
+from ..design.generalized import CONVERGED, Generalized, Maximum
+from ..design.linalg import Array, squares
+from ..design.spectrum import CENTERED_SCALINGS, Spectrum, decompose
+from ..errors import BoundaryWarning, quietly, warn
+from ..storage import storable
+from .filters import shrinkage
+from .rules import closed_form_rules, d_from_strength
+
+# k is sought from where it leaves next to nothing of the slopes, down to where it changes nothing.
+LARGEST_K = 1e3  # times the information's largest eigenvalue
+LEAST_K = 1e-7  # times its smallest
+DECADE = np.log(10)
+K_TOLERANCE = 0.02  # in ln k; the deviance is flat there
+ROUGHLY = 1e-9  # the convergence that a criterion needs
+# Up to this n·p², every decade of k is tried. Beyond, the search stops when the deviance rises.
+EXHAUSTIVE_WORK = 3e7
+
+
+@storable
+class Estimate(NamedTuple):
+    """A shrunk fit, in the data's units.
+
+    `root` times its transpose is the covariance at dispersion 1; `mapping` takes a change in the
+    maximum-likelihood estimate to the change here; `spreads` factor the centred information.
+    """
+
+    value: float
+    params: Array
+    root: Array
+    mapping: Array
+    spreads: Array
+    df_effective: float
+    deviance: float
+    alo: float
+
+
+def _centred(information_root: Array, model: Generalized) -> Array:
+    """The columns, given a root of the information in their units, freed of the constant."""
+    if not model.prior.has_constant:
+        return information_root
+    constant = information_root @ model.prior.constant
+    return information_root - np.outer(constant, constant @ information_root / squares(constant))
+
+
+class Ridge:
+    """The penalised likelihood, in the principal directions of the prior-weighted design."""
+
+    def __init__(self, model: Generalized, scaling: str) -> None:
+        self.model, self.outcomes = model, model.outcomes
+        self.spectrum = spectrum = decompose(model.prior, scaling)
+        self.z = model.basis @ spectrum.rotation
+        self.unit_penalty = np.append(np.zeros(spectrum.n_fixed), 1 / spectrum.eigenvalues)
+        self._solved: dict[float, Array] = {}  # by ln k, as starts for their neighbours
+
+    @quietly
+    def _maximum(self, k: float, tolerance: float = CONVERGED) -> Maximum:
+        nearest = min(self._solved, key=lambda log_k: abs(log_k - np.log(k)), default=None)
+        start = self.model.start(self.z) if nearest is None else self._solved[nearest]
+        found = self.outcomes.maximise(self.z, k * self.unit_penalty, start, tolerance)
+        self._solved[max(np.log(k), -700)] = found.params
+        return found
+
+    def _alo(self, found: Maximum) -> float:
+        left_out = self.outcomes.left_out(found.linear, found.reach(self.z))
+        return self.outcomes.deviance(left_out) / self.outcomes.count
+
+    def estimate(self, k: float) -> Estimate:
+        found, to_units = self._maximum(k), self.spectrum.inverse_root
+        values, vectors = np.linalg.eigh(found.information)
+        information_root = np.sqrt(values.clip(0))[:, None] * vectors.T
+        from_units = self.spectrum.rotation.T @ self.model.prior.coordinates
+        kept = np.linalg.solve(found.hessian, found.information)
+        return Estimate(
+            k,
+            to_units @ found.params,
+            to_units @ np.linalg.solve(found.hessian, information_root.T),
+            to_units @ kept @ from_units,
+            _centred(information_root @ from_units, self.model),
+            float(np.trace(kept)),
+            self.outcomes.deviance(found.linear),
+            self._alo(found),
+        )
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        """Of ln k."""
+        weights = self.outcomes.working(self.z @ self.model.start(self.z))[0]
+        gamma = self.spectrum.eigenvalues * weights.sum() / self.outcomes.prior.sum()
+        return np.log(gamma[-1] * LEAST_K / self.outcomes.count), np.log(gamma[0] * LARGEST_K)
+
+    def by_alo(self) -> float:
+        """The k with the least approximate leave-one-out deviance."""
+
+        def criterion(log_k: float) -> float:
+            return float(
+                np.nan_to_num(self._alo(self._maximum(np.exp(log_k), ROUGHLY)), nan=np.inf)
+            )
+
+        low, high = self._range
+        is_exhaustive = self.z.size * self.z.shape[1] <= EXHAUSTIVE_WORK
+        step = DECADE / 2 if is_exhaustive else DECADE
+        tried: dict[float, float] = {}
+        for log_k in np.arange(high if is_exhaustive else high - 3 * DECADE, low, -step):
+            tried[log_k] = criterion(log_k)
+            if not is_exhaustive and tried[log_k] > min(tried.values()):
+                break
+        best = min(tried, key=tried.__getitem__)
+        if best == high:
+            warn(
+                "k is on the boundary: the regressors do not seem to predict the response.",
+                BoundaryWarning,
+            )
+            return float(np.exp(best))
+        bounds = best - step, high if best == max(tried) else best + step
+        tolerance = {"xatol": K_TOLERANCE if is_exhaustive else 10 * K_TOLERANCE}
+        found = optimize.minimize_scalar(
+            criterion, bounds=bounds, method="bounded", options=tolerance
+        )
+        return float(np.exp(found.x if found.fun < tried[best] else best))
+
+    def by_vif(self, threshold: float, vif: Callable[[Estimate], Array]) -> float:
+        """The least k at which no VIF passes the threshold."""
+
+        def excess(log_k: float) -> float:
+            return float(vif(self.estimate(np.exp(log_k))).max() - threshold)
+
+        low, high = self._range
+        for log_k in np.arange(high - DECADE, low, -DECADE):
+            if excess(log_k) > 0:
+                return float(np.exp(optimize.brentq(excess, log_k, high, xtol=1e-7) + 1e-5))
+        return float(np.exp(low)) if self.model.fit_warning else 0.0
+
+
+class Liu:
+    """Filters on the maximum-likelihood estimate, in the eigenbasis of the scaled information."""
+
+    def __init__(self, model: Generalized, estimator: str, scaling: str) -> None:
+        self.model, self.estimator, self.design = model, estimator, model.working.design
+        prior, squared_scales = decompose(model.prior, scaling), np.ones(self.design.n_columns)
+        squared_scales[prior.columns] = prior.scale**2
+        plain = "centered" if scaling in CENTERED_SCALINGS else "none"
+        self.spectrum: Spectrum = decompose(self.design, plain, squared_scales)
+        self.to_effects = self.spectrum.rotation.T @ self.design.coordinates
+        self.effects = self.to_effects @ model.params
+
+    def _kept(self, d: float) -> Array:
+        kept = shrinkage(self.estimator, self.spectrum.eigenvalues, d)[0]
+        return np.append(np.ones(self.spectrum.n_fixed), kept)
+
+    @cached_property
+    def _z(self) -> Array:
+        self.model.rows.check(self.model.prior)
+        return self.model.rows.x @ self.spectrum.inverse_root
+
+    def _alo(self, kept: Array) -> float:
+        """With the filter held fixed, the estimate moves by the filtered change of the MLE."""
+        outcomes, z = self.model.outcomes, self._z
+        linear = z @ self.effects
+        leverage = outcomes.working(linear)[0] * squares(z)
+        change = outcomes.left_out(linear, z**2 @ kept, leverage) - linear
+        return outcomes.deviance(z @ (kept * self.effects) + change) / outcomes.count
+
+    def estimate(self, d: float) -> Estimate:
+        kept = self._kept(d)
+        root = self.spectrum.inverse_root * kept
+        return Estimate(
+            d,
+            root @ self.effects,
+            root,
+            root @ self.to_effects,
+            self.design.basis.coordinates,
+            float(kept.sum()),
+            self.model.outcomes.deviance(self._z @ (kept * self.effects)),
+            self._alo(kept),
+        )
+
+    @quietly
+    def by_rule(self, rule: str) -> float:
+        formulas = closed_form_rules(self.estimator)
+        check_choice("d", rule, ["alo", *formulas])
+        spectrum = self.spectrum
+        if not spectrum.eigenvalues.size:
+            return 1.0
+        if rule in formulas:
+            alpha = self.effects[spectrum.n_fixed :] / spectrum.singular_values
+            return float(formulas[rule](spectrum.eigenvalues, alpha, self.model.dispersion).item())
+
+        def criterion(strength: float) -> float:
+            alo = self._alo(self._kept(d_from_strength(self.estimator, strength)))
+            return float(np.nan_to_num(alo, nan=np.inf))
+
+        # At this strength the weakest direction is shrunk to nothing.
+        most = 1 / shrinkage(self.estimator, spectrum.eigenvalues[-1], 0)[1]
+        found = optimize.minimize_scalar(criterion, bounds=(0, most), method="bounded")
+        return float(d_from_strength(self.estimator, found.x))

@@ -1,0 +1,217 @@
+"""A shrunk generalised linear model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arguments import check_choice, check_number
+from ..design.generalized import Generalized
+from ..design.linalg import Array, squares
+from ..design.spectrum import describe_scaling
+from ..display.canvas import Axes, Figure
+from ..display.estimator_plots import plot_coefficients
+from ..display.summary import Summary
+from ..display.tables import Table
+from ..display.text import number
+from .filters import ESTIMATORS
+from .glm import Estimate, Liu, Ridge
+from .linear_fit import LinearFit, term_vifs
+
+
+def _vifs(estimate: Estimate, slopes: Array) -> Array:
+    return (squares(estimate.root) * squares(estimate.spreads.T))[slopes]
+
+
+class GLMShrinkageFit(LinearFit):
+    """A ridge or Liu estimate of a GLM, Logit, Probit or Poisson model.
+
+    Attributes
+    ----------
+    estimator, scaling : str
+    rule : str or None
+        The rule that chose k or d.
+    k or d : float
+    df_effective, deviance : float
+    alo : float
+        The approximate leave-one-out deviance, per observation.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> fit = smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).ridge(0.1)
+    >>> bool(fit.predict(smc.datasets.nuclear()).between(0, 1).all())
+    True
+    """
+
+    def __init__(
+        self, model: Generalized, estimator: str, scaling: str, estimate: Estimate, rule: str | None
+    ) -> None:
+        self.estimator, self.scaling, self.rule = estimator, scaling, rule
+        self._model, self._regression, self._estimate = model, model.working, estimate
+        self.df_effective, self.deviance, self.alo = (
+            estimate.df_effective,
+            estimate.deviance,
+            estimate.alo,
+        )
+        setattr(self, ESTIMATORS[estimator].parameter, estimate.value)
+
+    @property
+    def _coefficients(self) -> Array:
+        return self._estimate.params
+
+    @property
+    def _covariance(self) -> Array:
+        root, mapping = self._estimate.root, self._estimate.mapping
+        if self.cov_type == "nonrobust":
+            return self.scale * (root @ root.T)
+        return mapping @ self._regression.robust_cov @ mapping.T
+
+    @property
+    def scale(self) -> float:
+        """The unshrunk fit's dispersion."""
+        return self._model.dispersion
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the null deviance that the fit removes."""
+        return self._model.explained(self.deviance)
+
+    @property
+    def vif(self) -> pd.Series:
+        """Each slope's variance over its variance, unshrunk, with uncorrelated regressors."""
+        design = self._model.prior
+        return pd.Series(
+            _vifs(self._estimate, design.slopes), design.labels(design.slopes), name="vif"
+        )
+
+    @property
+    def _term_vifs(self) -> Array:
+        return term_vifs(self._model.prior, self._estimate.spreads, self._estimate.root)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """On the response's scale, with the fit's offset and exposure."""
+        model = self._model
+        model.rows.check(model.prior)
+        return pd.Series(model.outcomes.mean(model.rows.x @ self._coefficients), model.rows.labels)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less the fitted values."""
+        return self._model.outcomes.y - self.fittedvalues
+
+    def predict(
+        self,
+        exog: object = None,
+        transform: bool = True,
+        *,
+        offset: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        which: str = "mean",
+    ) -> pd.Series:
+        """Predict on the response's scale from new raw data.
+
+        Parameters
+        ----------
+        exog : DataFrame, mapping or array, optional
+            By default the data of the fit.
+        transform : bool
+            False if `exog` is a design matrix already.
+        offset, exposure : array_like, optional
+            As in statsmodels, new data have none unless you give them.
+        which : {"mean", "linear"}
+        """
+        check_choice("which", which, ("mean", "linear"))
+        model = self._model
+        shift: Any = 0
+        if exog is None:
+            model.rows.check(model.prior)
+            linear = pd.Series(model.rows.x @ self._coefficients, model.rows.labels)
+            shift = model.outcomes.offset * (offset is None and exposure is None)
+        else:
+            linear = super().predict(exog, transform)
+        given: Any = 0 if offset is None else np.asarray(offset)
+        linear = linear + shift + given + np.log(1 if exposure is None else np.asarray(exposure))
+        if which == "linear":
+            return linear
+        with np.errstate(over="ignore"):
+            return pd.Series(model.outcomes.family.link.inverse(linear.to_numpy()), linear.index)
+
+    def _unshrunk(self) -> pd.DataFrame:
+        """The maximum-likelihood estimate (`coef`) and its interval (0 and 1), if it exists."""
+        model, regression = self._model, self._regression
+        margin = regression.distribution.isf(0.025) * np.sqrt(np.diag(self._mle_covariance))
+        params = self._series(
+            np.where(np.isnan(margin) | model.prior.entangled, np.nan, model.params)
+        )
+        return pd.DataFrame({"coef": params, 0: params - margin, 1: params + margin})
+
+    @property
+    def _mle_covariance(self) -> Array:
+        return np.asarray(self._regression.robust_cov)
+
+    def _summary(self) -> Summary:
+        design, about, before = self._model.prior, ESTIMATORS[self.estimator], self._unshrunk()
+        origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
+        columns = {"coef": self.params, "std err": self.bse, "VIF": self.vif}
+        if not self._model.fit_warning:
+            columns |= {"ML coef": before["coef"], "ML [0.025": before[0], "ML 0.975]": before[1]}
+        summary = Summary(
+            f"{about.title} estimate of {self._regression.link}({design.response}), from "
+            f"{design.describe_rows()}",
+            f"{about.parameter} = {number(self._estimate.value)}, {origin}; "
+            f"{describe_scaling(design, self.scaling)}. It removes {self.rsquared:.1%} of the "
+            f"deviance with {self.df_effective:.1f} effective df; the leave-one-out deviance is "
+            f"about {number(self.alo)} a row.",
+            self._model.fit_warning
+            and f"There is no unshrunk fit to compare. {self._model.fit_warning}",
+            Table(
+                "Coefficients (ML: maximum likelihood)",
+                pd.DataFrame(columns, design.labels()),
+                priority=self._sizes,
+            ),
+        )
+        return summary.with_notes(
+            "The estimate is biased, so its standard errors make no test or interval for the true "
+            f"coefficients. For those, use res.joint_effects(). Covariance type: {self.cov_type}."
+        )
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Standardised slopes, beside the maximum-likelihood ones with their intervals."""
+        design = self._model.prior
+        baseline = self._unshrunk().mul(design.deviations, axis=0).iloc[design.slopes]
+        estimate = (self.params * design.deviations).rename(ESTIMATORS[self.estimator].title)
+        return plot_coefficients(
+            baseline, estimate.iloc[design.slopes], design.is_ordered, ax, "Unshrunk"
+        )
+
+
+def fit_ridge(
+    model: Generalized, k: float | str, scaling: str, vif_threshold: float = 10
+) -> GLMShrinkageFit:
+    ridge, rule = Ridge(model, scaling), k if isinstance(k, str) else None
+    if rule is not None:
+        check_choice("k", rule, ("alo", "vif"))
+    if rule is None:
+        value = check_number("k", k, 0, np.finfo(float).max)
+    elif not ridge.spectrum.eigenvalues.size:
+        value = 0.0
+    elif rule == "alo":
+        value = ridge.by_alo()
+    else:
+        threshold = check_number("vif_threshold", vif_threshold, 1)
+        value = ridge.by_vif(threshold, lambda estimate: _vifs(estimate, model.prior.slopes))
+    if value == 0 and "separation" in (model.fit_warning or ""):
+        model.need_maximum("k = 0")
+    return GLMShrinkageFit(model, "ridge", scaling, ridge.estimate(value), rule)
+
+
+def fit_liu(model: Generalized, estimator: str, d: float | str, scaling: str) -> GLMShrinkageFit:
+    model.need_maximum(f"{estimator}()")
+    liu, rule = Liu(model, estimator, scaling), d if isinstance(d, str) else None
+    value = check_number("d", d, strict=True) if rule is None else liu.by_rule(rule)
+    return GLMShrinkageFit(model, estimator, scaling, liu.estimate(value), rule)

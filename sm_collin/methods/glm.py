@@ -1,0 +1,147 @@
+"""The methods that results of GLM, Logit, Probit and Poisson gain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Generic, NoReturn
+
+from ..design.generalized import Generalized
+from ..design.regression import Regression
+from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
+from ..readers.glm import read_generalized
+from ..selection.glm import prune_glm
+from ..selection.outcome import Fit, Refit
+from ..selection.space import Names
+from ..selection.stepwise import StepwiseSelection
+from ..workflows.glm_remedies import GLMRemedies
+from ..workflows.remedies import Remedies
+from . import Methods
+from .diagnostics import ReportMethods
+from .inference import JointMethods
+
+
+class GLMMethods(ReportMethods, JointMethods, Generic[Fit]):
+    """Offsets, exposure and weights are respected throughout."""
+
+    def _refitter(self) -> Refit[Fit]:
+        raise NotImplementedError
+
+    def _generalized(self) -> Generalized:
+        return read_generalized(self)
+
+    def _read(self) -> Regression:
+        return self._generalized().working
+
+    def _for_inference(self) -> Regression:
+        model = self._generalized()
+        model.need_maximum("joint_effects()")
+        return model.working
+
+    def ridge(
+        self, k: float | str = "alo", *, scaling: str = "correlation", vif_threshold: float = 10
+    ) -> GLMShrinkageFit:
+        """The penalised likelihood estimate, which exists under separation too.
+
+        It maximises ℓ − k‖β‖²/2 over the slopes, scaled under the prior weights.
+
+        Parameters
+        ----------
+        k : float or {"alo", "vif"}
+            A value of 0 or more; the one with the least approximate leave-one-out deviance; or
+            the least that brings every VIF to `vif_threshold`.
+        scaling : {"correlation", "standard", "centered", "unit", "none"}
+            The last two shrink the intercept too.
+        vif_threshold : float
+
+        Returns
+        -------
+        GLMShrinkageFit
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0)
+        >>> res.ridge().df_effective < 4
+        True
+        """
+        return fit_ridge(self._generalized(), k, scaling, vif_threshold)
+
+    def liu(self, d: float | str = "mse", *, scaling: str = "correlation") -> GLMShrinkageFit:
+        """Liu's filter on the maximum-likelihood estimate, which must exist.
+
+        Parameters
+        ----------
+        d : float or {"mse", "mm", "cl", "alo"}
+            1 gives the estimate as it is. To predict, use "alo".
+        scaling : str
+            As for `ridge`.
+
+        Returns
+        -------
+        GLMShrinkageFit
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0)
+        >>> round(res.liu(1).df_effective)
+        4
+        """
+        return fit_liu(self._generalized(), "liu", d, scaling)
+
+    def almost_unbiased_liu(
+        self, d: float | str = "mse", *, scaling: str = "correlation"
+    ) -> GLMShrinkageFit:
+        """The almost unbiased form of `liu`, without the rules "mm" and "cl".
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0)
+        >>> res.almost_unbiased_liu(0.5).df_effective > res.liu(0.5).df_effective
+        True
+        """
+        return fit_liu(self._generalized(), "almost_unbiased_liu", d, scaling)
+
+    def prune(
+        self, vif_threshold: float = 10, *, keep: Names = (), prefer: Names = None
+    ) -> StepwiseSelection[Fit]:
+        """Drop inflated terms as for a linear model, fitting again after each.
+
+        With `prefer="fit"`, the term with the least Wald statistic goes.
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).prune().selected
+        ['cap', 't1', 't2']
+        """
+        return prune_glm(self._generalized(), self._refitter(), vif_threshold, keep, prefer)
+
+    def remedies(self, vif_threshold: float = 10) -> Remedies[Fit]:
+        """Try recoding, pruning, ridge and Liu on this fit, and learn which to take.
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0)
+        >>> res.remedies().for_prediction
+        'as is'
+        """
+        return GLMRemedies(self, vif_threshold)
+
+
+def _linear_only(name: str) -> Callable[..., NoReturn]:
+    def refuse(self: object, *args: object, **kwargs: object) -> NoReturn:
+        raise TypeError(
+            f"{name}() is for linear models only. This fit has collinearity(), remedies(), "
+            "recode(), prune(), joint_effects(), ridge(), liu() and almost_unbiased_liu()."
+        )
+
+    refuse.__name__, refuse.__doc__ = name, "For linear models only."
+    return refuse
+
+
+for _name in dir(Methods):
+    if not _name.startswith("_") and not hasattr(GLMMethods, _name):
+        setattr(GLMMethods, _name, _linear_only(_name))
