@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.data import ModelData
 from statsmodels.base.elastic_net import RegularizedResultsWrapper
+from statsmodels.base.model import Results
 from statsmodels.discrete import discrete_model
 from statsmodels.genmod import generalized_linear_model
 from statsmodels.regression import linear_model
@@ -27,6 +29,7 @@ from .readers.columns import Frame, numeric_input
 from .readers.formulas import matrices
 from .readers.linear import factor_sigma, read_rows
 from .readers.model_data import design_of, unwrap
+from .readers.solving import Solution, lacks_constant, solve
 from .readers.times import read_times
 from .results import RegressionResultsWrapper, with_methods
 from .storage import storable
@@ -87,6 +90,9 @@ class _Extended(FromFormula, linear_model.RegressionModel):
     """What the four models share."""
 
     _own_keywords: tuple[str, ...] = ()
+    _solution: Solution | None = None
+    _df_model: float | None
+    _df_resid: float | None
 
     def __init__(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> None:
         # statsmodels warns of a misspelt keyword only in its own classes, not in subclasses.
@@ -102,8 +108,11 @@ class _Extended(FromFormula, linear_model.RegressionModel):
     ) -> ModelData:
         if exog is not None and np.ndim(exog) == 2 and np.shape(exog)[1] == 0:
             raise DataError("The model has no regressors.")
+        skips_search = hasconst is None and missing != "drop" and lacks_constant(exog)
         try:
-            data = super()._handle_data(endog, exog, missing, hasconst, **kwargs)
+            data = super()._handle_data(
+                endog, exog, missing, False if skips_search else hasconst, **kwargs
+            )
         except (MissingDataError, ValueError):
             if len(endog) == 0:
                 raise DataError("There are no rows left to fit: all have missing values.") from None
@@ -116,17 +125,72 @@ class _Extended(FromFormula, linear_model.RegressionModel):
             raise
         if not np.isfinite(data.endog).all():
             check_finite(_columns(data.orig_endog, "endog"))
-        if data.exog is not None and np.isinf(data.exog.min()):  # statsmodels misses -inf
+        # statsmodels misses -inf, and looks for NaN only while it looks for a constant.
+        if data.exog is not None and not np.isfinite(
+            data.exog.sum() if skips_search else data.exog.min()
+        ):
             check_finite(_columns(data.orig_exog, "exog"))
         if len(data.endog) > 1 and data.endog[0].tolist() == data.endog[-1].tolist():
             _warn_if_constant(data)
         return data
 
-    def fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
-        """Fit the model as statsmodels does; the results have this package's methods too."""
+    def fit(
+        self,
+        method: str | None = None,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        **kwargs: Any,
+    ) -> RegressionResultsWrapper:
+        """Fit the model. The results are statsmodels', with this package's methods too.
+
+        The numbers come from the triangular factor that the diagnostics use, which is faster than
+        statsmodels' SVD, and right on badly scaled designs too.
+
+        Parameters
+        ----------
+        method : {"pinv", "qr"}, optional
+            Leaves the computation to statsmodels.
+        cov_type, cov_kwds, use_t, **kwargs
+            As in statsmodels.
+        """
         if self.exog is None:
             raise DataError("The model has no regressors, or its data were removed.")
-        return with_methods(super().fit(*args, **kwargs), self)
+        options = {"cov_type": cov_type, "cov_kwds": cov_kwds, "use_t": use_t, **kwargs}
+        self.__dict__.pop("pinv_wexog", None)
+        self._solution = None if method else solve(self)
+        if self._solution is None:
+            return with_methods(super().fit(method or "pinv", **options), self._owner())
+        return with_methods(self._results_of(self._solution, options), self._owner())
+
+    def _owner(self) -> _Extended:
+        """The model that the results will refer to."""
+        return self
+
+    def _results_of(self, solution: Solution, options: dict[str, Any]) -> Results:
+        """What statsmodels' `fit` does once it has the solution."""
+        if "_solution" not in self._data_attr:
+            self._data_attr.insert(0, "_solution")  # for remove_data()
+        self.rank, self.wexog_singular_values = solution.design.rank, solution.singular_values
+        self.normalized_cov_params = solution.normalized_cov_params
+        if self.rank < solution.design.n_columns:
+            compat.warn_of_deficient_rank()
+        if self._df_model is None:
+            self._df_model = float(self.rank - self.k_constant)
+        if self._df_resid is None:
+            self.df_resid = self.nobs - self.rank
+        is_ols = isinstance(self, linear_model.OLS)
+        kind = linear_model.OLSResults if is_ols else linear_model.RegressionResults
+        results = kind(self, solution.params, self.normalized_cov_params, **options)
+        results._factor = solution.design.factor
+        return results
+
+    @cached_property
+    def pinv_wexog(self) -> Array:
+        """The pseudoinverse of the whitened X. It is as large as X, and so made on first use."""
+        if self._solution is None:
+            raise AttributeError("pinv_wexog exists once the model is fitted.")
+        return self._solution.pseudoinverse()
 
 
 @storable
@@ -283,9 +347,8 @@ class GLSAR(_Extended, linear_model.GLSAR):
 
     _own_keywords = ("rho",)
 
-    def fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
-        """Fit the model at its present `rho`."""
-        return with_methods(super().fit(*args, **kwargs), compat.detached(self))
+    def _owner(self) -> GLSAR:
+        return compat.detached(self)
 
     def iterative_fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:
         """Estimate `rho` and the coefficients in turn, as statsmodels does."""

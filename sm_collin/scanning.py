@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -41,20 +40,15 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
     def __init__(self, regression: Regression) -> None:
         self._regression = regression
 
-    @cached_property
-    def _root(self) -> Array:
-        """Under exact dependence, gives the shortest solution, as statsmodels does."""
-        design = self._regression.design
-        null_space = np.linalg.qr(design.null_vectors)[0]
-        return design.inverse_root - null_space @ (null_space.T @ design.inverse_root)
-
     @property
     def _coefficients(self) -> Array:
-        return self._root @ self._regression.design.effects
+        design = self._regression.design
+        return design.shortest_root @ design.effects
 
     @property
     def _covariance(self) -> Array:
-        return self.scale * (self._root @ self._root.T)
+        root = self._regression.design.shortest_root
+        return self.scale * (root @ root.T)
 
     @property
     def n_dropped(self) -> int:

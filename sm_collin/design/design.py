@@ -269,6 +269,14 @@ class Design(Stored):
         return np.column_stack([self.constant / self.constant_length, slopes])
 
     @cached_property
+    def shortest_root(self) -> Array:
+        """The L that gives the shortest solution under exact dependence, as statsmodels does."""
+        if not self.aliased.size:
+            return self.inverse_root
+        null_space = np.linalg.qr(self.null_vectors)[0]
+        return self.inverse_root - null_space @ (null_space.T @ self.inverse_root)
+
+    @cached_property
     def variances(self) -> Array:
         """Variances of the coefficients, in units of σ²."""
         return np.where(self.entangled, np.inf, squares(self.inverse_root))

@@ -81,3 +81,8 @@ def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
     share = root @ row.swapaxes(-1, -2) / squares(row)[..., None]
     np.put_along_axis(share, np.asarray(column)[..., None, None], 1.0, axis=-2)
     return root - share * row, share[..., 0]
+
+
+def rise_without(rows: Array, params: Array) -> float:
+    """How far the RSS rises without some columns, given their rows of L and their coefficients."""
+    return float(squares(np.linalg.solve(triangle(rows.T).T, params)))

@@ -259,8 +259,9 @@ class ShrinkageFit(LinearFit, Repeatable):
             *self._own_tables(),
         )
         return summary.with_notes(
-            "The estimate is biased, so its standard errors make no test or interval for the true "
-            "coefficients. For those, use res.joint_effects() or res.bounded_intervals(bound); for "
+            "The estimate is biased: its standard errors are around its own expectation, and make "
+            "no test or interval for the true coefficients. "
+            "For those, use res.joint_effects() or res.bounded_intervals(bound); for "
             f"how far it moves, stability(). Covariance type: {self.cov_type}.",
             *caveats(self._canonical, measures),
         )

@@ -11,7 +11,7 @@ from ..selection.anova import NestedTest, anova, criteria, nested_test
 from ..selection.outcome import Fit, Refit
 from ..selection.space import Names, Space
 from ..selection.stepwise import StepwiseSelection, prune, stepwise
-from ..selection.subsets import SubsetSelection, best_subsets
+from ..selection.subsets import Limits, SubsetSelection, best_subsets
 
 
 class SelectionMethods(Generic[Fit]):
@@ -91,10 +91,11 @@ class SelectionMethods(Generic[Fit]):
         max_terms: int | None = None,
         n_best: int = 1,
         max_vif: float | None = None,
-        search_limit: int | None = 50,
+        search_limit: int | None = 100,
+        time_limit: float | None = None,
         progress: bool | None = None,
     ) -> SubsetSelection[Fit]:
-        """The best models of each size, by an exact branch-and-bound search.
+        """The best model by a criterion, and the best of each size, by an exact search.
 
         Parameters
         ----------
@@ -110,8 +111,11 @@ class SelectionMethods(Generic[Fit]):
         max_vif : float, optional
             Only models in which no term's VIF (adjusted GVIF squared) is larger.
         search_limit : int or None
-            A search among more terms than this is refused, unless `max_terms` leaves at most
-            2,000,000 subsets. None lifts the limit.
+            A search among more terms than this, or half as many for PRESS, is refused unless
+            `max_terms` leaves at most 2,000,000 subsets. None lifts the limit.
+        time_limit : float, optional
+            Seconds after which the best model so far is returned, with a bound on what a longer
+            search could gain. It lifts `search_limit`.
         progress : bool, optional
             By default a long search shows a bar if tqdm is installed.
 
@@ -126,9 +130,8 @@ class SelectionMethods(Generic[Fit]):
         >>> res.best_subsets("aic").selected, res.best_subsets("aic", max_vif=5).selected
         (['x1', 'x2', 'x4'], ['x1', 'x2', 'x3'])
         """
-        space = Space(read_regression(self), keep)
-        limits = max_terms, n_best, max_vif, search_limit
-        return best_subsets(space, self._refitter(), criterion, *limits, progress)
+        limits = Limits(criterion, max_terms, n_best, max_vif, search_limit, time_limit, progress)
+        return best_subsets(Space(read_regression(self), keep), self._refitter(), limits)
 
     def stepwise(
         self,

@@ -10,8 +10,10 @@ import pandas as pd
 import statsmodels.formula
 from statsmodels.base.data import ModelData, PandasData
 from statsmodels.base.model import Model, Results
+from statsmodels.tools import sm_exceptions
 
 from ..design.linalg import Array
+from ..errors import warn
 from ..storage import storable
 from .formulas.specs import Spec, pack_spec, unpack_spec
 
@@ -93,3 +95,13 @@ def clusters(results: Results) -> Array | None:
         return None
     ways = [pd.factorize(way)[0] for way in np.asarray(groups).reshape(len(groups), -1).T]
     return min(ways, key=np.max)
+
+
+def warn_of_deficient_rank() -> None:
+    """As statsmodels' `fit` does from 0.15 on."""
+    if SPEC_ATTRIBUTE == "model_spec":
+        warn(
+            "The design matrix is rank-deficient. "
+            "The model parameters are not uniquely determined.",
+            sm_exceptions.SingularMatrixWarning,
+        )

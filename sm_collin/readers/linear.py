@@ -98,10 +98,11 @@ def read_results(results: Results) -> Design:
             "coefficients are wrong. sm_collin uses the right part of sigma; refit with smc.GLS.",
             RankWarning,
         )
-    design = design_of(model, rows)
+    factor = getattr(results, "_factor", None)
+    design = design_of(model, rows, factor=factor)
     if isinstance(results, RegularizedResults):
         return replace(design, notes=(*design.notes, "These are the VIFs without the penalty."))
-    if not _whitens_wrongly(model):
+    if factor is None and not _whitens_wrongly(model):
         _check_unchanged(results, design)
     if results.df_resid != model.nobs - model.rank:  # set by hand, as for absorbed effects
         design = replace(design, df_absorbed=design.df_resid - round(results.df_resid))
@@ -124,7 +125,7 @@ def _check_unchanged(results: Results, design: Design) -> None:
 
 def fit_warning(results: Results, design: Design) -> str | None:
     """Why the fit itself cannot be trusted, if it cannot."""
-    remedy = " res.ridge(0) gives the accurate least-squares fit."
+    remedy = " smc.ols and smc.OLS fit such designs accurately."
     return rank_warning(results.model.rank, design, remedy)
 
 

@@ -135,12 +135,18 @@ def _column_names(model: Model, rows: Rows, factor: Factor) -> list[Hashable]:
     return model.exog_names
 
 
-def design_of(model: Model, rows: Rows, own_names: Sequence[Hashable] | None = None) -> Design:
+def design_of(
+    model: Model,
+    rows: Rows,
+    own_names: Sequence[Hashable] | None = None,
+    factor: Factor | None = None,
+) -> Design:
     """Read the rows, and give them the model's names and terms.
 
-    `own_names` are for the models whose `exog_names` begin with other parameters'.
+    `own_names` are for the models whose `exog_names` begin with other parameters'. A fit
+    that came from the rows' `factor` need not read them again.
     """
-    factor = rows.factorize(lambda: model.exog_names, model.endog_names)
+    factor = factor or rows.factorize(lambda: model.exog_names, model.endog_names)
     names, notes = distinct_names(
         (own_names or _column_names(model, rows, factor))[: rows.x.shape[1]]
     )

@@ -5,7 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..design.criteria import criterion
-from ..design.linalg import Array, drop_column, log_gram_determinant, squares, triangle
+from ..design.linalg import (
+    Array,
+    drop_column,
+    log_gram_determinant,
+    rise_without,
+    squares,
+)
 from ..errors import quietly
 from .space import Space, Submodel, as_loss
 
@@ -75,8 +81,7 @@ class Dwindling:
             if entangled[columns].any():
                 costs[place] = Submodel(self.space, self.terms.difference(family)).rss - self.rss
             else:
-                upper = triangle(self.root[columns].T)
-                costs[place] = squares(np.linalg.solve(upper.T, self.params[columns]))
+                costs[place] = rise_without(self.root[columns], self.params[columns])
         return np.where(costs > self.space.design.rss_noise, costs, 0)
 
     def drop(self, term: int) -> None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import bisect
+import time
 
 import numpy as np
 
 from ..design.criteria import criterion
 from ..design.linalg import Array
+from .dwindling import backward, is_plain
 from .space import Candidate, Space, Submodel, Terms, as_loss
 
 # A backward path costs p⁴; with more terms it would take longer than it saves.
@@ -28,6 +30,7 @@ class Leaderboard:
         max_size: int,
         max_vif: float,
         by_size: bool = True,
+        deadline: float = np.inf,
     ) -> None:
         self.space, self.name, self.n_best = space, name, n_best
         self.max_size, self.max_vif, self.by_size = max_size, max_vif, by_size
@@ -36,6 +39,15 @@ class Leaderboard:
         self.bounds = np.full(max_size + 1, np.inf)
         self._entries: list[list[tuple[float, list[int], Candidate]]] = [[] for _ in self.bounds]
         self._seen: set[Terms] = set()
+        self.deadline = deadline
+        self.unexplored = np.inf  # the least loss that a model may have which the search never saw
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def leave_unexplored(self, loss: float) -> None:
+        self.unexplored = min(self.unexplored, loss)
 
     def loss(self, rss: Array, rank: Array) -> Array:
         return as_loss(self.name, criterion(self.name, self.space.design, rss, rank))
@@ -71,6 +83,10 @@ class Leaderboard:
     def seed(self) -> None:
         """Start with greedy forward and backward paths, so that the first bounds are good."""
         space = self.space
+        is_free = self.max_vif == np.inf and self.max_size == len(space.terms)
+        if is_free and not self.by_size and is_plain(space):
+            self.offer(backward(space, self.name))
+            return
         paths = [(space.keep, Submodel.additions)]
         if len(space.terms) <= MAX_BACKWARD_TERMS and space.design.df_resid > 0:
             paths.append((space.everything, Submodel.removals))
@@ -80,7 +96,8 @@ class Leaderboard:
                 order = np.argsort(as_loss(self.name, space.values(self.name, candidates)))
                 for place in order[: self.n_best]:
                     self.offer(candidates[place].terms)
-                if len(terms) >= self.max_size and len(candidates[0].terms) > len(terms):
+                is_full = len(terms) >= self.max_size and len(candidates[0].terms) > len(terms)
+                if is_full or self.is_overdue:
                     break
                 terms = candidates[order[0]].terms
 

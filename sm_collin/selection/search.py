@@ -36,6 +36,19 @@ class Nodes(NamedTuple):
     fixed: Array
 
 
+class Children(NamedTuple):
+    """Nodes that are not made yet: which node each comes from, by the loss of which term."""
+
+    parents: Array
+    terms: Array
+    rss: Array
+    present: Array
+    fixed: Array
+
+    def take(self, rows: Array) -> Children:
+        return Children(*(part[rows] for part in self))
+
+
 def _pack(mask: Array) -> tuple[Array, Array]:
     """Each row's true positions first, padded to a common length; and which are not padding."""
     order = np.argsort(~mask, axis=1, kind="stable")[:, : mask.sum(axis=1).max(initial=0)]
@@ -53,7 +66,8 @@ class BranchAndBound:
     The bound. No model in a subtree fits better than its top. If even that RSS, at each size
     that the subtree has, cannot beat the leaderboard, the subtree is passed over unseen. Free
     terms are ordered by the cost of dropping them, so that the largest subtrees have the largest
-    RSS. `_floors` raises the bound for the models further down.
+    RSS. `_floors` raises the bound for the models further down. If only the best model overall is
+    wanted, every size faces that one model, which is far harder to beat.
 
     The arithmetic. A node holds L with LL' = (X'X)⁻¹ and its coefficients b, on unit columns.
     Dropping column j raises the RSS by bⱼ²/‖Lⱼ‖², so a child's RSS is known before the child is
@@ -61,7 +75,8 @@ class BranchAndBound:
     """
 
     def __init__(self, board: Leaderboard, progress: Progress) -> None:
-        self.board, self.progress, space = board, progress, board.space
+        self.board, self.progress = board, progress
+        space = board.space
         self.design, count = space.design, len(space.terms)
         columns = space.columns(space.everything)
         self.widths = np.array([len(term.columns) for term in space.terms], dtype=int)
@@ -89,28 +104,34 @@ class BranchAndBound:
 
     def _explore(self, nodes: Nodes, share: float) -> None:
         self._offer(nodes)
-        parents, terms, rss, present, fixed = self._children(nodes)
-        waiting = np.flatnonzero(self._is_viable(rss[:, None], present, fixed))
-        floors = np.zeros((len(rss), len(self.board.bounds)))
-        floors[waiting] = self._floors(nodes, parents[waiting], terms[waiting], rss[waiting])
-        waiting = waiting[self._is_viable(floors[waiting], present[waiting], fixed[waiting])]
+        costs, unit = self._costs(nodes)
+        children = self._children(nodes, costs)
+        children = children.take(self._could_win(self._losses(children, children.rss[:, None])))
+        losses = self._losses(children, self._floors(nodes, children, costs, unit))
+        waiting = np.flatnonzero(self._could_win(losses))
         # Small subtrees first: they hold the best models, which tighten the bounds.
-        waiting = waiting[np.argsort(-fixed[waiting].sum(axis=1), kind="stable")]
+        waiting = waiting[np.argsort(-children.fixed[waiting].sum(axis=1), kind="stable")]
         starts = range(0, len(waiting), self.batch)
         if not starts:
             self.progress.advance(share)
         for start in starts:
+            if self.board.is_overdue:
+                self.board.leave_unexplored(losses[waiting[start:]].min())
+                return
             rows = waiting[start : start + self.batch]
-            if start:
-                rows = rows[self._is_viable(floors[rows], present[rows], fixed[rows])]
+            batch = children.take(rows[self._could_win(losses[rows])])
             if self.board.max_vif < np.inf:
-                rows = rows[self._could_meet_vif(fixed[rows])]
+                batch = batch.take(self._could_meet_vif(batch.fixed))
             root, params = self._drop(
-                nodes.root[parents[rows]], nodes.params[parents[rows]], terms[rows]
+                nodes.root[batch.parents], nodes.params[batch.parents], batch.terms
             )
             self._explore(
-                Nodes(root, params, rss[rows], present[rows], fixed[rows]), share / len(starts)
+                Nodes(root, params, batch.rss, batch.present, batch.fixed), share / len(starts)
             )
+
+    def _could_win(self, losses: Array) -> Array:
+        bounds = self.board.bounds if self.board.by_size else self.board.bounds[0]
+        return np.asarray((losses < bounds).any(axis=1))
 
     def _least_loss(self, rss: Array, n_columns: Array, size: Array) -> Array:
         """A lower bound on the loss of models of this size, with no better fit or fewer columns."""
@@ -126,64 +147,82 @@ class BranchAndBound:
             losses[(vifs > self.board.max_vif * (1 + VIF_DOUBT)).any(axis=1)] = np.inf
         self.board.offer_promising(present, losses)
 
-    def _costs(self, nodes: Nodes, free: Array) -> Array:
-        """The rise in RSS from dropping each free term."""
-        costs = (nodes.params**2 / squares(nodes.root))[:, self.starts]
-        for term in np.flatnonzero((self.widths > 1) & free.any(axis=0)):
-            rows, own = free[:, term], self.owners == term
-            upper = triangle(nodes.root[rows][:, own].swapaxes(1, 2))
-            effects = np.linalg.solve(upper.swapaxes(1, 2), nodes.params[rows][:, own, None])
-            costs[rows, term] = squares(effects[..., 0])
-        return costs
-
-    def _children(self, nodes: Nodes) -> tuple[Array, Array, Array, Array, Array]:
+    def _costs(self, nodes: Nodes) -> tuple[Array, Array]:
+        """The rise in RSS from dropping each free term; and L's rows, orthonormal within each."""
         free = nodes.present & ~nodes.fixed
-        costs = np.where(free, self._costs(nodes, free), -1)
+        scale = np.where(free[:, self.owners], squares(nodes.root) ** -0.5, 0)
+        unit, effects = nodes.root * scale[..., None], nodes.params * scale
+        for term in np.flatnonzero((self.widths > 1) & free.any(axis=0)):
+            rows, own = (
+                free[:, term],
+                slice(self.starts[term], self.starts[term] + self.widths[term]),
+            )
+            whiten = np.linalg.inv(triangle(unit[rows, own].swapaxes(1, 2))).swapaxes(1, 2)
+            unit[rows, own] = whiten @ unit[rows, own]
+            effects[rows, own] = (whiten @ effects[rows, own, None])[..., 0]
+        return np.where(free, np.add.reduceat(effects**2, self.starts, axis=1), -1), unit
+
+    def _children(self, nodes: Nodes, costs: Array) -> Children:
         places = np.argsort(np.argsort(-costs, axis=1, kind="stable"), axis=1)
-        parents, terms = np.nonzero(free)
+        parents, terms = np.nonzero(nodes.present & ~nodes.fixed)
         earlier = places[parents] < places[parents, terms][:, None]
         present = nodes.present[parents]
         present[np.arange(len(terms)), terms] = False
         rss = nodes.rss[parents] + costs[parents, terms]
-        return parents, terms, rss, present, nodes.fixed[parents] | earlier
+        return Children(parents, terms, rss, present, nodes.fixed[parents] | earlier)
 
-    def _floors(self, nodes: Nodes, parents: Array, terms: Array, rss: Array) -> Array:
-        """For each of these children, the least RSS that its subtree can have at each size.
+    def _floors(self, nodes: Nodes, children: Children, costs: Array, unit: Array) -> Array:
+        """The least RSS in each child's subtree: at each size, or after each further column goes.
 
-        Dropping several columns costs at least the sum of their separate costs, divided by the
-        largest eigenvalue of the correlations of the free columns' coefficients.
+        Dropping several terms costs at least the sum of their separate costs, divided by the
+        largest eigenvalue of the correlations of their coefficients. So the least rise comes from
+        the cheapest terms or, where columns are counted, from those cheapest by the column.
         """
-        free, variances = nodes.present & ~nodes.fixed, squares(nodes.root)
-        order, used = _pack(free[:, self.owners])
-        unit = nodes.root[np.arange(len(order))[:, None], order]
-        unit *= np.where(used, squares(unit) ** -0.5, 0)[..., None]
-        power = unit @ unit.swapaxes(1, 2)
+        free = children.present & ~children.fixed
+        used, parents = np.unique(children.parents, return_inverse=True)
+        droppable = np.zeros((len(used), len(self.widths)), dtype=bool)
+        np.logical_or.at(droppable, parents, ~children.fixed & nodes.present[children.parents])
+        order, is_real = _pack(droppable[:, self.owners])
+        rows = unit[used[:, None], order] * is_real[..., None]
+        power = rows @ rows.swapaxes(1, 2)
         for _ in range(SQUARINGS):
             power = power @ power
         eigenvalue = squares(power).sum(axis=1) ** (0.5 / 2**SQUARINGS)  # faster than eigh
 
-        separate = np.add.reduceat(nodes.params**2 / variances, self.starts, axis=1)
-        separate = np.where(free, separate / eigenvalue[:, None], np.inf)
-        cheapest = np.pad(np.cumsum(np.sort(separate, axis=1), axis=1), [(0, 0), (1, 0)])
-        further = nodes.present.sum(axis=1)[parents, None] - 1 - np.arange(len(self.board.bounds))
-        floors = cheapest[parents[:, None], np.maximum(further, 0)]
-        floors += (nodes.rss[parents] + separate[parents, terms])[:, None]
-        return np.maximum(floors, rss[:, None])
+        separate = costs[children.parents] / eigenvalue[parents, None]
+        first = nodes.rss[children.parents] + separate[np.arange(len(free)), children.terms]
+        further = np.where(free, separate, np.inf)
+        if not self.board.by_size:
+            further = (further / self.widths)[:, self.owners]
+        further = np.sort(further, axis=1)
+        floors = first[:, None] + np.pad(np.cumsum(further, axis=1), [(0, 0), (1, 0)])
+        if self.board.by_size:
+            count = children.present.sum(axis=1)[:, None] - np.arange(len(self.board.bounds))
+            floors = np.take_along_axis(floors, np.maximum(count, 0), axis=1)
+        else:
+            floors = floors[:, : (free @ self.widths).max(initial=0) + 1]
+        return np.maximum(floors, children.rss[:, None])
 
-    def _is_viable(self, rss: Array, present: Array, fixed: Array) -> Array:
-        """Whether each subtree could hold a model that beats the bound of its size."""
-        is_possible: Array | bool = True
+    def _losses(self, children: Children, rss: Array) -> Array:
+        """The least loss in each subtree, for each entry of `_floors` or at one RSS for all."""
+        present, fixed = children.present, children.fixed
+        top = (present @ self.widths)[:, None]
+        is_possible = np.ones((len(fixed), 1), dtype=bool)
         if self.needs.any():
             fixed = fixed | (fixed @ self.needs)
             present = present & ~(~present @ self.needs.T)
-            is_possible = ~(fixed & ~present).any(axis=1)
-        sizes, least = np.arange(len(self.board.bounds)), fixed.sum(axis=1)[:, None]
-        n_columns = (
-            (fixed @ self.widths)[:, None] - least + sizes if self.widths.max() > 1 else sizes
-        )
-        beats = self._least_loss(rss, n_columns, sizes) < self.board.bounds
-        in_range = (least <= sizes) & (sizes <= present.sum(axis=1)[:, None])
-        return (beats & in_range).any(axis=1) & is_possible
+            is_possible = ~(fixed & ~present).any(axis=1, keepdims=True)
+        least, narrowest = fixed.sum(axis=1)[:, None], (fixed @ self.widths)[:, None]
+        if self.board.by_size:
+            sizes = np.arange(len(self.board.bounds))
+            n_columns = narrowest - least + sizes
+            is_possible = is_possible & (least <= sizes) & (sizes <= present.sum(axis=1)[:, None])
+        else:
+            sizes = least
+            n_columns = narrowest if rss.shape[1] == 1 else top - np.arange(rss.shape[1])
+            widest = narrowest + (self.board.max_size - least) * self.widths.max()
+            is_possible = is_possible & (narrowest <= n_columns) & (n_columns <= widest)
+        return np.where(is_possible, self._least_loss(rss, n_columns, sizes), np.inf)
 
     def _could_meet_vif(self, fixed: Array) -> Array:
         """Further terms only raise a VIF, so the fixed terms must meet the limit by themselves."""
@@ -222,6 +261,10 @@ def enumerate_subsets(board: Leaderboard, progress: Progress) -> None:
     for size in range(1, most + 1):
         subsets = combinations(free, size)
         while chunk := list(islice(subsets, ENUMERATED_AT_ONCE)):
+            if board.is_overdue:
+                rank = np.array(size + len(space.keep) + board.rank_offset)
+                board.leave_unexplored(float(board.loss(np.array(space.design.rss), rank)))
+                return
             members = np.zeros((len(chunk), len(space.terms)), dtype=bool)
             members[:, list(space.keep)] = True
             np.put_along_axis(members, np.array(chunk), True, axis=1)

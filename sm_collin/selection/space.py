@@ -13,7 +13,7 @@ from ..design.basis import Basis
 from ..design.criteria import criterion
 from ..design.deletion import Deletion
 from ..design.design import Design
-from ..design.linalg import Array, lengths, squares
+from ..design.linalg import Array, lengths, rise_without, squares
 from ..design.lookup import find_term
 from ..design.regression import Regression
 from ..design.rows import need_rows
@@ -206,13 +206,19 @@ class Submodel:
     def removals(self) -> list[Candidate]:
         """The models with one term less."""
         root = self.basis.inverse_root
-        after = self.space.denoised(self.rss + (root @ self.effects) ** 2 / squares(root)).tolist()
-        return [
-            Candidate(self.terms - {term}, after[span[0]], self.rank - 1)
-            if len(span := self.spans[term]) == 1 and not self.basis.entangled[span[0]]
-            else Submodel(self.space, self.terms - {term}).candidate
-            for term in self.removable
-        ]
+        params = root @ self.effects
+        rises, candidates = (params**2 / squares(root)).tolist(), []
+        for term in self.removable:
+            span, smaller = self.spans[term], self.terms - {term}
+            if self.basis.dependent.size and self.basis.entangled[span].any():
+                candidates.append(Submodel(self.space, smaller).candidate)
+                continue
+            rss = self.rss + (
+                rises[span[0]] if len(span) == 1 else rise_without(root[span], params[span])
+            )
+            rss = rss if rss > self.space.design.rss_noise else 0.0
+            candidates.append(Candidate(smaller, rss, self.rank - len(span)))
+        return candidates
 
     @quietly
     def additions(self) -> list[Candidate]:

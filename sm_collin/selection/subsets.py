@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -15,9 +17,10 @@ from ..display.canvas import Axes, Figure
 from ..display.selection_plots import plot_sizes
 from ..display.summary import Summary
 from ..display.tables import Table
-from ..display.text import spelled
+from ..display.text import number, spelled
 from ..errors import TooLargeError
 from ..progress import Progress
+from ..storage import Stored
 from .leaderboard import Leaderboard
 from .outcome import Fit, Refit, Selection
 from .search import BranchAndBound, count_subsets, enumerate_subsets
@@ -26,7 +29,22 @@ from .space import CRITERIA, Candidate, Space, Submodel, Terms, as_loss
 MAX_ENUMERATED = 2_000_000
 EXACT_PRESS_TERMS = 12
 PRESS_SHORTLIST = 20
-ALL_SIZES_UNDER_VIF = 20
+# Up to this many free terms, the best of every size costs little more than the best of all.
+SMALL_SEARCH = 20
+SHOWN_RIVALS = 5
+
+
+@dataclass(frozen=True)
+class Limits(Stored):
+    """What a search was asked for."""
+
+    criterion: str
+    max_terms: int | None = None
+    n_best: int = 1
+    max_vif: float | None = None
+    search_limit: int | None = None
+    time_limit: float | None = None
+    progress: bool | None = None
 
 
 class SubsetSelection(Selection[Fit]):
@@ -35,6 +53,10 @@ class SubsetSelection(Selection[Fit]):
     Attributes
     ----------
     criterion : str
+    proven : bool
+        False if the time ran out before `selected` was shown to be the best.
+    gap : float
+        The most by which another model's criterion could be better; 0 if proven.
     notes : list of str
         Where the search was not complete, if anywhere.
 
@@ -47,13 +69,33 @@ class SubsetSelection(Selection[Fit]):
     """
 
     criterion: str
-    _candidates: list[Candidate]
+    proven = True
+    gap = 0.0
+    _candidates: list[Candidate] | None = None  # the best of each size, once they are known
 
     def _search(self, space: Space, **options: Any) -> Terms:
-        return best_subsets(space, self._refit, n_best=1, progress=False, **options)._terms
+        limits = replace(options["limits"], n_best=1, progress=False)
+        return _Search(space, limits).select()[0]
 
-    def _tabulate(self, criteria: list[str]) -> pd.DataFrame:
-        space, candidates = self._space, self._candidates
+    def _by_size(self) -> list[Candidate]:
+        if self._candidates is None:
+            search = _Search(self._space, (self._options or {})["limits"])
+            self._candidates = search.by_size(self._terms)
+            self.notes += [note for note in search.notes if note not in self.notes]
+        return self._candidates
+
+    def _shown(self) -> list[Candidate]:
+        """The table if it is at hand; otherwise the selected model and its best neighbours."""
+        if self._candidates is not None:
+            return self._candidates
+        model = Submodel(self._space, self._terms)
+        near = [*model.removals(), *model.additions()]
+        losses = as_loss(self.criterion, self._space.values(self.criterion, near))
+        rivals = [near[place] for place in np.argsort(losses)[:SHOWN_RIVALS]]
+        return sorted([model.candidate, *rivals], key=lambda candidate: len(candidate.terms))
+
+    def _tabulate(self, candidates: list[Candidate], criteria: list[str]) -> pd.DataFrame:
+        space = self._space
         table = {
             "terms": [tuple(space.names(candidate.terms)) for candidate in candidates],
             "rank": [candidate.rank for candidate in candidates],
@@ -66,28 +108,46 @@ class SubsetSelection(Selection[Fit]):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The best models by number of terms: `terms`, `rank`, `rss`, the criteria, `max_vif`."""
-        has_rows = self._space.regression.rows is not None
-        return self._tabulate([name for name in CRITERIA if has_rows or name != "press"])
+        """The best models by number of terms: `terms`, `rank`, `rss`, the criteria, `max_vif`.
 
-    @property
-    def _is_selected(self) -> list[bool]:
-        return [candidate.terms == self._terms for candidate in self._candidates]
+        Beyond 20 free terms this is a search of its own, and a far longer one, made on first use.
+        """
+        has_rows = self._space.regression.rows is not None
+        return self._tabulate(self._by_size(), [c for c in CRITERIA if has_rows or c != "press"])
 
     def _summary(self) -> Summary:
-        """The selected terms, and the best models of each size with their largest VIF."""
-        table = self._tabulate([self.criterion]).drop(columns="rank")
-        table["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in table.pop("terms")]
-        high = pd.DataFrame({self.criterion: self._is_selected})
+        candidates = self._shown()
+        table = self._tabulate(candidates, [self.criterion]).drop(columns=["rank", "terms"])
+        caption, names = "Best by size (marked: selected)", self._space.names
+        table["terms"] = [", ".join(map(str, names(c.terms))) or "(none)" for c in candidates]
+        if self._candidates is None:
+            caption = "Neighbours (one term away, limits aside; .table has each size's best)"
+            table["terms"] = [
+                " ".join(
+                    [
+                        *(f"+ {n}" for n in names(c.terms - self._terms)),
+                        *(f"- {n}" for n in names(self._terms - c.terms)),
+                    ]
+                )
+                or "(selected)"
+                for c in candidates
+            ]
+        high = pd.DataFrame({self.criterion: [c.terms == self._terms for c in candidates]})
         formats = dict.fromkeys(["aic", "aicc", "bic", "cp", "max_vif"], ".2f")
         priority = -as_loss(self.criterion, table[self.criterion].to_numpy())
-        caption = "Best by size (marked: selected)"
-        return self._summarize(Table(caption, table, formats, high, priority, max_rows=16))
+        unproven = (
+            "The time ran out, so this is the best model found so far, and is unproven. Another "
+            f"could have a better {spelled(self.criterion)} by at most {number(self.gap, 3)}."
+        )
+        shown = Table(caption, table, formats, high, priority, max_rows=16)
+        return self._summarize(shown, None if self.proven else unproven)
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """The criterion by size, the selected model marked."""
-        values = self._tabulate([self.criterion])[self.criterion]
-        return plot_sizes(values, np.array(self._is_selected), self._title, ax)
+        """The criterion of the models that the summary lists, the selected one marked."""
+        candidates = self._shown()
+        values = self._tabulate(candidates, [self.criterion])[self.criterion]
+        is_selected = np.array([candidate.terms == self._terms for candidate in candidates])
+        return plot_sizes(values, is_selected, self._title, ax)
 
 
 def _can_bound(space: Space, most: int, limit: int | None) -> bool:
@@ -103,8 +163,9 @@ def _can_bound(space: Space, most: int, limit: int | None) -> bool:
         )
         raise TooLargeError(
             f"There are {n_free} terms to choose from, and {reason}: about 10^"
-            f"{math.log10(count):.0f} subsets. Use stepwise(), lower max_terms until there are "
-            f"{MAX_ENUMERATED:,} or fewer, or lift the limit with search_limit=None."
+            f"{math.log10(count):.0f} subsets. Use stepwise(), set a time_limit, lower "
+            f"max_terms until there are {MAX_ENUMERATED:,} or fewer, or lift the limit with "
+            "search_limit=None."
         )
     return is_allowed and has_bounds and n_free > 0
 
@@ -127,73 +188,116 @@ def _by_press(space: Space, candidates: list[Candidate], n_best: int) -> list[Ca
     return winners
 
 
-def best_subsets(
-    space: Space,
-    refit: Refit[Fit],
-    criterion: str,
-    max_terms: int | None,
-    n_best: int,
-    max_vif: float | None,
-    search_limit: int | None,
-    progress: bool | None,
-) -> SubsetSelection[Fit]:
-    """The best models of each size, and the best of those."""
-    space.check_criterion(criterion)
-    check_count("n_best", n_best, 1)
-    if search_limit is not None:
-        check_count("search_limit", search_limit, 0)
-    vif_limit = np.inf if max_vif is None else check_number("max_vif", max_vif, 1) * (1 + 1e-12)
-    kept, n_free = Submodel(space, space.keep), len(space.terms) - len(space.keep)
-    most = min(n_free, min(space.design.rank, space.design.nobs - 1) - kept.rank)
-    if max_terms is not None:
-        if check_count("max_terms", max_terms, 0) < len(space.keep):
-            raise ValueError(
-                f"max_terms={max_terms} is less than the {len(space.keep)} kept terms."
+class _Search:
+    """Checks the limits, and runs the search that suits them."""
+
+    def __init__(self, space: Space, limits: Limits) -> None:
+        self.space, self.limits = space, limits
+        self.notes: list[str] = []
+        self.deadline = np.inf
+        if limits.time_limit is not None:
+            self.deadline = time.monotonic() + check_number(
+                "time_limit", limits.time_limit, 0, strict=True
             )
-        most = min(most, max_terms - len(space.keep))
-    if kept.max_vif > vif_limit:
-        raise ValueError(
-            f"max_vif={max_vif:g} cannot be met: the kept terms have {kept.max_vif:.4g}."
+        space.check_criterion(limits.criterion)
+        check_count("n_best", limits.n_best, 1)
+        self.max_vif = np.inf
+        if limits.max_vif is not None:
+            self.max_vif = check_number("max_vif", limits.max_vif, 1) * (1 + 1e-12)
+        kept, self.n_free = Submodel(space, space.keep), len(space.terms) - len(space.keep)
+        if kept.max_vif > self.max_vif:
+            raise ValueError(
+                f"max_vif={limits.max_vif:g} cannot be met: the kept terms have {kept.max_vif:.4g}."
+            )
+        self.most = max(self._most_free_terms(kept), 0)
+        self.can_bound = _can_bound(space, self.most, self._search_limit())
+
+    def _most_free_terms(self, kept: Submodel) -> int:
+        design, max_terms = self.space.design, self.limits.max_terms
+        most = min(self.n_free, min(design.rank, design.nobs - 1) - kept.rank)
+        if max_terms is None:
+            return most
+        if check_count("max_terms", max_terms, 0) < len(kept.terms):
+            raise ValueError(
+                f"max_terms={max_terms} is less than the {len(kept.terms)} kept terms."
+            )
+        return min(most, max_terms - len(kept.terms))
+
+    def _search_limit(self) -> int | None:
+        limit = self.limits.search_limit
+        if limit is None or self.limits.time_limit is not None:
+            return None
+        # PRESS has no bound of its own, and needs the best of every size.
+        return check_count("search_limit", limit, 0) // (
+            2 if self.limits.criterion == "press" else 1
         )
-    can_bound, max_size = _can_bound(space, max(most, 0), search_limit), len(space.keep) + most
 
-    notes, name, wanted = [], criterion, n_best
-    if criterion == "press":
-        is_exact = count_subsets(n_free, most) <= 2**EXACT_PRESS_TERMS
-        name, wanted = "gcv", 2**EXACT_PRESS_TERMS if is_exact else max(PRESS_SHORTLIST, n_best)
-        if not is_exact:
-            notes.append(f"PRESS chose among the {wanted} models of each size with the least GCV.")
-
-    def search(board: Leaderboard) -> list[Candidate]:
+    def _run(self, board: Leaderboard) -> list[Candidate]:
         board.seed()
-        with Progress(progress, "Best subsets", 1.0) as bar:
-            if can_bound:
+        with Progress(self.limits.progress, "Best subsets", 1.0) as bar:
+            if self.can_bound:
                 BranchAndBound(board, bar).run()
             else:
                 enumerate_subsets(board, bar)
         if not board.candidates:
             raise ValueError("No model leaves residuals to be judged by. Keep fewer terms.")
+        self.unexplored = board.unexplored
         return board.candidates
 
-    if max_vif is not None and can_bound and n_free > ALL_SIZES_UNDER_VIF:
-        # To prove that no larger model meets the limit would take a visit to nearly all of them.
-        overall = search(Leaderboard(space, name, 1, max_size, vif_limit, by_size=False))
-        max_size = len(_best(space, name, overall).terms)
-        notes.append(
-            f"No larger model within max_vif has a better {spelled(name)}; none is listed."
-        )
-    candidates = search(Leaderboard(space, name, wanted, max(max_size, 0), vif_limit))
-    if criterion == "press":
-        candidates = _by_press(space, candidates, n_best)
+    def by_size(self, selected: Terms | None = None) -> list[Candidate]:
+        """The best models of each size; `selected`, if it is known, wins a tie."""
+        space, name, wanted = self.space, self.limits.criterion, self.limits.n_best
+        max_size = len(space.keep) + self.most
+        if name == "press":
+            is_exact = count_subsets(self.n_free, self.most) <= 2**EXACT_PRESS_TERMS
+            name, wanted = "gcv", 2**EXACT_PRESS_TERMS if is_exact else max(PRESS_SHORTLIST, wanted)
+            if not is_exact:
+                self.notes.append(
+                    f"PRESS chose among the {wanted} models of each size with the least GCV."
+                )
+        if self.max_vif < np.inf and self.can_bound and self.n_free > SMALL_SEARCH:
+            # To prove that no larger model meets the limit would take a visit to nearly all.
+            max_size = len(self._overall(name) if selected is None else selected)
+            self.notes.append(
+                f"No larger model within max_vif has a better {spelled(name)}; none is listed."
+            )
+        board = Leaderboard(space, name, wanted, max_size, self.max_vif, deadline=self.deadline)
+        board.offer(space.keep if selected is None else selected)
+        candidates = self._run(board)
+        if self.unexplored < np.inf:
+            self.notes.append("The time ran out, so the table's models are unproven.")
+        if self.limits.criterion == "press":
+            return _by_press(space, candidates, self.limits.n_best)
+        return candidates
 
-    title = f"Best subsets by {spelled(criterion)}"
-    title += "" if max_vif is None else f" with VIFs up to {max_vif:g}"
-    outcome = SubsetSelection(space, _best(space, criterion, candidates).terms, refit, title, notes)
-    outcome.criterion, outcome._candidates = criterion, candidates
-    outcome._options = {
-        "criterion": criterion,
-        "max_terms": max_terms,
-        "max_vif": max_vif,
-        "search_limit": search_limit,
-    }
+    def _overall(self, name: str) -> Terms:
+        max_size = len(self.space.keep) + self.most
+        board = Leaderboard(self.space, name, 1, max_size, self.max_vif, False, self.deadline)
+        return _best(self.space, name, self._run(board)).terms
+
+    def select(self) -> tuple[Terms, list[Candidate] | None]:
+        """The best model, and the best of each size if that is how it was found."""
+        name = self.limits.criterion
+        # Perfect fits all tie, and then the smallest is wanted.
+        is_large = self.n_free > SMALL_SEARCH and self.can_bound and self.space.design.rss > 0
+        if is_large and name != "press":
+            return self._overall(name), None
+        candidates = self.by_size()
+        return _best(self.space, name, candidates).terms, candidates
+
+
+def best_subsets(space: Space, refit: Refit[Fit], limits: Limits) -> SubsetSelection[Fit]:
+    """The best model by a criterion."""
+    search, name = _Search(space, limits), limits.criterion
+    terms, candidates = search.select()
+    title = f"Best subsets by {spelled(name)}"
+    title += "" if limits.max_vif is None else f" with VIFs up to {limits.max_vif:g}"
+    outcome = SubsetSelection(space, terms, refit, title, search.notes)
+    outcome.criterion, outcome._candidates, outcome._options = name, candidates, {"limits": limits}
+    if search.unexplored < np.inf:
+        loss = as_loss(name, space.values(name, [Submodel(space, terms).candidate])).item()
+        # The bounds are GCV's, and PRESS is only known to exceed the full model's RSS.
+        least = space.design.rss if name == "press" else search.unexplored
+        outcome.gap = max(loss - least, 0.0)
+        outcome.proven = outcome.gap == 0
     return outcome

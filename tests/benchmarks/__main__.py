@@ -5,6 +5,9 @@ import argparse
 from . import accuracy, advice, coverage, in_memory, parquet, sweep
 
 BENCHMARKS = [
+    in_memory.from_data,
+    in_memory.from_formula,
+    in_memory.best_subset,
     in_memory.collinearity,
     in_memory.variance_factors,
     in_memory.estimators,

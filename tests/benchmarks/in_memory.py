@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from scipy import signal
 from sklearn.linear_model import LogisticRegressionCV, RidgeCV
 from statsmodels.regression.linear_model import OLSResults
@@ -16,6 +17,7 @@ from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 import sm_collin as smc
 
+from ..support import AMES, real
 from .measure import HAS_R, Figure, feols, peak_megabytes, regression, run_r, seconds
 
 
@@ -24,6 +26,83 @@ def _results(y, x):
     model, inverse = sm.OLS(y, x), np.linalg.pinv(x.T @ x)
     model.rank = x.shape[1]
     return OLSResults(model, inverse @ (y @ x), inverse)
+
+
+def _survey(n):
+    """20 numbers and two text factors, as `read_csv` gives them."""
+    y, x = regression(n, 21, 0.5)
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(x[:, 1:]).add_prefix("x")
+    formula = f"y ~ {' + '.join(data)} + region + kind + x0:kind"
+    for name, count in [("region", 12), ("kind", 5)]:
+        data[name] = rng.choice([f"{name} {level}" for level in range(count)], n)
+    return formula, data.assign(y=y)
+
+
+def from_data(times):
+    y, x = regression(400_000 * times, 50)
+    size, repeats = f"{len(y):,} × 50", 3 if times == 1 else 1
+
+    def answer():
+        return str(smc.OLS(y, x).fit().collinearity())
+
+    both = seconds(answer, lambda: sm.OLS(y, x).fit(), repeats=repeats)
+    yield Figure("arrays to printed report / statsmodels' fit", size, *both, 1 / 6)
+    yield Figure("its peak memory / X", size, peak_megabytes(answer), x.nbytes / 1e6, 1.2, "MB")
+
+
+def from_formula(times):
+    repeats = 3 if times == 1 else 1
+    formula, data = _survey(300_000 * times)
+    ours, theirs, fixest = seconds(
+        lambda: str(smc.ols(formula, data).fit().collinearity()),
+        lambda: smf.ols(formula, data).fit(),
+        lambda: feols(formula, data),
+        repeats=repeats,
+    )
+    size = f"{len(data):,} × 40"
+    yield Figure("formula to printed report / `smf.ols(...).fit()`", size, ours, theirs, 0.2)
+    yield Figure("the same / `pyfixest.feols`", size, ours, fixest, 1)
+
+    small = regression(100 * times, 5)
+    runs = (lambda m=m: [m.OLS(*small).fit() for _ in range(500)] for m in (smc, sm))
+    yield Figure("500 small fits / statsmodels'", f"{100 * times:,} × 5", *seconds(*runs), 2)
+
+
+def best_subset(times):
+    for kind, p, target in [
+        ("independent", 100, 1),
+        ("correlated", 60, 2),
+        ("correlated", 80, None),
+    ]:
+        slowest = 0
+        for seed in range(3):  # the effort depends on the draw
+            y, x = regression(1000 * times, p + 1, 0.81 * (kind == "correlated"), seed)
+            noise = y - x[:, 1:6].sum(axis=1)
+            y = y + noise if kind == "correlated" else x[:, 1 : 1 + p // 2].sum(axis=1) + noise
+            res = smc.OLS(y, x).fit()
+            slowest = max(
+                slowest, *seconds(lambda r=res: r.best_subsets(progress=False), repeats=1)
+            )
+        yield Figure(
+            f"best subset, {kind}; slowest of three draws",
+            f"{len(y):,} × {p}",
+            slowest,
+            None,
+            target,
+        )
+    if times == 1:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            res = smc.ols(AMES, real("modeldata/ames")).fit().prune().results
+        size = f"{len(res.collinearity().terms)} terms, {len(res.params)} columns"
+        yield Figure(
+            "best subset, pruned Ames model",
+            size,
+            *seconds(lambda: res.best_subsets(progress=False), repeats=1),
+            None,
+            10,
+        )
 
 
 def _report(n, p, is_ill, target):

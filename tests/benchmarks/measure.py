@@ -29,7 +29,7 @@ class Figure(NamedTuple):
             f"{self.ours:.3g} {self.unit}",
             "" if self.peer is None else f"{self.peer:.3g} {self.unit}",
             "" if self.peer is None else f"{value:.2g}×",
-            "" if self.target is None else f"{self.target:g}{unit}, {verdict}",
+            "" if self.target is None else f"{self.target:.3g}{unit}, {verdict}",
         ]
         return f"| {' | '.join(cells)} |"
 

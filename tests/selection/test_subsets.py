@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
+from sm_collin.selection import subsets
 
 from ..reference.data import load
-from ..support import make_data, rss, vif_by_regression
+from ..support import make_data, rss, vif_by_regression, words
 from .test_stepwise import WIDE
 
 CRITERIA = ["aic", "aicc", "bic", "cp", "gcv", "rsquared_adj", "press"]
@@ -67,7 +68,10 @@ def refit_all(res, columns):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_equals_exhaustive_refits(seed):
+@pytest.mark.parametrize("one_bound", [False, True])
+def test_equals_exhaustive_refits(seed, one_bound, monkeypatch):
+    if one_bound:  # as for a large search
+        monkeypatch.setattr(subsets, "SMALL_SEARCH", 0)
     data = make_data(seed=seed).assign(d=lambda d: d.a + d.b + (seed % 2) * 0.3 * np.cos(d.index))
     res = smc.wls("y ~ a + b + c + d + g + a:b + g:a", data, weights=data.wt).fit()
     design = res.collinearity()._design
@@ -85,6 +89,8 @@ def test_equals_exhaustive_refits(seed):
             selection = res.best_subsets(criterion, n_best=2, **options)
             losses = dict(zip(allowed.terms, allowed[criterion], strict=True))
             assert_allclose(losses[frozenset(selection.selected)], allowed[criterion].min())
+            if one_bound and "max_vif" in options:
+                continue  # the table then stops at the selected size
             found = [losses[frozenset(terms)] for terms in selection.table.terms[[2]]]
             assert_allclose(found, allowed[allowed["size"] == 2][criterion].nsmallest(2))
 
@@ -156,3 +162,43 @@ def test_the_limit_can_be_lifted_and_progress_shown(capsys):
 def test_bad_options(cement, options, message):
     with pytest.raises(ValueError, match=message):
         cement.best_subsets(**options)
+
+
+@given(st.integers(0, 9999), st.sampled_from(CRITERIA[:-1]), st.sampled_from([None, 3.0]))
+def test_one_bound_finds_the_best_of_all_sizes(seed, criterion, max_vif):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(90, 9)) + rng.normal(size=(90, 1))
+    data = pd.DataFrame(x, columns=list("abcdefghi"))
+    for name in "ghi":
+        data[name] = pd.qcut(data[name], rng.integers(3, 7), labels=False).astype(str)
+    data["y"] = x @ (rng.normal(size=9) * (rng.random(9) < 0.6)) / 2 + rng.normal(size=90)
+    res = smc.ols("y ~ a * b + c * g + d + e + I(e**2) + f + h + i", data).fit()
+    options = {"max_vif": max_vif, "keep": "d" * (seed % 2) or ()}
+    expected = res.best_subsets(criterion, **options).selected
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(subsets, "SMALL_SEARCH", 0)
+        assert res.best_subsets(criterion, **options).selected == expected
+
+
+def many(p):
+    rng = np.random.default_rng(0)
+    x = 0.44 * rng.normal(size=(1000, p)) + 0.9 * rng.normal(size=(1000, 1))
+    return smc.OLS(x[:, :5].sum(axis=1) + 2 * rng.normal(size=1000), np.c_[np.ones(1000), x]).fit()
+
+
+def test_printing_a_large_search_does_not_fill_its_table():
+    selection = many(55).best_subsets()
+    assert {"x1", "x2", "x3", "x4", "x5"} <= set(selection.selected)
+    assert "Neighbours" in words(selection)
+    assert selection.plot().axes
+    assert selection._candidates is None
+    assert (selection.proven, selection.gap) == (True, 0)
+
+
+@pytest.mark.parametrize("p", [15, 40])
+def test_a_time_limit_gives_a_bound_on_the_gain(p):
+    res = many(p)
+    hasty, best = res.best_subsets("aic", time_limit=1e-9), res.best_subsets("aic")
+    assert not hasty.proven
+    assert "unproven" in words(hasty)
+    assert 0 <= hasty.results.aic - best.results.aic + 1e-9 <= hasty.gap < np.inf

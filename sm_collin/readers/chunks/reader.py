@@ -19,6 +19,7 @@ from ...design.rows import Rows, check_weights
 from ...design.whitening import Weights, Whitener
 from ...errors import DataError, quietly
 from ..formulas import patsy_state, specs
+from ..formulas.assembly import assemble, read_values
 from ..formulas.encoder import Encoder
 from .expressions import Expressions
 from .learning import learn
@@ -26,7 +27,6 @@ from .sources import Source
 
 # A chunk's matrix is built in pieces that stay in cache, however many dummy columns it has.
 PIECE_CELLS = 2**20
-_DROPPING = patsy.NAAction()  # patsy takes even the text "NaN" for missing
 
 
 @dataclass
@@ -65,7 +65,7 @@ class ChunkReader:
             for piece in (slice(start, start + step) for start in range(0, len(chunk), step)):
                 labels, own = chunk.index[piece], weights[piece]
                 whitener = Whitener(len(own)) if (own == 1).all() else Weights(len(own), own)
-                y, x = (_matrix(side, values, piece, len(own)) for side in self.sides)
+                y, x = (assemble(side, values, piece, len(own)) for side in self.sides)
                 if whitener.nobs:
                     factor = Rows(x, y[:, 0], labels, whitener).factorize(
                         lambda: names, response[0]
@@ -80,13 +80,13 @@ class ChunkReader:
         values, missing = {}, np.zeros(len(chunk), dtype=bool)
         for code, about in (self.sides[0]["factors"] | self.sides[1]["factors"]).items():
             found = self.expressions.evaluate(code, chunk, number)[0]
-            if about["type"] == "categorical":
-                values[code] = _level_codes(code, found, about["categories"], number)
-                missing |= values[code] < 0
-            else:
-                values[code] = np.asarray(found, dtype=float).reshape(len(chunk), -1).T
-                for column in values[code]:
-                    missing |= np.isnan(column)
+            try:
+                values[code], absent = read_values(about, found)
+            except patsy.PatsyError as error:
+                raise DataError(
+                    f"{code} has an unexpected level in chunk {number}. {error}"
+                ) from None
+            missing |= absent
         return values, missing
 
     def _weights(self, chunk: pd.DataFrame, missing: Array) -> Array:
@@ -99,37 +99,6 @@ class ChunkReader:
         weights = chunk[self.weights].to_numpy(dtype=float)
         missing |= np.isnan(weights)
         return check_weights(np.where(missing, 0, weights), name)
-
-
-def _matrix(side: dict[str, Any], values: dict[str, Array], piece: slice, n_rows: int) -> Array:
-    """The columns as patsy would build them, without its Python loop over rows."""
-    columns, start = np.empty((len(side["names"]), n_rows)), 0
-    for _, subterms in side["terms"]:
-        for codes, contrasts, width in subterms:
-            parts = [
-                contrasts[code][0].T[:, values[code][piece]]
-                if code in contrasts
-                else values[code][:, piece]
-                for code in codes
-            ]
-            columns[start : start + width] = reduce(_interact, parts) if parts else 1
-            start += width
-    return columns.T
-
-
-def _interact(first: Array, second: Array) -> Array:
-    """All products of two sets of columns (as rows), the first varying fastest."""
-    return (second[:, None] * first).reshape(-1, first.shape[1])
-
-
-def _level_codes(code: str, values: Any, levels: tuple[Any, ...], number: int) -> Array:
-    """Each row's position among the levels, or −1 if it is missing."""
-    codes, found = pd.Series(values).factorize()
-    positions = {level: position for position, level in enumerate(levels)}
-    positions |= {level: -1 for level in found if _DROPPING.is_categorical_NA(level)}
-    if unknown := [level for level in found if level not in positions]:
-        raise DataError(f"{code} has the unexpected level {unknown[0]!r} in chunk {number}.")
-    return np.array([*(positions[level] for level in found), -1])[codes]
 
 
 def read_chunks(

@@ -83,7 +83,10 @@ def _converted(
     column: pd.Series, readers: list[str], is_response: bool, factors: Collection[str]
 ) -> pd.Series:
     expressions = [code for code in readers if named_variable(code, [column.name]) is None]
-    if isinstance(column.dtype, pd.StringDtype) and compat.STRINGS_AS_OBJECTS:
+    is_text = isinstance(column.dtype, pd.StringDtype)
+    if is_text and not expressions and set(readers).isdisjoint(factors):
+        return column  # a fit makes it a factor without this costly step
+    if is_text and compat.STRINGS_AS_OBJECTS:
         column = column.astype(object)
     if is_response and types.infer_dtype(column) == "boolean":
         return with_numpy_dtype(column).astype(float)

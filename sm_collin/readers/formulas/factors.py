@@ -16,7 +16,7 @@ from patsy.categorical import _CategoricalBox
 
 from ...design.linalg import Array
 from ...design.terms import variables_in
-from ..columns import with_numpy_dtype
+from ..columns import is_number, with_numpy_dtype
 
 
 def is_nullable(column: pd.Series) -> bool:
@@ -24,9 +24,9 @@ def is_nullable(column: pd.Series) -> bool:
     return getattr(column.dtype, "na_value", None) is pd.NA
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     if isinstance(value, _CategoricalBox):
-        return _CategoricalBox(_plain(value.data), value.contrast, value.levels)
+        return _CategoricalBox(plain_value(value.data), value.contrast, value.levels)
     if isinstance(value, pd.api.extensions.ExtensionArray) and not hasattr(value, "categories"):
         return with_numpy_dtype(pd.Series(value)).to_numpy()
     return with_numpy_dtype(value) if isinstance(value, pd.Series) else value
@@ -35,7 +35,7 @@ def _plain(value: Any) -> Any:
 def _complete_rows(arguments: tuple[Any, ...]) -> tuple[Array, list[Any]]:
     """Which rows the arguments all have, and copies of those rows; options pass unchanged."""
     shape = np.shape(arguments[0])[:1]
-    arguments = tuple(map(_plain, arguments))
+    arguments = tuple(map(plain_value, arguments))
     is_data = [bool(shape) and np.shape(argument)[:1] == shape for argument in arguments]
     complete = np.ones(shape, dtype=bool)
     for argument in (argument for argument, flag in zip(arguments, is_data, strict=True) if flag):
@@ -61,13 +61,24 @@ class _SkippingMissing:
     def transform(self, *arguments: Any, **options: Any) -> Any:
         complete, rows = _complete_rows(arguments)
         if complete.all() or not complete.any():
-            return self.inner.transform(*map(_plain, arguments), **options)
+            return self.inner.transform(*map(plain_value, arguments), **options)
         found = np.asarray(self.inner.transform(*rows, **options))
         values = np.full((len(complete), *found.shape[1:]), np.nan)
         values[complete] = found
         if isinstance(arguments[0], pd.Series):  # patsy takes the rows' labels from its factors
             return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, arguments[0].index)
         return values
+
+
+def _distinct(value: Any) -> Any:
+    """A factor's values without their repeats; numbers as they are."""
+    if isinstance(value, _CategoricalBox):
+        is_column = isinstance(value.data, pd.Series | np.ndarray) and value.data.ndim == 1
+        data = pd.Series(value.data).drop_duplicates() if is_column else value.data
+        return _CategoricalBox(data, value.contrast, value.levels)
+    return (
+        value.drop_duplicates() if isinstance(value, pd.Series) and not is_number(value) else value
+    )
 
 
 def _guarded(state: dict[str, Any]) -> dict[str, Any]:
@@ -78,13 +89,22 @@ def _guarded(state: dict[str, Any]) -> dict[str, Any]:
 class CarefulFactor(patsy.EvalFactor):
     """patsy's factor, for which a missing value costs its own row and no other."""
 
+    # While this is set, values go here, and patsy sees only enough to learn their kind and levels.
+    stash: dict[str, Any] | None = None
+
     def memorize_chunk(self, state: dict[str, Any], which_pass: int, data: Any) -> None:
         super().memorize_chunk(_guarded(state), which_pass, data)
 
     def eval(self, memorize_state: dict[str, Any], data: Any) -> Any:
-        state = _guarded(memorize_state)
+        value = self._evaluate(_guarded(memorize_state), data)
+        if self.stash is None:
+            return plain_value(value)
+        self.stash[self.code] = value
+        return plain_value(_distinct(value))
+
+    def _evaluate(self, state: dict[str, Any], data: Any) -> Any:
         try:
-            return _plain(super().eval(state, data))
+            return super().eval(state, data)
         except patsy.PatsyError:
             names = variables_in(self.code, data) if isinstance(data, pd.DataFrame) else []
             if not (nullable := [name for name in names if is_nullable(data[name])]):
@@ -92,7 +112,7 @@ class CarefulFactor(patsy.EvalFactor):
         # NumPy's functions, such as np.where, refuse pd.NA. They get NaN, and its rows are lost.
         converted = pd.DataFrame({name: with_numpy_dtype(data[name]) for name in names})
         missing = data[nullable].isna().any(axis=1).to_numpy()
-        return _blanked(_plain(super().eval(state, converted)), missing)
+        return _blanked(plain_value(super().eval(state, converted)), missing)
 
 
 def _blanked(value: Any, missing: Array) -> Any:
@@ -126,7 +146,7 @@ def formulaic_transforms() -> dict[str, Callable[..., Any]]:
             complete, (rows,) = _complete_rows((values,))
             if not complete.all() and not options["_state"]:
                 transform(rows, *arguments, **options)  # fills the state
-            return transform(_plain(values), *arguments, **options)
+            return transform(plain_value(values), *arguments, **options)
 
         vars(wrapper).update(vars(transform))  # the marks by which formulaic knows its kind
         return wrapper

@@ -14,7 +14,8 @@ from ...design.linalg import Array
 from ...errors import DataError
 from .. import compat
 from ..columns import in_memory, with_numpy_dtype
-from . import specs
+from . import patsy_state, specs
+from .assembly import assemble, read_values
 from .data import check_factors, formula_terms, formula_variables, no_rows_left, tidy
 from .factors import formulaic_transforms, is_nullable, parse
 
@@ -50,7 +51,51 @@ class _Dropping(patsy.NAAction):
         return super().handle_NA(values, is_NAs, origins)
 
 
+def _learn(formula: str, data: pd.DataFrame, env: patsy.EvalEnvironment) -> tuple[Any, Any]:
+    """patsy's descriptions of the two sides, and each factor's values."""
+    parsed, stash = parse(formula), dict[str, Any]()
+    sides = [parsed.lhs_termlist, parsed.rhs_termlist]
+    factors = [factor for side in sides for term in side for factor in term.factors]
+    for factor in factors:
+        factor.stash = stash
+    infos = patsy.design_matrix_builders(sides, lambda: iter([data]), env)
+    for factor in factors:
+        del factor.stash
+    return infos, stash
+
+
+def _is_column(value: Any, index: pd.Index) -> bool:
+    """Whether a value has one entry for each row, so that patsy would have nothing to object."""
+    value = value.data if type(value).__module__ == "patsy.categorical" else value
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return value.index.equals(index)
+    return isinstance(value, np.ndarray) and value.shape[:1] == index.shape
+
+
+def _assembled(formula: str, data: pd.DataFrame, env: patsy.EvalEnvironment) -> Matrices | None:
+    """What `patsy.dmatrices` gives, several times faster; None if the case is not a plain one."""
+    infos, stash = _learn(formula, data, env)
+    if not infos[0].column_names or not all(_is_column(v, data.index) for v in stash.values()):
+        return None
+    sides = [patsy_state.describe(info, data.columns) for info in infos]
+    values, lost = {}, np.zeros(len(data), dtype=bool)
+    for code, about in (sides[0]["factors"] | sides[1]["factors"]).items():
+        values[code], absent = read_values(about, stash[code])
+        lost |= absent
+    kept = np.flatnonzero(~lost) if lost.any() else slice(None)
+    index, frames = data.index[kept], []
+    for side, info in zip(sides, infos, strict=True):
+        matrix = assemble(side, values, kept, len(index))
+        frames.append(pd.DataFrame(matrix, index, info.column_names, copy=False))
+        frames[-1].design_info = info
+    return Matrices(frames[0], frames[1], lost if lost.any() else None, infos[1])
+
+
 def _by_patsy(formula: Any, data: Any, env: patsy.EvalEnvironment, missing: str) -> Matrices:
+    if isinstance(formula, str) and isinstance(data, pd.DataFrame) and len(data):
+        built = _assembled(formula, data, env)
+        if built and (missing == "drop" or built.missing is None):
+            return built
     action = _Dropping(on_NA=missing)
     parsed = parse(formula) if isinstance(formula, str) else formula
     endog, exog = patsy.dmatrices(parsed, data, env, action, return_type="dataframe")
@@ -118,9 +163,12 @@ def from_formula(
     if drop_cols is not None and len(drop_cols):
         exog = exog[[name for name in exog.columns if name not in drop_cols]]
         spec = specs.subset_spec(spec, set(exog.columns))[0]
+    if dropped is None and not any(np.ndim(value) for value in [*args, *options.values()]):
+        missing = "none"  # spares statsmodels another search for missing values
     options |= {"missing_idx": dropped, "missing": missing, "formula": formula}
     model = cls(endog, exog, *args, **options, **{compat.SPEC_ATTRIBUTE: spec})
     model.formula = formula
+    model.data.missing_row_idx = getattr(model.data, "missing_row_idx", [])
     model.data.frame = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
     model.data = compat.detached(model).data
     return model

@@ -69,14 +69,14 @@ def test_likelihood_models_match_car(kind, r_answers):
 
 def test_filip_to_seven_digits_and_the_fit_is_called_unreliable():
     y, x = support.nist("filip")
-    report = smc.OLS(y, x).fit().collinearity()
+    report = smc.OLS(y, x).fit(method="pinv").collinearity()
     assert_allclose(report.vif, support.exact_least_squares(y, x)[1], rtol=1e-7)
     assert report.aliased == []
     assert "unreliable" in words(report)
 
 
 def test_badly_scaled_columns_are_not_aliased(data):
-    res = smc.ols("y ~ I(a * 1e9) + I(b * 1e-9)", data).fit()
+    res = smc.ols("y ~ I(a * 1e9) + I(b * 1e-9)", data).fit(method="pinv")
     assert res.collinearity().aliased == []
     assert "rescale" in res.collinearity().fit_warning
 
