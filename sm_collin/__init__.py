@@ -34,6 +34,7 @@ from .inference.joint import JointEffects
 from .methods.functions import collinearity
 from .methods.influence import Influence
 from .models import GLM, GLS, GLSAR, OLS, WLS, Logit
+from .pruning import prune
 from .resampling.stability import Stability
 from .results import OLSResults, RegressionResults
 from .scanning import ScanResults, scan
@@ -42,7 +43,7 @@ from .selection.stepwise import StepwiseSelection
 from .selection.subsets import SubsetSelection
 from .workflows.remedies import Remedies
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 storage.serve_format_1()
 
@@ -97,6 +98,7 @@ __all__ = [
     "glsar",
     "logit",
     "ols",
+    "prune",
     "register",
     "scan",
     "simulate",

@@ -5,6 +5,7 @@ from functools import cached_property
 from matplotlib import pyplot
 
 import sm_collin as smc
+from sm_collin.selection.regressors import RegressorPruning
 
 ESTIMATORS = [
     "ridge",
@@ -64,6 +65,8 @@ def attributes(report):
     values = {}
     for name in dir(type(report)):
         is_property = isinstance(getattr(type(report), name), property | cached_property)
+        if isinstance(report, RegressorPruning) and name == "results":
+            continue
         if is_property and not name.startswith("_") and name not in absent:
             try:
                 values[name] = getattr(report, name)

@@ -28,7 +28,7 @@ LAYERS = [
     ["results", "scanning"],
     ["glm_results"],
     ["models", "extending"],
-    ["formula", "sklearn"],
+    ["formula", "pruning", "sklearn"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}

@@ -44,7 +44,7 @@ def test_docstrings():
 def test_public_names_have_examples_and_a_place_in_the_reference():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name, member in ({name: getattr(smc, name) for name in smc.__all__} | METHODS).items():
-        assert re.search(rf"[`.]{name}\b", reference), name
+        assert name in METHODS or re.search(rf"sm_collin\.{name}\b", reference), name
         is_exception = inspect.isclass(member) and issubclass(member, Exception)
         assert is_exception or inspect.ismodule(member) or ">>>" in member.__doc__, name
 
@@ -63,7 +63,7 @@ def test_page(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")  # Jupyter's own; the notebook's show on its stderr
-@pytest.mark.parametrize("name", ["bodyfat", "consumption"])
+@pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("docs/examples/*.ipynb"))])
 def test_notebook(name):
     import nbclient
     import nbformat

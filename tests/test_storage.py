@@ -22,7 +22,7 @@ def test_every_format_opens_whole(version):
         stored, expected, (summary, dependencies) = pickle.load(file)
     for name, value in stored.items():
         assert str(value.summary())
-        if USES_FORMULAIC and (hasattr(value, "model") or hasattr(value, "selected")):
+        if USES_FORMULAIC and (hasattr(value, "recode") or hasattr(value, "selected")):
             continue  # statsmodels predicts with the engine in force, not the one that fitted
         actual = numbers(value)
         for attribute, values in expected[name].items():

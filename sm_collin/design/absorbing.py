@@ -41,7 +41,7 @@ def within_design(
         notes=(f"These are the VIFs within {effects}: of what those effects leave.", *design.notes),
         centred_only="absorbed effects leave no origin",
         prior_noise=noise,
-        absorbed=shares[:-1],
+        absorbed=shares[:-1].clip(0, 1),
         df_absorbed=df,
     )
 

@@ -429,3 +429,11 @@ class Design(Stored):
         return replace(
             self, factor=factor, names=[name, *self.names], terms=(Term(name, (0,), ()), *terms)
         )
+
+    def explaining(self, column: int) -> Design:
+        """The design in which one of the columns is the response of the others."""
+        rest = np.delete(np.arange(self.n_columns), column)
+        design = self.select(rest)
+        design.factor.root[:, -1] = self.factor.root[:, column + 1]
+        design.factor.shift[-1] = self.factor.shift[column]
+        return replace(design, response=self.names[column])

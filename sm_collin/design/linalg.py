@@ -76,7 +76,8 @@ def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
     if root.ndim == 2:
         share = root @ root[column]
         share /= share[column]
-        return root - share[:, None] * root[column], share
+        update = np.outer(share, root[column])
+        return np.subtract(root, update, out=update), share
     row = np.take_along_axis(root, np.asarray(column)[..., None, None], axis=-2)
     share = root @ row.swapaxes(-1, -2) / squares(row)[..., None]
     np.put_along_axis(share, np.asarray(column)[..., None, None], 1.0, axis=-2)

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from dataclasses import dataclass
+from itertools import product
 
 from .text import LABEL_WIDTH, WIDTH, display_width, escape_html, escape_latex, shorten
 
 SHORTEST_LABEL = 24
+WRAPPED = 26  # longer text wraps in HTML and LaTeX
+# In characters: what fits in a notebook on a laptop, and in an article's text width
+HTML_WIDTH = 90
+LATEX_WIDTH = 84
+LATEX_ROWS = 45
+_WRAPPING = r"p{12.5em}"
 
 
 def _pad(text: str, width: int, left: bool) -> str:
@@ -69,37 +77,67 @@ class Grid:
         width = max(display_width(line) for cell in lines for line in cell)
         return [[_pad(line, width, left) for line in cell] for cell in lines]
 
-    def _rows(self) -> list[list[tuple[str, bool]]]:
-        columns = [zip(*pair, strict=True) for pair in zip(self.columns, self.high, strict=True)]
-        return [list(row) for row in zip(*columns, strict=True)]
+    def _panels(self, room: int) -> list[list[int]]:
+        """The columns in groups that fit into so many characters, each after the labels."""
+        widths = [
+            min(max(map(display_width, [header, *cells])), WRAPPED if is_text else room) + 2
+            for header, cells, is_text in zip(self.header, self.columns, self.is_text, strict=True)
+        ]
+        panels = [[0]]
+        for position in range(1, len(widths)):
+            if len(panels[-1]) > 1 and sum(widths[j] for j in [*panels[-1], position]) > room:
+                panels.append([0])
+            panels[-1].append(position)
+        return panels
 
     def as_html(self) -> str:
-        def line(cells: list[tuple[str, bool]], tag: str) -> str:
-            parts = []
-            for (text, high), left in zip(cells, self.is_text, strict=True):
-                style = ' class="smc-high"' if high else ' class="smc-text"' if left else ""
-                parts.append(f"<{tag}{style}>{escape_html(text)}</{tag}>")
-            return f"<tr>{''.join(parts)}</tr>"
+        """Wide tables continue below, so that no column hides behind a scroll bar."""
 
-        head = line([(name, False) for name in self.header], "th")
-        body = "\n".join(line(row, "td") for row in self._rows())
-        return (
-            f'<p class="smc-caption">{escape_html(self.caption)}</p><div style="overflow-x:auto">'
-            f"<table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
-        )
+        def cell(tag: str, column: int, text: str, high: bool = False) -> str:
+            kind = "long" if len(text) > WRAPPED else "text"
+            style = ' class="smc-high"' if high else f' class="smc-{kind}"' * self.is_text[column]
+            return f"<{tag}{style}>{escape_html(text)}</{tag}>"
+
+        tables = []
+        for panel in self._panels(HTML_WIDTH):
+            head = "".join(cell("th", j, self.header[j]) for j in panel)
+            rows = (
+                "".join(cell("td", j, self.columns[j][i], self.high[j][i]) for j in panel)
+                for i in range(len(self.columns[0]))
+            )
+            body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+            tables.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
+        return f'<p class="smc-caption">{escape_html(self.caption)}</p>{"".join(tables)}'
 
     def as_latex(self) -> str:
-        def line(cells: list[tuple[str, bool]]) -> str:
-            escaped = [(escape_latex(text), high) for text, high in cells]
-            return " & ".join(rf"\textbf{{{t}}}" if high else t for t, high in escaped) + r" \\"
-
-        alignment = "".join("l" if left else "r" for left in self.is_text)
-        return "\n".join(
-            [
-                escape_latex(self.caption) + "\n",
-                rf"\begin{{tabular}}{{{alignment}}}",
-                line([(name, False) for name in self.header]) + r" \hline",
-                *map(line, self._rows()),
-                r"\end{tabular}",
-            ]
+        """A tabular cannot break, so one that is too long or wide for a page comes in parts."""
+        n_rows = len(self.columns[0])
+        longest = [max(map(display_width, cells), default=0) for cells in self.columns]
+        wraps = [
+            is_text and width > WRAPPED
+            for is_text, width in zip(self.is_text, longest, strict=True)
+        ]
+        depth = max(
+            (-(-width // WRAPPED) for width, w in zip(longest, wraps, strict=True) if w), default=1
         )
+        step = max(LATEX_ROWS // depth, 1)
+
+        def cell(column: int, row: int) -> str:
+            text = escape_latex(self.columns[column][row])
+            if wraps[column]:  # long names may break where they have no space
+                text = re.sub(r"(\\_|:|\{\[\})", r"\1\\allowbreak{}", text)
+            return rf"\textbf{{{text}}}" if self.high[column][row] else text
+
+        parts = [escape_latex(self.caption) + r"\nopagebreak"]
+        for panel, start in product(self._panels(LATEX_WIDTH), range(0, max(n_rows, 1), step)):
+            alignment = "".join(_WRAPPING if wraps[j] else "rl"[self.is_text[j]] for j in panel)
+            rows = range(start, min(start + step, n_rows))
+            lines = [
+                r"\noindent{\footnotesize\setlength{\tabcolsep}{4pt}%",
+                rf"\begin{{tabular}}{{{alignment}}}",
+                " & ".join(escape_latex(self.header[j]) for j in panel) + r" \\ \hline",
+                *(" & ".join(cell(j, i) for j in panel) + r" \\" for i in rows),
+                r"\end{tabular}}\medskip",
+            ]
+            parts.append("\n".join(lines))
+        return "\n\n".join(parts)

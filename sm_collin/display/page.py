@@ -71,11 +71,18 @@ def _height(block: Paragraph | Grid) -> int:
     return block.as_text().count("\n") + 1
 
 
-def fit_to_page(blocks: list[Paragraph | Table], max_lines: int | None) -> list[Paragraph | Grid]:
-    """Cut the longest tables, then drop the most expendable blocks, until the rest fits."""
+def fit_to_page(
+    blocks: list[Paragraph | Table], max_lines: int | None, max_rows: int | None = None
+) -> list[Paragraph | Grid]:
+    """Cut the longest tables, then drop the most expendable blocks, until the rest fits.
+
+    `max_rows` takes the place of each table's own.
+    """
     kept = {place: block for place, block in enumerate(blocks) if not block.is_detail}
     tables = {place: block for place, block in kept.items() if isinstance(block, Table)}
-    rows = {place: min(len(table.frame), table.max_rows) for place, table in tables.items()}
+    rows = {
+        place: min(len(table.frame), max_rows or table.max_rows) for place, table in tables.items()
+    }
     shown = {p: b.grid(rows[p]) if isinstance(b, Table) else b for p, b in kept.items()}
     heights = {place: _height(block) for place, block in shown.items()}
 

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import re
+import sys
 import textwrap
+
+import pandas as pd
 
 from ..storage import Stored
 from .grid import Grid
@@ -11,6 +15,7 @@ from .tables import Table
 from .text import WIDTH, escape_html, escape_latex
 
 MAX_LINES = 70
+PANDAS_MAX_ROWS = 60  # its default, which says nothing of what the user wants
 _STYLE = (
     "<style>"
     ".smc{max-width:62em;line-height:1.45}"
@@ -19,9 +24,11 @@ _STYLE = (
     ".smc .smc-caption{font-weight:600;margin:1.1em 0 .2em}"
     ".smc .smc-note{font-size:.9em;opacity:.8}"
     ".smc code{display:block;margin:.25em 0 .25em 1.5em;background:none;color:inherit}"
-    ".smc table{border-collapse:collapse;margin:0;table-layout:auto;color:inherit}"
+    ".smc table{border-collapse:collapse;margin:0;table-layout:auto;color:inherit;font-size:.92em}"
     ".smc td,.smc th{padding:.2em .7em;text-align:right;font-variant-numeric:tabular-nums}"
     ".smc .smc-text{text-align:left!important}"
+    ".smc .smc-long{text-align:left!important;overflow-wrap:anywhere;min-width:12em}"
+    ".smc table+table{margin-top:.6em}"
     ".smc thead{border-bottom:1px solid rgba(128,128,128,.6)}"
     # Translucent, with the text colour inherited, so that it suits light and dark themes alike.
     ".smc .smc-high{background:rgba(255,140,0,.3);font-weight:600}"
@@ -52,10 +59,25 @@ class Summary(Stored):
         small_print = [Paragraph(note, is_note=True) for note in notes if note]
         return Summary(self.title, *self.blocks, *small_print)
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by name, whole and unrounded, for `to_latex`, `to_excel` or `to_csv`."""
+        found: dict[str, pd.DataFrame] = {}
+        for table in (block for block in self.blocks if isinstance(block, Table)):
+            name = "_".join(
+                re.findall(
+                    r"[a-z]+", table.title.lower().replace("'", "").replace("r²", "rsquared")
+                )
+            )
+            found[f"{name}_2" if name in found else name] = table.frame.copy()
+        return found
+
     def _shown(self) -> list[Paragraph | Grid]:
         """What is printed: everything, or what fits, and a line on the rest."""
         if self.full:
             return [block.grid() if isinstance(block, Table) else block for block in self.blocks]
+        if (max_rows := pd.get_option("display.max_rows")) != PANDAS_MAX_ROWS:
+            return fit_to_page(self.blocks, None, max_rows or sys.maxsize)
         title_lines = len(textwrap.wrap(self.title, WIDTH)) + 1
         return fit_to_page(self.blocks, self.max_lines and self.max_lines - title_lines)
 
@@ -77,10 +99,16 @@ class Summary(Stored):
         )
 
     def as_latex(self) -> str:
-        """A LaTeX fragment, with every row of every table."""
+        """A LaTeX fragment that needs no packages, with every row of every table."""
         title = rf"\textbf{{{escape_latex(self.title)}}}"
-        blocks = (block.grid() if isinstance(block, Table) else block for block in self.blocks)
-        return "\n\n".join([title, *(block.as_latex() for block in blocks)])
+        blocks = (
+            block.grid(None if self.full else len(block.frame))
+            if isinstance(block, Table)
+            else block
+            for block in self.blocks
+        )
+        body = "\n\n".join([title, *(block.as_latex() for block in blocks)])
+        return "{\\raggedright\\setlength{\\parskip}{0.4em}\n" + body + "\n\\par}"
 
     def __repr__(self) -> str:
         return self.as_text()

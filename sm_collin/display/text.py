@@ -11,17 +11,34 @@ import pandas as pd
 WIDTH = 100
 LABEL_WIDTH = 36
 
+_GREEK = {
+    letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    for letter in "αβγδεζηθικλμνξπρστυφχψω"
+}
+# Plain LaTeX has these only as mathematics.
+_MATHEMATICS = (
+    {letter: f"\\{name}" for letter, name in _GREEK.items()}
+    | {letter.upper(): f"\\{_GREEK[letter].title()}" for letter in "γδθλξπσυφψω"}
+    | {"ς": r"\varsigma", "µ": r"\mu", "ℓ": r"\ell", "≈": r"\approx", "·": r"\cdot", "−": "-"}
+    | {"×": r"\times", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "→": r"\to"}
+    | {"‖": r"\|", "√": r"\surd", "∞": r"\infty", "°": r"^\circ", "*": "*"}
+    | {sign: f"^{digit}" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
+    | {sign: f"_{digit}" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+)
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-    | {"≈": r"$\approx$", "·": r"$\cdot$", "×": r"$\times$", "²": "$^2$", "°": r"$^\circ$"}
-    | {"σ": r"$\sigma$", "χ": r"$\chi$", "γ": r"$\gamma$", "β": r"$\beta$", "…": r"\ldots{}"}
+    | {"…": r"\ldots{}", '"': r"\texttt{\char34}", "\n": " "}
+    | dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # Greek that looks like Latin
+    | {sign: f"${command}$" for sign, command in _MATHEMATICS.items()}
 )
 
 
 def escape_latex(text: str) -> str:
-    return text.translate(_LATEX)
+    """Accents come off Greek letters, which plain LaTeX cannot set with them."""
+    bare = (unicodedata.normalize("NFD", sign)[0] if "Ά" <= sign <= "ώ" else sign for sign in text)
+    return (text if text.isascii() else "".join(bare)).translate(_LATEX)
 
 
 def escape_html(text: str) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import listing
+from ..design.criteria import criterion
 from ..design.linalg import Array, Numbers
 from ..design.regression import Regression
 from ..design.spectrum import describe_scaling, scaled_columns
@@ -24,8 +25,9 @@ from ..resampling.stability import Outcome, Repeatable
 from .canonical import Canonical
 from .dominance import dominates
 from .filters import ESTIMATORS, risk, shrinkage
-from .linear_fit import LinearFit, term_vifs
+from .linear_fit import term_vifs
 from .penalties import by_column, by_component, is_labelled
+from .shrunk import ShrunkFit
 from .tuning import choose
 
 SHOWN_COMPONENTS = 8
@@ -35,7 +37,7 @@ PLUG_IN_NOTE = (
 )
 
 
-class ShrinkageFit(LinearFit, Repeatable):
+class ShrinkageFit(ShrunkFit, Repeatable):
     """A ridge or Liu estimate, with the attributes of a statsmodels result.
 
     Attributes
@@ -142,6 +144,13 @@ class ShrinkageFit(LinearFit, Repeatable):
     def rsquared(self) -> float:
         """1 − RSS/TSS on the whitened rows; uncentred if there is no intercept."""
         return 1 - self.ssr / (self._regression.design.tss or np.nan)
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R², adjusted for the effective degrees of freedom."""
+        return float(
+            criterion("rsquared_adj", self._regression.design, self.ssr, self.df_effective)
+        )
 
     @property
     def df_effective(self) -> float:

@@ -19,14 +19,15 @@ from ..display.tables import Table
 from ..display.text import number
 from .filters import ESTIMATORS
 from .glm import Estimate, Liu, Ridge
-from .linear_fit import LinearFit, term_vifs
+from .linear_fit import term_vifs
+from .shrunk import ShrunkFit
 
 
 def _vifs(estimate: Estimate, slopes: Array) -> Array:
     return (squares(estimate.root) * squares(estimate.spreads.T))[slopes]
 
 
-class GLMShrinkageFit(LinearFit):
+class GLMShrinkageFit(ShrunkFit):
     """A ridge or Liu estimate of a GLM, Logit, Probit or Poisson model.
 
     Attributes

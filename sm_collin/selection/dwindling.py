@@ -17,6 +17,7 @@ from .space import Space, Submodel, as_loss
 
 # An update divides by the dropped column's variance. After a larger VIF, factor afresh.
 MAX_UPDATED_VIF = 1e10
+WIDE_ROOT = 100
 
 
 class Dwindling:
@@ -42,6 +43,7 @@ class Dwindling:
         )
         self.root[columns], self.null_vectors[columns] = basis.inverse_root, basis.null_vectors
         self.dependent = columns[basis.dependent]
+        self._n_factored = len(model.terms) // 2 * 2
         self.params, self.rss = self.root @ model.effects, model.rss
 
     @property
@@ -92,7 +94,9 @@ class Dwindling:
         self.dependent, self.null_vectors = self.dependent[stays], self.null_vectors[:, stays]
         vifs = squares(self.root[kept]) * self.space.design.spreads[kept] ** 2
         # Without a column that others depend on, one of those must take its place in the basis.
-        if self.null_vectors[kept].any() or (vifs > MAX_UPDATED_VIF).any():
+        must_factor = self.null_vectors[kept].any() or (vifs > MAX_UPDATED_VIF).any()
+        # Updates keep the root's width, so it pays to narrow it when half the terms have gone.
+        if must_factor or WIDE_ROOT < 2 * self.present.sum() == self._n_factored:
             self._factor()
             return
         for column in kept:

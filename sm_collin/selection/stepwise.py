@@ -90,13 +90,16 @@ class StepwiseSelection(Selection[Fit]):
             else None
         )
 
-    def _summary(self) -> Summary:
-        """The selected terms, and the path with the largest VIF at each step."""
+    def _path_table(self) -> Table:
         formats = dict.fromkeys(["aic", "aicc", "bic", "max_vif", "vif"], ".2f")
         high = self.path[["max_vif"]] > (self._threshold or 10)
         caption = f"Path (marked: VIF above {self._threshold or 10:g})"
         ends = np.abs(np.arange(len(self.path)) - len(self.path) / 2)  # the first and last steps
-        table = Table(caption, self.path, formats, high, ends, max_rows=60)
+        return Table(caption, self.path, formats, high, ends, max_rows=60)
+
+    def _summary(self) -> Summary:
+        """The selected terms, and the path with the largest VIF at each step."""
+        table = self._path_table()
         if self._threshold is None:
             return self._summarize(table)
         warning, cost = self._cost()
@@ -314,6 +317,11 @@ def prune(
     prefer = prefer if prefer is None or isinstance(prefer, str) else as_list(prefer)
     terms, steps, stuck = pruning_path(space, threshold, prefer, reweigh)
     notes = [f"Kept, and still above the threshold: {listing(space.names(stuck))}."] * bool(stuck)
+    if not space.design.has_constant:
+        notes.append(
+            "There is no intercept, so the VIFs are uncentred: they also count each regressor's "
+            "distance from zero, and may drop far too many. Add a constant, unless none is meant."
+        )
     outcome = kind(space, terms, refit, f"Pruning to VIF {threshold:g}", notes)
     outcome.path = pd.DataFrame(steps).rename_axis("step")
     outcome._plotted, outcome._threshold, outcome._spares_fit = (

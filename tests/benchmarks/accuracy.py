@@ -13,7 +13,7 @@ from .. import support
 from .measure import HAS_R, run_r
 
 HEADER = (
-    "| problem | coefficients: `ridge(0)` | statsmodels | R's `lm` "
+    "| problem | coefficients: ours | statsmodels | R's `lm` "
     "| VIFs: ours | statsmodels | inverted correlations |"
 )
 
@@ -43,9 +43,10 @@ def rows():
         y, x = support.nist(name)
         params, vif = support.exact_least_squares(y, x)
         with warnings.catch_warnings(record=True):
-            res = smc.extend(sm.OLS(y, x).fit())
+            res = smc.OLS(y, x).fit()
+            theirs = sm.OLS(y, x).fit()
             loop = [variance_inflation_factor(x, j) for j in range(1, x.shape[1])]
-        cells = [_digits(res.ridge(0).params, params), _digits(res.params, params)]
+        cells = [_digits(res.params, params), _digits(theirs.params, params)]
         cells.append(_digits(_lm(y, x), params) if HAS_R else "")
         inverse = np.diag(np.linalg.inv(np.corrcoef(x[:, 1:].T)))
         cells += [_digits(values, vif) for values in (res.collinearity().vif, loop, inverse)]

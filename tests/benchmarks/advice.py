@@ -55,7 +55,7 @@ def _claims(res, table):
 
     for label, row in rows.iterrows():
         fit = eval(row.call, {"res": res})
-        rsquared = fit.ridge(0).rsquared if hasattr(fit, "model") else fit.rsquared
+        rsquared = fit.ridge(0).rsquared if hasattr(fit, "collinearity") else fit.rsquared
         yield "a remedy has its R²", np.isclose(rsquared, row.rsquared, atol=1e-6)
         if label == "ridge to VIF":
             yield "ridge reaches the threshold", fit.vif.max() <= 10 + 1e-6

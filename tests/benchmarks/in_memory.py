@@ -186,6 +186,15 @@ def influence(times):
 
 
 def selection(times):
+    table = pd.DataFrame(regression(5000 * times, 501, 0.95)[1][:, 1:])
+    yield Figure(
+        "pruning nearly every column",
+        f"{len(table):,} × 500",
+        *seconds(lambda: smc.prune(table), repeats=3),
+        None,
+        1 if times == 1 else None,
+    )
+
     y, x = regression(5000 * times, 41)
     res = _results(y, x)
     both = seconds(lambda: smc.extend(res).stepwise(), lambda: sm.OLS(y, x).fit(), repeats=9)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,3 +70,33 @@ def test_in_full_nothing_is_cut():
 def test_every_summary_names_its_weights_or_errors(data, make, said):
     for name, report in everything.reports(make(data).fit()).items():
         assert said in words(report), name
+
+
+@pytest.fixture
+def wide():
+    x = np.random.default_rng(0).normal(size=(400, 171))
+    return smc.OLS(x[:, 0] + 5 * x[:, 150], np.c_[np.ones(400), x[:, 1:]]).fit().ridge(0.1)
+
+
+def test_exports_are_complete_and_a_cut_keeps_what_matters(wide):
+    summary = wide.summary()
+    assert list(summary.tables) == ["coefficients", "overall"]
+    assert summary.tables["coefficients"].coef.equals(wide.params)
+    assert all(f"\nx{j} &" in summary.as_latex() for j in range(1, 171))
+    assert "\nx150 " in str(wide)
+    assert "\nconst " in str(wide)
+
+
+@pytest.mark.parametrize(("setting", "expected"), [(None, 170), (500, 170), (11, 10)])
+def test_pandas_max_rows_is_honoured(wide, setting, expected):
+    with pd.option_context("display.max_rows", setting):
+        assert len(re.findall(r"^x\d+ ", str(wide), flags=re.MULTILINE)) == expected
+
+
+def test_latex_is_plain_and_wide_tables_come_in_parts():
+    x = np.random.default_rng(0).normal(size=(99, 30))
+    names = ["αβγ Δ", "Σύνολο", "x₁²", *range(27)]
+    summary = smc.collinearity(pd.DataFrame(x, columns=names)).summary(full=True)
+    assert summary.as_latex().replace("–", "").isascii()
+    for head in re.findall(r"<thead>.*?</thead>", summary.as_html()):
+        assert head.count("<th") <= 14

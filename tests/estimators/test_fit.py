@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
+from statsmodels.iolib.summary2 import summary_col
 
 import sm_collin as smc
 
@@ -255,3 +256,16 @@ def test_dominance_names_a_misjudged_rank(data):
     res = smc.ols("y ~ I(a * 1e9) + I(b * 1e-9)", data).fit(method="pinv", cov_type="HC1")
     with pytest.warns(smc.RankWarning), pytest.raises(ValueError, match="misjudged rank"):
         res.ridge(0.1).dominates(res)
+
+
+def test_shrunk_fits_stand_beside_statsmodels_results(cement, tmp_path):
+    logit = smc.logit("pr ~ cap + t2", smc.datasets.nuclear()).fit(disp=0)
+    for res, fit in [(cement, cement.ridge(0.01)), (logit, logit.ridge(0.1))]:
+        table = summary_col([res, fit], stars=False).tables[0]
+        assert table.iloc[0, 1] == f"{fit.params.iloc[0]:.4f}"
+        fit.save(tmp_path / "fit.pickle")
+        assert type(fit).load(tmp_path / "fit.pickle").params.equals(fit.params)
+    assert_allclose(
+        [cement.ridge(0).rsquared, cement.ridge(0).rsquared_adj],
+        [cement.rsquared, cement.rsquared_adj],
+    )

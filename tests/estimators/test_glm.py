@@ -72,7 +72,7 @@ def test_every_method(kind):
     for label, row in remedies.table.iterrows():
         fit = eval(row.call, {"res": res})
         assert_allclose(fit.params, remedies.fits[label].params)
-        if hasattr(fit, "model"):
+        if hasattr(fit, "collinearity"):
             assert_allclose(
                 fit.collinearity().terms.gvif_adjusted.max() ** 2, row.max_vif, rtol=1e-4
             )

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 
 import sm_collin as smc
 from sm_collin.storage import FORMAT_VERSION
@@ -18,13 +20,13 @@ NEW_DATA = make_data(3)
 
 def numbers(stored):
     """An object's numeric attributes and predictions, as plain lists."""
-    if hasattr(stored, "model"):
+    if hasattr(stored, "recode"):
         values = {"params": stored.params, "bse": stored.bse, "ridge": stored.ridge().params}
     elif isinstance(stored, smc.Simulation | smc.NestedTest):
         values = {name: value for name, value in vars(stored).items() if name[0] != "_"}
     else:
         values = everything.attributes(stored)
-    if hasattr(stored, "selected"):
+    if hasattr(stored, "selected") and "rss" in getattr(stored, "path", ["rss"]):
         stored = stored.results
     if hasattr(stored, "predict"):
         values["predict"] = stored.predict(NEW_DATA)
@@ -51,14 +53,45 @@ def objects():
     stored |= everything.reports(fits["wls"])
     stored["scan stepwise"] = fits["scan"].stepwise()
     stored["simulation"] = smc.simulate(20, gamma=0.9, rho=0.4, sigma=1, seed=0)
+    stored |= _beyond_least_squares(
+        make_data(60).assign(z=lambda d: 1 * (d.y > 3), near=lambda d: d.a + d.wt / 9)
+    )
     return stored
+
+
+def _beyond_least_squares(data):
+    """What format 2 is the first to hold."""
+    formula = "z ~ a + I(a**2) + b + g"
+    panel = smc.AR1(0.3, groups=data.index % 4, time=data.index // 4)
+    x = data[["a", "b"]].assign(const=1, square=data.a**2)
+    logit = smc.logit(formula, data).fit(disp=0)
+    counts = smc.extend(smf.poisson(formula, data).fit(disp=0))
+    return {
+        "panel": smc.gls(formula, data, sigma=panel).fit(),
+        "from the factor": smc.ols(f"{formula} + I(b * 1e9)", data).fit(),
+        "recoded": smc.ols(formula, data).fit().recode(),
+        "recoded arrays": smc.OLS(data.y, x).fit().recode().remedies(),
+        "by column": smc.ols("y ~ a + b", data).fit().ridge({"a": 0, "b": 1}),
+        "logit": logit,
+        "glm": smc.glm(formula, data, family=sm.families.Binomial()).fit(),
+        "poisson": counts,
+        "logit ridge": logit.ridge(),
+        "logit liu": logit.liu(),
+        "logit prune": logit.prune(),
+        "logit remedies": logit.remedies(),
+        "logit joint effects": logit.joint_effects(),
+        "cox": smc.collinearity(sm.PHReg(data.wt, data[["a", "b"]]).fit()),
+        "absorbed": smc.collinearity(data[["a", "near", "g"]], absorb="g"),
+        "pruned table": smc.prune(data[["a", "near", "g"]]),
+    }
 
 
 if __name__ == "__main__":
     stored = objects()
     extras = [
         stored["collinearity"].summary(),
-        smc.collinearity(smc.datasets.cement()).dependencies,
+        smc.collinearity(smc.datasets.cement()).dependencies
+        + smc.collinearity(smc.datasets.cement()).findings,
     ]
     content = stored, {name: numbers(value) for name, value in stored.items()}, extras
     with gzip.open(Path(__file__).parent / f"format-{FORMAT_VERSION}.pickle.gz", "wb") as file:

@@ -19,7 +19,7 @@ def test_each_call_gives_its_row(d, right, threshold):
         assert_allclose(fit.rsquared, row.rsquared)
         press = fit.press if hasattr(fit, "press") else fit.criteria()["press"]
         assert_allclose(np.sqrt(press / 200), row.error)
-        if hasattr(fit, "model"):
+        if hasattr(fit, "collinearity"):
             assert_allclose(fit.collinearity().terms.gvif_adjusted.max() ** 2, row.max_vif)
     assert remedies.table.max_vif["ridge to VIF"] <= threshold
 

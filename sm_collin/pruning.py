@@ -1,0 +1,62 @@
+"""Pruning of any table or model."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from .arguments import as_list
+from .design.regression import Regression
+from .extending import extend
+from .readers.families import can_extend, read_any
+from .readers.formulas.encoder import Encoder
+from .scanning import ScanResults
+from .selection.regressors import prune_regressors
+from .selection.space import Names
+from .selection.stepwise import StepwiseSelection
+
+
+def prune(
+    table: object,
+    vif_threshold: float = 10,
+    *,
+    keep: Names = (),
+    prefer: Names = None,
+    intercept: bool | None = None,
+    absorb: Hashable | Iterable[Hashable] = (),
+) -> StepwiseSelection[Any]:
+    """Drop the most inflated terms, one at a time, until no VIF passes the threshold.
+
+    No response is needed. A factor goes or stays whole, and so does a variable with its powers.
+
+    Parameters
+    ----------
+    table : DataFrame, array, model or results
+        Whatever `collinearity` takes. Columns that it leaves out, such as IDs, are not selected.
+        Results that have a `prune` of their own use that, and so have `results`.
+    vif_threshold : float
+    keep : name or list of names
+        Terms that stay, even above the threshold.
+    prefer : list of names, optional
+        The terms that you would rather keep, dearest first.
+    intercept, absorb
+        As for `collinearity`.
+
+    Returns
+    -------
+    StepwiseSelection
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> smc.prune(smc.datasets.cement().drop(columns="y")).selected
+    ['x1', 'x2', 'x3']
+    """
+    effects = as_list(() if absorb is None else absorb)
+    if intercept is None and not effects and (isinstance(table, ScanResults) or can_extend(table)):
+        fit = table if isinstance(table, ScanResults) else extend(table)
+        return fit.prune(vif_threshold, keep=keep, prefer=prefer)
+    design = read_any(table, intercept, effects)[0]
+    return prune_regressors(
+        Regression(design, None, Encoder(design.names)), vif_threshold, keep, prefer
+    )

@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+import sm_collin as smc
+from sm_collin.sklearn import VIFSelector
+
+
+@pytest.mark.filterwarnings("ignore")  # of the checks that are skipped
+@pytest.mark.parametrize("prefer", [None, "fit"])
+def test_check_estimator(prefer):
+    outcomes = check_estimator(VIFSelector(prefer=prefer))
+    assert sum(outcome["status"] == "passed" for outcome in outcomes) > 30
+
+
+def test_frames_with_factors_and_gaps(d):
+    x = d[["a", "b", "g"]].assign(h=pd.Categorical(d.g), c=d.c.mask(d.index < 9), id=d.index)
+    selector = VIFSelector(5, keep=["a"]).set_output(transform="pandas")
+    pd.testing.assert_frame_equal(selector.fit_transform(x), x[["a", "g", "c", "id"]])
+    assert selector.get_support(indices=True).tolist() == [0, 2, 4, 5]
+    assert VIFSelector(5, keep=["a"]).fit_transform(x).shape == (200, 4)
+
+
+def test_the_response_guides_it_when_asked(d):
+    x = d[["a", "b", "age"]]
+    for y in (d.y, d.z.map({0: "no", 1: "yes"})):
+        data = d.assign(y=pd.factorize(y)[0] if y.dtype != float else y)
+        expected = smc.ols("y ~ a + b + age", data).fit().prune(5, prefer="fit").selected
+        assert list(VIFSelector(5, prefer="fit").fit(x, y).get_feature_names_out()) == expected
+    assert VIFSelector(5, keep=[0]).fit(x.to_numpy()).get_support().tolist() == [True, False, True]
+
+
+def test_in_a_grid_search(d):
+    pipeline = make_pipeline(VIFSelector(), LinearRegression())
+    search = GridSearchCV(pipeline, {"vifselector__vif_threshold": [2, np.inf]})
+    search.fit(d[["a", "b"]], d.b - d.a)
+    assert search.best_params_ == {"vifselector__vif_threshold": np.inf}
+
+
+def test_the_package_does_not_import_scikit_learn():
+    script = "import sys, sm_collin; sys.exit('sklearn' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
