@@ -135,7 +135,7 @@ def _separation_warning(results: Results, outcomes: Outcomes) -> str | None:
     if len(set(sides[search.counted])) == 1:
         cause = f"{design.response} has the same outcome in every row"
     elif alone := search.single_terms():
-        cause = f"{listing(alone)} {'each ' * (len(alone) > 1)}separates the outcomes"
+        cause = f"{'Each of ' * (len(alone) > 1)}{listing(alone)} separates the outcomes"
     else:
         cause = f"A combination of {listing(search.terms_in(direction), 5)} separates the outcomes"
     return (

@@ -105,9 +105,11 @@ class Examiner:
         return all(len(self.terms[t].columns) == 1 and not self.terms[t].categorical for t in terms)
 
     def _too_wide(self) -> Finding:
-        design = self.design
+        design, names = self.design, self._names(range(len(self.terms)))
+        if design.nobs == 1:
+            return Finding(names, "exact", "There is only one row, so nothing varies.", vif=np.inf)
         return Finding(
-            self._names(range(len(self.terms))),
+            names,
             "exact",
             f"There are more columns ({self.original.n_columns}) than rows ({design.nobs}), so "
             "least squares cannot tell their effects apart.",

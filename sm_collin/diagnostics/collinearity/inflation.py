@@ -129,6 +129,8 @@ def overall_measures(design: Design) -> pd.Series:
 def term_correlations(design: Design) -> Array:
     """Between terms: the correlation, or for several columns the largest canonical one."""
     design = design.by_term
+    if not design.basis.rank:  # nothing varies
+        return np.zeros((len(design.slope_terms),) * 2)
     bases = []
     for term in design.slope_terms:
         columns = design.basis.coordinates[:, term.columns]

@@ -229,3 +229,9 @@ def test_plot(bodyfat):
     assert left.get_xscale() == "log"
     assert_allclose([bar.get_width() + 1 for bar in left.patches], bodyfat.collinearity().vif)
     assert_allclose(right.images[0].get_array().T, bodyfat.collinearity().variance_proportions)
+
+
+def test_a_table_with_one_complete_row_says_so():
+    report = smc.collinearity(pd.DataFrame({"a": [2.0, np.nan], "b": [3.0, 4.0], "c": [5, 7]}))
+    assert "only one row" in words(report)
+    assert len(report.plot_correlations().axes[0].get_yticklabels()) == 3
