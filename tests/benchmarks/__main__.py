@@ -9,6 +9,7 @@ BENCHMARKS = [
     in_memory.from_formula,
     in_memory.best_subset,
     in_memory.collinearity,
+    in_memory.remedies,
     in_memory.variance_factors,
     in_memory.estimators,
     in_memory.influence,
@@ -26,8 +27,8 @@ TABLES = {
     "sweep": lambda: [*sweep.rows(), *advice.rows()],
     "advice": advice.rows,
 }
-names = [*(benchmark.__name__ for benchmark in BENCHMARKS), *TABLES]
-parser.add_argument("--only", nargs="+", choices=names, default=names[:-2])
+TIMED = [benchmark.__name__ for benchmark in BENCHMARKS]
+parser.add_argument("--only", nargs="+", choices=[*TIMED, *TABLES], default=[*TIMED, "accuracy"])
 parser.add_argument("--times", nargs="+", type=int, default=[1, 10], help="multiples of each size")
 arguments = parser.parse_args()
 

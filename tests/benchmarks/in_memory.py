@@ -135,6 +135,27 @@ def collinearity(times):
         yield from _report(n * times, p, is_ill, target)
 
 
+def _remedies(size, formula, data):
+    fits = iter([smc.ols(formula, data).fit() for _ in range(3)])  # none has anything cached
+    both = seconds(
+        lambda: str(next(fits).remedies()), lambda: smf.ols(formula, data).fit(), repeats=3
+    )
+    return Figure("printed remedies / `smf.ols(...).fit()`", size, *both, 5)
+
+
+def remedies(times):
+    if times > 1:
+        return
+    y, x = regression(100_000, 51, 0.95)
+    data = pd.DataFrame(x[:, 1:]).add_prefix("x")
+    yield _remedies("100,000 × 50", f"y ~ {' + '.join(data)}", data.assign(y=y))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield _remedies("Ames model, 40 terms", AMES, real("modeldata/ames"))
+        formula = "bodyfat ~ triceps + thigh + midarm"
+        yield _remedies("body fat, 20 × 3", formula, smc.datasets.bodyfat())
+
+
 def variance_factors(times):
     p, rng = 100 * times, np.random.default_rng(0)
     res = _results(*regression(20 * p, p + 1, 0.5))
