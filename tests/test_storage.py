@@ -16,6 +16,7 @@ from .support import USES_FORMULAIC
 
 
 @pytest.mark.filterwarnings("ignore:.*kurtosistest")  # statsmodels' summary of so few rows
+@pytest.mark.filterwarnings("ignore:unknown kwargs")  # statsmodels 0.15, of a model from 0.14
 @pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
 def test_every_format_opens_whole(version):
     with gzip.open(Path(__file__).parent / "stored" / f"format-{version}.pickle.gz") as file:
