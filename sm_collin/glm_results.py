@@ -78,6 +78,10 @@ class GLMResults(LikelihoodMethods):
     def __dir__(self) -> list[str]:
         return sorted({*dir(self._results), *dir(LikelihoodMethods)})
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        compat.adapt_stored(self._results)
+
     def predict(
         self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any
     ) -> pd.Series:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -16,7 +17,6 @@ from .support import USES_FORMULAIC
 
 
 @pytest.mark.filterwarnings("ignore:.*kurtosistest")  # statsmodels' summary of so few rows
-@pytest.mark.filterwarnings("ignore:unknown kwargs")  # statsmodels 0.15, of a model from 0.14
 @pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
 def test_every_format_opens_whole(version):
     with gzip.open(Path(__file__).parent / "stored" / f"format-{version}.pickle.gz") as file:
@@ -30,6 +30,12 @@ def test_every_format_opens_whole(version):
             assert_allclose(actual[attribute], values, rtol=1e-7, atol=1e-12, err_msg=attribute)
     assert "<table>" in summary.as_html()
     assert dependencies[0].explained
+
+
+def test_a_stored_glm_keeps_statsmodels_methods():
+    with gzip.open(Path(__file__).parent / "stored" / "format-2.pickle.gz") as file:
+        res = pickle.load(file)[0]["glm"]
+    assert_allclose(-res.model.hessian(res.params) @ res.cov_params(), np.eye(6), atol=1e-4)
 
 
 def test_a_newer_format_is_refused(cement, monkeypatch):

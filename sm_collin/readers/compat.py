@@ -10,6 +10,7 @@ import pandas as pd
 import statsmodels.formula
 from statsmodels.base.data import ModelData, PandasData
 from statsmodels.base.model import Model, Results
+from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools import sm_exceptions
 
 from ..design.linalg import Array
@@ -75,6 +76,25 @@ def detached(model: Model) -> Model:
     has_formula = model_spec(model) is not None and isinstance(model.data, PandasData)
     duplicate.data = shallow_copy(model.data, FormulaData if has_formula else None)
     return duplicate
+
+
+def adapt_stored(results: Results) -> None:
+    """Give a likelihood fit that was stored under statsmodels 0.14 what 0.15 expects of it."""
+    if SPEC_ATTRIBUTE == "design_info":
+        return
+    model = results.model
+    model._init_keys = [key for key in model._init_keys if key != "design_info"]
+    if not isinstance(model, GLM):
+        vars(results).setdefault("_separation_etext", [])
+        return
+    for name in ("offset", "exposure"):
+        is_given = vars(model).setdefault(name, None) is not None
+        vars(model).setdefault(f"_has_{name}", is_given)
+    for name in ("offset", "exposure", "freq_weights", "var_weights"):
+        vars(model).setdefault(f"_{name}_name", None)
+    vars(model).setdefault("_optim_hessian", None)
+    if model.exog is not None:  # else the data were removed
+        vars(model).setdefault("_tmp_like_exog", np.empty_like(model.exog, dtype=float))
 
 
 def fit_options(results: Results) -> dict[str, Any]:
