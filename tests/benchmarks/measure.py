@@ -11,6 +11,10 @@ import numpy as np
 HAS_R = shutil.which("Rscript") is not None
 
 
+def _rounded(value):
+    return f"{float(f'{value:.3g}'):,g}"
+
+
 class Figure(NamedTuple):
     what: str
     size: str
@@ -26,10 +30,10 @@ class Figure(NamedTuple):
         cells = [
             self.what,
             self.size,
-            f"{self.ours:.3g} {self.unit}",
-            "" if self.peer is None else f"{self.peer:.3g} {self.unit}",
+            f"{_rounded(self.ours)} {self.unit}",
+            "" if self.peer is None else f"{_rounded(self.peer)} {self.unit}",
             "" if self.peer is None else f"{value:.2g}×",
-            "" if self.target is None else f"{self.target:.3g}{unit}, {verdict}",
+            "" if self.target is None else f"{_rounded(self.target)}{unit}, {verdict}",
         ]
         return f"| {' | '.join(cells)} |"
 
