@@ -61,7 +61,8 @@ R_FITS = {
         pd.factorize(CRIME["size"], sort=True)[0], COLUMNS, distr="logit"
     ).fit(method="bfgs", maxiter=500, disp=0),
     "negative_binomial": lambda: smf.negativebinomial(f"np.round(violent) ~ {RIGHT}", CRIME).fit(
-        maxiter=500, disp=0
+        method="newton",  # whether BFGS converges here depends on the processor's rounding
+        disp=0,
     ),
     "robust": lambda: smf.rlm(f"violent ~ {RIGHT}", CRIME).fit(),
     "conditional": lambda: ConditionalLogit(1 * (CRIME.urban > 60), COLUMNS, groups=CRIME.w).fit(
