@@ -22,14 +22,15 @@ from .design.linalg import Array
 from .design.rows import check_finite, check_weights
 from .design.serial import AR1, MA1, Panel, Serial
 from .design.whitening import Whitener
-from .errors import DataError, DataWarning, warn
+from .errors import DataError, DataWarning, quietly, warn
 from .glm_results import GLMResults, extend_glm, fit_discrete
 from .readers import compat
 from .readers.columns import Frame, numeric_input
+from .readers.constant import find_constant
 from .readers.formulas import matrices
 from .readers.linear import factor_sigma, read_rows
 from .readers.model_data import design_of, unwrap
-from .readers.solving import Solution, lacks_constant, solve
+from .readers.solving import Solution, solve
 from .readers.times import read_times
 from .results import RegressionResultsWrapper, with_methods
 from .storage import storable
@@ -44,6 +45,11 @@ def _columns(data: Any, argument: str) -> list[tuple[Any, Any]]:
         (name if is_named else f"column {name} of {argument}", column.to_numpy(dtype=float))
         for name, column in frame.items()
     ]
+
+
+@quietly
+def _has_finite_sum(values: Array) -> bool:
+    return bool(np.isfinite(values.sum()))
 
 
 def _warn_if_constant(data: ModelData) -> None:
@@ -108,11 +114,9 @@ class _Extended(FromFormula, linear_model.RegressionModel):
     ) -> ModelData:
         if exog is not None and np.ndim(exog) == 2 and np.shape(exog)[1] == 0:
             raise DataError("The model has no regressors.")
-        skips_search = hasconst is None and missing != "drop" and lacks_constant(exog)
         try:
-            data = super()._handle_data(
-                endog, exog, missing, False if skips_search else hasconst, **kwargs
-            )
+            data = super()._handle_data(endog, exog, missing, False, **kwargs)
+            find_constant(data, hasconst)
         except (MissingDataError, ValueError):
             if len(endog) == 0:
                 raise DataError("There are no rows left to fit: all have missing values.") from None
@@ -126,9 +130,7 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         if not np.isfinite(data.endog).all():
             check_finite(_columns(data.orig_endog, "endog"))
         # statsmodels misses -inf, and looks for NaN only while it looks for a constant.
-        if data.exog is not None and not np.isfinite(
-            data.exog.sum() if skips_search else data.exog.min()
-        ):
+        if data.exog is not None and not _has_finite_sum(data.exog):
             check_finite(_columns(data.orig_exog, "exog"))
         if len(data.endog) > 1 and data.endog[0].tolist() == data.endog[-1].tolist():
             _warn_if_constant(data)

@@ -78,6 +78,11 @@ def detached(model: Model) -> Model:
     return duplicate
 
 
+def search_for_constant(data: ModelData, hasconst: bool | None) -> None:
+    """statsmodels' search: two passes over X, and two SVDs if no one column is constant."""
+    data._handle_constant(hasconst)
+
+
 def adapt_stored(results: Results) -> None:
     """Give a likelihood fit that was stored under statsmodels 0.14 what 0.15 expects of it."""
     if SPEC_ATTRIBUTE == "design_info":

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from statsmodels.base.model import Model
@@ -21,7 +20,6 @@ from .model_data import check_model
 # design is well scaled: with this condition number it keeps eleven digits.
 SMALL_WORK = 2e5
 WELL_SCALED = 1e5
-SAMPLED_ROWS_PER_COLUMN = 4
 
 
 @dataclass(eq=False)
@@ -73,20 +71,3 @@ def solve(model: Model) -> Solution | None:
     except (TypeError, DataError):  # a subclass's own whitening, several responses, huge values
         return None
     return Solution(design, rows) if design.rank else None
-
-
-def lacks_constant(exog: Any) -> bool:
-    """Whether a few rows prove that no columns add up to a constant.
-
-    statsmodels would take two SVDs of the whole matrix to find that out.
-    """
-    if np.ndim(exog) != 2 or np.size(exog) * np.shape(exog)[1] <= SMALL_WORK:
-        return False
-    n_rows, width = np.shape(exog)
-    step = max(n_rows // (SAMPLED_ROWS_PER_COLUMN * width), 1)
-    sample = np.asarray(getattr(exog, "iloc", exog)[::step], dtype=float)
-    if not np.isfinite(sample).all() or (sample[0] * (np.ptp(sample, axis=0) == 0)).any():
-        return False
-    sample = sample / np.maximum(np.abs(sample).max(axis=0), np.finfo(float).tiny)
-    ones = np.ones(len(sample))
-    return bool(np.abs(ones - sample @ np.linalg.lstsq(sample, ones, rcond=None)[0]).max() > 1e-3)
