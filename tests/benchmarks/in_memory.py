@@ -66,7 +66,8 @@ def from_formula(times):
 
     small = regression(100 * times, 5)
     runs = (lambda m=m: [m.OLS(*small).fit() for _ in range(500)] for m in (smc, sm))
-    yield Figure("500 small fits / statsmodels'", f"{100 * times:,} × 5", *seconds(*runs), 2)
+    both = seconds(*runs, repeats=20)  # runs so short are easily disturbed
+    yield Figure("500 small fits / statsmodels'", f"{100 * times:,} × 5", *both, 2)
 
 
 def best_subset(times):
