@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -62,6 +62,13 @@ class Factor(Stored):
         kept = np.append(columns, len(self.minima))
         root = self.root[:, np.append(0, kept + 1)]
         return Factor(root, self.shift[kept], self.minima[columns], self.nobs, self.log_det)
+
+    def mixed(self, mixing: Array) -> Factor:
+        """The factor of XM and y, whose minima are unknown."""
+        root, shift = self.root.copy(), self.shift.copy()
+        root[:, 1:-1] = root[:, 1:-1] @ mixing
+        shift[:-1] = shift[:-1] @ mixing
+        return replace(self, root=root, shift=shift, minima=np.full_like(self.minima, np.nan))
 
     def merge(self, other: Factor) -> Factor:
         """The factor of both sets of rows."""

@@ -1,16 +1,13 @@
-"""Powers and products: which terms are built on which, and where centring is free."""
+"""Powers and products: which terms are built on which."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
 
 import numpy as np
+from scipy.sparse import csgraph
 
-from .design import Design
-from .terms import Term, is_named
-
-# A variable whose mean is within this many standard deviations of zero is as good as centred.
-CENTRED = 0.5
+from .terms import Term
 
 
 def divisors(terms: list[Term]) -> list[list[int]]:
@@ -27,32 +24,13 @@ def divisors(terms: list[Term]) -> list[list[int]]:
     ]
 
 
-def off_centre(design: Design, limit: float = CENTRED) -> dict[Hashable, int]:
-    """The variables in powers or products whose means are far from zero, and their columns."""
-    monomials = [term.monomial for term in design.slope_terms]
-    raised = {base for m in monomials if sum(m.values()) > 1 for base in m}
-    found = {}
-    for term, monomial in zip(design.slope_terms, monomials, strict=True):
-        if len(term.columns) > 1 or term.categorical or list(monomial.values()) != [1]:
-            continue
-        (base,), (column,) = monomial, term.columns
-        offset = design.constant_length * np.abs(design.means[column])
-        if base in raised and is_named(term, base) and offset > limit * design.spreads[column] > 0:
-            found[base] = column
-    return found
-
-
-def is_free_to_centre(design: Design, base: Hashable) -> bool:
-    """Whether the model spans the same space with this variable measured from another origin.
-
-    (a − m)²·b expands into a²·b, a·b and b. So each term in a needs the one with a's power
-    lowered by one, down to the intercept.
-    """
-    monomials = [term.monomial for term in design.slope_terms]
-    present = monomials + [{}] * design.has_constant
-    for monomial in monomials:
-        if base in monomial:
-            lowered = monomial | {base: monomial[base] - 1}
-            if {name: power for name, power in lowered.items() if power} not in present:
-                return False
-    return True
+def product_groups(terms: list[Term]) -> list[list[int]]:
+    """The sets of terms that powers and products connect, by position."""
+    links = np.zeros((len(terms),) * 2, dtype=bool)
+    for term, lower in enumerate(divisors(terms)):
+        links[term, lower] = True
+    if not links.any():
+        return []
+    count, labels = csgraph.connected_components(links, directed=False)
+    groups = (np.flatnonzero(labels == label).tolist() for label in range(count))
+    return [group for group in groups if len(group) > 1]

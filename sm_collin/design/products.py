@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
 from ..errors import quietly
 from .linalg import Array, lengths, squares
-from .terms import Term, multiply
+from .terms import Monomial, Term, multiply
 
 # Candidates are found on a few rows, and then checked on many.
 SCREENED_ROWS = 64
@@ -75,13 +76,30 @@ def recognise_products(terms: Sequence[Term], x: Array, rows: Array | range) -> 
             values = np.asarray(x[np.ix_(checked, columns[[target, *factors]])], dtype=float)
             if _is_product(values[:, 0], values[:, 1:]):
                 made_of[target] = factors
-    monomials: dict[Hashable, dict[Hashable, float]] = {
+    monomials = {
         singles[target].name: multiply(singles[base].monomial for base in bases(target))
         for target in made_of
     }
-    return tuple(
-        replace(term, recognised=tuple(monomials[term.name].items()))
-        if term.name in monomials
-        else term
+    return _with_monomials(terms, monomials)
+
+
+def _with_monomials(terms: Sequence[Term], found: dict[Hashable, Monomial]) -> tuple[Term, ...]:
+    """Mark the stored products, and what a formula builds on them: `g:agesq` is g·age²."""
+    meanings = {
+        base: found[term.name]
         for term in terms
-    )
+        for base, power in term.monomial.items()
+        if term.name in found and power == 1
+    }
+
+    def expanded(base: Hashable, power: float) -> Monomial:
+        return {name: power * own for name, own in meanings.get(base, {base: 1}).items()}
+
+    def marked(term: Term) -> Term:
+        monomial = multiply(starmap(expanded, found.get(term.name, term.monomial).items()))
+        is_built_on_one = term.powers.total() > 1 and monomial != term.monomial
+        if term.name in found or is_built_on_one:
+            return replace(term, recognised=tuple(monomial.items()))
+        return term
+
+    return tuple(map(marked, terms) if found else terms)

@@ -7,9 +7,11 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..storage import Stored
+
+Monomial: TypeAlias = dict[Hashable, float]  # the power of each variable
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Term(Stored):
     categorical : tuple of str
         Those among the factors that have levels.
     recognised : tuple
-        If the numbers show the term to be a power or product of others, its `monomial`.
+        Its `monomial`, if the numbers show it, or a factor of it, to be a product of others.
     """
 
     name: Hashable
@@ -51,7 +53,7 @@ class Term(Stored):
         return total
 
     @property
-    def monomial(self) -> dict[Hashable, float]:
+    def monomial(self) -> Monomial:
         """Like `powers`, but whatever the origin and units, and however the column was made.
 
         `I((a - 50)**2 / 100)` gives {a: 2}, and so does a column that holds a's squares.
@@ -65,14 +67,30 @@ class Term(Stored):
             for code in self.factors
         )
 
+    @property
+    def is_stored_product(self) -> bool:
+        """Whether the data hold this power or product ready made, as `expersq`."""
+        return bool(self.recognised) and self.powers.total() <= 1
+
+    @property
+    def is_plain_product(self) -> bool:
+        """Whether the formula makes it from its variables with no change of origin or units."""
+        trees = filter(None, (_parse(c) for c in self.factors if c not in self.categorical))
+        products = (n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.BinOp))
+        is_scaled = any(
+            isinstance(node.op, ast.Mult) and (_number(node.left) or _number(node.right))
+            for node in products
+        )
+        return dict(self.powers) == self.monomial and not is_scaled
+
     def divides(self, other: Term) -> bool:
         """Whether `other` is this term times something: a higher power, or a product with it."""
         low, high = self.monomial, other.monomial
         return low != high and all(0 < power <= high.get(base, 0) for base, power in low.items())
 
 
-def multiply(monomials: Iterable[Mapping[Any, float]]) -> dict[Hashable, float]:
-    product: dict[Hashable, float] = {}
+def multiply(monomials: Iterable[Mapping[Any, float]]) -> Monomial:
+    product: Monomial = {}
     for monomial in monomials:
         for base, power in monomial.items():
             product[base] = product.get(base, 0) + power
@@ -141,8 +159,8 @@ def _number(node: ast.expr) -> float | None:
         return None
 
 
-def _monomial(node: ast.expr) -> dict[Hashable, float]:
-    def raised(base: ast.expr, exponent: float) -> dict[Hashable, float]:
+def _monomial(node: ast.expr) -> Monomial:
+    def raised(base: ast.expr, exponent: float) -> Monomial:
         return {name: power * exponent for name, power in _monomial(base).items()}
 
     match node:
@@ -199,7 +217,7 @@ def bare_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
     return code if code in columns else None
 
 
-def factor_monomial(code: str) -> dict[Hashable, float]:
+def factor_monomial(code: str) -> Monomial:
     """One numeric expression as a monomial; see `Term.monomial`."""
     tree = _parse(code)
     return {code: 1.0} if tree is None else _monomial(tree)

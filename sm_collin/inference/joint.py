@@ -18,7 +18,7 @@ from ..display.inference_plots import plot_joint
 from ..display.page import Paragraph
 from ..display.summary import Report, Summary
 from ..display.tables import Table
-from ..display.text import number, plus_minus
+from ..display.text import number, p_value, plus_minus
 from ..errors import quietly
 
 SENTENCES = 4  # for each group
@@ -161,9 +161,7 @@ class JointEffects(Report):
 
     def _paragraphs(self, group: int, terms: tuple[Hashable, ...]) -> list[Paragraph]:
         test = self.groups.loc[group]
-        verdict = (
-            f"F = {number(test['statistic'])} on {test['df']} df, p = {number(test['pvalue'], 2)}"
-        )
+        verdict = f"F = {number(test['statistic'])} on {test['df']} df, {p_value(test['pvalue'])}"
         if np.isnan(test["statistic"]):
             verdict = "no test, as the others span them or the covariance has too low a rank"
         numbers = {

@@ -40,6 +40,10 @@ def _shifted(base: object, centre: float) -> str:
     return f"{base} {'+' if centre < 0 else '-'} {abs(centre):.15g}"
 
 
+def _signed(value: float) -> str:
+    return f"{'-' if value < 0 else '+'} {abs(value):.6g}"
+
+
 def _mixture(model: Model, design: Design, term: Term, centres: dict[Hashable, float]) -> Array:
     """Coefficients of the old columns that give the centred form of a stored power or product.
 
@@ -83,6 +87,7 @@ class _Writer:
         self.spec = compat.model_spec(model)
         self.columns = compat.data_columns(model.data)
         self.categorical = specs.spec_levels(self.spec)
+        self.stored = {term.name: term for term in design.terms if term.is_stored_product}
 
     def _code(self, code: Hashable) -> str:
         """formulaic's quoted names, as Python."""
@@ -128,25 +133,28 @@ class _Writer:
 
     def _as_mixture(self, term: Term) -> str:
         mixture = _mixture(self.model, self.design, term, self.recoding.centres)
-        text = self._code(term.name)
+        parts = [self._code(term.name)]
         for other in self.design.slope_terms:
             if other.divides(term) and not other.categorical:
                 product = "*".join(map(self._code, other.factors))
-                text += f" {mixture[other.columns[0]]:+.6g}*{product}".replace(" +", " + ").replace(
-                    " -", " - "
-                )
-        return f"I({text})"
+                parts.append(f"{_signed(mixture[other.columns[0]])}*{product}")
+        constant = self.design.constant_columns
+        parts.append(_signed(mixture[constant] @ self.design.means[constant]))
+        return f"I({' '.join(parts)})"
 
     def term(self, term: Term) -> str:
         centred = self.recoding.centres.keys()
         if term.recognised and not centred.isdisjoint(term.monomial):
-            if self.exactly:
+            if not self.exactly:
+                return ":".join(self._power(*part) for part in term.monomial.items())
+            if term.is_stored_product:
                 return self._as_mixture(term)
-            return ":".join(self._power(*part) for part in term.monomial.items())
         factors = []
         for code in term.factors:
             if code in self.categorical:
                 factors.append(self._factor(code))
+            elif code in self.stored and code != term.name:
+                factors.append(self.term(self.stored[code]))
             elif centred.isdisjoint(monomial := factor_monomial(code)):
                 factors.append(self._code(code))
             else:
@@ -188,7 +196,8 @@ def _from_formula(model: Model, design: Design, formula: str) -> Model | None:
     places[slice(None) if built.missing is None else ~built.missing] = np.arange(len(built.exog))
     places = np.delete(places, list(getattr(model.data, "missing_row_idx", ())))
     x = built.exog.to_numpy()[places]
-    if (places < 0).any() or not _spans_the_same(model.exog, x):
+    is_wider = x.shape[1] > design.n_columns  # a factor whose margin was renamed is coded in full
+    if is_wider or (places < 0).any() or not _spans_the_same(model.exog, x):
         return None
     return sibling(model, x, list(built.exog.columns), formula, built.spec)
 

@@ -13,7 +13,7 @@ from ..arguments import check_number, counted, nearest
 from ..design.linalg import Array, squares
 from ..design.regression import Regression
 from ..design.rows import Rows
-from ..design.terms import variables_in
+from ..design.terms import Term, bare_variable, variables_in
 from ..design.whitening import Part, Weights, Whitener
 from ..errors import DataError
 
@@ -90,7 +90,10 @@ class Perturber:
 
     def __init__(self, regression: Regression, rows: Rows, noise: Noise) -> None:
         self.regression, self.rows, design = regression, rows, regression.design
-        self.products = [term for term in design.terms if term.recognised]
+        self.products = [term for term in design.terms if term.is_stored_product]
+        self.is_built_on_products = any(
+            term.recognised and not term.is_stored_product for term in design.terms
+        )
         self.table = pd.DataFrame(rows.x, columns=design.labels())
         if regression.variables is not None:
             self.table = regression.variables.table()
@@ -130,16 +133,27 @@ class Perturber:
             # Beyond its observed range, a variable may have no logarithm or spline.
             noisy = values + size * rng.standard_normal(len(values))
             table[name] = noisy.clip(np.nanmin(values), np.nanmax(values))
-        is_formula = self.regression.variables is not None
-        x = np.array(self.regression.encoder.matrix(table)[0] if is_formula else table, dtype=float)
-        for term in self.products:
-            before, stored = (
-                self._product(self.rows.x, term.monomial),
-                self.rows.x[:, term.columns[0]],
-            )
-            change = self._product(x, term.monomial) - before
-            x[:, term.columns[0]] = stored + change * (before @ stored) / squares(before)
+        x = self._encode(table)
+        remade = {term: self._remade(term, x) for term in self.products}
+        if self.is_built_on_products:
+            for term, values in remade.items():
+                if name := bare_variable(str(term.name), table):
+                    table[name] = values
+            x = self._encode(table)
+        for term, values in remade.items():
+            x[:, term.columns[0]] = values
         return replace(self.rows, x=x)
+
+    def _encode(self, table: pd.DataFrame) -> Array:
+        is_formula = self.regression.variables is not None
+        return np.array(self.regression.encoder.matrix(table)[0] if is_formula else table, float)
+
+    def _remade(self, term: Term, x: Array) -> Array:
+        """A stored product, in its own units, moved as the variables in `x` have moved."""
+        stored = self.rows.x[:, term.columns[0]]
+        before = self._product(self.rows.x, term.monomial)
+        change = self._product(x, term.monomial) - before
+        return stored + change * (before @ stored) / squares(before)
 
 
 def describe(

@@ -14,7 +14,7 @@ from ..design.lookup import find_columns, find_term
 from ..design.regression import Regression
 from ..display.summary import Report, Summary
 from ..display.tables import Table
-from ..display.text import number
+from ..display.text import number, p_value
 from ..errors import quietly
 from .ftest import f_test
 from .space import CRITERIA, Candidate, Names, Space
@@ -78,7 +78,7 @@ class NestedTest(Report):
     def _summary(self) -> Summary:
         """The test, and the two models' residual sums of squares."""
         verdict = f"F = {number(self.statistic)} on {self.df[0]} and {self.df[1]} df"
-        verdict += f", p = {number(self.pvalue, 3)}."
+        verdict += f", {p_value(self.pvalue, 3)}."
         if self.df[0] == 0:
             verdict += " These columns are aliased: the others span them."
         elif np.isnan(self.statistic):

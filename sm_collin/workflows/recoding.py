@@ -9,12 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..design.centring import worth_centring
 from ..design.design import Design
-from ..design.hierarchy import is_free_to_centre, off_centre
 from ..readers.recoded import Recoding
 
-# Closer to zero than this many standard deviations, a new origin would only spoil the names.
-WORTH_CENTRING = 0.1
 Built = TypeVar("Built")
 
 
@@ -24,11 +22,10 @@ def _round_centre(mean: float, deviation: float) -> float:
 
 
 def plan(design: Design) -> Recoding:
-    """Centre where that is free; take the commonest level for reference; drop empty levels."""
+    """Centre where that pays; take the commonest level for reference; drop empty levels."""
     centres = {
         base: _round_centre(float(design.means[column]), design.deviations[column])
-        for base, column in off_centre(design, WORTH_CENTRING).items()
-        if is_free_to_centre(design, base)
+        for base, column in worth_centring(design).items()
     }
     references: dict[Hashable, int] = {}
     empty: dict[Hashable, list[int]] = {}
@@ -49,6 +46,11 @@ def _crossed(design: Design) -> set[Hashable]:
     return {code for term in design.terms if len(term.factors) > 1 for code in term.factors}
 
 
+def _largest_vif(design: Design) -> float:
+    """Of the finite ones, as no recoding mends exact dependence."""
+    return float(design.term_vifs[np.isfinite(design.term_vifs)].max(initial=0))
+
+
 def changes_vifs(design: Design, recoding: Recoding) -> bool:
     """A factor's own GVIF does not depend on its coding; those of what it multiplies do."""
     return bool(recoding.centres or _crossed(design).intersection(recoding.references))
@@ -62,7 +64,7 @@ def recode(design: Design, build: Callable[[Recoding], tuple[Built, Design]]) ->
     model, recoded = build(recoding)
     # In an interaction, the commonest level may be the one in which a variable varies least.
     risky = _crossed(design).intersection(recoding.references).difference(recoding.empty)
-    if risky and max(recoded.term_vifs) > max(design.term_vifs):
+    if risky and _largest_vif(recoded) > _largest_vif(design):
         safe = {name: level for name, level in recoding.references.items() if name not in risky}
         recoding = replace(recoding, references=safe)
         return build(recoding)[0] if recoding else None

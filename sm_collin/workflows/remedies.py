@@ -13,6 +13,7 @@ import pandas as pd
 from ..arguments import check_number, counted, listing
 from ..design.criteria import criterion
 from ..design.linalg import Array
+from ..design.terms import Term
 from ..design.whitening import Whitener
 from ..diagnostics.collinearity.ties import TieFinder
 from ..display.canvas import Figure
@@ -30,6 +31,7 @@ from ..storage import Stored
 from .recoding import changes_vifs, plan
 
 AS_IS = "as is"
+FROM_PRODUCTS = "What stays high comes from powers or products: judge those together."
 # Where rows are many and none has much leverage, GCV chooses as PRESS would, and reads no rows.
 FEW_ROWS = 1000
 HIGH_LEVERAGE = 0.2
@@ -38,6 +40,10 @@ MAX_PRESS_ROWS = 20_000
 # and the others must gain this much more to be taken over ridge, which is the steadiest.
 WORTHWHILE = 0.02
 OVER_RIDGE = 0.05
+
+
+def _is_factor(term: Term) -> bool:
+    return len(term.factors) == len(term.categorical) == 1
 
 
 @dataclass(eq=False)
@@ -247,11 +253,11 @@ class Remedies(Report, Generic[Fit]):
                 f"{number(before.max_vif, 3)} to {number(trial.max_vif, 3)}"
             )
         if label == "prune":
-            dropped = listing(self._pruning.path["term"].iloc[1:], 5)
-            return (
-                f"{advice}, and R² from {before.rsquared:.4f} to {trial.rsquared:.4f}. It drops "
-                f"{dropped}; the remaining coefficients then carry the dropped effects too."
+            advice += (
+                f", and R² from {before.rsquared:.4f} to {trial.rsquared:.4f}. It drops "
+                f"{self._dropped()}; the remaining coefficients then carry the dropped effects too."
             )
+            return advice + f" {FROM_PRODUCTS}" * (trial.max_vif > self.vif_threshold)
         advice += ", with the same fitted values." * (label == "recode")
         if self._is_entangled and trial.max_vif > self.vif_threshold:
             return (
@@ -259,8 +265,18 @@ class Remedies(Report, Generic[Fit]):
                 f"{pruned.rsquared:.4f}, so report res.joint_effects() instead."
             )
         if trial.max_vif > self.vif_threshold:
-            return f"{advice} The high VIFs come from powers or products: judge those together."
+            return f"{advice} {FROM_PRODUCTS}"
         return advice
+
+    def _dropped(self) -> str:
+        """The pruned terms; a factor by its name as the user wrote it, not as it was recoded."""
+        written = {t.variables: t.name for t in self._regression.design.terms if _is_factor(t)}
+        renamed = {
+            term.name: written.get(term.variables, term.name)
+            for term in self._pruning._space.design.terms
+            if _is_factor(term) and term.name not in written.values()
+        }
+        return listing((renamed.get(name, name) for name in self._pruning.path["term"][1:]), 5)
 
     def _summary(self) -> Summary:
         design, table = self._regression.design, self.table

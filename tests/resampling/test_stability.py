@@ -82,6 +82,16 @@ def test_perturbation_computes_the_terms_again(d, square):
     assert_allclose(draw, smf.ols("y ~ g + age + I(age**2)", d.assign(age=noisy)).fit().params)
 
 
+def test_perturbation_reaches_a_stored_square_in_an_interaction(d):
+    d = d.assign(square=d.age**2)
+    options = {"replications": 1, "seed": 5, "noise": {"age": 0.5}}
+    stored, written = (
+        smc.ols(f"y ~ g * (age + {square})", d).fit().stability("perturb", **options).draws
+        for square in ("square", "I(age**2)")
+    )
+    assert_allclose(stored, written)
+
+
 def test_a_lost_level_is_counted(d):
     d.loc[0, "g"] = "rare"
     stability = smc.ols("y ~ g + a", d).fit().stability(replications=40, seed=0)

@@ -28,6 +28,9 @@ def largest(res):
         "age + rounded + c",
         "age + w + product",
         "Q('the age') * w",
+        "g * (age + square)",
+        "g * (age + rounded)",
+        "w * (age + square)",
     ],
 )
 def test_same_fit_with_less_collinearity(d, right):
@@ -51,6 +54,15 @@ def test_what_is_not_free_is_left_alone(d, right):
     recoded = res.recode()
     assert_allclose(recoded.fittedvalues, res.fittedvalues)
     assert "age -" not in recoded.model.formula
+
+
+def test_centring_that_would_raise_the_vifs_is_neither_done_nor_advised():
+    cpus = real("MASS/cpus")  # cycle time × speed varies little
+    res = smc.ols("perf ~ mmax + syct * estperf + I(syct**2)", cpus).fit()
+    by_hand = smc.ols("perf ~ mmax + center(syct) * center(estperf) + I(center(syct)**2)", cpus)
+    assert largest(by_hand.fit()) > 5 * largest(res) > 50
+    assert largest(res.recode()) == pytest.approx(largest(res))
+    assert "Centring syct and estperf would raise the VIFs" in words(res.collinearity())
 
 
 @pytest.mark.parametrize("factor", ["g", "C(g)", "C(g, Sum)"])

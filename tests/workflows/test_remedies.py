@@ -55,3 +55,12 @@ def test_more_columns_than_rows():
     remedies = smc.OLS(x.sum(axis=1), np.c_[np.ones(20), x]).fit().remedies()
     assert np.isnan(remedies.table.error["as is"])
     assert np.isfinite(remedies.table.error[remedies.for_prediction])
+
+
+def test_pruned_factors_keep_their_names_and_what_stays_high_is_explained():
+    cars = smc.ols("hwy ~ manufacturer + model + displ + I(displ**2)", real("ggplot2/mpg")).fit()
+    assert "It drops manufacturer;" in words(cars.remedies())
+    right = "income + I(income**2) + lunch + english + students + teachers + county + calworks"
+    remedies = smc.ols(f"read ~ {right} + expenditure", real("AER/CASchools")).fit().remedies()
+    assert remedies.table.max_vif[remedies.for_interpretation] > 10
+    assert "What stays high comes from powers" in words(remedies)

@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...design.centring import CENTRED
 from ...design.design import Design
-from ...design.hierarchy import CENTRED
 from ...design.linalg import EPS, Array, drop_column, invert_triangle, squares, triangle
 from ...display.text import number
 from ...storage import Stored

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from ...arguments import counted, listing
+from ...design.centring import is_free_to_centre, off_centre, worth_centring
 from ...design.design import Design
-from ...design.hierarchy import divisors, is_free_to_centre, off_centre
+from ...design.hierarchy import divisors, product_groups
 from ...design.linalg import Array
 from ...design.terms import Term
 from ...display.text import number
 from ...storage import Stored
 from . import wording
+from .relations import Relation, exact_relations, without_redundant
 from .ties import Tie, TieFinder
 
 KINDS = ("exact", "near", "common", "centering", "coding")
@@ -81,6 +82,14 @@ class Examiner:
     def _finder(self) -> TieFinder:
         return TieFinder(self.design, self.threshold)
 
+    @cached_property
+    def _worth_centring(self) -> dict[Hashable, int]:
+        return worth_centring(self.original)
+
+    @cached_property
+    def _relations(self) -> list[Relation]:
+        return exact_relations(self.design, self.bases)
+
     def findings(self) -> list[Finding]:
         """Exact dependence, then ties between variables by size, then origins, then coding."""
         if self.design.rank == self.design.nobs < len(self.owners) + self.design.has_constant:
@@ -88,7 +97,7 @@ class Examiner:
         found = []
         if (self.vifs > self.threshold).any():
             between = sorted([*self._common(), *self._near()], key=lambda finding: -finding.vif)
-            found = [*self._exact(), *between]
+            found = [*map(self._exact, self._relations), *between]
             found += sorted(self._centering(found), key=lambda finding: -finding.vif)
         return [*found, *self._coding()]
 
@@ -97,9 +106,6 @@ class Examiner:
 
     def _columns(self, terms: Iterable[int]) -> list[int]:
         return [column for term in sorted(terms) for column in self.terms[term].columns]
-
-    def _rank(self, terms: Iterable[int]) -> int:
-        return self.design.basis_of(self._columns(terms)).rank
 
     def _are_numbers(self, terms: Iterable[int]) -> bool:
         return all(len(self.terms[t].columns) == 1 and not self.terms[t].categorical for t in terms)
@@ -119,44 +125,30 @@ class Examiner:
 
     # Exact dependence
 
-    def _exact(self) -> Iterator[Finding]:
+    def _exact(self, relation: Relation) -> Finding:
+        design, names = self.design, self._names(relation.terms)
+        column, equation = int(design.aliased[relation.place]), ""
+        if len(names) == 1:
+            statement = self._constant(self.terms[self.owners[column]], column)
+        elif self._are_numbers(relation.terms):
+            statement = f"{listing(names)} are exactly dependent:"
+            vector = design.null_vectors[:, relation.place]
+            equation = wording.exact_equation(design, column, vector)
+        else:
+            statement = self._in_levels(relation.terms)
+        advice = "The coefficients concerned cannot be estimated; the fitted values are sound."
+        if relation.redundant is not None:
+            name = self.terms[relation.redundant].name
+            advice = f"Drop {name}: the fitted values will not change."
+        return Finding(names, "exact", statement, equation, advice, np.inf)
+
+    def _constant(self, term: Term, column: int) -> str:
         design = self.design
-        relations: dict[frozenset[int], list[int]] = {}
-        for place, column in enumerate(design.aliased):
-            if column in self.owners:  # else it is a term's own redundancy
-                members = np.flatnonzero(design.null_vectors[:, place]).tolist()
-                terms = frozenset(self.owners[j] for j in members if j in self.owners)
-                relations.setdefault(terms, []).append(place)
-        for terms, places in relations.items():
-            names, column = self._names(terms), int(design.aliased[places[0]])
-            if len(terms) == 1:
-                value = (
-                    ""
-                    if self.terms[self.owners[column]].categorical
-                    else f" ({design.means[column]:g})"
-                )
-                statement = f"{names[0]} is constant{value}, so its effect cannot be estimated."
-                if design.absorbed is not None and design.absorbed[column] > 0:
-                    extent = "partly" if design.spreads[self._columns(terms)].any() else "wholly"
-                    statement = f"{names[0]} is {extent} absorbed by the fixed effects."
-                yield Finding(names, "exact", statement, advice=self._drop(terms), vif=np.inf)
-            elif self._are_numbers(terms):
-                equation = wording.exact_equation(design, column, design.null_vectors[:, places[0]])
-                statement = f"{listing(names)} are exactly dependent:"
-                yield Finding(names, "exact", statement, equation, self._drop(terms), np.inf)
-            else:
-                yield Finding(names, "exact", self._in_levels(terms), "", self._drop(terms), np.inf)
-
-    def _redundant(self, terms: frozenset[int]) -> int | None:
-        """The last of these terms that the others span, and that no other term is built on."""
-        rank = self._rank(terms)
-        free = (term for term in sorted(terms, reverse=True) if term not in self.bases)
-        return next((t for t in free if self._rank(terms - {t}) == rank), None)
-
-    def _drop(self, terms: frozenset[int]) -> str:
-        if (term := self._redundant(terms)) is None:
-            return "The coefficients concerned cannot be estimated; the fitted values are sound."
-        return f"Drop {self.terms[term].name}: the fitted values will not change."
+        if design.absorbed is not None and design.absorbed[column] > 0:
+            extent = "partly" if design.spreads[list(term.columns)].any() else "wholly"
+            return f"{term.name} is {extent} absorbed by the fixed effects."
+        value = "" if term.categorical else f" ({design.means[column]:g})"
+        return f"{term.name} is constant{value}, so its effect cannot be estimated."
 
     def _in_levels(self, terms: frozenset[int]) -> str:
         """An exact relation that involves factors, told of the term with the fewest columns."""
@@ -192,10 +184,18 @@ class Examiner:
                 vif=self._finder.vifs[group].max(),
             )
 
+    def _new_ties(self) -> Iterator[Tie]:
+        """Without the partners and the ties that exact relations between factors account for."""
+        nested = [r for r in self._relations if not self._are_numbers(r.terms)]
+        for tie in self._finder.ties():
+            partners = without_redundant(tie.partners, nested)
+            if all(partners | {tie.target} != relation.terms for relation in nested):
+                yield replace(tie, partners=sorted(partners))
+
     def _near(self) -> Iterator[Finding]:
         """Ties with the same factors for partners are told together, as are those with none."""
         groups: dict[tuple[int, ...], list[Tie]] = {}
-        for tie in self._finder.ties():
+        for tie in self._new_ties():
             members = [tie.target, *tie.partners]
             is_shared = self._are_numbers([tie.target]) and not self._are_numbers(tie.partners)
             key = tie.partners if is_shared or not tie.partners else [-1, *members]
@@ -245,12 +245,7 @@ class Examiner:
         is_named = np.array([term.name in named for term in self.terms])
         is_worse = np.isfinite(self.vifs) & (self.vifs > ORIGIN_MATTERS * self._finder.vifs)
         is_blamed = (self.vifs > self.threshold) & (is_worse | ~is_named)
-        links = np.zeros((len(self.terms),) * 2, dtype=bool)
-        for term, lower in enumerate(self.divisors):
-            links[term, lower] = True
-        labels = csgraph.connected_components(links, directed=False)[1] if links.any() else None
-        for label in dict.fromkeys(labels[is_blamed]) if labels is not None else ():
-            group = np.flatnonzero(labels == label).tolist()
+        for group in (group for group in product_groups(self.terms) if is_blamed[group].any()):
             vif = self.vifs[group][is_blamed[group]].max()
             statement = f"{self._built_from(group)}, which gives VIFs up to {number(vif, 3)}."
             yield Finding(
@@ -278,12 +273,12 @@ class Examiner:
                 causes[high] |= quotient.intersection(far)
         blamed = [term for term in group if is_blamed[term]]
         culprits = [base for base in far if any(base in causes[term] for term in blamed)]
-        free = [base for base in culprits if is_free_to_centre(self.original, base)]
+        free = [base for base in culprits if base in self._worth_centring]
         if not free:
-            reason = (
-                f"Centring {listing(culprits)} would change this model, which lacks a lower term. "
-            )
-            return reason * bool(culprits) + "Keep these terms, and judge them together."
+            is_free = any(is_free_to_centre(self.original, base) for base in culprits)
+            harm = "raise the VIFs" if is_free else "change this model, which lacks a lower term"
+            reason = f"Centring {listing(culprits)} would {harm}. " * bool(culprits)
+            return f"{reason}Keep these terms, and judge them together."
         advice = f"Centring {listing(free)} before multiplying leaves the fit as it is."
         if "recode" in self.calls:
             advice = f"{self.calls['recode']} centres {listing(free)}, with the same fitted values."

@@ -13,7 +13,7 @@ from ...design.spectrum import describe_scaling
 from ...display.page import Paragraph
 from ...display.summary import Summary
 from ...display.tables import Table
-from ...display.text import WIDTH, number, shorten
+from ...display.text import WIDTH, number, p_value, shorten
 
 if TYPE_CHECKING:
     from .report import CollinearityReport
@@ -169,7 +169,7 @@ def _notes(report: CollinearityReport) -> Iterator[str]:
             f"{number(overall['determinant'], 3)}; Red indicator "
             f"{number(overall['red_indicator'], 3)}; Farrar–Glauber χ² "
             f"{number(overall['farrar_glauber_chi2'])} on {overall['farrar_glauber_df']:.0f} "
-            f"df (p = {number(overall['farrar_glauber_pvalue'], 2)})."
+            f"df ({p_value(overall['farrar_glauber_pvalue'])})."
         )
     yield measures + " inf and NaN mark what exact dependence leaves undefined." * bool(
         report.aliased

@@ -148,3 +148,33 @@ def test_pictures(ames):
     assert abs(names.index("MS_SubClass") - names.index("Bldg_Type")) == 1
     rows = [text.get_text() for text in ames.plot_ties().axes[0].get_yticklabels()]
     assert {"Latitude", "Neighborhood"} < set(rows)
+
+
+@pytest.mark.parametrize("right", ["g * (age + {})", "w * (age + {})", "age + {0} + w + w:{0}"])
+def test_a_stored_square_in_an_interaction_is_read_as_a_written_one(d, right):
+    stored, written = (
+        smc.ols(f"y ~ {right.format(square)}", d.assign(sq=d.age**2)).fit().collinearity().findings
+        for square in ("sq", "I(age ** 2)")
+    )
+    assert stored
+    assert [f.text for f in stored] == [f.text.replace("I(age ** 2)", "sq") for f in written]
+
+
+def test_nested_factors_are_told_once_and_the_drops_hold_together():
+    terms = ["manufacturer", "model", "displ", "drv", "kind"]
+    cars = real("ggplot2/mpg").rename(columns={"class": "kind"})
+    res = smc.ols(f"hwy ~ {' + '.join(terms)}", cars).fit()
+    findings = res.collinearity().findings
+    between_factors = [found.terms for found in findings if "displ" not in found.terms]
+    assert between_factors == [("manufacturer", "model"), ("model", "drv"), ("model", "kind")]
+    dropped = re.findall(r"Drop (\w+):", " ".join(found.text for found in findings))
+    assert dropped == ["manufacturer", "drv"]
+    rest = " + ".join(term for term in terms if term not in dropped)
+    assert_allclose(smf.ols(f"hwy ~ {rest}", cars).fit().fittedvalues, res.fittedvalues)
+
+
+def test_no_term_is_dropped_for_two_relations(d):
+    d = d.assign(total=d.a + d.c, gap=d.a - d.c)
+    res = smc.ols("y ~ a + c + total + gap + total:w + gap:w", d).fit()
+    advice = [found.advice for found in res.collinearity().findings if found.kind == "exact"]
+    assert [text.partition(":")[0] for text in advice] == ["Drop c", "Drop a"]

@@ -1,0 +1,108 @@
+"""Centring the variables in powers and products: where it is free, and whether it helps."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from math import comb
+
+import numpy as np
+
+from .design import Design
+from .hierarchy import product_groups
+from .linalg import Array
+from .terms import Monomial, Term, is_named
+
+# A variable whose mean is within this many standard deviations of zero is as good as centred.
+CENTRED = 0.5
+# Closer to zero than this, a new origin would only spoil the names.
+WORTH_CENTRING = 0.1
+# The largest VIF may rise by this factor, as the price of lowering the others.
+TOLERATED_RISE = 1.1
+
+
+def off_centre(design: Design, limit: float = CENTRED) -> dict[Hashable, int]:
+    """The variables in powers or products whose means are far from zero, and their columns."""
+    monomials = [term.monomial for term in design.slope_terms]
+    raised = {base for m in monomials if sum(m.values()) > 1 for base in m}
+    found = {}
+    for term, monomial in zip(design.slope_terms, monomials, strict=True):
+        if len(term.columns) > 1 or term.categorical or list(monomial.values()) != [1]:
+            continue
+        (base,), (column,) = monomial, term.columns
+        offset = design.constant_length * np.abs(design.means[column])
+        if base in raised and is_named(term, base) and offset > limit * design.spreads[column] > 0:
+            found[base] = column
+    return found
+
+
+def _lowered(monomial: Monomial, base: Hashable, steps: int) -> Monomial:
+    lowered = monomial | {base: monomial[base] - steps}
+    return {name: power for name, power in lowered.items() if power}
+
+
+def is_free_to_centre(design: Design, base: Hashable) -> bool:
+    """Whether the model spans the same space with this variable measured from another origin.
+
+    (a − m)²·b expands into a²·b, a·b and b. So each term in a needs the one with a's power
+    lowered by one, down to the intercept.
+    """
+    monomials = [term.monomial for term in design.slope_terms]
+    present = monomials + [{}] * design.has_constant
+    return all(_lowered(m, base, 1) in present for m in monomials if base in m)
+
+
+def worth_centring(design: Design) -> dict[Hashable, int]:
+    """The variables that are free to centre and the better for it, and their columns.
+
+    Centring nearly always helps. But where a·b is almost constant, as a speed times a duration,
+    the raw product is unrelated to a and b, and the centred one is almost linear in them.
+    """
+    far = off_centre(design, WORTH_CENTRING)
+    chosen = {base: column for base, column in far.items() if is_free_to_centre(design, base)}
+    for group in product_groups(design.slope_terms) if chosen else ():
+        present = {base for term in group for base in design.slope_terms[term].monomial}
+        centres = {base: design.means[chosen[base]] for base in chosen if base in present}
+        if centres and _raises_vifs(design, group, centres):
+            chosen = {base: column for base, column in chosen.items() if base not in centres}
+    return chosen
+
+
+def _raises_vifs(design: Design, group: list[int], centres: dict[Hashable, float]) -> bool:
+    """False too where the terms' units are unknown, so that the centred columns are."""
+    terms = [design.slope_terms[term] for term in group]
+    mixing = np.eye(design.n_columns)
+    for base, centre in centres.items():
+        if (step := _expansion(design, terms, base, centre)) is None:
+            return False
+        mixing = mixing @ step
+    explicit = design.explicit
+    noise = np.append(explicit.noise_xy[:-1] @ np.abs(mixing), 0)
+    centred = replace(explicit, factor=explicit.factor.mixed(mixing), prior_noise=noise)
+    if len(centred.slope_terms) != len(design.slope_terms):
+        return False
+    before, after = design.term_vifs[group], centred.term_vifs[group]
+    is_finite = np.isfinite(before) & np.isfinite(after)
+    return bool(after[is_finite].max(initial=0) > TOLERATED_RISE * before[is_finite].max(initial=0))
+
+
+def _expansion(design: Design, terms: list[Term], base: Hashable, centre: float) -> Array | None:
+    """M such that XM has (base − centre) for base, but for constants, by the binomial theorem."""
+    mixing = np.eye(design.n_columns)
+    for term in (term for term in terms if base in term.monomial):
+        power = round(term.monomial[base])
+        for steps in range(1, power + 1):
+            if not (monomial := _lowered(term.monomial, base, steps)):
+                continue
+            lower = next((other for other in terms if other.monomial == monomial), None)
+            if lower is None or not _are_aligned(lower, term):
+                return None
+            mixing[lower.columns, term.columns] = comb(power, steps) * (-centre) ** steps
+    return mixing
+
+
+def _are_aligned(lower: Term, higher: Term) -> bool:
+    """Whether each column of `higher` is just that of `lower` times a power of a variable."""
+    is_coded_alike = lower.categorical == higher.categorical
+    is_plain = lower.is_plain_product and higher.is_plain_product
+    return is_plain and is_coded_alike and len(lower.columns) == len(higher.columns)
