@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +22,35 @@ WORTH_CENTRING = 0.1
 TOLERATED_RISE = 1.1
 
 
-def off_centre(design: Design, limit: float = CENTRED) -> dict[Hashable, int]:
-    """The variables in powers or products whose means are far from zero, and their columns."""
-    monomials = [term.monomial for term in design.slope_terms]
-    raised = {base for m in monomials if sum(m.values()) > 1 for base in m}
+class Moments(NamedTuple):
+    mean: float
+    deviation: float
+
+
+def _columns_of(design: Design, term: Term, base: Hashable) -> list[int]:
+    """The term's columns if they add up to the variable: it alone, or a slope for each level."""
+    if not term.categorical:
+        is_alone = len(term.columns) == 1 and term.monomial == {base: 1} and is_named(term, base)
+        return list(term.columns) * is_alone
+    factor = term.categorical[0]
+    levels = (design.levels or {}).get(factor)
+    is_split = levels is not None and len(levels.names) == len(term.columns)
+    return list(term.columns) * (is_split and dict(term.powers) == {factor: 1, base: 1})
+
+
+def off_centre(design: Design, limit: float = CENTRED) -> dict[Hashable, Moments]:
+    """The variables in powers or products whose means are far from zero."""
+    terms = design.slope_terms
+    raised = {base for term in terms if sum(term.monomial.values()) > 1 for base in term.monomial}
     found = {}
-    for term, monomial in zip(design.slope_terms, monomials, strict=True):
-        if len(term.columns) > 1 or term.categorical or list(monomial.values()) != [1]:
-            continue
-        (base,), (column,) = monomial, term.columns
-        offset = design.constant_length * np.abs(design.means[column])
-        if base in raised and is_named(term, base) and offset > limit * design.spreads[column] > 0:
-            found[base] = column
+    for term in terms:
+        for base in raised.intersection(term.monomial).difference(term.categorical):
+            if columns := _columns_of(design, term, base):
+                mean = float(design.means[columns].sum())
+                spread = np.linalg.norm(design.basis.matrix[:, columns].sum(axis=1))
+                varies = spread > design.noise_xy[columns].sum()
+                if varies and design.constant_length * abs(mean) > limit * spread:
+                    found[base] = Moments(mean, float(spread / design.constant_length))
     return found
 
 
@@ -52,19 +70,19 @@ def is_free_to_centre(design: Design, base: Hashable) -> bool:
     return all(_lowered(m, base, 1) in present for m in monomials if base in m)
 
 
-def worth_centring(design: Design) -> dict[Hashable, int]:
-    """The variables that are free to centre and the better for it, and their columns.
+def worth_centring(design: Design) -> dict[Hashable, Moments]:
+    """The variables that are free to centre and the better for it.
 
     Centring nearly always helps. But where a·b is almost constant, as a speed times a duration,
     the raw product is unrelated to a and b, and the centred one is almost linear in them.
     """
     far = off_centre(design, WORTH_CENTRING)
-    chosen = {base: column for base, column in far.items() if is_free_to_centre(design, base)}
+    chosen = {base: far[base] for base in far if is_free_to_centre(design, base)}
     for group in product_groups(design.slope_terms) if chosen else ():
         present = {base for term in group for base in design.slope_terms[term].monomial}
-        centres = {base: design.means[chosen[base]] for base in chosen if base in present}
+        centres = {base: chosen[base].mean for base in chosen if base in present}
         if centres and _raises_vifs(design, group, centres):
-            chosen = {base: column for base, column in chosen.items() if base not in centres}
+            chosen = {base: chosen[base] for base in chosen if base not in centres}
     return chosen
 
 

@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
+from ..arguments import listing
 from ..design.design import Design
-from ..design.linalg import Array, lengths, nonzero
+from ..design.linalg import EPS, Array, lengths, nonzero
 from ..design.terms import Term, factor_monomial, names_in
-from ..errors import DataError
+from ..errors import DataError, DataWarning, warn
 from . import compat
 from .formulas import matrices, specs
 from .formulas.encoder import Encoder
 from .submodel import sibling
 
 SAME_SPAN = 1e-9  # the part of a new column, relative to its length, that may lie outside the old
+ROUNDINGS = 10  # a generous count of those that a column has been through
 
 
 @dataclass
@@ -139,7 +141,7 @@ class _Writer:
                 product = "*".join(map(self._code, other.factors))
                 parts.append(f"{_signed(mixture[other.columns[0]])}*{product}")
         constant = self.design.constant_columns
-        parts.append(_signed(mixture[constant] @ self.design.means[constant]))
+        parts.append(_signed(float(mixture[constant] @ self.design.means[constant])))
         return f"I({' '.join(parts)})"
 
     def term(self, term: Term) -> str:
@@ -178,8 +180,10 @@ def _spans_the_same(old: Array, new: Array) -> bool:
         probe = second @ (np.cos(np.arange(second.shape[1])) / nonzero(lengths(second)))
         if not np.isfinite(probe).all():
             return False
-        left = probe - unit @ np.linalg.lstsq(unit, probe, rcond=1e-14)[0]
-        if np.linalg.norm(left) > SAME_SPAN * np.linalg.norm(probe):
+        weights = np.linalg.lstsq(unit, probe, rcond=1e-14)[0]
+        # A centred power of a year is a small difference of large columns, and has their rounding.
+        rounding = ROUNDINGS * EPS * np.abs(weights).sum()
+        if np.linalg.norm(probe - unit @ weights) > SAME_SPAN * np.linalg.norm(probe) + rounding:
             return False
     return True
 
@@ -207,9 +211,12 @@ def recoded_model(model: Model, design: Design, recoding: Recoding) -> Model:
     if compat.model_spec(model) is None:
         return _from_arrays(model, design, recoding.centres)
     attempts = [(recoding, False), (recoding, True), (replace(recoding, centres={}), False)]
-    formulas = (_Writer(model, design, *attempt).formula() for attempt in attempts)
-    for formula in formulas:
+    for attempt, exactly in attempts:
+        formula = _Writer(model, design, attempt, exactly).formula()
         if (recoded := _from_formula(model, design, formula)) is not None:
+            if attempt.centres != recoding.centres:
+                names = listing(recoding.centres)
+                warn(f"Centring {names} would change the fit, and was not done.", DataWarning)
             return recoded
     raise DataError(
         "The formula no longer gives this model's columns: the data have changed, or columns were "

@@ -23,10 +23,7 @@ def _round_centre(mean: float, deviation: float) -> float:
 
 def plan(design: Design) -> Recoding:
     """Centre where that pays; take the commonest level for reference; drop empty levels."""
-    centres = {
-        base: _round_centre(float(design.means[column]), design.deviations[column])
-        for base, column in worth_centring(design).items()
-    }
+    centres = {base: _round_centre(*moments) for base, moments in worth_centring(design).items()}
     references: dict[Hashable, int] = {}
     empty: dict[Hashable, list[int]] = {}
     for name, levels in (design.levels or {}).items():

@@ -32,6 +32,7 @@ from .recoding import changes_vifs, plan
 
 AS_IS = "as is"
 FROM_PRODUCTS = "What stays high comes from powers or products: judge those together."
+AS_ONE = "Pruning judges a variable and its powers as one term; apart, their VIFs stay high."
 # Where rows are many and none has much leverage, GCV chooses as PRESS would, and reads no rows.
 FEW_ROWS = 1000
 HIGH_LEVERAGE = 0.2
@@ -219,9 +220,22 @@ class Remedies(Report, Generic[Fit]):
         vifs = self.table["max_vif"]
         if not vifs[AS_IS] > self.vif_threshold:
             return AS_IS
-        unpruned = "recode" if vifs.get("recode", np.inf) < vifs[AS_IS] else AS_IS
+        unpruned = "recode" if self._recoding_helps else AS_IS
         is_needless = vifs[unpruned] <= self.vif_threshold or not self._is_entangled
         return unpruned if is_needless or self._pruning._is_costly else "prune"
+
+    def _is_lower(self, label: str) -> bool:
+        return self._trials[label].max_vif < (1 - WORTHWHILE) * self._trials[AS_IS].max_vif
+
+    def _n_inflated(self, label: str) -> int:
+        return int((self._fit(label)._read().design.term_vifs > self.vif_threshold).sum())
+
+    @cached_property
+    def _recoding_helps(self) -> bool:
+        design = self._regression.design
+        if "recode" not in self._trials or not changes_vifs(design, plan(design)):
+            return False
+        return self._is_lower("recode") or self._n_inflated("recode") < self._n_inflated(AS_IS)
 
     @cached_property
     def _is_entangled(self) -> bool:
@@ -247,7 +261,12 @@ class Remedies(Report, Generic[Fit]):
         label, before = self.for_interpretation, self._trials[AS_IS]
         trial, pruned = self._trials[label], self._trials["prune"]
         advice = "For interpretation, keep the fit as it is."
-        if label != AS_IS:
+        if label == "recode" and not self._is_lower(label):
+            advice = (
+                f"For interpretation, take {trial.call}: the terms past the threshold fall from "
+                f"{self._n_inflated(AS_IS)} to {self._n_inflated(label)}"
+            )
+        elif label != AS_IS:
             advice = (
                 f"For interpretation, take {trial.call}: the largest VIF falls from "
                 f"{number(before.max_vif, 3)} to {number(trial.max_vif, 3)}"
@@ -257,7 +276,7 @@ class Remedies(Report, Generic[Fit]):
                 f", and R² from {before.rsquared:.4f} to {trial.rsquared:.4f}. It drops "
                 f"{self._dropped()}; the remaining coefficients then carry the dropped effects too."
             )
-            return advice + f" {FROM_PRODUCTS}" * (trial.max_vif > self.vif_threshold)
+            return advice + f" {AS_ONE}" * (trial.max_vif > self.vif_threshold)
         advice += ", with the same fitted values." * (label == "recode")
         if self._is_entangled and trial.max_vif > self.vif_threshold:
             return (

@@ -15,6 +15,10 @@ def _largest(fit):
     return fit.collinearity().terms.gvif_adjusted.max() ** 2
 
 
+def _n_inflated(fit):
+    return (fit.collinearity().terms.gvif_adjusted ** 2 > 10).sum()
+
+
 def _formulas(table):
     """The sweep's model, and the same with a square and an interaction."""
     if (formula := formula_for(table)) is None:
@@ -60,7 +64,7 @@ def _claims(res, table):
         if label == "ridge to VIF":
             yield "ridge reaches the threshold", fit.vif.max() <= 10 + 1e-6
         if label == remedies.for_interpretation != "as is":
-            is_lower = _largest(fit) < vifs.max()
+            is_lower = _largest(fit) < vifs.max() or _n_inflated(fit) < _n_inflated(res)
             yield (
                 "the advised fit has its lower VIF",
                 is_lower and np.isclose(_largest(fit), row.max_vif),

@@ -31,6 +31,8 @@ def largest(res):
         "g * (age + square)",
         "g * (age + rounded)",
         "w * (age + square)",
+        "g + g:age",
+        "0 + g + g:age",
     ],
 )
 def test_same_fit_with_less_collinearity(d, right):
@@ -54,6 +56,14 @@ def test_what_is_not_free_is_left_alone(d, right):
     recoded = res.recode()
     assert_allclose(recoded.fittedvalues, res.fittedvalues)
     assert "age -" not in recoded.model.formula
+
+
+@pytest.mark.parametrize("powers", ["I(year**2) + I(year**3)", "square"])
+def test_powers_of_a_year(d, powers):
+    d = d.assign(year=1990.0 + d.index % 25).eval("square = year**2 / 100")
+    res = smc.ols(f"y ~ g * (year + {powers})", d).fit()
+    assert_allclose(res.recode().fittedvalues, res.fittedvalues, atol=1e-5)
+    assert largest(res.recode()) < 30 < 1e10 < largest(res)
 
 
 def test_centring_that_would_raise_the_vifs_is_neither_done_nor_advised():

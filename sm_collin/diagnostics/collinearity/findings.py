@@ -83,8 +83,8 @@ class Examiner:
         return TieFinder(self.design, self.threshold)
 
     @cached_property
-    def _worth_centring(self) -> dict[Hashable, int]:
-        return worth_centring(self.original)
+    def _worth_centring(self) -> set[Hashable]:
+        return set(worth_centring(self.original))
 
     @cached_property
     def _relations(self) -> list[Relation]:
@@ -254,10 +254,14 @@ class Examiner:
 
     def _built_from(self, group: list[int]) -> str:
         higher = [term for term in group if self.divisors[term]]
-        lowest = listing(self._names(term for term in group if term not in higher))
+        lower = [term for term in group if term not in higher]
+        covered = {base for term in lower for base in self.terms[term].monomial}
+        # As x in g + g:x, a variable may have no term of its own.
+        others = [b for term in higher for b in self.terms[term].monomial if b not in covered]
+        lowest = listing([*self._names(lower), *dict.fromkeys(others)])
         if len(higher) > 1:
             return f"{listing(self._names(higher), 6)} are powers or products of {lowest}"
-        powers = list(self.terms[group[-1] if not higher else higher[0]].monomial.values())
+        powers = list(self.terms[higher[0]].monomial.values())
         relation = "a product" if len(powers) > 1 else "the square" if powers == [2] else "a power"
         return f"{listing(self._names(higher))} is {relation} of {lowest}"
 

@@ -137,8 +137,17 @@ class TieFinder:
         diagonal = np.diag(triangle(self.unit[:, self._columns([*partners, target])]))[-width:]
         return float(np.exp(2 * np.log(np.abs(diagonal)).mean()))
 
+    def _plain_if_enough(self, target: int, candidates: Array, vif: float) -> tuple[Array, float]:
+        """A variable is explained without powers and products, if that passes the threshold."""
+        plain = candidates & np.array([not lower for lower in self.divisors])
+        if self.divisors[target] or not 0 < plain.sum() < candidates.sum():
+            return candidates, vif
+        plain_vif = 1 / self.unexplained(target, np.flatnonzero(plain).tolist())
+        return (plain, plain_vif) if plain_vif > self.threshold else (candidates, vif)
+
     def _explain(self, target: int, candidates: Array, vif: float) -> Tie:
         """Add the most useful partner until the fit is near the best, then remove the idle."""
+        candidates, vif = self._plain_if_enough(target, candidates, vif)
         n_candidates = int(candidates[self.owners].sum())
 
         def suffice(partners: list[int]) -> bool:

@@ -178,3 +178,14 @@ def test_no_term_is_dropped_for_two_relations(d):
     res = smc.ols("y ~ a + c + total + gap + total:w + gap:w", d).fit()
     advice = [found.advice for found in res.collinearity().findings if found.kind == "exact"]
     assert [text.partition(":")[0] for text in advice] == ["Drop c", "Drop a"]
+
+
+def test_two_tied_variables_are_not_blamed_on_their_products():
+    res = smc.ols("Salary ~ AtBat * Hits + I(AtBat**2) + I(Hits**2)", real("ISLR/Hitters")).fit()
+    assert ("AtBat", "Hits") in [found.terms for found in res.collinearity().findings]
+
+
+def test_a_slope_for_each_level(d):
+    (found,) = smc.ols("y ~ g + g:age", d).fit().collinearity().findings
+    assert "g:age is a product of g and age" in found.text
+    assert "res.recode() centres age" in found.text
