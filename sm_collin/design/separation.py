@@ -23,6 +23,7 @@ from .whitening import Weights
 # Each row's Xd is kept within [0, 1], so a separating direction sums to 1 or more, and others to 0.
 LEAST_SUM = 0.5
 VANISHED = 1e-9  # relative to the terms that were added up
+SEARCHED_CELLS = 1e6  # in all the programmes that try each term's removal: about a second
 
 
 def _separates(signed: Array) -> Array | None:
@@ -92,7 +93,14 @@ class Separation:
         return found
 
     def terms_in(self, direction: Array) -> list[Hashable]:
-        """The terms that take part in a direction over all columns."""
-        sizes = np.abs(direction) * lengths(self.design.centered_xy[:, :-1])
-        is_used = sizes > VANISHED * sizes.max()
-        return [t.name for t in self.design.slope_terms if is_used[list(t.columns)].any()]
+        """The terms of a direction over all columns; in a small design, only those needed."""
+        design = self.design
+        sizes = np.abs(direction) * lengths(design.centered_xy[:, :-1])
+        parts = {term: sizes[list(term.columns)].max() for term in design.slope_terms}
+        used = [term for term, size in parts.items() if size > VANISHED * sizes.max()]
+        is_small = self.extreme.sum() * design.n_columns * len(used) <= SEARCHED_CELLS
+        for term in sorted(used, key=parts.__getitem__) if is_small else ():
+            rest = [column for other in used if other is not term for column in other.columns]
+            if rest and self.direction(np.union1d(design.constant_columns, rest)) is not None:
+                used.remove(term)
+        return [term.name for term in used]

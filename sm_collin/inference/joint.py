@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from ..arguments import check_number, listing
+from ..design.hierarchy import divisors
 from ..design.linalg import Array, lengths, squares
 from ..design.lookup import Grouping, find_groups
 from ..design.regression import Regression
@@ -164,10 +165,11 @@ class JointEffects(Report):
         verdict = f"F = {number(test['statistic'])} on {test['df']} df, {p_value(test['pvalue'])}"
         if np.isnan(test["statistic"]):
             verdict = "no test, as the others span them or the covariance has too low a rank"
-        numbers = {
-            t.columns[0]
-            for t in self._design.slope_terms
-            if t.name in terms and len(t.columns) == 1 and not t.categorical
+        members = [term for term in self._design.slope_terms if term.name in terms]
+        numbers = {  # no one asks after one more unit of a square
+            term.columns[0]
+            for term, lower in zip(members, divisors(members), strict=True)
+            if len(term.columns) == 1 and not term.categorical and not lower
         }
         is_defined = self.table["joint_coef"].notna().to_numpy()
         places = [

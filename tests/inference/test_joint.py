@@ -76,3 +76,8 @@ def test_shrunk_and_pruned_fits_say_what_they_are_not(bodyfat):
         assert "res.joint_effects()" in said
         assert f"{bodyfat.conf_int().loc['thigh', 0]:.3f}" in said
     assert "thigh and midarm now also carry the effect of triceps" in words(bodyfat.prune())
+
+
+def test_a_square_gets_no_sentence_of_its_own(d):
+    text = words(smc.ols("y ~ age + I(age**2)", d).fit().joint_effects())
+    assert text.count("One more unit of") == text.count("One more unit of age,") == 1

@@ -10,7 +10,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import sm_collin as smc
 
-from ..support import make_survey, vif_by_regression, words
+from ..support import make_survey, real, vif_by_regression, words
 
 D = make_survey()
 X, BINOMIAL = sm.add_constant(D[["a", "b", "age"]]), sm.families.Binomial()
@@ -195,3 +195,10 @@ def test_a_dask_frame_is_pointed_to_scan():
     for call in (smc.collinearity, lambda frame: smc.ols("y ~ a", frame)):
         with pytest.raises(TypeError, match=r"smc\.scan"):
             call(dd.from_pandas(D, 2))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_separation_names_only_the_terms_that_it_needs():
+    women = real("wooldridge/mroz")  # family income less other income is the wife's earnings
+    res = smf.logit("inlf ~ nwifeinc + educ + exper + age + faminc", women).fit(disp=0)
+    assert "combination of nwifeinc and faminc separates" in smc.collinearity(res).fit_warning
