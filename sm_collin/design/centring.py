@@ -11,6 +11,7 @@ import numpy as np
 
 from .design import Design
 from .hierarchy import product_groups
+from .levels import Levels
 from .linalg import Array
 from .terms import Monomial, Term, is_named
 
@@ -27,14 +28,21 @@ class Moments(NamedTuple):
     deviation: float
 
 
+def _splitting_levels(design: Design, factor: Hashable, term: Term) -> Levels | None:
+    """The factor's levels, if the term has a column for each of their dummies, as in g + g:x."""
+    levels = (design.levels or {}).get(factor)
+    if levels is None or len(levels.names) != len(term.columns):
+        return None
+    return levels if np.isin(levels.coding, (0, 1)).all() else None
+
+
 def _columns_of(design: Design, term: Term, base: Hashable) -> list[int]:
     """The term's columns if they add up to the variable: it alone, or a slope for each level."""
     if not term.categorical:
         is_alone = len(term.columns) == 1 and term.monomial == {base: 1} and is_named(term, base)
         return list(term.columns) * is_alone
     factor = term.categorical[0]
-    levels = (design.levels or {}).get(factor)
-    is_split = levels is not None and len(levels.names) == len(term.columns)
+    is_split = _splitting_levels(design, factor, term) is not None
     return list(term.columns) * (is_split and dict(term.powers) == {factor: 1, base: 1})
 
 
@@ -87,16 +95,14 @@ def worth_centring(design: Design) -> dict[Hashable, Moments]:
 
 
 def _raises_vifs(design: Design, group: list[int], centres: dict[Hashable, float]) -> bool:
-    """False too where the terms' units are unknown, so that the centred columns are."""
-    terms = [design.slope_terms[term] for term in group]
+    """False too if a term has units of its own, so that its centred form is unknown."""
     mixing = np.eye(design.n_columns)
     for base, centre in centres.items():
-        if (step := _expansion(design, terms, base, centre)) is None:
+        if (step := _expansion(design, base, centre)) is None:
             return False
         mixing = mixing @ step
-    explicit = design.explicit
-    noise = np.append(explicit.noise_xy[:-1] @ np.abs(mixing), 0)
-    centred = replace(explicit, factor=explicit.factor.mixed(mixing), prior_noise=noise)
+    noise = np.append(design.noise_xy[:-1] @ np.abs(mixing), 0)
+    centred = replace(design, factor=design.factor.mixed(mixing), prior_noise=noise)
     if len(centred.slope_terms) != len(design.slope_terms):
         return False
     before, after = design.term_vifs[group], centred.term_vifs[group]
@@ -104,23 +110,28 @@ def _raises_vifs(design: Design, group: list[int], centres: dict[Hashable, float
     return bool(after[is_finite].max(initial=0) > TOLERATED_RISE * before[is_finite].max(initial=0))
 
 
-def _expansion(design: Design, terms: list[Term], base: Hashable, centre: float) -> Array | None:
+def _expansion(design: Design, base: Hashable, centre: float) -> Array | None:
     """M such that XM has (base − centre) for base, but for constants, by the binomial theorem."""
     mixing = np.eye(design.n_columns)
-    for term in (term for term in terms if base in term.monomial):
+    for term in (term for term in design.terms if base in term.monomial):
         power = round(term.monomial[base])
         for steps in range(1, power + 1):
             if not (monomial := _lowered(term.monomial, base, steps)):
                 continue
-            lower = next((other for other in terms if other.monomial == monomial), None)
-            if lower is None or not _are_aligned(lower, term):
+            lower = next(other for other in design.terms if other.monomial == monomial)
+            if (quotients := _quotients(design, lower, term)) is None:
                 return None
-            mixing[lower.columns, term.columns] = comb(power, steps) * (-centre) ** steps
+            weight = comb(power, steps) * (-centre) ** steps
+            mixing[np.ix_(lower.columns, term.columns)] = weight * quotients
     return mixing
 
 
-def _are_aligned(lower: Term, higher: Term) -> bool:
-    """Whether each column of `higher` is just that of `lower` times a power of a variable."""
-    is_coded_alike = lower.categorical == higher.categorical
+def _quotients(design: Design, lower: Term, higher: Term) -> Array | None:
+    """The columns of `higher` without the variable, as mixtures of those of `lower`."""
     is_plain = lower.is_plain_product and higher.is_plain_product
-    return is_plain and is_coded_alike and len(lower.columns) == len(higher.columns)
+    if not is_plain or lower.categorical != higher.categorical:
+        return None
+    if len(lower.columns) == len(higher.columns):
+        return np.eye(len(lower.columns))
+    levels = _splitting_levels(design, lower.name, higher)
+    return None if levels is None else levels.indicators(has_constant=True)

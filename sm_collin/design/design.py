@@ -366,13 +366,11 @@ class Design(Stored):
         redundant = [j for term in self.slope_terms for j in design._redundant_columns(term)]
         if not redundant:
             return design
-        factor = design.factor.select(np.arange(self.n_columns))
-        factor.root[:, np.add(redundant, 1)] = factor.shift[redundant] = 0
         terms = [
             replace(term, columns=tuple(j for j in term.columns if j not in redundant))
             for term in design.terms
         ]
-        return replace(design, factor=factor, terms=tuple(terms))
+        return replace(design, factor=design.factor.zeroed(redundant), terms=tuple(terms))
 
     def _redundant_columns(self, term: Term) -> list[int]:
         if len(term.columns) == 1 or not self.basis.entangled[list(term.columns)].any():

@@ -63,6 +63,12 @@ class Factor(Stored):
         root = self.root[:, np.append(0, kept + 1)]
         return Factor(root, self.shift[kept], self.minima[columns], self.nobs, self.log_det)
 
+    def zeroed(self, columns: list[int]) -> Factor:
+        """The factor with these columns of X set to zero."""
+        root, shift = self.root.copy(), self.shift.copy()
+        root[:, np.add(columns, 1)] = shift[columns] = 0
+        return replace(self, root=root, shift=shift)
+
     def mixed(self, mixing: Array) -> Factor:
         """The factor of XM and y, whose minima are unknown."""
         root, shift = self.root.copy(), self.shift.copy()

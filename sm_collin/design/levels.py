@@ -42,6 +42,12 @@ class Levels(Stored):
     def empty(self) -> list[str]:
         return [name for name, count in zip(self.names, self.counts, strict=True) if count == 0]
 
+    def indicators(self, has_constant: bool) -> Array:
+        """Each level's dummy (columns) as a mixture of the term's columns, but for a constant."""
+        start = int(has_constant)
+        coding = np.column_stack([np.ones((len(self.names), start)), self.coding])
+        return np.linalg.pinv(coding)[start:]
+
 
 def count_levels(coding: Array, sums: Array, n_rows: int) -> Array | None:
     """Rows at each level, from the columns' sums; None if the coding merges some levels."""

@@ -58,7 +58,16 @@ class _Pruner:
         is_aliased = np.isin(model.firsts[terms], model.dependent)
         for place in np.flatnonzero(np.isin(terms, model.grouped)):
             is_aliased[place] = model.is_aliased(terms[place])
-        return int(terms[np.lexsort([terms, inflation[terms] * (1 + TIE * terms), is_aliased])[-1]])
+        order = np.lexsort([terms, inflation[terms] * (1 + TIE * terms), is_aliased])
+        worst = int(terms[order[-1]])
+        has_powers = model.family(worst)[-1] != worst
+        return self._stand_in(model, worst, terms) if has_powers else worst
+
+    def _stand_in(self, model: Dwindling, term: int, choices: Array) -> int:
+        """If exper = age − educ, age may go in its place, so that exper stays with its square."""
+        relation = model.null_vectors[:, model.dependent == model.firsts[term]]
+        plain = (other for other in choices.tolist() if other not in model.grouped)
+        return max((other for other in plain if relation[model.firsts[other]].any()), default=term)
 
     def next_drop(self, model: Dwindling, inflation: Array) -> list[int]:
         """Aliased terms go first, and an interaction goes to make way for its main effect."""

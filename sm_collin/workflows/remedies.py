@@ -238,12 +238,16 @@ class Remedies(Report, Generic[Fit]):
         return self._is_lower("recode") or self._n_inflated("recode") < self._n_inflated(AS_IS)
 
     @cached_property
-    def _is_entangled(self) -> bool:
+    def _is_tied(self) -> bool:
         """Whether different variables are tied, and not only a variable with its own products."""
         design = self._regression.design
         vifs = TieFinder(design.by_term, self.vif_threshold).vifs
-        is_tied = np.isinf(design.term_vifs).any() or (vifs > self.vif_threshold).any()
-        return bool(is_tied and len(self._pruning.path) > 1)
+        return bool(np.isinf(design.term_vifs).any() or (vifs > self.vif_threshold).any())
+
+    @property
+    def _is_entangled(self) -> bool:
+        """Whether they are so tied that pruning drops something."""
+        return self._is_tied and len(self._pruning.path) > 1
 
     def _prediction_advice(self) -> str:
         label, before = self.for_prediction, self._trials[AS_IS].error
@@ -284,7 +288,7 @@ class Remedies(Report, Generic[Fit]):
                 f"{pruned.rsquared:.4f}, so report res.joint_effects() instead."
             )
         if trial.max_vif > self.vif_threshold:
-            return f"{advice} {FROM_PRODUCTS}"
+            return f"{advice} {AS_ONE if self._is_tied else FROM_PRODUCTS}"
         return advice
 
     def _dropped(self) -> str:

@@ -17,7 +17,7 @@ from ...design.terms import Term
 from ...display.text import number
 from ...storage import Stored
 from . import wording
-from .relations import Relation, exact_relations, without_redundant
+from .relations import Relation, exact_relations
 from .ties import Tie, TieFinder
 
 KINDS = ("exact", "near", "common", "centering", "coding")
@@ -80,7 +80,12 @@ class Examiner:
 
     @cached_property
     def _finder(self) -> TieFinder:
-        return TieFinder(self.design, self.threshold)
+        """Of what is left once the advice on exact dependence is taken."""
+        design = self.design
+        dropped = self._columns(r.redundant for r in self._relations if r.redundant is not None)
+        if not set(dropped) <= set(design.aliased):
+            design = replace(design, factor=design.factor.zeroed(dropped))
+        return TieFinder(design, self.threshold)
 
     @cached_property
     def _worth_centring(self) -> set[Hashable]:
@@ -185,12 +190,9 @@ class Examiner:
             )
 
     def _new_ties(self) -> Iterator[Tie]:
-        """Without the partners and the ties that exact relations between factors account for."""
-        nested = [r for r in self._relations if not self._are_numbers(r.terms)]
-        for tie in self._finder.ties():
-            partners = without_redundant(tie.partners, nested)
-            if all(partners | {tie.target} != relation.terms for relation in nested):
-                yield replace(tie, partners=sorted(partners))
+        """Not those between factors that an exact relation has already tied."""
+        told = [r.terms for r in self._relations if not self._are_numbers(r.terms)]
+        return (tie for tie in self._finder.ties() if {tie.target, *tie.partners} not in told)
 
     def _near(self) -> Iterator[Finding]:
         """Ties with the same factors for partners are told together, as are those with none."""

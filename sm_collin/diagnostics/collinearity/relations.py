@@ -33,18 +33,18 @@ def exact_relations(design: Design, needed: Collection[int]) -> list[Relation]:
             places.setdefault(frozenset(owners[j] for j in members if j in owners), place)
     found: dict[frozenset[int], Relation] = {}
     for terms in sorted(places, key=len):
-        fewest = without_redundant(terms, (r for r in found.values() if r.terms < terms))
+        fewest = _reduced(terms, found.values())
         if fewest not in found:
             redundant = _redundant(design, fewest, found.values(), needed)
             found[fewest] = Relation(fewest, places[terms], redundant)
     return sorted(found.values(), key=lambda relation: relation.place)
 
 
-def without_redundant(terms: Iterable[int], relations: Iterable[Relation]) -> frozenset[int]:
+def _reduced(terms: frozenset[int], relations: Iterable[Relation]) -> frozenset[int]:
     """What a maker and its models determine, the models determine alone."""
-    kept = frozenset(terms)
+    kept = terms
     for relation in relations:
-        if relation.terms <= kept and relation.redundant is not None:
+        if relation.terms < kept and relation.redundant is not None:
             kept -= {relation.redundant}
     return kept
 

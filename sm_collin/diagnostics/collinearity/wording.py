@@ -15,6 +15,7 @@ from ...design.terms import Term
 from ...display.text import number
 
 MAX_EQUATION_TERMS = 8
+MAX_DECIMALS = 12
 # Rounding may add this share to an equation's residual variance, which its R² does not show.
 ROUNDING_LOSS = 0.01
 EXPLAINED_SHARE = 0.95  # components are listed until they hold this much, three at the most
@@ -22,7 +23,9 @@ EXPLAINED_SHARE = 0.95  # components are listed until they hold this much, three
 
 def rsquared(unexplained: float) -> str:
     """With enough decimals to show two digits of what is left."""
-    decimals = min(max(3, 2 + int(-math.log10(max(unexplained, 1e-16)))), 12)
+    if unexplained < 10.0**-MAX_DECIMALS:
+        return f"R² > 0.{'9' * MAX_DECIMALS}"
+    decimals = min(max(3, 2 + int(-math.log10(unexplained))), MAX_DECIMALS)
     return f"R² = {1 - unexplained:.{decimals}f}"
 
 
@@ -95,11 +98,8 @@ def determined_levels(
     if (levels := (design.levels or {}).get(factor.name)) is None:
         return [], False
     own = next(term.columns for term in design.terms if term.name == factor.name)
-    coding = np.column_stack(
-        [np.ones((len(levels.names), int(design.has_constant))), levels.coding]
-    )
     matrix = design.basis.matrix
-    indicators = matrix[:, own] @ np.linalg.pinv(coding)[int(design.has_constant) :]
+    indicators = matrix[:, own] @ levels.indicators(design.has_constant)
     columns = [column for term in others for column in term.columns]
     q = Basis(matrix[:, columns], design.noise_xy[columns], design.nobs).q
     left = squares((indicators - q @ (q.T @ indicators)).T)
