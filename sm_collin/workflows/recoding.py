@@ -43,9 +43,10 @@ def _crossed(design: Design) -> set[Hashable]:
     return {code for term in design.terms if len(term.factors) > 1 for code in term.factors}
 
 
-def _largest_vif(design: Design) -> float:
-    """Of the finite ones, as no recoding mends exact dependence."""
-    return float(design.term_vifs[np.isfinite(design.term_vifs)].max(initial=0))
+def _badness(design: Design) -> tuple[int, float]:
+    """How many VIFs are infinite, and then the largest of the others."""
+    is_finite = np.isfinite(design.term_vifs)
+    return int((~is_finite).sum()), float(design.term_vifs[is_finite].max(initial=0))
 
 
 def changes_vifs(design: Design, recoding: Recoding) -> bool:
@@ -61,7 +62,7 @@ def recode(design: Design, build: Callable[[Recoding], tuple[Built, Design]]) ->
     model, recoded = build(recoding)
     # In an interaction, the commonest level may be the one in which a variable varies least.
     risky = _crossed(design).intersection(recoding.references).difference(recoding.empty)
-    if risky and _largest_vif(recoded) > _largest_vif(design):
+    if risky and _badness(recoded) > _badness(design):
         safe = {name: level for name, level in recoding.references.items() if name not in risky}
         recoding = replace(recoding, references=safe)
         return build(recoding)[0] if recoding else None
