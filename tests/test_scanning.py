@@ -221,3 +221,14 @@ def test_a_generator_that_refills_one_frame(data, right):
 def test_the_text_nan_is_missing_as_in_memory(data):
     data.loc[3, "g"] = "NaN"
     assert smc.scan("y ~ g", chunks(data, 9)).nobs == smc.ols("y ~ g", data).fit().nobs == 39
+
+
+@pytest.mark.parametrize("size", [200, 49])
+def test_a_stored_square_is_recognised_if_every_chunk_shows_it(d, size):
+    def kinds(data):
+        scanned = smc.scan("y ~ g * (age + square)", chunks(data, size))
+        return [found.kind for found in scanned.collinearity().findings]
+
+    d = d.assign(square=d.age**2, y=d.y.mask(d.index < 3))
+    assert kinds(d) == ["centering"]
+    assert "near" in kinds(d.assign(square=d.square + 30 * (d.index == 150)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,10 @@ import patsy
 from ...design.design import Design
 from ...design.factor import Factor
 from ...design.linalg import Array
+from ...design.products import FEWEST_ROWS, recognise_products
 from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
+from ...design.terms import Term
 from ...design.whitening import Weights, Whitener
 from ...errors import DataError, quietly
 from ..formulas import patsy_state, specs
@@ -27,6 +29,8 @@ from .sources import Source
 
 # A chunk's matrix is built in pieces that stay in cache, however many dummy columns it has.
 PIECE_CELLS = 2**20
+# The terms that the numbers show to be powers or products of others
+Products: TypeAlias = frozenset[Term]
 
 
 @dataclass
@@ -35,12 +39,16 @@ class Tally:
 
     factor: Factor | None
     n_dropped: int
+    products: Products | None = None  # None if there were too few rows to tell
 
 
 def merge(*tallies: Tally) -> Tally:
     factors = [tally.factor for tally in tallies if tally.factor is not None]
+    products = [tally.products for tally in tallies if tally.products is not None]
     return Tally(
-        reduce(Factor.merge, factors) if factors else None, sum(t.n_dropped for t in tallies)
+        reduce(Factor.merge, factors) if factors else None,
+        sum(tally.n_dropped for tally in tallies),
+        frozenset.intersection(*products) if products else None,
     )
 
 
@@ -51,6 +59,7 @@ class ChunkReader:
     expressions: Expressions
     sides: list[dict[str, Any]]
     weights: Hashable
+    terms: tuple[Term, ...]
 
     @quietly
     def __call__(self, chunk: pd.DataFrame, number: int) -> Tally:
@@ -59,7 +68,8 @@ class ChunkReader:
             return Tally(None, 0)
         values, missing = self._evaluate(chunk, number)
         response, names = (side["names"] for side in self.sides)
-        tallies, step = [], max(PIECE_CELLS // len(names), 8 * len(names))
+        step = max(PIECE_CELLS // len(names), 8 * len(names))
+        tallies: list[Tally] = []
         try:
             weights = self._weights(chunk, missing)
             for piece in (slice(start, start + step) for start in range(0, len(chunk), step)):
@@ -70,10 +80,18 @@ class ChunkReader:
                     factor = Rows(x, y[:, 0], labels, whitener).factorize(
                         lambda: names, response[0]
                     )
-                    tallies.append(Tally(factor, 0))
+                    products = None if tallies else self._products(x, own)  # once for a chunk
+                    tallies.append(Tally(factor, 0, products))
         except DataError as error:
             raise DataError(f"In chunk {number} (counting from 0): {error}") from None
         return merge(*tallies, Tally(None, int(missing.sum())))
+
+    def _products(self, x: Array, weights: Array) -> Products | None:
+        if len(rows := np.flatnonzero(weights)) < FEWEST_ROWS:
+            return None
+        return frozenset(
+            term for term in recognise_products(self.terms, x, rows) if term.recognised
+        )
 
     def _evaluate(self, chunk: pd.DataFrame, number: int) -> tuple[dict[str, Array], Array]:
         """Each factor's level codes or columns (as rows), and which rows lack a value."""
@@ -108,10 +126,13 @@ def read_chunks(
     expressions, (left, right) = learn(formula, source, weights, environment)
     variables, names = expressions.variables, right.column_names
     sides = [patsy_state.describe(side, variables) for side in (left, right)]
-    tally = source.reduce(ChunkReader(expressions, sides, weights), merge, variables, "Scanning")
+    terms = specs.read_terms(right, names, variables)
+    reader = ChunkReader(expressions, sides, weights, terms)
+    tally = source.reduce(reader, merge, variables, "Scanning")
     if tally.factor is None:
         raise DataError("There are no rows left to analyse: all are missing or have weight 0.")
-    terms = specs.read_terms(right, names, variables)
+    products = {term.name: term for term in tally.products or ()}
+    terms = tuple(products.get(term.name, term) for term in terms)
     design = Design(tally.factor, names, terms, left.column_names[0], tally.n_dropped)
     design.errors = "unweighted" if weights is None else f"with the weights {weights}"
     design.levels = specs.read_levels(right, design, None)
