@@ -80,7 +80,11 @@ def recognise_products(terms: Sequence[Term], x: Array, rows: Array | range) -> 
         singles[target].name: multiply(singles[base].monomial for base in bases(target))
         for target in made_of
     }
-    return _with_monomials(terms, monomials)
+    # Each variable in a product must have a column of its own, that is not a product in turn.
+    alone = (term.monomial for place, term in enumerate(singles) if place not in made_of)
+    plain = {base for monomial in alone for base in monomial if monomial == {base: 1}}
+    found = {name: monomial for name, monomial in monomials.items() if plain.issuperset(monomial)}
+    return _with_monomials(terms, found)
 
 
 def _with_monomials(terms: Sequence[Term], found: dict[Hashable, Monomial]) -> tuple[Term, ...]:

@@ -107,3 +107,12 @@ def test_bad_input(d):
         smc.scan("y ~ a", lambda: [d]).stability()
     with pytest.raises(ValueError, match="'g' is not a measured"):
         smc.ols("y ~ a + g", d).fit().stability("perturb", noise={"g": 1})
+
+
+def test_a_product_of_a_variable_without_a_column_is_perturbed_as_measured(d):
+    formula, product = "y ~ I(age**2) + w + product", d.age**2 * d.w
+    res = smc.ols(formula, d.assign(product=product)).fit()
+    draw = res.stability("perturb", replications=1, seed=0, noise={"product": 1}).draws.iloc[0]
+    noisy = product + np.random.default_rng(0).standard_normal(200)
+    noisy = noisy.clip(product.min(), product.max())
+    assert_allclose(draw, smf.ols(formula, d.assign(product=noisy)).fit().params)
