@@ -95,7 +95,7 @@ def worth_centring(design: Design) -> dict[Hashable, Moments]:
 
 
 def _raises_vifs(design: Design, group: list[int], centres: dict[Hashable, float]) -> bool:
-    """False too if a term has units of its own, so that its centred form is unknown."""
+    """False too if the formula shifts or rescales a term, so that its centred form is unknown."""
     mixing = np.eye(design.n_columns)
     for base, centre in centres.items():
         if (step := _expansion(design, base, centre)) is None:
@@ -128,10 +128,10 @@ def _expansion(design: Design, base: Hashable, centre: float) -> Array | None:
 
 def _quotients(design: Design, lower: Term, higher: Term) -> Array | None:
     """The columns of `higher` without the variable, as mixtures of those of `lower`."""
-    is_plain = lower.is_plain_product and higher.is_plain_product
-    if not is_plain or lower.categorical != higher.categorical:
+    ratio = higher.units / lower.units
+    if np.isnan(ratio) or lower.categorical != higher.categorical:
         return None
     if len(lower.columns) == len(higher.columns):
-        return np.eye(len(lower.columns))
+        return ratio * np.eye(len(lower.columns))
     levels = _splitting_levels(design, lower.name, higher)
-    return None if levels is None else levels.indicators(has_constant=True)
+    return None if levels is None else ratio * levels.indicators(has_constant=True)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import starmap
 
 import numpy as np
 
@@ -44,9 +44,15 @@ def _candidates(x: Array) -> list[tuple[int, tuple[int, ...]]]:
 
 
 @quietly
-def _is_product(target: Array, factors: Array) -> bool:
+def _ratio(target: Array, factors: Array) -> float:
+    """The multiple of the factors' product that is nearest to the target."""
     product = factors.prod(axis=1)
-    error = target - product * (product @ target) / squares(product)
+    return float(product @ target / squares(product))
+
+
+@quietly
+def _is_product(target: Array, factors: Array) -> bool:
+    error = target - _ratio(target, factors) * factors.prod(axis=1)
     is_close = squares(error) < ROUNDING**2 * squares(target - target.mean())
     # A dummy times a column that is zero wherever the dummy is merely repeats that column.
     repeats = np.abs(target @ factors) > (1 - 1e-12) * lengths(factors) * np.linalg.norm(target)
@@ -76,34 +82,35 @@ def recognise_products(terms: Sequence[Term], x: Array, rows: Array | range) -> 
             values = np.asarray(x[np.ix_(checked, columns[[target, *factors]])], dtype=float)
             if _is_product(values[:, 0], values[:, 1:]):
                 made_of[target] = factors
-    monomials = {
-        singles[target].name: multiply(singles[base].monomial for base in bases(target))
-        for target in made_of
-    }
     # Each variable in a product must have a column of its own, that is not a product in turn.
     alone = (term.monomial for place, term in enumerate(singles) if place not in made_of)
     plain = {base for monomial in alone for base in monomial if monomial == {base: 1}}
-    found = {name: monomial for name, monomial in monomials.items() if plain.issuperset(monomial)}
-    return _with_monomials(terms, found)
+    stored = {}
+    for target in made_of:
+        parts = [singles[base] for base in bases(target)]
+        monomial = multiply(part.monomial for part in parts)
+        if plain.issuperset(monomial):
+            values = np.asarray(x[np.ix_(checked, columns[[target, *bases(target)]])], dtype=float)
+            units = _ratio(values[:, 0], values[:, 1:]) * math.prod(part.units for part in parts)
+            stored[singles[target]] = _marked(singles[target], monomial, units)
+    if not stored:
+        return tuple(terms)
+    return tuple(stored.get(term) or _built_on(term, stored) for term in terms)
 
 
-def _with_monomials(terms: Sequence[Term], found: dict[Hashable, Monomial]) -> tuple[Term, ...]:
-    """Mark the stored products, and what a formula builds on them: `g:agesq` is g·age²."""
-    meanings = {
-        base: found[term.name]
-        for term in terms
-        for base, power in term.monomial.items()
-        if term.name in found and power == 1
-    }
+def _marked(term: Term, monomial: Monomial, units: float) -> Term:
+    return replace(term, recognised=tuple(monomial.items()), recognised_units=units)
 
-    def expanded(base: Hashable, power: float) -> Monomial:
-        return {name: power * own for name, own in meanings.get(base, {base: 1}).items()}
 
-    def marked(term: Term) -> Term:
-        monomial = multiply(starmap(expanded, found.get(term.name, term.monomial).items()))
-        is_built_on_one = term.powers.total() > 1 and monomial != term.monomial
-        if term.name in found or is_built_on_one:
-            return replace(term, recognised=tuple(monomial.items()))
+def _built_on(term: Term, stored: dict[Term, Term]) -> Term:
+    """Mark what a formula builds on stored products: `g:agesq` is g·age²."""
+    if term.powers.total() <= 1:
         return term
-
-    return tuple(map(marked, terms) if found else terms)
+    monomial, units = term.monomial, term.units
+    for written, meant in stored.items():
+        name = next(iter(written.monomial))
+        if written.monomial == {name: 1} and (power := monomial.pop(name, 0)):
+            raised = {base: power * own for base, own in meant.monomial.items()}
+            monomial = multiply([monomial, raised])
+            units *= (meant.units / written.units) ** int(power) if power % 1 == 0 else math.nan
+    return term if monomial == term.monomial else _marked(term, monomial, units)

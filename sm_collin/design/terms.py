@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import ast
+import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -30,6 +31,8 @@ class Term(Stored):
         Those among the factors that have levels.
     recognised : tuple
         Its `monomial`, if the numbers show it, or a factor of it, to be a product of others.
+    recognised_units : float
+        Its `units` then.
     """
 
     name: Hashable
@@ -38,6 +41,7 @@ class Term(Stored):
     factors: tuple[str, ...] = ()
     categorical: tuple[Hashable, ...] = ()
     recognised: tuple[tuple[Hashable, float], ...] = ()
+    recognised_units: float = field(default=math.nan, compare=False)
 
     def is_margin_of(self, other: Term) -> bool:
         """Whether `other` is an interaction that contains this term."""
@@ -73,15 +77,17 @@ class Term(Stored):
         return bool(self.recognised) and self.powers.total() <= 1
 
     @property
-    def is_plain_product(self) -> bool:
-        """Whether the formula makes it from its variables with no change of origin or units."""
+    def units(self) -> float:
+        """The term over its `monomial`; NaN if a formula shifts or rescales the variables."""
+        if self.recognised or not self.factors:
+            return self.recognised_units if self.recognised else 1.0
         trees = filter(None, (_parse(c) for c in self.factors if c not in self.categorical))
         products = (n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.BinOp))
         is_scaled = any(
             isinstance(node.op, ast.Mult) and (_number(node.left) or _number(node.right))
             for node in products
         )
-        return dict(self.powers) == self.monomial and not is_scaled
+        return 1.0 if dict(self.powers) == self.monomial and not is_scaled else math.nan
 
     def divides(self, other: Term) -> bool:
         """Whether `other` is this term times something: a higher power, or a product with it."""

@@ -200,5 +200,5 @@ def test_a_dask_frame_is_pointed_to_scan():
 @pytest.mark.filterwarnings("ignore")
 def test_separation_names_only_the_terms_that_it_needs():
     women = real("wooldridge/mroz")  # family income less other income is the wife's earnings
-    res = smf.logit("inlf ~ nwifeinc + educ + exper + age + faminc", women).fit(disp=0)
+    res = smc.logit("inlf ~ nwifeinc + educ + exper + age + faminc", women).fit(disp=0)
     assert "combination of nwifeinc and faminc separates" in smc.collinearity(res).fit_warning
