@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .design import Design
-from .hierarchy import product_groups
+from .hierarchy import divisors, product_groups
 from .levels import Levels
 from .linalg import Array
 from .terms import Monomial, Term, is_named
@@ -86,7 +86,7 @@ def worth_centring(design: Design) -> dict[Hashable, Moments]:
     """
     far = off_centre(design, WORTH_CENTRING)
     chosen = {base: far[base] for base in far if is_free_to_centre(design, base)}
-    for group in product_groups(design.slope_terms) if chosen else ():
+    for group in product_groups(divisors(design.slope_terms)) if chosen else ():
         present = {base for term in group for base in design.slope_terms[term].monomial}
         centres = {base: chosen[base].mean for base in chosen if base in present}
         if centres and _raises_vifs(design, group, centres):

@@ -340,8 +340,7 @@ class Design(Stored):
         if not self.has_implicit_constant:
             return self
         first = int(self.constant_columns[0])
-        factor = self.factor.select(np.arange(self.n_columns))
-        factor.root[:, first + 1] = 0
+        factor = self.factor.zeroed([first])
         factor.shift[first] = factor.minima[first] = 1
         names = [*self.names[:first], "Intercept", *self.names[first + 1 :]]
         terms = [replace(t, columns=tuple(j for j in t.columns if j != first)) for t in self.terms]

@@ -67,7 +67,7 @@ class Factor(Stored):
         """The factor with these columns of X set to zero."""
         root, shift = self.root.copy(), self.shift.copy()
         root[:, np.add(columns, 1)] = shift[columns] = 0
-        return replace(self, root=root, shift=shift)
+        return replace(self, root=root, shift=shift, minima=self.minima.copy())
 
     def mixed(self, mixing: Array) -> Factor:
         """The factor of XM and y, whose minima are unknown."""

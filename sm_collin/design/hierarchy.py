@@ -24,13 +24,13 @@ def divisors(terms: list[Term]) -> list[list[int]]:
     ]
 
 
-def product_groups(terms: list[Term]) -> list[list[int]]:
-    """The sets of terms that powers and products connect, by position."""
-    links = np.zeros((len(terms),) * 2, dtype=bool)
-    for term, lower in enumerate(divisors(terms)):
-        links[term, lower] = True
-    if not links.any():
+def product_groups(lowers: list[list[int]]) -> list[list[int]]:
+    """The sets of terms that powers and products connect, from each term's `divisors`."""
+    if not any(lowers):
         return []
+    links = np.zeros((len(lowers),) * 2, dtype=bool)
+    for term, lower in enumerate(lowers):
+        links[term, lower] = True
     count, labels = csgraph.connected_components(links, directed=False)
     groups = (np.flatnonzero(labels == label).tolist() for label in range(count))
     return [group for group in groups if len(group) > 1]

@@ -28,6 +28,11 @@ def lengths(matrix: Array) -> Array:
     return np.sqrt(squares(matrix.T))
 
 
+def nearest_multiple(column: Array, target: Array) -> float:
+    """The c that brings c·column nearest to the target."""
+    return float(column @ target / squares(column))
+
+
 def nonzero(scale: Array) -> Array:
     """A scale that is safe to divide by: columns of zeros stay as they are."""
     return np.where(scale > 0, scale, 1.0)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import quietly
-from .linalg import Array, lengths, squares
+from .linalg import Array, lengths, nearest_multiple, squares
 from .terms import Monomial, Term, multiply
 
 # Candidates are found on a few rows, and then checked on many.
@@ -20,6 +20,7 @@ FEWEST_ROWS = 8  # with fewer, a match may be chance
 ROUNDING = 1e-3
 # Pairs cost p³. With more columns than this, only powers are looked for.
 MAX_PAIRED = 150
+Reader = Callable[[list[int]], Array]  # gives the checked rows of some single columns
 
 
 def _spread_over(rows: Array | range, count: int) -> Array:
@@ -44,15 +45,9 @@ def _candidates(x: Array) -> list[tuple[int, tuple[int, ...]]]:
 
 
 @quietly
-def _ratio(target: Array, factors: Array) -> float:
-    """The multiple of the factors' product that is nearest to the target."""
-    product = factors.prod(axis=1)
-    return float(product @ target / squares(product))
-
-
-@quietly
 def _is_product(target: Array, factors: Array) -> bool:
-    error = target - _ratio(target, factors) * factors.prod(axis=1)
+    product = factors.prod(axis=1)
+    error = target - product * nearest_multiple(product, target)
     is_close = squares(error) < ROUNDING**2 * squares(target - target.mean())
     # A dummy times a column that is zero wherever the dummy is merely repeats that column.
     repeats = np.abs(target @ factors) > (1 - 1e-12) * lengths(factors) * np.linalg.norm(target)
@@ -68,34 +63,50 @@ def recognise_products(terms: Sequence[Term], x: Array, rows: Array | range) -> 
     singles = [term for term in terms if len(term.columns) == 1 and varies[term.columns[0]]]
     columns = np.array([term.columns[0] for term in singles], dtype=int)
     checked = _spread_over(rows, CHECKED_ROWS)
+
+    def read(places: list[int]) -> Array:
+        return np.asarray(x[np.ix_(checked, columns[places])], dtype=float)
+
+    stored = _stored(singles, _bases(singles, sample[:, columns], read), read)
+    if not stored:
+        return tuple(terms)
+    return tuple(stored.get(term) or _built_on(term, stored) for term in terms)
+
+
+def _bases(singles: list[Term], sample: Array, read: Reader) -> dict[int, list[int]]:
+    """For each single column that is a product, the ones that it comes down to."""
     made_of: dict[int, tuple[int, ...]] = {}
 
     def bases(position: int) -> list[int]:
         parts = made_of.get(position, ())
         return [base for part in parts for base in bases(part)] if parts else [position]
 
-    for target, factors in _candidates(sample[:, columns]):
+    for target, factors in _candidates(sample):
         term = singles[target]
         is_open = target not in made_of and not term.categorical and term.powers.total() <= 1
         is_circular = any(target in bases(factor) for factor in factors)
         if is_open and not is_circular:
-            values = np.asarray(x[np.ix_(checked, columns[[target, *factors]])], dtype=float)
+            values = read([target, *factors])
             if _is_product(values[:, 0], values[:, 1:]):
                 made_of[target] = factors
+    return {target: bases(target) for target in made_of}
+
+
+@quietly
+def _stored(singles: list[Term], bases: dict[int, list[int]], read: Reader) -> dict[Term, Term]:
+    """Each stored product as it was written, and as it is meant."""
     # Each variable in a product must have a column of its own, that is not a product in turn.
-    alone = (term.monomial for place, term in enumerate(singles) if place not in made_of)
+    alone = (term.monomial for place, term in enumerate(singles) if place not in bases)
     plain = {base for monomial in alone for base in monomial if monomial == {base: 1}}
     stored = {}
-    for target in made_of:
-        parts = [singles[base] for base in bases(target)]
-        monomial = multiply(part.monomial for part in parts)
+    for target, places in bases.items():
+        monomial = multiply(singles[place].monomial for place in places)
         if plain.issuperset(monomial):
-            values = np.asarray(x[np.ix_(checked, columns[[target, *bases(target)]])], dtype=float)
-            units = _ratio(values[:, 0], values[:, 1:]) * math.prod(part.units for part in parts)
+            values = read([target, *places])
+            units = nearest_multiple(values[:, 1:].prod(axis=1), values[:, 0])
+            units *= math.prod(singles[place].units for place in places)
             stored[singles[target]] = _marked(singles[target], monomial, units)
-    if not stored:
-        return tuple(terms)
-    return tuple(stored.get(term) or _built_on(term, stored) for term in terms)
+    return stored
 
 
 def _marked(term: Term, monomial: Monomial, units: float) -> Term:

@@ -79,8 +79,10 @@ class Term(Stored):
     @property
     def units(self) -> float:
         """The term over its `monomial`; NaN if a formula shifts or rescales the variables."""
-        if self.recognised or not self.factors:
-            return self.recognised_units if self.recognised else 1.0
+        if self.recognised:
+            return self.recognised_units
+        if not self.factors:
+            return 1.0
         trees = filter(None, (_parse(c) for c in self.factors if c not in self.categorical))
         products = (n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.BinOp))
         is_scaled = any(

@@ -55,7 +55,8 @@ class RecodeMethods(Generic[Fit]):
         """The same fitted values from columns that are less collinear.
 
         It centres the variables in powers and products, where the lower-order terms make that
-        free; takes each factor's commonest level as its reference; and drops empty levels.
+        free and the VIFs do not rise; takes each factor's commonest level as its reference; and
+        drops empty levels.
 
         Returns
         -------

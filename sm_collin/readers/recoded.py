@@ -38,12 +38,12 @@ class Recoding:
         return bool(self.centres or self.references or self.empty)
 
 
+def _signed(value: float, digits: int = 6) -> str:
+    return f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"
+
+
 def _shifted(base: object, centre: float) -> str:
-    return f"{base} {'+' if centre < 0 else '-'} {abs(centre):.15g}"
-
-
-def _signed(value: float) -> str:
-    return f"{'-' if value < 0 else '+'} {abs(value):.6g}"
+    return f"{base} {_signed(-centre, 15)}"
 
 
 def _mixture(model: Model, design: Design, term: Term, centres: dict[Hashable, float]) -> Array:

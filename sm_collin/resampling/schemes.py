@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, counted, nearest
-from ..design.linalg import Array, squares
+from ..design.linalg import Array, nearest_multiple
 from ..design.regression import Regression
 from ..design.rows import Rows
 from ..design.terms import Term, bare_variable, variables_in
@@ -153,7 +153,7 @@ class Perturber:
         stored = self.rows.x[:, term.columns[0]]
         before = self._product(self.rows.x, term.monomial)
         change = self._product(x, term.monomial) - before
-        return stored + change * (before @ stored) / squares(before)
+        return stored + change * nearest_multiple(before, stored)
 
 
 def describe(

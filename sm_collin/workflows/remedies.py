@@ -230,10 +230,9 @@ class Remedies(Report, Generic[Fit]):
     def _n_inflated(self, label: str) -> int:
         return int((self._fit(label)._read().design.term_vifs > self.vif_threshold).sum())
 
-    @cached_property
+    @property
     def _recoding_helps(self) -> bool:
-        design = self._regression.design
-        if "recode" not in self._trials or not changes_vifs(design, plan(design)):
+        if "recode" not in self._made:  # it is made at once if it can change a VIF
             return False
         return self._is_lower("recode") or self._n_inflated("recode") < self._n_inflated(AS_IS)
 

@@ -93,7 +93,7 @@ class Examiner:
 
     @cached_property
     def _relations(self) -> list[Relation]:
-        return exact_relations(self.design, self.bases)
+        return exact_relations(self.design, self.owners, self.bases)
 
     def findings(self) -> list[Finding]:
         """Exact dependence, then ties between variables by size, then origins, then coding."""
@@ -247,7 +247,7 @@ class Examiner:
         is_named = np.array([term.name in named for term in self.terms])
         is_worse = np.isfinite(self.vifs) & (self.vifs > ORIGIN_MATTERS * self._finder.vifs)
         is_blamed = (self.vifs > self.threshold) & (is_worse | ~is_named)
-        for group in (group for group in product_groups(self.terms) if is_blamed[group].any()):
+        for group in (group for group in product_groups(self.divisors) if is_blamed[group].any()):
             vif = self.vifs[group][is_blamed[group]].max()
             statement = f"{self._built_from(group)}, which gives VIFs up to {number(vif, 3)}."
             yield Finding(

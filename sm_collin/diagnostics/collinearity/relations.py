@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +23,13 @@ class Relation:
     redundant: int | None = None
 
 
-def exact_relations(design: Design, needed: Collection[int]) -> list[Relation]:
-    """The relations of a design `by_term`, each once. `needed` terms are never redundant."""
-    owners = {j: place for place, term in enumerate(design.slope_terms) for j in term.columns}
+def exact_relations(
+    design: Design, owners: Mapping[int, int], needed: Collection[int]
+) -> list[Relation]:
+    """The relations of a design `by_term`, each once.
+
+    `owners` gives each column's term. `needed` terms are never redundant.
+    """
     places: dict[frozenset[int], int] = {}
     for place, column in enumerate(design.aliased):
         if column in owners:  # else it is a term's own redundancy
