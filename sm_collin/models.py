@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.data import ModelData
 from statsmodels.base.elastic_net import RegularizedResultsWrapper
@@ -19,12 +18,13 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from .design.design import check_width
 from .design.likelihood import bind
 from .design.linalg import Array
-from .design.rows import check_finite, check_weights
+from .design.rows import check_weights
 from .design.serial import AR1, MA1, Panel, Serial
 from .design.whitening import Whitener
-from .errors import DataError, DataWarning, quietly, warn
+from .errors import DataError
 from .glm_results import GLMResults, extend_glm, fit_discrete
 from .readers import compat
+from .readers.checks import check_data, explain_refusal, warn_if_reordered
 from .readers.columns import Frame, numeric_input
 from .readers.constant import find_constant
 from .readers.formulas import matrices
@@ -36,42 +36,6 @@ from .results import RegressionResultsWrapper, with_methods
 from .storage import storable
 
 Kind = TypeVar("Kind")
-
-
-def _columns(data: Any, argument: str) -> list[tuple[Any, Any]]:
-    frame = pd.DataFrame(data)
-    is_named = isinstance(data, pd.DataFrame) or getattr(data, "name", None) is not None
-    return [
-        (name if is_named else f"column {name} of {argument}", column.to_numpy(dtype=float))
-        for name, column in frame.items()
-    ]
-
-
-@quietly
-def _has_finite_sum(values: Array) -> bool:
-    return bool(np.isfinite(values.sum()))
-
-
-def _warn_if_constant(data: ModelData) -> None:
-    if np.ptp(data.endog) == 0:
-        warn(
-            f"The response {data.ynames} is constant in the {len(data.endog):,} rows that are "
-            "fitted, so tests and criteria will be inf or NaN.",
-            DataWarning,
-        )
-
-
-def _warn_if_reordered(values: Any, data: Any, argument: str) -> None:
-    """Vectors align by position, as in statsmodels, which a shuffled Series does not expect."""
-    index = getattr(data, "index", None)
-    if isinstance(values, pd.Series) and isinstance(index, pd.Index):
-        order = values.index[values.index.isin(index)]
-        if len(order) == len(index) and not order.equals(index):
-            warn(
-                f"{argument} has the data's row labels in another order. It is taken by position; "
-                "to go by label, reindex it first.",
-                DataWarning,
-            )
 
 
 class FromFormula:
@@ -103,7 +67,7 @@ class _Extended(FromFormula, linear_model.RegressionModel):
     def __init__(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> None:
         # statsmodels warns of a misspelt keyword only in its own classes, not in subclasses.
         self._check_kwargs(kwargs, list(self._own_keywords))
-        _warn_if_reordered(kwargs.get("weights"), endog, "weights")
+        warn_if_reordered(kwargs.get("weights"), endog, "weights")
         endog, exog = numeric_input(endog, "endog"), numeric_input(exog, "exog")
         if np.ndim(exog) == 2:
             check_width(np.shape(exog)[1])
@@ -118,22 +82,9 @@ class _Extended(FromFormula, linear_model.RegressionModel):
             data = super()._handle_data(endog, exog, missing, False, **kwargs)
             find_constant(data, hasconst)
         except (MissingDataError, ValueError):
-            if len(endog) == 0:
-                raise DataError("There are no rows left to fit: all have missing values.") from None
-            columns = _columns(exog, "exog")
-            if missing == "drop":
-                empty = [(name, values) for name, values in columns if np.isnan(values).all()]
-                columns = empty or [(name, values[np.isinf(values)]) for name, values in columns]
-            if missing != "raise":
-                check_finite(columns)
+            explain_refusal(endog, exog, missing)
             raise
-        if not np.isfinite(data.endog).all():
-            check_finite(_columns(data.orig_endog, "endog"))
-        # statsmodels misses -inf, and looks for NaN only while it looks for a constant.
-        if data.exog is not None and not _has_finite_sum(data.exog):
-            check_finite(_columns(data.orig_exog, "exog"))
-        if len(data.endog) > 1 and data.endog[0].tolist() == data.endog[-1].tolist():
-            _warn_if_constant(data)
+        check_data(data)
         return data
 
     def fit(
@@ -272,7 +223,7 @@ class GLS(_Extended, linear_model.GLS):
     ) -> None:
         if sigma is AR1 or sigma is MA1:
             raise TypeError(f"sigma must be an instance: write {sigma.__name__}().")
-        _warn_if_reordered(sigma, endog, "sigma")
+        warn_if_reordered(sigma, endog, "sigma")
         # statsmodels itself drops the rows where a vector is missing.
         is_vector = np.ndim(sigma) == 1 and np.size(sigma) == len(endog)
         if sigma is None or (is_vector and kwargs.get("missing_idx") is None):
@@ -286,7 +237,7 @@ class GLS(_Extended, linear_model.GLS):
         if isinstance(sigma, AR1 | MA1):
             rows = read_rows(self, Whitener(len(times)))
             for name in ("groups", "time"):
-                _warn_if_reordered(getattr(sigma, name), endog, name)
+                warn_if_reordered(getattr(sigma, name), endog, name)
             order, steps = read_times(sigma, times, len(times) + len(dropped), self.data.row_labels)
             sigma = bind(sigma, order, steps, rows, lambda: design_of(self, rows))
         if isinstance(sigma, Serial | Panel):
