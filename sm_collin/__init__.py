@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from . import datasets, storage
 from .design.covariance.serial import AR1, MA1
+from .diagnostics.added_variable import AddedVariable, AddedVariables
 from .diagnostics.collinearity.dependencies import Dependency
-from .diagnostics.collinearity.finding import Finding
+from .diagnostics.collinearity.findings import Finding
 from .diagnostics.collinearity.report import CollinearityReport
-from .diagnostics.influence.added_variable import AddedVariable, AddedVariables
-from .diagnostics.variance_factors.report import VarianceFactors
+from .diagnostics.variance_factors import VarianceFactors
 from .display.summary import Summary
 from .errors import (
     BoundaryWarning,
@@ -20,10 +20,9 @@ from .errors import (
     TooLargeError,
     TuningWarning,
 )
-from .estimators.comparison import EstimatorComparison
+from .estimators.comparison import EstimatorComparison, ShrinkagePath
 from .estimators.fit import PrincipalComponentsFit, ShrinkageFit
 from .estimators.glm_fit import GLMShrinkageFit
-from .estimators.path import ShrinkagePath
 from .estimators.simulation import Simulation, simulate
 from .extending import extend, register
 from .formula import glm, gls, glsar, logit, ols, wls
@@ -33,18 +32,18 @@ from .inference.bounded import BoundedIntervals
 from .inference.effect.report import Effect
 from .inference.importance import Importance
 from .inference.joint import JointEffects
-from .inference.planning.report import NextRows
+from .inference.next_rows import NextRows
+from .inference.stability import Stability
 from .methods.functions import collinearity
 from .methods.influence import Influence
 from .models import GLS, GLSAR, OLS, WLS
 from .pruning import prune
-from .resampling.stability import Stability
+from .remedies.report import Remedies
 from .results import OLSResults, RegressionResults
 from .scanning import ScanResults, scan
 from .selection.anova import NestedTest
 from .selection.stepwise import StepwiseSelection
 from .selection.subsets import SubsetSelection
-from .workflows.remedies.report import Remedies
 
 __version__ = "0.3.0"
 

@@ -13,7 +13,7 @@ from typing import Any, get_args
 import numpy as np
 
 
-def listing(names: Iterable[Hashable], most: int = 8) -> str:
+def join_names(names: Iterable[Hashable], most: int = 8) -> str:
     """Join names as a sentence would: 'a, b and c', or 'a, b and 40 more'."""
     words = [str(name) for name in names]
     if len(words) > most:
@@ -21,12 +21,12 @@ def listing(names: Iterable[Hashable], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def counted(count: int, noun: str) -> str:
+def pluralize(count: int, noun: str) -> str:
     """'1 row', '2 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def nearest(value: object, known: Iterable[Hashable]) -> str:
+def did_you_mean(value: object, known: Iterable[Hashable]) -> str:
     """A sentence that suggests the known names most like `value`, if there are any."""
     spellings = {str(name).lower(): name for name in known}
     wanted = str(value).lower()
@@ -44,7 +44,7 @@ def check_choice(argument: str, value: object, choices: Any) -> None:
     if not (isinstance(value, str) and value in choices):
         allowed = ", ".join(map(repr, choices))
         raise ValueError(
-            f"{argument} must be one of {allowed}; got {value!r}.{nearest(value, choices)}"
+            f"{argument} must be one of {allowed}; got {value!r}.{did_you_mean(value, choices)}"
         )
 
 

@@ -70,7 +70,7 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def quietly(function: Callable[P, T]) -> Callable[P, T]:
+def ignore_float_errors(function: Callable[P, T]) -> Callable[P, T]:
     """Silence NumPy in a function for which `inf` and `NaN` are meaningful answers."""
 
     @functools.wraps(function)

@@ -10,10 +10,9 @@ from statsmodels.base.model import Results
 from statsmodels.discrete import discrete_model
 from statsmodels.genmod import generalized_linear_model
 
-from .fitting.constant import find_constant
-from .fitting.irls import fit_irls
-from .fitting.likelihood import fit_discrete, fit_in_basis
-from .fitting.solving import is_small, is_well_scaled
+from .fitting.inputs import find_constant
+from .fitting.least_squares import is_small, is_well_scaled
+from .fitting.likelihood import fit_discrete, fit_in_basis, fit_irls
 from .glm_results import GLMResults, extend_glm
 from .models import FromFormula
 from .readers import private

@@ -12,9 +12,9 @@ from statsmodels.genmod import generalized_linear_model
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
-from .design.glm.generalized import Generalized
+from .design.glm.problem import GLMProblem
 from .design.linalg import Array
-from .fitting.covariance import orthonormal_hypothesis
+from .fitting.least_squares import orthonormal_hypothesis
 from .fitting.likelihood import fit_from, refit_options, restore_digits
 from .fitting.submodel import new_data, submodel
 from .methods.glm import GLMMethods
@@ -30,11 +30,11 @@ from .storage import Stored, storable
 class GLMRefit(Stored):
     """Fits a model again on other columns, with the same options and from a valid start."""
 
-    parent: Generalized | None = None  # formats before 3 lack it
+    parent: GLMProblem | None = None  # formats before 3 lack it
 
     def __init__(self, results: Results) -> None:
         self.model, self.options = compat.detached(results.model), refit_options(unwrap(results))
-        self.parent = glm.read_generalized(results)
+        self.parent = glm.read_glm_problem(results)
 
     def __call__(self, columns: list[int], constant: Array | None = None) -> GLMResults:
         return self.fit(submodel(self.model, columns, constant), columns)

@@ -20,10 +20,14 @@ from .design.design import check_width
 from .design.linalg import Array
 from .design.rows import check_weights
 from .errors import DataError
-from .fitting.checks import check_data, explain_refusal, warn_if_reordered
-from .fitting.constant import find_constant
-from .fitting.solving import Solution, solve
-from .fitting.times import read_times
+from .fitting.inputs import (
+    check_data,
+    explain_refusal,
+    find_constant,
+    read_times,
+    warn_if_reordered,
+)
+from .fitting.least_squares import Solution, solve
 from .readers import compat, private
 from .readers.columns import Frame, numeric_input
 from .readers.families.linear import factor_sigma, read_rows

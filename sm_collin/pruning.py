@@ -8,7 +8,7 @@ from typing import Any
 from .arguments import as_list
 from .design.regression import Regression
 from .extending import extend
-from .readers.families.table import can_extend, read_any
+from .readers.families.registry import can_extend, read_any
 from .readers.formulas.encoder import Encoder
 from .scanning import ScanResults
 from .selection.pruning import RegressorPruning

@@ -14,7 +14,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from .design.linalg import Array
 from .errors import RankWarning, warn
-from .fitting.covariance import orthonormal_hypothesis, set_robust
+from .fitting.least_squares import orthonormal_hypothesis, set_robust
 from .fitting.submodel import new_data, submodel
 from .methods import Methods
 from .methods.influence import Influence

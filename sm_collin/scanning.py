@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .arguments import listing
-from .design.contrasts.choice import inference_for
+from .arguments import join_names
 from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import no_rows
 from .display.summary import Summary
 from .display.tables import Table
 from .display.text import number
-from .estimators.linear_fit import PRINTED_ALPHA, LinearFit
+from .estimators.base import PRINTED_ALPHA, LinearFit
+from .inference.contrasts.choice import inference_for
 from .methods import Methods
 from .readers.chunks.reader import read_chunks
 from .readers.chunks.sources import Chunks, open_source
-from .selection.outcome import Refit
+from .selection.result import Refit
 
 
 class ScanResults(LinearFit, Methods["ScanResults"]):
@@ -44,7 +44,7 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
     @property
     def _coefficients(self) -> Array:
         design = self._regression.design
-        return design.shortest_root @ design.effects
+        return design.shortest_root @ design.qty
 
     @property
     def _covariance(self) -> Array:
@@ -112,7 +112,7 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
         )
         return summary.with_notes(
             design.perfect_fit,
-            f"{listing(design.entangled_names)} are exactly dependent, and their coefficients "
+            f"{join_names(design.inestimable_names)} are exactly dependent, and their coefficients "
             "only the shortest of many solutions. See collinearity()."
             if design.aliased.size
             else None,

@@ -20,7 +20,7 @@ from .design.terms.terms import Term
 from .errors import DataError
 from .readers.columns import as_numbers, distinct_names, from_polars
 from .readers.formulas.encoder import Encoder
-from .readers.tables.frames import read_frame
+from .readers.tables import read_frame
 from .selection.pruning import RegressorPruning
 from .selection.space import Names
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 import sys
 from functools import cached_property
 from types import ModuleType
-from typing import Any, SupportsIndex, TypeVar
+from typing import Any, ClassVar, SupportsIndex, TypeVar
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Format 1 named classes by their modules. These are those modules, and the classes in each.
 FORMAT_1_PATHS = {
@@ -89,6 +89,9 @@ def serve_format_1() -> None:
 class Stored:
     """Pickles as its inputs and a format version; what is cached is computed again on use."""
 
+    # Attributes that an earlier format stored under another name, as pairs of (old, new).
+    _renamed: ClassVar[tuple[tuple[str, str], ...]] = ()
+
     def __init_subclass__(cls, stored_as: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__module__.startswith(f"{__package__}."):
@@ -110,8 +113,18 @@ class Stored:
                 f"This {type(self).__name__} was stored in format {version}, and this release "
                 f"of sm_collin reads up to format {FORMAT_VERSION}. Upgrade sm_collin."
             )
+        if version < FORMAT_VERSION:
+            self._rename_attributes()
         if version < 3:
             self._migrate()
+
+    def _rename_attributes(self) -> None:
+        """Give older state today's names, for this class and each of its bases."""
+        state = vars(self)
+        for cls in type(self).__mro__:
+            for old, new in vars(cls).get("_renamed", ()):
+                if old in state:
+                    state[new] = state.pop(old)
 
     def _migrate(self) -> None:
         """Bring state that was stored before format 3 up to date."""

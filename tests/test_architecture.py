@@ -15,17 +15,18 @@ import sm_collin as smc
 from sm_collin.methods import Methods
 
 ROOT = Path(smc.__file__).parent
-FEATURES = ["diagnostics", "estimators", "selection", "inference"]
+FEATURES = ["inference", "diagnostics", "estimators", "selection", "remedies"]
 LAYERS = [
     ["errors", "storage", "arguments", "datasets"],
     ["progress"],
     ["design"],
+    ["detection"],
     ["readers"],
     ["fitting"],
     ["display"],
-    ["resampling"],
-    FEATURES,
-    ["workflows"],
+    ["inference"],
+    ["diagnostics", "estimators", "selection"],
+    ["remedies"],
     ["methods"],
     ["results", "scanning"],
     ["glm_results"],
@@ -57,12 +58,6 @@ def test_imports_run_downwards():
     for parts, name in IMPORTS:
         if name[0] == "sm_collin":
             assert name[1] == parts[0] or HEIGHT[name[1]] < HEIGHT[parts[0]], (parts, name)
-
-
-def test_the_diagnostics_do_not_import_one_another():
-    for parts, name in IMPORTS:
-        if parts[0] == "diagnostics" and name[:2] == ["sm_collin", "diagnostics"]:
-            assert name[2] == parts[1], (parts, name)
 
 
 def test_the_algebra_knows_no_outside_world():

@@ -37,8 +37,8 @@ def _undo_register():
 
 
 def test_docstrings():
-    outcomes = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
-    assert sum(outcome.failed for outcome in outcomes) == 0
+    likelihood = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(outcome.failed for outcome in likelihood) == 0
 
 
 def test_public_names_have_examples_and_a_place_in_the_reference():

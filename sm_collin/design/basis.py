@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import quietly
+from ..errors import ignore_float_errors
 from .linalg import (
     Array,
+    column_norms,
     invert_triangle,
-    lengths,
     log_gram_determinant,
     nonzero,
-    squares,
-    triangle,
+    qr_triangle,
+    sum_of_squares,
 )
 
 # Without its bystanders a dependency's residual may grow, but should stay of rounding's order.
@@ -39,14 +39,14 @@ class Basis:
         QR decomposition of the kept columns, and R⁻¹.
     """
 
-    @quietly
+    @ignore_float_errors
     def __init__(
         self, matrix: Array, noise: Array, max_rank: int, guess: Array | None = None
     ) -> None:
         """`guess` has the positions of the columns that are kept, if they are known."""
         self.matrix, self.noise = matrix, noise
         max_rank = min(max_rank, len(matrix))
-        self.kept = np.flatnonzero(lengths(matrix) > noise) if guess is None else guess
+        self.kept = np.flatnonzero(column_norms(matrix) > noise) if guess is None else guess
         n_sound = 0 if len(self.kept) > max_rank else self._decompose()
         if n_sound < len(self.kept) or len(self.kept) > max_rank:
             self.kept = self._sifted(n_sound, max_rank)
@@ -131,7 +131,7 @@ class Basis:
             return None
         absent = np.delete(np.arange(len(self.noise)), columns)
         order = np.concatenate([columns, absent])
-        ties = (self.null_vectors * nonzero(lengths(self.matrix))[:, None])[order].T
+        ties = (self.null_vectors * nonzero(column_norms(self.matrix))[:, None])[order].T
         is_kept = np.ones(len(order), dtype=bool)
         while len(ties):
             ties = ties / np.abs(ties).max(axis=1, keepdims=True)
@@ -146,7 +146,7 @@ class Basis:
         return np.flatnonzero(is_kept[: len(columns)])
 
     @cached_property
-    def entangled(self) -> Array:
+    def is_inestimable(self) -> Array:
         """Whether each column takes part in an exact dependency."""
         return np.asarray(self.null_vectors.any(axis=1))
 
@@ -168,13 +168,13 @@ class Basis:
     @cached_property
     def vif(self) -> Array:
         """Each column's squared length over its squared distance from the others."""
-        vif = np.maximum(squares(self.matrix.T) * squares(self.inverse_root), 1)
-        return np.where(self.entangled, np.inf, vif)
+        vif = np.maximum(sum_of_squares(self.matrix.T) * sum_of_squares(self.inverse_root), 1)
+        return np.where(self.is_inestimable, np.inf, vif)
 
     def log_gvif(self, columns: Sequence[int]) -> float:
         """ln of Fox and Monette's generalised VIF of a group of columns."""
         group = list(columns)
-        if len(group) == 1 or self.entangled[group].any():
+        if len(group) == 1 or self.is_inestimable[group].any():
             return float(np.log(self.vif[group].max()))
         alone = log_gram_determinant(self.coordinates[:, group])
         return max(0.0, alone + log_gram_determinant(self.inverse_root[group].T))
@@ -182,9 +182,9 @@ class Basis:
     def worst_vif(self, columns: Sequence[int]) -> float:
         """Of the most inflated combination: 1/(1 − r²), with r the first canonical correlation."""
         group = list(columns)
-        if len(group) == 1 or self.entangled[group].any():
+        if len(group) == 1 or self.is_inestimable[group].any():
             return float(self.vif[group].max())
-        inflation = triangle(self.coordinates[:, group]) @ self.inverse_root[group]
+        inflation = qr_triangle(self.coordinates[:, group]) @ self.inverse_root[group]
         return max(1.0, float(np.linalg.norm(inflation, 2)) ** 2)
 
     def adjusted_vif(self, columns: Sequence[int]) -> float:

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import quietly
+from ..errors import ignore_float_errors
 from .design import Design
-from .linalg import Array, Numbers, triangle
+from .linalg import Array, Numbers, qr_triangle
 
 
-@quietly
+@ignore_float_errors
 def gcv(rss: Numbers, df_resid: Numbers, nobs: int) -> Numbers:
     """RSS/(1 − tr H/n)², given n − tr H, which callers know more exactly than tr H."""
     return np.divide(rss, (df_resid / nobs) ** 2)
 
 
-@quietly
+@ignore_float_errors
 def criterion(name: str, design: Design, rss: Numbers, rank: Numbers) -> Numbers:
     """A criterion of a submodel of `design` with this RSS and this many coefficients."""
     n = design.nobs
@@ -33,7 +33,7 @@ def criterion(name: str, design: Design, rss: Numbers, rank: Numbers) -> Numbers
     return penalised(name, deviance, rank, n, design.df_total)
 
 
-@quietly
+@ignore_float_errors
 def penalised(
     name: str, misfit: Numbers, rank: Numbers, nobs: float, df_total: float, has_scale: bool = True
 ) -> Numbers:
@@ -52,8 +52,8 @@ def sequential_sums(design: Design, groups: Sequence[Sequence[int]]) -> tuple[Ar
     columns = np.array([column for group in groups for column in group], dtype=int)
     if (kept := design.basis.independent(columns)) is None:
         kept = design.basis_of(columns).kept
-    both = np.column_stack([design.basis.coordinates[:, columns[kept]], design.slope_effects])
-    effects = triangle(both)[: len(kept), -1]
+    both = np.column_stack([design.basis.coordinates[:, columns[kept]], design.slope_qty])
+    effects = qr_triangle(both)[: len(kept), -1]
     owners = np.repeat(np.arange(len(groups)), list(map(len, groups)))[kept]
     sums = np.bincount(owners, effects**2, minlength=len(groups))
     return np.where(sums > design.rss_noise, sums, 0.0), np.bincount(owners, minlength=len(groups))

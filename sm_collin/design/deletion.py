@@ -1,13 +1,18 @@
-"""What deleting one row does to a least-squares fit, for every row at once."""
+"""What leaving out one row, or one cluster, does to a least-squares fit."""
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from ..errors import quietly
+from ..errors import ignore_float_errors
+from .covariance.sandwich import LEVERAGE_TOLERANCE
 from .covariance.whitening import Whitener
 from .design import Design
-from .linalg import Array, squares
+from .linalg import Array, Numbers, sum_of_squares
+
+# What deleting one row does to a least-squares fit, for every row at once.
 
 # A difference this much smaller than its terms is computed again without subtracting.
 DELICATE = 1e-5
@@ -34,24 +39,26 @@ class Deletion:
     rss_without : ndarray
     """
 
-    @quietly
+    @ignore_float_errors
     def __init__(
         self, q: Array, residuals: Array, design: Design, whitener: Whitener | None = None
     ) -> None:
         whitener = whitener or Whitener(len(q))
         df_resid = design.nobs - q.shape[1]
-        rss = float(squares(residuals))
+        rss = float(sum_of_squares(residuals))
         if df_resid == 0 or rss <= design.rss_noise:
             residuals, rss = np.zeros_like(residuals), 0.0
         self.q = whitener.per_observation(q)
         self.residuals = whitener.per_observation(residuals).copy()
-        self.leverage = np.minimum(squares(self.q), 1)
-        self.room = 1 - self.leverage
-        self.rss_without = rss - self.residuals**2 / self.room
+        self.leverage = np.minimum(sum_of_squares(self.q), 1)
+        self.one_minus_h = 1 - self.leverage
+        self.rss_without = rss - self.residuals**2 / self.one_minus_h
 
-        delicate = np.flatnonzero((self.room < DELICATE) | (self.rss_without < DELICATE * rss))
+        delicate = np.flatnonzero(
+            (self.one_minus_h < DELICATE) | (self.rss_without < DELICATE * rss)
+        )
         if df_resid == 0:
-            self.room[delicate], self.rss_without[delicate] = 0, 0
+            self.one_minus_h[delicate], self.rss_without[delicate] = 0, 0
             delicate = delicate[:0]
         doubt = np.max(
             design.basis.noise[design.basis.kept] @ abs(design.basis.inverse), initial=1e-13
@@ -61,19 +68,85 @@ class Deletion:
             outside = whitener.indicators(rows)
             for _ in range(2):
                 outside -= q @ (q.T @ outside)
-            outside[:, squares(outside.T) <= doubt**2] = 0
-            self.room[rows], self.residuals[rows] = squares(outside.T), residuals @ outside
-            jumps = np.nan_to_num(self.residuals[rows] / self.room[rows])
-            self.rss_without[rows] = squares((residuals[:, None] - outside * jumps).T)
-        self.leverage[self.room == 0] = 1
+            outside[:, sum_of_squares(outside.T) <= doubt**2] = 0
+            self.one_minus_h[rows], self.residuals[rows] = (
+                sum_of_squares(outside.T),
+                residuals @ outside,
+            )
+            jumps = np.nan_to_num(self.residuals[rows] / self.one_minus_h[rows])
+            self.rss_without[rows] = sum_of_squares((residuals[:, None] - outside * jumps).T)
+        self.leverage[self.one_minus_h == 0] = 1
         self.rss_without[self.rss_without <= design.rss_noise] = 0
 
     @property
-    @quietly
+    @ignore_float_errors
     def deleted_residuals(self) -> Array:
         """Errors of predicting each row from the others; NaN at leverage 1."""
-        return self.residuals / self.room
+        return self.residuals / self.one_minus_h
 
     @property
     def press(self) -> float:
-        return float(squares(self.deleted_residuals))
+        return float(sum_of_squares(self.deleted_residuals))
+
+
+# Leaving out whole clusters, for all of them at once.
+
+JITTER = 1e-14  # keeps the system of a cluster that cannot be predicted from being singular
+
+
+def members_by_size(clusters: Array) -> list[Array]:
+    """For each size that clusters have, a matrix with each such cluster's rows."""
+    order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
+    starts = np.cumsum(sizes) - sizes
+    return [order[starts[sizes == size, None] + np.arange(size)] for size in set(sizes) - {0}]
+
+
+class ClusterHatBlocks:
+    """The clusters' blocks of a hat matrix Q·diag(weights)·Q'.
+
+    A cluster's errors of prediction from the others are (I − H_gg)⁻¹e_g, which for a single row is
+    e/(1 − h).
+    """
+
+    def __init__(self, q: Array, clusters: Array) -> None:
+        self._members = members_by_size(clusters)
+        self._stacks = [q.take(members, axis=0) for members in self._members]
+        # For more rows than columns, Woodbury's identity leaves a system of the smaller size.
+        self._grams = [
+            z.swapaxes(1, 2) @ z if z.shape[1] > z.shape[2] else None for z in self._stacks
+        ]
+
+    def hat(self, weights: Numbers, values: Array) -> Array:
+        """H_gg times each cluster's values."""
+        result = np.empty(len(values))
+        for members, z in zip(self._members, self._stacks, strict=True):
+            totals = weights * (values[members][:, None] @ z)
+            result[members] = (z @ totals.swapaxes(1, 2))[..., 0]
+        return result
+
+    def solve(self, weights: Numbers, values: Array) -> Array:
+        """(I − H_gg)⁻¹ times each cluster's values; meaningless where not `is_predictable`."""
+        result = np.empty(len(values))
+        for members, z, gram in zip(self._members, self._stacks, self._grams, strict=True):
+            own = values[members][..., None]
+            if gram is None:
+                own = _solve(z * weights @ z.swapaxes(1, 2), own)
+            else:
+                totals = _solve(gram * weights, z.swapaxes(1, 2) @ own)
+                own = own + z @ (np.reshape(weights, (-1, 1)) * totals)
+            result[members] = own[..., 0]
+        return result
+
+    @cached_property
+    def is_predictable(self) -> Array:
+        """For each row, whether least squares on the other clusters can predict its cluster."""
+        result = np.ones(sum(members.size for members in self._members), dtype=bool)
+        for members, z in zip(self._members, self._stacks, strict=True):
+            doubtful = np.flatnonzero(sum_of_squares(z).sum(axis=1) > 1 - LEVERAGE_TOLERANCE)
+            largest = np.linalg.svd(z[doubtful], compute_uv=False)[:, 0] ** 2
+            result[members[doubtful[largest > 1 - LEVERAGE_TOLERANCE]]] = False
+        return result
+
+
+def _solve(hat: Array, values: Array) -> Array:
+    return np.linalg.solve((1 + JITTER) * np.eye(hat.shape[1]) - hat, values)

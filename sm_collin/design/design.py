@@ -9,18 +9,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arguments import counted
+from ..arguments import pluralize
 from ..errors import TooLargeError
 from ..storage import Stored
 from .basis import Basis
 from .factor import Factor
-from .linalg import EPS, Array, lengths, nonzero, squares
+from .linalg import EPS, Array, column_norms, nonzero, sum_of_squares
 from .terms.hierarchy import is_built_on
-from .terms.levels import Levels
-from .terms.terms import Term
+from .terms.terms import Levels, Term
 
 MAX_COLUMNS = 5000
-UNCOUNTED = 10**9  # stands for the rows behind a matrix, where their number is not known
+UNKNOWN_NOBS = 10**9  # stands for the rows behind a matrix, where their number is not known
 ALIKE = 0.9  # the correlation of neighbouring channels
 # A difference this much smaller than what was subtracted is an exact zero, but for rounding.
 CANCELLED = 1e-9
@@ -83,10 +82,10 @@ class Design(Stored):
 
     def describe_rows(self) -> str:
         """'20 rows, unweighted': how many, how many more were dropped, and how they count."""
-        if self.nobs == UNCOUNTED:
+        if self.nobs == UNKNOWN_NOBS:
             return f"an unknown number of rows, {self.errors}"
         dropped = f" ({self.n_dropped:,} more dropped for missing values)" if self.n_dropped else ""
-        return counted(self.nobs, "row") + dropped + (f", {self.errors}" if self.errors else "")
+        return pluralize(self.nobs, "row") + dropped + (f", {self.errors}" if self.errors else "")
 
     @property
     def is_weighted(self) -> bool:
@@ -122,9 +121,9 @@ class Design(Stored):
     @cached_property
     def noise_xy(self) -> Array:
         """How far rounding may have moved each column: in the data, and in factoring them."""
-        in_data = DATA_ROUNDINGS * lengths(self.uncentered_xy)
+        in_data = DATA_ROUNDINGS * column_norms(self.uncentered_xy)
         growth = FACTOR_ROUNDINGS * np.sqrt(max(self.nobs, FEWEST_ROUNDED_ROWS))
-        return EPS * (in_data + growth * lengths(self.centered_xy)) + self.prior_noise
+        return EPS * (in_data + growth * column_norms(self.centered_xy)) + self.prior_noise
 
     @property
     def means(self) -> Array:
@@ -132,12 +131,12 @@ class Design(Stored):
 
     @cached_property
     def uncentered_lengths(self) -> Array:
-        return lengths(self.uncentered_xy[:, :-1])
+        return column_norms(self.uncentered_xy[:, :-1])
 
     @cached_property
     def spreads(self) -> Array:
         """Lengths of the columns, centred if there is a constant; zero if only rounding."""
-        spreads = lengths(self.basis.matrix)
+        spreads = column_norms(self.basis.matrix)
         return np.where(spreads > self.noise_xy[:-1], spreads, 0.0)
 
     @property
@@ -173,7 +172,7 @@ class Design(Stored):
         vectors = basis.null_vectors
         levels = self.means @ vectors
         members_means = (vectors != 0).T * self.means
-        leverage = squares(self.constant_length * members_means @ basis.inverse_root)
+        leverage = sum_of_squares(self.constant_length * members_means @ basis.inverse_root)
         doubt = basis.noise @ np.abs(vectors) * np.sqrt(1 + leverage)
         return np.where(self.constant_length * np.abs(levels) > doubt, levels, 0.0)
 
@@ -258,13 +257,13 @@ class Design(Stored):
         return np.delete(vectors, which, axis=1)
 
     @cached_property
-    def entangled(self) -> Array:
+    def is_inestimable(self) -> Array:
         """Whether each column is in an exact dependency, its coefficient not estimable."""
         return np.asarray(self.null_vectors.any(axis=1))
 
     @property
-    def entangled_names(self) -> pd.Index:
-        return self.labels(np.flatnonzero(self.entangled))
+    def inestimable_names(self) -> pd.Index:
+        return self.labels(np.flatnonzero(self.is_inestimable))
 
     # Least squares, in an orthonormal basis Q of the column space that starts with the constant
 
@@ -295,46 +294,46 @@ class Design(Stored):
     @cached_property
     def variances(self) -> Array:
         """Variances of the coefficients, in units of σ²."""
-        return np.where(self.entangled, np.inf, squares(self.inverse_root))
+        return np.where(self.is_inestimable, np.inf, sum_of_squares(self.inverse_root))
 
     @property
     def _y(self) -> Array:
         return (self.centered_xy if self.has_constant else self.uncentered_xy)[:, -1]
 
     @cached_property
-    def slope_effects(self) -> Array:
+    def slope_qty(self) -> Array:
         """Q'y without the constant's entry."""
         return self._y @ self.basis.q
 
     @cached_property
-    def effects(self) -> Array:
+    def qty(self) -> Array:
         """Q'y."""
         level = [self.constant_length * self.means_xy[-1]] if self.has_constant else []
-        return np.append(level, self.slope_effects)
+        return np.append(level, self.slope_qty)
 
-    def on_effects(self, on_slope_effects: Array) -> Array:
-        """Rows of weights on the `slope_effects`, as weights on all the `effects`."""
-        return np.pad(on_slope_effects, [(0, 0), (int(self.has_constant), 0)])
+    def pad_for_constant(self, on_slope_qty: Array) -> Array:
+        """Rows of weights on the `slope_qty`, as weights on all the `qty`."""
+        return np.pad(on_slope_qty, [(0, 0), (int(self.has_constant), 0)])
 
     @property
     def estimable_params(self) -> Array:
         """The least-squares coefficients; NaN for those that exact dependence leaves open."""
-        return np.where(self.entangled, np.nan, self.inverse_root @ self.effects)
+        return np.where(self.is_inestimable, np.nan, self.inverse_root @ self.qty)
 
     @property
     def tss(self) -> float:
         """Sum of squares of y, centred if there is a constant."""
-        return float(squares(self._y))
+        return float(sum_of_squares(self._y))
 
     @cached_property
     def rss_noise(self) -> float:
         """The residual sum of squares that rounding alone would leave of a perfect fit."""
-        slopes = self.basis.inverse_root @ self.slope_effects
+        slopes = self.basis.inverse_root @ self.slope_qty
         return float(self.noise_xy @ np.append(np.abs(slopes), 1)) ** 2
 
     @cached_property
     def rss(self) -> float:
-        rss = float(squares(self._y - self.basis.q @ self.slope_effects))
+        rss = float(sum_of_squares(self._y - self.basis.q @ self.slope_qty))
         return rss if self.df_resid > 0 and rss > self.rss_noise else 0.0
 
     @property
@@ -348,8 +347,8 @@ class Design(Stored):
         if self.rss > 0 or self.df_resid <= 0:
             return None
         cause = "is an exact function of the regressors"
-        if lengths(self.centered_xy)[-1] <= self.noise_xy[-1]:
-            cause = f"is constant in the {counted(self.nobs, 'row')} that are fitted"
+        if column_norms(self.centered_xy)[-1] <= self.noise_xy[-1]:
+            cause = f"is constant in the {pluralize(self.nobs, 'row')} that are fitted"
         return f"The response {self.response} {cause}, so tests and criteria are inf or NaN."
 
     # Related designs
@@ -392,7 +391,7 @@ class Design(Stored):
         return replace(design, factor=design.factor.zeroed(redundant), terms=tuple(terms))
 
     def _redundant_columns(self, term: Term) -> list[int]:
-        if len(term.columns) == 1 or not self.basis.entangled[list(term.columns)].any():
+        if len(term.columns) == 1 or not self.basis.is_inestimable[list(term.columns)].any():
             return []
         margins = [j for other in self.terms if is_built_on(term, other) for j in other.columns]
         # Backwards, so that the first level with rows takes an empty reference level's place.

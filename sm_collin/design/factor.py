@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import lapack
 
-from ..errors import quietly
+from ..errors import ignore_float_errors
 from ..storage import Stored
 from .covariance.whitening import Weights, Whitener
-from .linalg import Array, gram_of, lengths, triangle
+from .linalg import Array, column_norms, gram_of, qr_triangle
 
 # A Gram matrix loses 2·log10(condition number) digits, so at this limit eleven of sixteen survive.
 GRAM_CONDITION_LIMIT = 300.0
@@ -79,7 +79,7 @@ class Factor(Stored):
         moved = other.root.copy()
         moved[0, 1:] += moved[0, 0] * (other.shift - self.shift)
         return Factor(
-            triangle(np.vstack([self.root, moved])),
+            qr_triangle(np.vstack([self.root, moved])),
             self.shift,
             np.minimum(self.minima, other.minima),
             self.nobs + other.nobs,
@@ -87,7 +87,7 @@ class Factor(Stored):
         )
 
 
-@quietly
+@ignore_float_errors
 def factorize(x: Array, y: Array, whitener: Whitener) -> Factor:
     """Factor [1 X y]: by its Gram matrix where that is provably accurate, else by QR."""
     step = max(1, whitener.nobs // max(BLOCK_ROWS, 4 * x.shape[1]))
@@ -100,7 +100,7 @@ def factorize(x: Array, y: Array, whitener: Whitener) -> Factor:
 
     root = None
     if step == 1:
-        root = triangle(np.vstack([block.copy() for block in blocks.read("F")]))
+        root = qr_triangle(np.vstack([block.copy() for block in blocks.read("F")]))
         if x.size * x.shape[1] < EXTENDED_WORK and _loses_half_the_digits(root):
             root = _extended_qr(x, y, blocks.shift, whitener)
     else:
@@ -187,7 +187,7 @@ def _blocked_qr(blocks: Iterable[Array], width: int) -> Array:
 
 def _loses_half_the_digits(root: Array) -> bool:
     varying = root[:, :-1][:, root[:, :-1].any(axis=0)]
-    unit = varying / lengths(varying)
+    unit = varying / column_norms(varying)
     return bool(unit.size and np.isfinite(unit).all() and np.linalg.cond(unit) > HALF_THE_DIGITS)
 
 

@@ -13,8 +13,8 @@ Array = NDArray[Any]
 Numbers: TypeAlias = Any  # a number or an array of them, which broadcast
 Distribution: TypeAlias = Any  # one of scipy.stats, whose classes are private
 EPS = float(np.finfo(float).eps)
-MATTERS = 4.0  # the VIF at which an interval is twice as wide
-TIE = 1e-9  # VIFs this close are equal but for rounding
+MODERATE_VIF = 4.0  # the VIF at which an interval is twice as wide
+VIF_TOLERANCE = 1e-9  # VIFs this close are equal but for rounding
 # An ordinary SVD loses log10(s₁/sₚ) digits of the smallest value. Jacobi's slower method can do
 # better, but only for columns of unlike lengths.
 SVD_CONDITION_LIMIT = 1e5
@@ -31,14 +31,14 @@ def row_blocks(count: int, rows_each: int = 1) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
-def squares(matrix: Array) -> Array:
+def sum_of_squares(matrix: Array) -> Array:
     """Sums of squares along the last axis, without a temporary of the matrix's size."""
     return np.einsum("...i,...i->...", matrix, matrix)
 
 
-def lengths(matrix: Array) -> Array:
+def column_norms(matrix: Array) -> Array:
     """Euclidean length of each column."""
-    return np.sqrt(squares(matrix.T))
+    return np.sqrt(sum_of_squares(matrix.T))
 
 
 def gram_of(block: Array) -> Array:
@@ -57,7 +57,12 @@ def gram_of(block: Array) -> Array:
 
 def nearest_multiple(column: Array, target: Array) -> float:
     """The c that brings c·column nearest to the target."""
-    return float(column @ target / squares(column))
+    return float(column @ target / sum_of_squares(column))
+
+
+def residualize(values: Array, q: Array) -> Array:
+    """The residuals of `values` from their regression on the orthonormal columns of `q`."""
+    return values - q @ (q.T @ values)
 
 
 def nonzero(scale: Array) -> Array:
@@ -65,7 +70,7 @@ def nonzero(scale: Array) -> Array:
     return np.where(scale > 0, scale, 1.0)
 
 
-def triangle(matrix: Array) -> Array:
+def qr_triangle(matrix: Array) -> Array:
     """The R of a QR decomposition, of one matrix or of a stack."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
@@ -87,13 +92,13 @@ def invert_triangle(upper: Array) -> Array:
 
 def log_gram_determinant(matrix: Array) -> float:
     """ln det(M'M) of a matrix with independent columns."""
-    return 2 * float(np.log(np.abs(np.diag(triangle(matrix)))).sum())
+    return 2 * float(np.log(np.abs(np.diag(qr_triangle(matrix)))).sum())
 
 
 def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
     """U, s and V of a matrix with independent rows, accurate whatever its columns' units."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    sizes = lengths(matrix)
+    sizes = column_norms(matrix)
     is_accurate = not values.size or values[0] < SVD_CONDITION_LIMIT * values[-1]
     if is_accurate or sizes.max() < UNLIKE_LENGTHS * sizes[sizes > 0].min():
         return left, values, right.T
@@ -117,11 +122,11 @@ def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
         update = np.outer(share, root[column])
         return np.subtract(root, update, out=update), share
     row = np.take_along_axis(root, np.asarray(column)[..., None, None], axis=-2)
-    share = root @ row.swapaxes(-1, -2) / squares(row)[..., None]
+    share = root @ row.swapaxes(-1, -2) / sum_of_squares(row)[..., None]
     np.put_along_axis(share, np.asarray(column)[..., None, None], 1.0, axis=-2)
     return root - share * row, share[..., 0]
 
 
 def rise_without(rows: Array, params: Array) -> float:
     """How far the RSS rises without some columns, given their rows of L and their coefficients."""
-    return float(squares(np.linalg.solve(triangle(rows.T).T, params)))
+    return float(sum_of_squares(np.linalg.solve(qr_triangle(rows.T).T, params)))

@@ -13,11 +13,11 @@ from scipy import stats
 from ..storage import Stored
 from .covariance.serial import Panel
 from .design import Design
-from .linalg import Array, Distribution, squares
+from .linalg import Array, Distribution, sum_of_squares
 from .rows import Rows
 
 
-class Predictor(Protocol):
+class ColumnEncoder(Protocol):
     """Knows how the model's columns come from raw data."""
 
     def predict(self, params: Array, data: object, transform: bool = True) -> pd.Series: ...
@@ -26,7 +26,7 @@ class Predictor(Protocol):
 
     def has_known_levels(self, data: pd.DataFrame) -> Array: ...
 
-    def select(self, names: Sequence[Hashable], intercept: bool = False) -> Predictor: ...
+    def select(self, names: Sequence[Hashable], intercept: bool = False) -> ColumnEncoder: ...
 
 
 @dataclass(eq=False)
@@ -51,7 +51,7 @@ class Regression(Stored):
 
     design: Design
     rows: Rows | None
-    encoder: Predictor
+    encoder: ColumnEncoder
     cov_type: str = "nonrobust"
     sandwich: Array | None = None  # the covariance of the effects Q'y, if it is not σ²I
     use_t: bool = True
@@ -60,10 +60,12 @@ class Regression(Stored):
     variables: Variables | None = None
     link: str = "identity"  # the scale of the response on which the coefficients act
     is_one_way: bool = False  # whether the covariance rests on the `clusters` alone
-    copies: Array | None = None  # how many observations each row stands for, if not one
+    freq_weights: Array | None = None  # how many observations each row stands for, if not one
     ratio: str = ""  # what the exponential of an effect is, under a log or logit link
     references: Mapping[Hashable, str] | None = None  # by variable, as they were before recoding
-    outcome: Array | None = None  # a GLM's response, where the rows hold its working one
+    glm_response: Array | None = None  # a GLM's response, where the rows hold its working one
+
+    _renamed = (("copies", "freq_weights"), ("outcome", "glm_response"))
 
     def _migrate(self) -> None:
         if (of_params := vars(self).pop("robust_cov")) is not None:
@@ -106,10 +108,10 @@ class Regression(Stored):
     def variances(self, mapping: Array) -> Array:
         """The diagonal of `covariance`."""
         if self.sandwich is None:
-            return self.design.scale * squares(mapping)
+            return self.design.scale * sum_of_squares(mapping)
         return (mapping @ self.sandwich * mapping).sum(axis=1).clip(0)
 
-    def need_units(self) -> Array:
+    def require_units(self) -> Array:
         if (units := self.units) is None:
             raise ValueError(
                 'k="clusters" needs a fit with clusters or a panel\'s units. Fit with '
@@ -117,7 +119,7 @@ class Regression(Stored):
             )
         return units
 
-    def need_covariance(self, purpose: str) -> None:
+    def require_covariance(self, purpose: str) -> None:
         """Refuse inference that has no covariance to rest on."""
         if self.design.df_resid <= 0:
             raise ValueError(f"{purpose} needs σ², and no residual degrees of freedom are left.")

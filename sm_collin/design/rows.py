@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arguments import listing
-from ..errors import DataError, RowsUnavailableError, quietly
+from ..arguments import join_names
+from ..errors import DataError, RowsUnavailableError, ignore_float_errors
 from ..storage import Stored
 from .covariance.whitening import Whitener
 from .design import Design, check_width
 from .factor import Factor, factorize
-from .linalg import Array, lengths, row_blocks
+from .linalg import Array, column_norms, row_blocks
 
 MAX_EXPONENT = 140  # beyond 1e±154 squares overflow or vanish
 # A checksum may be off by this many times the columns' rounding, and by what a Gram matrix loses.
@@ -31,7 +31,7 @@ class Rows(Stored):
     labels: pd.Index
     whitener: Whitener
 
-    @quietly
+    @ignore_float_errors
     def factorize(self, names: Callable[[], Sequence[Hashable]], response: Hashable) -> Factor:
         """Read the rows once, or say which column makes that impossible."""
         check_width(self.x.shape[1])
@@ -47,14 +47,14 @@ class Rows(Stored):
         name = max(columns, key=lambda column: abs(np.log10(abs(column[1]).max() or 1)))[0]
         raise DataError(f"The values of {name!r} are too large or small to square. Rescale them.")
 
-    @quietly
+    @ignore_float_errors
     def check(self, design: Design) -> None:
         """Refuse rows that are no longer the ones that the design was read from.
 
         They are the user's own arrays, and may have been written to since. The factor serves as
         their checksum: it knows the length of any combination of the columns.
         """
-        spreads = lengths(design.centered_xy)
+        spreads = column_norms(design.centered_xy)
         mixture = np.cos(np.arange(len(spreads))) * np.where(
             spreads > design.noise_xy, 1 / spreads, 0
         )
@@ -82,7 +82,7 @@ class Rows(Stored):
         y = np.asarray(self.y, dtype=float)
         if design.has_constant:
             y = y - design.factor.shift[-1] - design.offsets_xy[-1]
-        residuals = y - basis @ np.pad(design.slope_effects, (start, 0))
+        residuals = y - basis @ np.pad(design.slope_qty, (start, 0))
         if design.has_constant:
             basis[:, 0] = 1 / design.constant_length
         if design.rss == 0 and self.whitener.nobs == len(y):
@@ -105,7 +105,7 @@ def check_finite(columns: Sequence[tuple[Hashable, Array]]) -> None:
         (np.isnan, "missing (NaN)", 'Drop those rows, or pass missing="drop".'),
     ]:
         if faulty := [repr(name) for name, values in columns if test(values).any()]:
-            raise DataError(f"There are {kind} values in {listing(faulty)}. {remedy}")
+            raise DataError(f"There are {kind} values in {join_names(faulty)}. {remedy}")
 
 
 def check_weights(weights: Array, name: str) -> Array:
@@ -130,7 +130,7 @@ def no_rows(purpose: str) -> RowsUnavailableError:
     )
 
 
-def need_rows(rows: Rows | None, purpose: str) -> Rows:
+def require_rows(rows: Rows | None, purpose: str) -> Rows:
     """The rows, or an error that says what wanted them."""
     if rows is None:
         raise no_rows(purpose)

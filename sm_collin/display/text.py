@@ -10,8 +10,7 @@ from itertools import takewhile
 
 import pandas as pd
 
-from ..design.contrasts.estimates import Test
-from ..design.terms.labels import plain
+from ..design.terms.names import readable_name
 
 WIDTH = 100
 LABEL_WIDTH = 36
@@ -71,20 +70,6 @@ def p_value(value: float, digits: int = 2) -> str:
     return "p < 1e-300" if value < 1e-300 else f"p = {number(value, digits)}"
 
 
-def describe_test(test: Test) -> str:
-    """'F = 21.5 on 3 and 16 df, p = 7.3e-06', or why there is none."""
-    if test.df == 0:
-        return "no test, as the other terms span them"
-    if math.isnan(test.statistic):
-        return "no test, as too few rows or clusters show the variance of them all"
-    if test.df_denom == math.inf:
-        return f"χ² = {number(test.df * test.statistic)} on {test.df} df, {p_value(test.pvalue)}"
-    return (
-        f"F = {number(test.statistic)} on {test.df} and {degrees(test.df_denom)} df, "
-        f"{p_value(test.pvalue)}"
-    )
-
-
 def spelled(measure: object) -> str:
     """A measure's name as prose has it: AICc for "aicc"."""
     names = {
@@ -106,7 +91,7 @@ def display_width(text: str) -> int:
 
 def shorten(name: object, width: int = LABEL_WIDTH) -> str:
     """Cut a long name in the middle, since a factor's columns differ at the end."""
-    text = shortened = " ".join(plain(str(name)).splitlines())
+    text = shortened = " ".join(readable_name(str(name)).splitlines())
     keep = width - 1
     while display_width(shortened) > width:
         shortened = f"{text[: keep - keep // 2]}…{text[len(text) - keep // 2 :]}"
@@ -116,7 +101,7 @@ def shorten(name: object, width: int = LABEL_WIDTH) -> str:
 
 def shorten_all(names: Iterable[object], width: int = LABEL_WIDTH) -> list[str]:
     """Names that `shorten` would make alike lose what they begin with in common."""
-    texts = [plain(str(name)) for name in names]
+    texts = [readable_name(str(name)) for name in names]
     labels = [shorten(text, width) for text in texts]
     for label in [label for label in set(labels) if "…" in label]:
         alike = [place for place, other in enumerate(labels) if other == label]

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..arguments import check_choice
 from ..design.criteria import gcv
-from ..design.linalg import Array, Numbers, squares
+from ..design.linalg import Array, Numbers, sum_of_squares
 from ..design.regression import Regression
-from ..design.rows import need_rows
+from ..design.rows import require_rows
 from ..design.spectrum import SCALINGS, Scaling, Spectrum, decompose
-from ..errors import quietly
+from ..errors import ignore_float_errors
 from ..storage import Stored
 from .filters import Estimator
 from .press import LeaveClusterOut, LeaveOneOut
@@ -39,30 +39,30 @@ class Canonical(Stored):
         return self.spectrum.eigenvalues
 
     @cached_property
-    def effects(self) -> Array:
+    def qty(self) -> Array:
         """y along the unshrunk directions, then along the principal ones."""
-        return self.design.effects @ self.spectrum.rotation
+        return self.design.qty @ self.spectrum.rotation
 
     @cached_property
     def alpha(self) -> Array:
         """Least-squares coefficients of the principal directions."""
-        return self.effects[self.spectrum.n_fixed :] / self.spectrum.singular_values
+        return self.qty[self.spectrum.n_fixed :] / self.spectrum.singular_values
 
     @cached_property
-    def effects_cov(self) -> Array:
+    def qty_cov(self) -> Array:
         return self.regression.covariance(self.spectrum.rotation.T)
 
     @cached_property
     def alpha_variances(self) -> Array:
-        return np.diag(self.effects_cov)[self.spectrum.n_fixed :] / self.gamma
+        return np.diag(self.qty_cov)[self.spectrum.n_fixed :] / self.gamma
 
     @cached_property
     def leave_one_out(self) -> LeaveOneOut:
-        return LeaveOneOut(self.design, need_rows(self.regression.rows, "PRESS"), self.spectrum)
+        return LeaveOneOut(self.design, require_rows(self.regression.rows, "PRESS"), self.spectrum)
 
     @cached_property
     def leave_cluster_out(self) -> LeaveClusterOut:
-        return LeaveClusterOut(self.leave_one_out, self.spectrum, self.regression.need_units())
+        return LeaveClusterOut(self.leave_one_out, self.spectrum, self.regression.require_units())
 
     def root(self, kept: Array) -> Array:
         """Takes the effects to the coefficients of an estimator that keeps these shares."""
@@ -70,12 +70,12 @@ class Canonical(Stored):
 
     def vif(self, kept: Array) -> Array:
         """Each slope's variance over that of least squares with uncorrelated regressors."""
-        return (squares(self.root(kept)) * self.design.spreads**2)[self.design.slopes]
+        return (sum_of_squares(self.root(kept)) * self.design.spreads**2)[self.design.slopes]
 
     def rss(self, lost: Array) -> Numbers:
         return self.design.rss + (self.gamma * (lost * self.alpha) ** 2).sum(axis=-1)
 
-    @quietly
+    @ignore_float_errors
     def deleted_residuals(self, estimator: Estimator, value: Numbers) -> Array:
         """A column of values gives a row of residuals for each."""
         return estimator.deleted_residuals(self.leave_one_out, value)

@@ -1,4 +1,4 @@
-"""A fitted shrinkage estimator."""
+"""A fitted shrinkage estimator of a linear model."""
 
 from __future__ import annotations
 
@@ -8,25 +8,53 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..arguments import listing
+from ..arguments import join_names
 from ..design.criteria import criterion
-from ..design.linalg import Array, Numbers, squares
+from ..design.linalg import Array, Numbers, nonzero, sum_of_squares
 from ..design.spectrum import describe_scaling, scaled_columns
 from ..display.canvas import Axes, Figure
-from ..display.estimator_plots import plot_coefficients
+from ..display.remedy_plots import plot_coefficients
 from ..display.summary import Summary
 from ..display.tables import Table
 from ..display.text import number
-from ..errors import quietly
+from ..errors import ignore_float_errors
+from ..inference.stability import Repeatable, Replicate
 from ..readers.families.linear import read_regression
-from ..resampling.stability import Outcome, Repeatable
+from .base import ShrunkFit, term_vifs, unshrunk_intervals
 from .canonical import Canonical
-from .dominance import dominates
 from .filters import ESTIMATORS, risk
-from .linear_fit import term_vifs, unshrunk_intervals
-from .penalties import Given, by_column, by_component, is_labelled
-from .shrunk import ShrunkFit
-from .tuning import tuner
+from .tuning import Given, by_column, by_component, is_labelled, tuner
+
+# The matrix MSE criterion: Alheety and Kibria's Theorems 3 to 6, decided by eigenvalues.
+
+
+def _excess_mse(canonical: Canonical, loss: Array) -> tuple[Array, Array]:
+    """The MSE matrix less that of least squares, and the size of its diagonal's terms."""
+    bias, saved = loss @ canonical.qty, loss @ canonical.qty_cov
+    added = saved @ loss.T + np.outer(bias, bias)
+    return added - saved - saved.T, np.diag(added) + 2 * np.abs(np.diag(saved))
+
+
+def dominates(first: Canonical, first_lost: Array, second: Canonical, second_lost: Array) -> bool:
+    """Whether the second's MSE matrix exceeds the first's by a non-negative definite one.
+
+    Definiteness is the same in any coordinates. In the first's, units do not matter, and
+    directions that are barely shrunk keep their digits.
+    """
+    first.regression.require_covariance("Dominance")
+    second_loss, rounding = np.diag(second_lost), 0.0
+    if second.scaling != first.scaling or second.penalties is not first.penalties:
+        turn = first.spectrum.rotation.T @ second.spectrum.rotation
+        second_loss, rounding = turn @ second_loss @ turn.T, 1e-5
+    ours, our_size = _excess_mse(first, np.diag(first_lost))
+    theirs, their_size = _excess_mse(first, second_loss)
+    size = our_size + their_size
+    scale = nonzero(np.sqrt(size + rounding * size.max()))
+    eigenvalues = np.linalg.eigvalsh((theirs - ours) / np.outer(scale, scale))
+    return bool(eigenvalues[0] >= -1e-10 and eigenvalues[-1] > 1e-10)
+
+
+# A fitted shrinkage estimator.
 
 SHOWN_COMPONENTS = 8
 PLUG_IN_NOTE = (
@@ -103,7 +131,7 @@ class ShrinkageFit(ShrunkFit, Repeatable):
 
     @cached_property
     def _coefficients(self) -> Array:
-        return self._root @ self._canonical.effects
+        return self._root @ self._canonical.qty
 
     @cached_property
     def _covariance(self) -> Array:
@@ -113,7 +141,7 @@ class ShrinkageFit(ShrunkFit, Repeatable):
     def bias(self) -> pd.Series:
         """Plug-in bias of the coefficients, in the data's units."""
         canonical = self._canonical
-        return self._series(canonical.spectrum.inverse_root @ (-self._lost * canonical.effects))
+        return self._series(canonical.spectrum.inverse_root @ (-self._lost * canonical.qty))
 
     @property
     def mse_matrix(self) -> pd.DataFrame:
@@ -175,7 +203,7 @@ class ShrinkageFit(ShrunkFit, Repeatable):
     @cached_property
     def press(self) -> float:
         """Exact leave-one-out sum of squares over whitened rows; NaN if leverage 1 forbids it."""
-        return float(squares(self._deleted_residuals))
+        return float(sum_of_squares(self._deleted_residuals))
 
     def dominates(self, other: object) -> bool:
         """Whether this estimator beats another by the matrix MSE criterion.
@@ -204,19 +232,19 @@ class ShrinkageFit(ShrunkFit, Repeatable):
             ours.names == theirs.names
             and ours.nobs == theirs.nobs
             and ours.rank == theirs.rank
-            and np.allclose(ours.effects, theirs.effects, rtol=1e-9, atol=1e-9 * ours.tss**0.5)
+            and np.allclose(ours.qty, theirs.qty, rtol=1e-9, atol=1e-9 * ours.tss**0.5)
             and np.allclose(ours.uncentered_lengths, theirs.uncentered_lengths, rtol=1e-9, atol=0)
         ):
             raise ValueError("other must be a fit of the same model to the same data.")
         rival = other if isinstance(other, ShrinkageFit) else least_squares(self._canonical)
         return dominates(self._canonical, self._lost, rival._canonical, rival._lost)
 
-    def _repeat(self, regression: Any) -> Outcome:
+    def _repeat(self, regression: Any) -> Replicate:
         canonical = Canonical(regression, self.scaling, self._canonical.penalties)
         fit = fit_estimator(
             canonical, self.estimator, self.rule or self._value, self._vif_threshold
         )
-        return Outcome.of_shrunk(fit._coefficients, regression.design, self._regression.design)
+        return Replicate.of_shrunk(fit._coefficients, regression.design, self._regression.design)
 
     @property
     def _estimates(self) -> pd.Series:
@@ -230,7 +258,7 @@ class ShrinkageFit(ShrunkFit, Repeatable):
         """'k = 0.01'."""
         name = ESTIMATORS[self.estimator].parameter
         values = np.ravel(self._parameter(name)).tolist()
-        return f"{name} = {listing(number(v) if isinstance(v, float) else v for v in values)}"
+        return f"{name} = {join_names(number(v) if isinstance(v, float) else v for v in values)}"
 
     def _measures(self) -> dict[str, float]:
         variance, squared_bias = map(float, self._risk)
@@ -309,7 +337,7 @@ class LeastSquares(ShrinkageFit):
     @property
     def vif(self) -> pd.Series:
         design = self._regression.design
-        return super().vif.mask(design.entangled[design.slopes], np.inf)
+        return super().vif.mask(design.is_inestimable[design.slopes], np.inf)
 
 
 def least_squares(canonical: Canonical) -> ShrinkageFit:
@@ -329,7 +357,7 @@ def caveats(canonical: Canonical, measures: pd.DataFrame) -> list[str]:
         notes.append("PRESS is NaN where a row of leverage 1 cannot be predicted from the others.")
     if design.aliased.size:
         notes.append(
-            f"Exact dependence among {listing(design.entangled_names)}: "
+            f"Exact dependence among {join_names(design.inestimable_names)}: "
             "least squares is the shortest solution, and bias is that of the estimable part."
         )
     return notes
@@ -360,7 +388,7 @@ class PrincipalComponentsFit(ShrinkageFit):
         return pd.DataFrame(spectrum.vectors, labels, names, copy=True)
 
     @property
-    @quietly
+    @ignore_float_errors
     def components(self) -> pd.DataFrame:
         """The rotated regression: least squares on all components, which are orthogonal."""
         canonical = self._canonical

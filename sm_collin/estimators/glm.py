@@ -10,11 +10,11 @@ import numpy as np
 from scipy import optimize
 
 from ..arguments import check_choice
-from ..design.glm.generalized import Generalized
-from ..design.glm.outcomes import CONVERGED, Maximum
-from ..design.linalg import Array, squares
+from ..design.glm.likelihood import CONVERGED, Maximum
+from ..design.glm.problem import GLMProblem
+from ..design.linalg import Array, sum_of_squares
 from ..design.spectrum import CENTERED_SCALINGS, Scaling, Spectrum, decompose
-from ..errors import BoundaryWarning, quietly, warn
+from ..errors import BoundaryWarning, ignore_float_errors, warn
 from ..storage import storable
 from . import filters
 
@@ -49,19 +49,21 @@ class Estimate(NamedTuple):
     alo: float
 
 
-def _centred(information_root: Array, model: Generalized) -> Array:
+def _centred(information_root: Array, model: GLMProblem) -> Array:
     """The columns, given a root of the information in their units, freed of the constant."""
     if not model.prior.has_constant:
         return information_root
     constant = information_root @ model.prior.constant
-    return information_root - np.outer(constant, constant @ information_root / squares(constant))
+    return information_root - np.outer(
+        constant, constant @ information_root / sum_of_squares(constant)
+    )
 
 
 class Ridge:
     """The penalised likelihood, in the principal directions of the prior-weighted design."""
 
-    def __init__(self, model: Generalized, scaling: Scaling) -> None:
-        self.model, self.outcomes = model, model.outcomes
+    def __init__(self, model: GLMProblem, scaling: Scaling) -> None:
+        self.model, self.likelihood = model, model.likelihood
         self.spectrum = spectrum = decompose(model.prior, scaling)
         self.z = model.basis @ spectrum.rotation
         self.unit_penalty = np.append(np.zeros(spectrum.n_fixed), 1 / spectrum.eigenvalues)
@@ -82,31 +84,31 @@ class Ridge:
         params = np.linalg.solve(hessian, found.hessian @ found.params)
         return found._replace(params=params, hessian=hessian)
 
-    @quietly
+    @ignore_float_errors
     def _maximum(self, k: float, tolerance: float = CONVERGED) -> Maximum:
         log_k, start = max(np.log(k), LEAST_LOG_K), self._start
         if (nearest := self._nearest(log_k)) is not None:
             start = self._solved[nearest].params
-            if self._is_large and not self.model.fit_warning and not self.outcomes.can_overshoot:
+            if self._is_large and not self.model.fit_warning and not self.likelihood.can_overshoot:
                 start = self._foreseen(log_k, nearest).params
-        found = self.outcomes.maximise(self.z, k * self.unit_penalty, start, tolerance)
+        found = self.likelihood.maximise(self.z, k * self.unit_penalty, start, tolerance)
         self._solved[log_k] = found._replace(linear=np.empty(0))
         return found
 
     def _alo(self, found: Maximum) -> float:
-        left_out = self.outcomes.left_out(found.linear, found.reach(self.z))
-        return self.outcomes.deviance(left_out) / self.outcomes.count
+        left_out = self.likelihood.left_out(found.linear, found.reach(self.z))
+        return self.likelihood.deviance(left_out) / self.likelihood.count
 
     def _by_cluster(self, found: Maximum) -> Array:
-        units = self.model.working.need_units()
-        return self.outcomes.clusters_left_out(found.linear, self.z @ found.inverse_root, units)
+        units = self.model.working.require_units()
+        return self.likelihood.clusters_left_out(found.linear, self.z @ found.inverse_root, units)
 
     def clusters_left_out(self, k: float) -> Array:
         return self._by_cluster(self._maximum(k))
 
     def estimate(self, k: float) -> Estimate:
         found = self._maximum(k)
-        deviance = self.outcomes.deviance(found.linear)
+        deviance = self.likelihood.deviance(found.linear)
         return self._in_units(k, found)._replace(deviance=deviance, alo=self._alo(found))
 
     def _in_units(self, k: float, found: Maximum) -> Estimate:
@@ -131,9 +133,9 @@ class Ridge:
     @cached_property
     def _range(self) -> tuple[float, float]:
         """Of ln k."""
-        weights = self.outcomes.working(self.z @ self._start)[0]
-        gamma = self.spectrum.eigenvalues * weights.sum() / self.outcomes.prior.sum()
-        return np.log(gamma[-1] * LEAST_K / self.outcomes.count), np.log(gamma[0] * LARGEST_K)
+        weights = self.likelihood.working(self.z @ self._start)[0]
+        gamma = self.spectrum.eigenvalues * weights.sum() / self.likelihood.prior.sum()
+        return np.log(gamma[-1] * LEAST_K / self.likelihood.count), np.log(gamma[0] * LARGEST_K)
 
     def by_alo(self, by_cluster: bool = False) -> float:
         """The k with the least approximate deviance of left-out rows, or of left-out clusters."""
@@ -141,7 +143,7 @@ class Ridge:
         def criterion(log_k: float) -> float:
             found = self._maximum(np.exp(log_k), ROUGHLY)
             if by_cluster:
-                return self.outcomes.deviance(self._by_cluster(found))
+                return self.likelihood.deviance(self._by_cluster(found))
             return float(np.nan_to_num(self._alo(found), nan=np.inf))
 
         low, high = self._range
@@ -197,13 +199,13 @@ class Ridge:
 class Liu:
     """Filters on the maximum-likelihood estimate, in the eigenbasis of the scaled information."""
 
-    def __init__(self, model: Generalized, estimator: filters.Liu, scaling: Scaling) -> None:
+    def __init__(self, model: GLMProblem, estimator: filters.Liu, scaling: Scaling) -> None:
         self.model, self.estimator, self.design = model, estimator, model.working.design
         prior, squared_scales = decompose(model.prior, scaling), np.ones(self.design.n_columns)
         squared_scales[prior.columns] = prior.scale**2
         plain: Scaling = "centered" if scaling in CENTERED_SCALINGS else "none"
         self.spectrum: Spectrum = decompose(self.design, plain, squared_scales)
-        self.effects = self.spectrum.rotation.T @ self.design.coordinates @ model.params
+        self.qty = self.spectrum.rotation.T @ self.design.coordinates @ model.params
 
     def _kept(self, d: float) -> Array:
         kept = self.estimator.filter(self.spectrum.eigenvalues, d)[0]
@@ -217,37 +219,37 @@ class Liu:
     @cached_property
     def _left_out(self) -> Array:
         """Each row's linear predictor without it, by principal direction (columns)."""
-        outcomes, z = self.model.outcomes, self._z
-        linear, ones = z @ self.effects, np.ones(len(z))
-        leverage = outcomes.working(linear)[0] * squares(z)
-        change = outcomes.left_out(linear, ones, leverage) - linear
-        return z * (self.effects + z * change[:, None])
+        likelihood, z = self.model.likelihood, self._z
+        linear, ones = z @ self.qty, np.ones(len(z))
+        leverage = likelihood.working(linear)[0] * sum_of_squares(z)
+        change = likelihood.left_out(linear, ones, leverage) - linear
+        return z * (self.qty + z * change[:, None])
 
     def _alo(self, kept: Array) -> float:
         """With the filter held fixed, the estimate moves by the filtered change of the MLE."""
-        return self.model.outcomes.deviance(self._left_out @ kept) / self.model.outcomes.count
+        return self.model.likelihood.deviance(self._left_out @ kept) / self.model.likelihood.count
 
     def clusters_left_out(self, d: float) -> Array:
-        kept, z, units = self._kept(d), self._z, self.model.working.need_units()
-        linear = z @ self.effects
-        change = self.model.outcomes.clusters_left_out(linear, z, units, kept) - linear
-        return z @ (kept * self.effects) + change
+        kept, z, units = self._kept(d), self._z, self.model.working.require_units()
+        linear = z @ self.qty
+        change = self.model.likelihood.clusters_left_out(linear, z, units, kept) - linear
+        return z @ (kept * self.qty) + change
 
     def estimate(self, d: float) -> Estimate:
         kept = self._kept(d)
         root = self.spectrum.inverse_root * kept
         return Estimate(
             d,
-            root @ self.effects,
+            root @ self.qty,
             root,
             root @ self.spectrum.rotation.T,
             self.design.basis.coordinates,
             float(kept.sum()),
-            self.model.outcomes.deviance(self._z @ (kept * self.effects)),
+            self.model.likelihood.deviance(self._z @ (kept * self.qty)),
             self._alo(kept),
         )
 
-    @quietly
+    @ignore_float_errors
     def by_rule(self, rule: str) -> float:
         formulas = self.estimator.rules
         check_choice("d", rule, ["alo", *formulas])
@@ -255,7 +257,7 @@ class Liu:
         if not spectrum.eigenvalues.size:
             return 1.0
         if rule in formulas:
-            alpha = self.effects[spectrum.n_fixed :] / spectrum.singular_values
+            alpha = self.qty[spectrum.n_fixed :] / spectrum.singular_values
             return float(formulas[rule](spectrum.eigenvalues, alpha, self.model.dispersion).item())
 
         def criterion(strength: float) -> float:

@@ -9,24 +9,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import check_choice, check_number
-from ..design.glm.generalized import Generalized
-from ..design.linalg import Array, squares
+from ..design.glm.problem import GLMProblem
+from ..design.linalg import Array, sum_of_squares
 from ..design.spectrum import Scaling, describe_scaling
 from ..display.canvas import Axes, Figure
-from ..display.estimator_plots import plot_coefficients
+from ..display.remedy_plots import plot_coefficients
 from ..display.summary import Summary
 from ..display.tables import Table
 from ..display.text import number
-from ..resampling.stability import Outcome, Repeatable
+from ..inference.stability import Repeatable, Replicate
 from . import filters
+from .base import ShrunkFit, term_vifs, unshrunk_intervals
 from .filters import ESTIMATORS
 from .glm import Estimate, Liu, Ridge
-from .linear_fit import term_vifs, unshrunk_intervals
-from .shrunk import ShrunkFit
 
 
 def _vifs(estimate: Estimate, slopes: Array) -> Array:
-    return (squares(estimate.root) * squares(estimate.spreads.T))[slopes]
+    return (sum_of_squares(estimate.root) * sum_of_squares(estimate.spreads.T))[slopes]
 
 
 class GLMShrinkageFit(ShrunkFit, Repeatable):
@@ -55,7 +54,7 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
 
     def __init__(
         self,
-        model: Generalized,
+        model: GLMProblem,
         estimator: str,
         scaling: Scaling,
         estimate: Estimate,
@@ -83,7 +82,7 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
         return self._regression.covariance(self._estimate.mapping)
 
     @property
-    def _data(self) -> Generalized:
+    def _data(self) -> GLMProblem:
         return self._model
 
     @property
@@ -94,13 +93,13 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
     def _procedure(self) -> str:
         return f"the {ESTIMATORS[self.estimator].title} estimate"
 
-    def _repeat(self, model: Any) -> Outcome:
+    def _repeat(self, model: Any) -> Replicate:
         given = self.rule or self._estimate.value
         if self.estimator == "ridge":
             fit = fit_ridge(model, given, self.scaling, self._vif_threshold)
         else:
             fit = fit_liu(model, self.estimator, given, self.scaling)
-        return Outcome.of_shrunk(fit._coefficients, model.prior, self._model.prior)
+        return Replicate.of_shrunk(fit._coefficients, model.prior, self._model.prior)
 
     def _migrate(self) -> None:
         """The mapping started from the coefficients."""
@@ -134,12 +133,14 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
         """On the response's scale, with the fit's offset and exposure."""
         model = self._model
         model.rows.check(model.prior)
-        return pd.Series(model.outcomes.mean(model.rows.x @ self._coefficients), model.rows.labels)
+        return pd.Series(
+            model.likelihood.mean(model.rows.x @ self._coefficients), model.rows.labels
+        )
 
     @property
     def resid(self) -> pd.Series:
         """The response less the fitted values."""
-        return self._model.outcomes.y - self.fittedvalues
+        return self._model.likelihood.y - self.fittedvalues
 
     def predict(
         self,
@@ -168,21 +169,21 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
         """
         check_choice("which", which, ("mean", "linear"))
         model = self._model
-        outcomes, is_own = model.outcomes, exog is None
+        likelihood, is_own = model.likelihood, exog is None
         if is_own:
             model.rows.check(model.prior)
             linear = pd.Series(model.rows.x @ self._coefficients, model.rows.labels)
         else:
             linear = super().predict(exog, transform)
         if offset is None:
-            offset = outcomes.offset - outcomes.log_exposure if is_own else 0
+            offset = likelihood.offset - likelihood.log_exposure if is_own else 0
         if exposure is None:
-            exposure = np.exp(outcomes.log_exposure) if is_own else 1
+            exposure = np.exp(likelihood.log_exposure) if is_own else 1
         linear = linear + np.asarray(offset) + np.log(np.asarray(exposure))
         if which == "linear":
             return linear
         with np.errstate(over="ignore"):
-            return pd.Series(model.outcomes.family.link.inverse(linear.to_numpy()), linear.index)
+            return pd.Series(model.likelihood.family.link.inverse(linear.to_numpy()), linear.index)
 
     def _unshrunk(self) -> tuple[pd.DataFrame, list[str]]:
         """The maximum-likelihood estimate with its intervals, and their small print."""
@@ -239,7 +240,7 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
 
 
 def fit_ridge(
-    model: Generalized, k: float | str, scaling: Scaling, vif_threshold: float = 10
+    model: GLMProblem, k: float | str, scaling: Scaling, vif_threshold: float = 10
 ) -> GLMShrinkageFit:
     ridge, rule = Ridge(model, scaling), k if isinstance(k, str) else None
     if rule is not None:
@@ -254,14 +255,12 @@ def fit_ridge(
         threshold = check_number("vif_threshold", vif_threshold, 1)
         value = ridge.by_vif(threshold, lambda estimate: _vifs(estimate, model.prior.slopes))
     if value == 0 and model.separation:
-        model.need_maximum("k = 0")
+        model.require_maximum("k = 0")
     return GLMShrinkageFit(model, "ridge", scaling, ridge.estimate(value), rule, vif_threshold)
 
 
-def fit_liu(
-    model: Generalized, estimator: str, d: float | str, scaling: Scaling
-) -> GLMShrinkageFit:
-    model.need_maximum(f"{estimator}()")
+def fit_liu(model: GLMProblem, estimator: str, d: float | str, scaling: Scaling) -> GLMShrinkageFit:
+    model.require_maximum(f"{estimator}()")
     liu, rule = (
         Liu(model, cast(filters.Liu, ESTIMATORS[estimator]), scaling),
         d if isinstance(d, str) else None,

@@ -10,9 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.deletion import Deletion
+from ..design.deletion import ClusterHatBlocks, Deletion
 from ..design.design import Design
-from ..design.holdout import Blocks
 from ..design.linalg import Array
 from ..design.rows import Rows
 from ..design.spectrum import Spectrum
@@ -31,7 +30,7 @@ class LeaveOneOut:
         basis, residuals = map(rows.whitener.whiten, rows.in_basis(design))
         self.least_squares = Deletion(basis, residuals, design)
         principal = spectrum.rotation[:, spectrum.n_fixed :]
-        self.q, self.effects = basis @ principal, design.effects @ principal
+        self.q, self.qty = basis @ principal, design.qty @ principal
         self.gamma = spectrum.eigenvalues
 
     @cached_property
@@ -49,14 +48,14 @@ class LeaveOneOut:
 
     def deleted(self, lost: Array, values: Array) -> Array:
         """The values over 1 − h, under a penalty that loses these shares."""
-        return values / (self.least_squares.room + _row_sums(lost, self._q_squared))
+        return values / (self.least_squares.one_minus_h + _row_sums(lost, self._q_squared))
 
     def residuals(self, lost: Array) -> Array:
-        return self.least_squares.residuals + _row_sums(lost * self.effects, self.q)
+        return self.least_squares.residuals + _row_sums(lost * self.qty, self.q)
 
     def fitted_without(self, weights: Array, deleted: Array) -> Array:
         """Each row's prediction from the weighted effects of the other rows."""
-        return _row_sums(weights * self.effects, self.q) - self.hat(weights, deleted)
+        return _row_sums(weights * self.qty, self.q) - self.hat(weights, deleted)
 
 
 class LeaveClusterOut(LeaveOneOut):
@@ -65,7 +64,10 @@ class LeaveClusterOut(LeaveOneOut):
     def __init__(self, single: LeaveOneOut, spectrum: Spectrum, clusters: Array) -> None:
         vars(self).update(vars(single))
         fixed = self.least_squares.q @ spectrum.rotation[:, : spectrum.n_fixed]
-        self.blocks, self._n_fixed = Blocks(np.hstack([fixed, self.q]), clusters), spectrum.n_fixed
+        self.blocks, self._n_fixed = (
+            ClusterHatBlocks(np.hstack([fixed, self.q]), clusters),
+            spectrum.n_fixed,
+        )
 
     @property
     def unshrunk(self) -> Array:

@@ -10,15 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arguments import as_list, check_choice, check_count, check_number, counted, read_seed
+from ..arguments import as_list, check_choice, check_count, check_number, pluralize, read_seed
 from ..design.covariance.serial import Autoregressive, MovingAverage
-from ..design.linalg import Array, lengths, squares
+from ..design.linalg import Array, column_norms, sum_of_squares
 from ..display.canvas import Figure
-from ..display.estimator_plots import plot_simulation
+from ..display.remedy_plots import plot_simulation
 from ..display.summary import Report, Summary
 from ..display.tables import Table
-from .filters import ESTIMATORS, LIU, RIDGE, Estimator
-from .rules import Rule
+from .filters import ESTIMATORS, LIU, RIDGE, Estimator, Rule
 from .tuning import TUNERS, check_values
 
 Structure = Literal["ar1", "ma1"]
@@ -63,7 +62,7 @@ class Simulation(Report):
         fixed = "".join(f", {f} = {table[f].iloc[0]}" for f in FACTORS if f not in varying)
         cells = cells.set_index(varying[0])
         summary = Summary(
-            f"Simulation of {counted(len(cells), 'cell')}, {self.replications:,} replications each",
+            f"Simulation of {pluralize(len(cells), 'cell')}, {self.replications:,} replications each",
             f"{self._rules}, seed = {self.seed}{fixed}.",
             Table(
                 "MSE relative to GLS (marked: worse than GLS; au: almost unbiased)",
@@ -227,7 +226,7 @@ def _run_cell(
     x = np.sqrt(1 - gamma**2) * z[:, :-1] + gamma * z[:, -1:]
     x -= x.mean(axis=0)
     whitener = STRUCTURES[structure](nobs, np.ones(nobs - 1, dtype=int), rho)
-    _, roots, vectors = np.linalg.svd(whitener.whiten(x / lengths(x)), full_matrices=False)
+    _, roots, vectors = np.linalg.svd(whitener.whiten(x / column_norms(x)), full_matrices=False)
     if isinstance(beta, str):
         beta = vectors[0 if beta == "largest" else -1]
     if len(beta) != n_regressors:
@@ -237,10 +236,10 @@ def _run_cell(
     truth, eigenvalues, df = vectors @ beta, roots**2, nobs - n_regressors
     alpha = truth + sigma * rng.standard_normal((replications, n_regressors)) / roots
     sigma2 = sigma**2 * rng.chisquare(df, (replications, 1)) / df
-    losses = {"gls": squares(alpha - truth)}
+    losses = {"gls": sum_of_squares(alpha - truth)}
     for name, tune in tuners.items():
         kept = ESTIMATORS[name].filter(eigenvalues, tune(eigenvalues, alpha, sigma2))[0]
-        losses[name] = squares(kept * alpha - truth)
+        losses[name] = sum_of_squares(kept * alpha - truth)
 
     def standard_error(draws: Array) -> float:
         return draws.std(ddof=1) / np.sqrt(replications)

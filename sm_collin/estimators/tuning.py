@@ -2,18 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from ..arguments import check_choice, check_count, check_number, listing
-from ..design.linalg import Array, Numbers, squares
-from ..errors import BoundaryWarning, RankWarning, TuningWarning, quietly, warn
+from ..arguments import check_choice, check_count, check_number, join_names
+from ..design.design import Design
+from ..design.linalg import Array, Numbers, sum_of_squares
+from ..design.spectrum import Scaling, scaled_columns
+from ..design.terms.names import find_columns
+from ..errors import BoundaryWarning, RankWarning, TuningWarning, ignore_float_errors, warn
 from .canonical import Canonical
 from .filters import ESTIMATORS, RIDGE, Estimator, Liu, risk
+
+# Values of k or d that come with labels, which must not be taken by position.
+
+Given: TypeAlias = ArrayLike | Mapping[Any, float]  # a number, a vector, a rule's name, or by label
+
+
+def is_labelled(given: object) -> bool:
+    """A Series that was never given an index is just a vector."""
+    if isinstance(given, pd.Series):
+        return not isinstance(given.index, pd.RangeIndex)
+    return isinstance(given, Mapping)
+
+
+def by_component(given: Mapping | pd.Series) -> Array | None:
+    """The values in order, if they are labelled PC1, PC2 and so on, as components are."""
+    values = dict(given.items())
+    names = [f"PC{place + 1}" for place in range(len(values))]
+    return np.array([values[name] for name in names]) if set(names) == set(values) else None
+
+
+def by_column(design: Design, scaling: Scaling, given: Mapping | pd.Series) -> Array:
+    """Ridge's k for every column, from a value for each column or term that is shrunk."""
+    penalties = np.full(design.n_columns, np.nan)
+    for name, value in given.items():
+        columns = list(find_columns(design, name, "k"))
+        penalties[columns] = check_number(f"k[{name!r}]", value, 0, np.finfo(float).max)
+    is_shrunk = np.isin(np.arange(design.n_columns), scaled_columns(design, scaling))
+    if len(absent := design.labels(np.flatnonzero(is_shrunk & np.isnan(penalties)))):
+        raise ValueError(f"k has no value for {join_names(absent)}. Give 0 for no penalty.")
+    if len(idle := design.labels(np.flatnonzero(~is_shrunk & (penalties > 0)))):
+        raise ValueError(f"k: {join_names(idle)} is never shrunk under scaling={scaling!r}.")
+    penalties = np.nan_to_num(penalties)
+    free = np.flatnonzero(penalties == 0)
+    if free.size and len(aliased := design.select(free).inestimable_names):
+        raise ValueError(
+            f"k must be positive for some of {join_names(aliased)}, which are aliased."
+        )
+    return penalties
+
+
+# From what the user passed as k, d or n_components to the value that is used.
 
 CRITERIA = ("mse", "gcv", "press")
 # k is sought from where it changes no digit of least squares to where it leaves nothing of it.
@@ -79,7 +125,7 @@ class Tuner:
             )
         return values[: len(self.gamma)]
 
-    @quietly
+    @ignore_float_errors
     def apply(self, rule: str) -> float:
         design = self.design
         if not self.gamma.size:
@@ -127,7 +173,7 @@ class KTuner(Tuner):
         rows = self.canonical.leave_cluster_out
 
         def error(log_k: float) -> float:
-            return float(squares(self.estimator.deleted_residuals(rows, np.exp(log_k))))
+            return float(sum_of_squares(self.estimator.deleted_residuals(rows, np.exp(log_k))))
 
         low, high = np.log(self.gamma[[-1, 0]] * CLUSTER_K_RANGE)
         grid = np.linspace(low, high, int((high - low) / CLUSTER_K_STEP) + 2)
@@ -166,7 +212,7 @@ class DTuner(Tuner):
         chosen = super().choose(given)
         if self.design.aliased.size:
             warn(
-                f"{listing(self.design.entangled_names, 12)} are exactly dependent. "
+                f"{join_names(self.design.inestimable_names, 12)} are exactly dependent. "
                 f"The {self.estimator.title} estimator acts on the estimable directions only.",
                 RankWarning,
             )
@@ -181,7 +227,7 @@ class DTuner(Tuner):
             return liu.d_at(self.design.scale * lost.sum() / growth)
         start = canonical.deleted_residuals(liu, 1.0)
         direction = canonical.deleted_residuals(liu, 0.0) - start
-        strength = -(start @ direction) / squares(direction)
+        strength = -(start @ direction) / sum_of_squares(direction)
         if strength < 0 and liu.order == 2:  # a square cannot be negative
             warn(
                 "PRESS is least on the boundary, at d = 1, which is least squares.", BoundaryWarning

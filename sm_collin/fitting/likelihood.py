@@ -9,14 +9,79 @@ from typing import Any
 
 import numpy as np
 from statsmodels.base.model import Model, Results
+from statsmodels.genmod.generalized_linear_model import GLMResults, GLMResultsWrapper
 
-from ..design.glm.generalized import working_design
+from ..design.covariance.whitening import Weights
+from ..design.design import Design
+from ..design.factor import factorize
+from ..design.glm.problem import working_design
 from ..design.linalg import Array
 from ..readers import compat, private
 from ..readers.families import glm
+from ..readers.families.glm import offset_of
 from ..readers.model_data import model_kind
 from ..readers.private import unwrap
-from .solving import is_well_scaled
+from .least_squares import is_well_scaled
+
+# statsmodels' iteratively reweighted least squares, with each step solved from our factor.
+
+PERFECT = 1e-8  # statsmodels warns of a fit that is this close in every row
+
+
+def _step(x: Array, response: Array, weights: Array) -> Design | None:
+    """None unless the columns have full rank under finite weights."""
+    if not (np.isfinite(response).all() and np.isfinite(weights).all() and weights.min() > 0):
+        return None
+    design = Design(factorize(x, response, Weights(len(x), weights)), [*range(x.shape[1])], ())
+    return design if design.rank == x.shape[1] else None
+
+
+def fit_irls(
+    model: Model, start_params: Any, maxiter: int, tol: float, **covariance: Any
+) -> Results | None:
+    """The same iterates, history and results. None where statsmodels has something to report."""
+    family, x, y, offset = model.family, model.exog, model.endog, offset_of(model)
+    if start_params is None:
+        start_params, mean = np.zeros(x.shape[1]), family.starting_mu(y)
+        linear = family.predict(mean)
+    else:
+        linear = x @ start_params + offset
+        mean = family.fitted(linear)
+
+    def deviance() -> float:
+        return family.deviance(y, mean, model.var_weights, model.freq_weights, scale)
+
+    scale = model.estimate_scale(mean)
+    history: dict[str, Any] = {"params": [np.inf, start_params], "deviance": [np.inf, deviance()]}
+    for _ in range(maxiter):
+        weights = model.iweights * model.n_trials * family.weights(mean)
+        step = _step(x, linear - offset + family.link.deriv(mean) * (y - mean), weights)
+        if step is None:
+            return None
+        params = step.inverse_root @ step.qty
+        linear = x @ params + offset
+        mean = family.fitted(linear)
+        history["params"].append(params)
+        history["deviance"].append(deviance())
+        scale = model.estimate_scale(mean)
+        if np.abs(mean - y).max() <= PERFECT or not np.isfinite(history["deviance"][-1]):
+            return None
+        if abs(history["deviance"][-1] - history["deviance"][-2]) <= tol:
+            break
+    else:
+        return None
+
+    model.weights, model.mu, model.scale = weights, mean, scale
+    results = GLMResults(
+        model, params, step.inverse_root @ step.inverse_root.T, scale, **covariance
+    )
+    results.method, results.converged = "IRLS", True
+    results.mle_settings = {"wls_method": "lstsq", "optimizer": "IRLS"}
+    results.fit_history = history | {"iteration": len(history["params"]) - 2}
+    return GLMResultsWrapper(results)
+
+
+# Likelihood fits that keep their digits, and refits that keep their parent's options.
 
 MAX_ITERATIONS = 200
 SAME_DEVIANCE = 1e-6  # relative; two optimisers' ends differ by less
@@ -62,7 +127,7 @@ def restore_digits(results: Results) -> None:
     """Replace a robust covariance that was computed on badly scaled columns."""
     if hasattr(results, "_in_basis") or is_well_scaled(results.model.exog):
         return
-    fit = glm.read_generalized(results)
+    fit = glm.read_glm_problem(results)
     if not fit.fit_warning:
         root = fit.working.design.shortest_root
         results._in_basis, results.cov_params_default = (
@@ -103,20 +168,24 @@ def fit_from(model: Model, linear: Array | None, options: dict[str, Any]) -> Res
     fit = type(model).fit
     if linear is None:
         return fit_discrete(fit_in_basis, model, fit, **options)
-    design, rows, outcomes = glm.read_model(model), glm.prior_rows(model), glm.read_outcomes(model)
+    design, rows, likelihood = (
+        glm.read_model(model),
+        glm.prior_rows(model),
+        glm.read_likelihood(model),
+    )
     fitted = replace(design, factor=replace(rows, y=linear).factorize(lambda: design.names, None))
-    start = fitted.shortest_root @ fitted.effects
+    start = fitted.shortest_root @ fitted.qty
     if model_kind(model) != "GLM":
         return fit_discrete(fit_in_basis, model, fit, start, **options)
     with contextlib.suppress(ValueError), np.errstate(all="ignore"):
         results = fit_in_basis(model, fit, start, **options)
-        excess = outcomes.deviance(model.exog @ np.asarray(results.params)) - outcomes.deviance(
+        excess = likelihood.deviance(model.exog @ np.asarray(results.params)) - likelihood.deviance(
             linear
         )
-        if excess <= SAME_DEVIANCE * (1 + outcomes.deviance(linear)):
+        if excess <= SAME_DEVIANCE * (1 + likelihood.deviance(linear)):
             return results
     # The maximum is at the edge of the mean's range, and statsmodels' steps overshoot it.
     results = fit(model, start, **options | {"method": "IRLS", "maxiter": 0})
-    root = working_design(design, rows, outcomes, linear).shortest_root
+    root = working_design(design, rows, likelihood, linear).shortest_root
     unwrap(results).normalized_cov_params, unwrap(results).converged = root @ root.T, True
     return results

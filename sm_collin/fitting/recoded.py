@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
-from ..arguments import listing
+from ..arguments import join_names
 from ..design.design import Design
-from ..design.linalg import EPS, Array, lengths, nonzero
+from ..design.linalg import EPS, Array, column_norms, nonzero
 from ..design.terms.expressions import as_product, names_in
 from ..design.terms.hierarchy import is_built_on
 from ..design.terms.terms import Term
@@ -60,7 +60,7 @@ def _mixture(model: Model, design: Design, term: Term, centres: dict[Hashable, f
     ]
     lower = [t.columns[0] for t in design.terms if len(t.columns) == 1 and is_built_on(term, t)]
     columns = list(dict.fromkeys([term.columns[0], *lower, *design.constant_columns]))
-    scale = nonzero(lengths(x[:, columns]))
+    scale = nonzero(column_norms(x[:, columns]))
     found = np.linalg.lstsq(x[:, columns] / scale, np.prod(parts, axis=0), rcond=0)[0] / scale
     mixture = np.zeros(design.n_columns)
     mixture[columns] = found / found[0]
@@ -178,8 +178,8 @@ class _Writer:
 def _spans_the_same(old: Array, new: Array) -> bool:
     """Whether a mixture of the new columns lies in the span of the old, and the other way round."""
     for first, second in [(old, new), (new, old)]:
-        unit = first / nonzero(lengths(first))
-        probe = second @ (np.cos(np.arange(second.shape[1])) / nonzero(lengths(second)))
+        unit = first / nonzero(column_norms(first))
+        probe = second @ (np.cos(np.arange(second.shape[1])) / nonzero(column_norms(second)))
         if not np.isfinite(probe).all():
             return False
         weights = np.linalg.lstsq(unit, probe, rcond=1e-14)[0]
@@ -217,7 +217,7 @@ def recoded_model(model: Model, design: Design, recoding: Recoding) -> Model:
         formula = _Writer(model, design, attempt, exactly).formula()
         if (recoded := _from_formula(model, design, formula)) is not None:
             if attempt.centres != recoding.centres:
-                names = listing(recoding.centres)
+                names = join_names(recoding.centres)
                 warn(f"Centring {names} would change the fit, and was not done.", DataWarning)
             return recoded
     raise DataError(

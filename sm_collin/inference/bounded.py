@@ -14,11 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate, optimize
 
-from ..arguments import check_number, listing
-from ..design.contrasts.choice import inference_for
-from ..design.contrasts.estimates import f_distribution
-from ..design.contrasts.inference import Inference
-from ..design.linalg import Array, Distribution, Numbers, nonzero, squares
+from ..arguments import check_number, join_names
+from ..design.linalg import Array, Distribution, Numbers, nonzero, sum_of_squares
 from ..design.regression import Regression
 from ..design.spectrum import Spectrum, decompose
 from ..display.canvas import Figure, largest
@@ -26,8 +23,10 @@ from ..display.inference_plots import MAX_PANELS, plot_bounded
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number, plus_minus
-from ..errors import DataError, quietly
+from ..errors import DataError, ignore_float_errors
 from ..progress import Progress
+from .contrasts.choice import inference_for
+from .contrasts.estimates import Inference, f_distribution
 
 # k is sought on a grid in ln k, this far beyond the eigenvalues, and then on a parabola.
 K_STEP = 0.1
@@ -82,7 +81,7 @@ class BoundedIntervals(Report):
     def __init__(self, regression: Regression, bound: float, alpha: float) -> None:
         self.bound = check_number("bound", bound, 0, strict=True)
         self.alpha = check_number("alpha", alpha, 0, 0.5, strict=True)
-        regression.need_covariance("bounded_intervals()")
+        regression.require_covariance("bounded_intervals()")
         self._regression, self._design = regression, regression.design
         if not self._design.spreads[self._design.slopes].any():
             raise DataError("The model has no slopes to bound.")
@@ -92,7 +91,7 @@ class BoundedIntervals(Report):
             deviations = (
                 rows.x.std(axis=0)
                 if self._design.has_constant
-                else np.sqrt(squares(rows.x.T) / len(rows.x))
+                else np.sqrt(sum_of_squares(rows.x.T) / len(rows.x))
             )
         self._scales = np.where(self._design.spreads > 0, deviations, 0)
 
@@ -122,7 +121,7 @@ class BoundedIntervals(Report):
     def _principal(self) -> tuple[Array, Array]:
         """Least squares' coefficients of the principal directions, and the fit's own covariance."""
         contrasts = self._directions / self._spectrum.singular_values[:, None]
-        return contrasts @ self._design.effects, self._regression.covariance(contrasts)
+        return contrasts @ self._design.qty, self._regression.covariance(contrasts)
 
     def _contrasts(self, k: float) -> Array:
         """Ridge's θ."""
@@ -130,7 +129,7 @@ class BoundedIntervals(Report):
         return self._spectrum.vectors * (values / (values**2 + k)) @ self._directions
 
     @cached_property
-    @quietly
+    @ignore_float_errors
     def _corrections(self) -> tuple[Array, Array]:
         """Values of ln k, and how much wider each slope's (rows) interval is than the fit's own.
 
@@ -146,7 +145,7 @@ class BoundedIntervals(Report):
             ratios.append((margin / (own["upper"] - own["coef"])).fillna(np.inf))
         return np.append(low - K_MARGIN - K_STEP, logs), np.transpose(ratios)
 
-    @quietly
+    @ignore_float_errors
     def _corrected(self, errors: Array, k: Array) -> Array:
         """Standard errors that give the corrected interval with the fit's own distribution.
 
@@ -165,7 +164,7 @@ class BoundedIntervals(Report):
     def _critical(self) -> interpolate.CubicSpline:
         return critical_values(self._regression.distribution, self.alpha)
 
-    @quietly
+    @ignore_float_errors
     def _ridge(self, k: Numbers) -> tuple[Array, Array, Array]:
         """Each θⱼ at its own k, its standard error, and its worst bias for a bound of 1."""
         vectors, gamma = self._spectrum.vectors, self._spectrum.eigenvalues
@@ -176,11 +175,13 @@ class BoundedIntervals(Report):
         else:
             variances = ((kept @ covariance) * kept).sum(axis=1)
         # What lies in the null space is all bias.
-        hidden = self._design.entangled[self._design.slopes] * np.maximum(1 - squares(vectors), 0)
+        hidden = self._design.is_inestimable[self._design.slopes] * np.maximum(
+            1 - sum_of_squares(vectors), 0
+        )
         return (
             kept @ alpha,
             self._corrected(np.sqrt(variances.clip(0)), k[:, 0]),
-            np.sqrt(squares(vectors / (1 + gamma / k)) + hidden),
+            np.sqrt(sum_of_squares(vectors / (1 + gamma / k)) + hidden),
         )
 
     def _half_width(self, errors: Array, biases: Array) -> Array:
@@ -199,7 +200,7 @@ class BoundedIntervals(Report):
         _, errors, biases = np.swapaxes(found, 0, 1)
         return values, errors, biases
 
-    @quietly
+    @ignore_float_errors
     def _solve(self, bounds: Numbers) -> Solution:
         """Each slope's shortest interval, for one bound or a bound each."""
         values, errors, biases = self._grid
@@ -235,7 +236,7 @@ class BoundedIntervals(Report):
             low, high = np.where(holds, middle, low), np.where(holds, high, middle)
         return np.select([excludes[-1], excludes.any(axis=0)], [np.inf, low], 0.0)
 
-    @quietly
+    @ignore_float_errors
     def _intervals(self, bound: float) -> pd.DataFrame:
         solution, scales = self._solve(bound), self.scales.where(self.scales > 0)
         coef, margin = solution.estimate / scales, solution.half_width / scales
@@ -278,7 +279,9 @@ class BoundedIntervals(Report):
         limit = df * f_distribution(df, df_denom).isf(self.alpha)
 
         def excess(log_weight: float) -> float:
-            return float(squares(along / radii / (1 + np.exp(-log_weight) / radii**2)) - limit)
+            return float(
+                sum_of_squares(along / radii / (1 + np.exp(-log_weight) / radii**2)) - limit
+            )
 
         low, high = -2 * np.log(radii[[0, -1]]) + [-10 * K_MARGIN, 10 * K_MARGIN]
         if excess(high) <= 0:
@@ -291,7 +294,9 @@ class BoundedIntervals(Report):
         """The half-widths of least squares' intervals."""
         margins = self._regression.distribution.isf(self.alpha / 2) * self._ridge(0.0)[1]
         margins[self._has_no_variance] = np.nan
-        return (margins / self.scales).mask(self._design.entangled[self._design.slopes], np.inf)
+        return (margins / self.scales).mask(
+            self._design.is_inestimable[self._design.slopes], np.inf
+        )
 
     def _summary(self) -> Summary:
         design, table = self._design, self.table
@@ -311,7 +316,7 @@ class BoundedIntervals(Report):
             else None,
             f"If the standardised slopes have a norm of at most {self.bound:g}, these intervals "
             f"have level {self._inference.level}. {_gain(gains)}"
-            + (f"Zero is excluded for {listing(named, 6)}." if named else "All include zero."),
+            + (f"Zero is excluded for {join_names(named, 6)}." if named else "All include zero."),
             Table(
                 "Intervals (in the data's units)",
                 table.assign(**{"±": margins, "LS ±": self._least_squares}),

@@ -9,21 +9,21 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from ..arguments import as_list, check_choice, check_count, listing, read_seed
+from ..arguments import as_list, check_choice, check_count, join_names, read_seed
 from ..design.design import Design
-from ..design.glm.generalized import Generalized
+from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array
-from ..design.terms.hierarchy import Hierarchy, margins
-from ..design.terms.lookup import Grouping, find_groups, find_term
+from ..design.terms.hierarchy import Hierarchy, lower_order_terms
+from ..design.terms.names import Grouping, find_groups, find_term
 from ..display.canvas import Axes, Figure
 from ..display.inference_plots import plot_importance
 from ..display.summary import Summary
 from ..display.tables import Table
 from ..errors import DataError
-from ..resampling.stability import Data, Outcome, Repeatable
 from ..storage import Stored
 from . import shares
-from .gains import Gains, gains_of
+from .shares import Gains, gains_of
+from .stability import Data, Repeatable, Replicate
 
 METHODS = {"shapley": "Shapley's rule", "johnson": "Johnson's weights"}
 # Shares that miss R² by more than this have lost their digits to the design's condition.
@@ -42,7 +42,7 @@ class Players(Stored):
         cls, design: Design, groups: Grouping | None, keep: Iterable[Hashable], hierarchy: Hierarchy
     ) -> Players:
         terms = design.slope_terms
-        names, lowers = [term.name for term in terms], margins(terms, hierarchy)
+        names, lowers = [term.name for term in terms], lower_order_terms(terms, hierarchy)
         held = {find_term(names, name, "keep") for name in keep}
         held = held.union(*(lowers[term] for term in held))
         players = {} if groups is None else find_groups(design, groups)
@@ -61,7 +61,7 @@ class Players(Stored):
 
 
 def _forerunners(lowers: list[list[int]], players: list[list[int]]) -> list[set[int]]:
-    """For each player, all those that must enter before it, given each term's `margins`."""
+    """For each player, all those that must enter before it, given each term's `lower_order_terms`."""
     wanted = [{low for term in members for low in lowers[term]} for members in players]
     needs = np.array([[not own.isdisjoint(other) for other in players] for own in wanted])
     np.fill_diagonal(needs, False)
@@ -92,7 +92,7 @@ class Importance(Repeatable):
     """
 
     _hierarchy: Hierarchy = "formula"
-    _model: Generalized | None = None
+    _model: GLMProblem | None = None
 
     def __init__(
         self,
@@ -104,8 +104,8 @@ class Importance(Repeatable):
         seed: int | np.random.Generator | None,
         hierarchy: Hierarchy,
     ) -> None:
-        self._model = data if isinstance(data, Generalized) else None
-        regression = data.working if isinstance(data, Generalized) else data
+        self._model = data if isinstance(data, GLMProblem) else None
+        regression = data.working if isinstance(data, GLMProblem) else data
         check_choice("method", method, ["shapley"] if self._model else METHODS)
         check_choice("hierarchy", hierarchy, Hierarchy)
         self._hierarchy = hierarchy
@@ -156,7 +156,7 @@ class Importance(Repeatable):
             owners = np.repeat(np.arange(len(players)), list(map(len, players)))
             return np.array([np.bincount(owners, shares.johnson(design, terms, given)), exact])
         columns = [self._columns(design, player) for player in players]
-        needs = _forerunners(margins(design.slope_terms, self._hierarchy), players)
+        needs = _forerunners(lower_order_terms(design.slope_terms, self._hierarchy), players)
         if gains.is_exact(len(players), self.replications):
             found = shares.shapley(partial(gains.losses, given=given), columns, needs)
             total = gains.in_turn([given, *columns])[1:].sum()
@@ -206,8 +206,8 @@ class Importance(Repeatable):
         }
         return pd.DataFrame({name: self._labelled(values) for name, values in columns.items()})
 
-    def _repeat(self, data: Data) -> Outcome:
-        return Outcome(self._labelled(self._divide(gains_of(data))[0]).to_numpy())
+    def _repeat(self, data: Data) -> Replicate:
+        return Replicate(self._labelled(self._divide(gains_of(data))[0]).to_numpy())
 
     @property
     def _estimates(self) -> pd.Series:
@@ -220,12 +220,16 @@ class Importance(Repeatable):
     def _parted(self) -> str | None:
         """Says so if a power or product may enter before the terms that it is built on."""
         terms = self._regression.design.slope_terms
-        heeded = margins(terms, self._hierarchy) if self.method == "shapley" else [[]] * len(terms)
-        pairs = zip(terms, margins(terms), heeded, strict=True)
+        heeded = (
+            lower_order_terms(terms, self._hierarchy)
+            if self.method == "shapley"
+            else [[]] * len(terms)
+        )
+        pairs = zip(terms, lower_order_terms(terms), heeded, strict=True)
         if not (parted := [term.name for term, lower, own in pairs if lower != own]):
             return None
         return (
-            f"The shares depend on where zero lies, as {listing(parted, 4)} may enter before the "
+            f"The shares depend on where zero lies, as {join_names(parted, 4)} may enter before the "
             'lower terms. Shapley\'s rule with hierarchy="full" puts those first.'
         )
 
@@ -239,9 +243,9 @@ class Importance(Repeatable):
         summary = Summary(
             f"Importance for {design.response}, from {design.describe_rows()}",
             f"By {METHODS[self.method]}, the largest shares of {measure} = "
-            f"{self._shares.sum():.4f} go to {listing(leaders)}.",
+            f"{self._shares.sum():.4f} go to {join_names(leaders)}.",
             self._model.fit_warning if self._model else None,
-            f"Always in first: {listing(self._players.kept)}." if self._players.kept else None,
+            f"Always in first: {join_names(self._players.kept)}." if self._players.kept else None,
             self._parted(),
             Table(f"Shares of {measure}", table, dict.fromkeys(table, ".4f") | {"percent": ".1f"}),
         )

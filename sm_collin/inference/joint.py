@@ -8,21 +8,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_number, listing
-from ..design.contrasts.choice import inference_for
-from ..design.contrasts.estimates import Estimates, Test
-from ..design.contrasts.inference import Inference
-from ..design.linalg import Array, squares
+from ..arguments import check_number, join_names
+from ..design.linalg import Array, sum_of_squares
 from ..design.regression import Regression
-from ..design.terms.hierarchy import margins, product_groups
-from ..design.terms.lookup import Grouping, find_groups
+from ..design.terms.hierarchy import lower_order_terms, product_groups
+from ..design.terms.names import Grouping, find_groups
 from ..display.canvas import Axes, Figure
 from ..display.inference_plots import plot_joint
-from ..display.page import Paragraph
-from ..display.summary import Report, Summary
+from ..display.summary import Paragraph, Report, Summary
 from ..display.tables import Table
-from ..display.text import describe_test, number, plus_minus
-from ..errors import quietly
+from ..display.text import number, plus_minus
+from ..errors import ignore_float_errors
+from .contrasts.choice import inference_for
+from .contrasts.estimates import Estimates, Inference, Test, describe_test
 
 SENTENCES = 4  # for each group
 NAMED_PARTNERS = 4
@@ -50,7 +48,7 @@ class JointEffects(Report):
     """
 
     def __init__(self, regression: Regression, groups: Grouping, alpha: float) -> None:
-        regression.need_covariance("joint_effects()")
+        regression.require_covariance("joint_effects()")
         self.alpha = check_number("alpha", alpha, 0, 1, strict=True)
         self._regression, self._design = regression, regression.design
         terms = self._design.slope_terms
@@ -73,7 +71,7 @@ class JointEffects(Report):
             outside = self._outside(columns)
             q, own = design.basis_of(outside).q, design.basis.coordinates[:, columns]
             left = own - q @ (q.T @ own)
-            for place in np.flatnonzero(design.entangled[columns]):
+            for place in np.flatnonzero(design.is_inestimable[columns]):
                 both = design.basis_of([*outside, columns[place]])
                 left[:, place] *= both.rank > q.shape[1]
             freed.append(left)
@@ -86,7 +84,7 @@ class JointEffects(Report):
         for columns in self._columns:
             outside = self._outside(columns)
             basis = self._design.basis_of([*outside, *columns])
-            spans.append(self._design.on_effects(basis.q[:, basis.kept >= len(outside)].T))
+            spans.append(self._design.pad_for_constant(basis.q[:, basis.kept >= len(outside)].T))
         return spans
 
     @cached_property
@@ -105,29 +103,31 @@ class JointEffects(Report):
         return [column for columns in self._columns for column in columns]
 
     @cached_property
-    @quietly
+    @ignore_float_errors
     def weights(self) -> pd.DataFrame:
         """How far each column (across) moves with one more unit of each (down)."""
         labels = self._design.labels(self._members)
         weights, start = np.zeros((len(labels), len(labels))), 0
         for freed in self._freed:
             own = slice(start, start := start + freed.shape[1])
-            weights[own, own] = freed.T @ freed / squares(freed.T)[:, None]
+            weights[own, own] = freed.T @ freed / sum_of_squares(freed.T)[:, None]
         return pd.DataFrame(weights, labels, labels)
 
-    @quietly
+    @ignore_float_errors
     def _contrasts(self, freed: list[Array]) -> Array:
         """The joint effects of these groups' members."""
         columns = np.hstack([np.empty((self._design.basis.rank, 0)), *freed]).T
-        return self._design.on_effects(columns / squares(columns)[:, None])
+        return self._design.pad_for_constant(columns / sum_of_squares(columns)[:, None])
 
     @cached_property
     def _alone(self) -> pd.DataFrame:
         """The members' own coefficients, which the explicit design has in a basis of its own."""
         design, members = self._design.explicit, self._members
         contrasts = design.basis.inverse_root[members] @ (design.basis.q.T @ self._design.basis.q)
-        contrasts[design.entangled[members]] = np.nan
-        return self._inference.table(self._design.on_effects(contrasts), design.labels(members))
+        contrasts[design.is_inestimable[members]] = np.nan
+        return self._inference.table(
+            self._design.pad_for_constant(contrasts), design.labels(members)
+        )
 
     @cached_property
     def _joint(self) -> Estimates:
@@ -139,7 +139,7 @@ class JointEffects(Report):
         if sample is not None and self._members:
             extra = np.concatenate(
                 [
-                    sample.population_variance(self._contrasts([freed]), span, self._design.effects)
+                    sample.population_variance(self._contrasts([freed]), span, self._design.qty)
                     for freed, span in zip(self._freed, self._spans, strict=True)
                 ]
             )
@@ -182,7 +182,7 @@ class JointEffects(Report):
         ]
         if len(partners) > len(named):
             moves.append(f"{len(partners) - len(named)} more moving")
-        company = f", with {listing(moves)} as in the data," if moves else ""
+        company = f", with {join_names(moves)} as in the data," if moves else ""
         margin = max(row["upper"] - row["coef"], row["coef"] - row["lower"])
         size = plus_minus(abs(row["coef"]), margin)
         direction = "more" if row["coef"] >= 0 else "less"
@@ -193,10 +193,12 @@ class JointEffects(Report):
 
     def _paragraphs(self, group: int, terms: tuple[Hashable, ...]) -> list[Paragraph]:
         verdict = describe_test(Test(*self.groups.loc[group].iloc[1:]))
-        opening = f"{listing(terms)} together: {verdict}."
+        opening = f"{join_names(terms)} together: {verdict}."
         members = [term for term in self._design.slope_terms if term.name in terms]
         # One more unit of a square, or with its own square moving along, is no one's question.
-        in_products = {place for family in product_groups(margins(members)) for place in family}
+        in_products = {
+            place for family in product_groups(lower_order_terms(members)) for place in family
+        }
         numbers = {
             term.columns[0]
             for place, term in enumerate(members)

@@ -1,4 +1,4 @@
-"""Ways to divide an explained sum of squares among players, each a set of columns."""
+"""Ways to divide an explained sum of squares, or deviance, among sets of columns."""
 
 from __future__ import annotations
 
@@ -8,9 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy import linalg
 
+from ..design.criteria import sequential_sums
 from ..design.design import Design
-from ..design.linalg import Array, nonzero, squares
+from ..design.glm.problem import GLMProblem, SubmodelFit
+from ..design.linalg import Array, nonzero, sum_of_squares
+from ..design.regression import Regression
 from ..progress import Progress
+
+# Ways to divide an explained sum of squares among players, each a set of columns.
 
 BATCH_NUMBERS = 2**20  # Gram matrices are swept in batches that stay near the cache
 # A sweep leaves an aliased column this many roundings of its unit variance.
@@ -26,7 +31,7 @@ def _freed(design: Design, columns: Sequence[int], given: Sequence[int]) -> tupl
     both = np.column_stack(
         [
             design.basis.coordinates[:, columns] / nonzero(design.spreads[columns]),
-            design.slope_effects,
+            design.slope_qty,
         ]
     )
     both -= q @ (q.T @ both)
@@ -161,6 +166,80 @@ def johnson(design: Design, terms: list[list[int]], given: list[int]) -> Array:
     left, values, right = np.linalg.svd(np.hstack(blocks), full_matrices=False)
     rank = design.basis_of([*given, *(j for columns in terms for j in columns)]).rank - start
     left, values, right = left[:, :rank], values[:rank], right[:rank]
-    root, slopes = right.T * values @ right, design.slope_effects @ left @ right
+    root, slopes = right.T * values @ right, design.slope_qty @ left @ right
     members = linalg.block_diag(*(np.ones((block.shape[1], 1)) for block in blocks))
-    return squares(root * slopes @ members) @ members
+    return sum_of_squares(root * slopes @ members) @ members
+
+
+# What sets of columns explain: sums of squares, or a GLM's deviance.
+
+MAX_EXACT = 22  # 2²² subsets take a few seconds and some hundred megabytes
+
+
+class Gains:
+    """Of least squares, and the interface of both."""
+
+    measure = "R²"
+
+    def __init__(self, design: Design) -> None:
+        self.design = design.explicit
+
+    @property
+    def total(self) -> float:
+        """What there is to explain."""
+        return self.design.tss
+
+    def is_exact(self, n_players: int, n_orders: int) -> bool:
+        """Whether all subsets are to be had."""
+        return n_players <= MAX_EXACT
+
+    def in_turn(self, groups: Sequence[Sequence[int]]) -> Array:
+        """What each group of columns adds to those before it."""
+        return sequential_sums(self.design, groups)[0]
+
+    def losses(self, players: list[list[int]], given: list[int]) -> Array:
+        """What each subset of the players leaves unexplained. The first is the lowest bit."""
+        return residual_sums(self.design, players, given)
+
+
+class DevianceGains(Gains):
+    measure = "the explained deviance"
+
+    def __init__(self, model: GLMProblem) -> None:
+        super().__init__(model.prior)
+        self._model, self._null = model, SubmodelFit(model, [])
+
+    @property
+    def total(self) -> float:
+        return self._null.deviance
+
+    def is_exact(self, n_players: int, n_orders: int) -> bool:
+        """Each subset costs a fit, and so does each step of a sampled order."""
+        return n_players <= MAX_EXACT and 2**n_players <= max(n_players * n_orders, 2**10)
+
+    def _wider(self, fit: SubmodelFit, columns: Sequence[int]) -> SubmodelFit:
+        return SubmodelFit(self._model, [*fit.columns, *columns], fit) if len(columns) else fit
+
+    def in_turn(self, groups: Sequence[Sequence[int]]) -> Array:
+        fit, gains = self._null, []
+        for group in groups:
+            before, fit = fit, self._wider(fit, group)
+            gains.append(max(before.deviance - fit.deviance, 0))
+        return np.array(gains)
+
+    def losses(self, players: list[list[int]], given: list[int]) -> Array:
+        deviances = np.empty(2 ** len(players))
+
+        def visit(fit: SubmodelFit, subset: int, first: int) -> None:
+            deviances[subset] = fit.deviance
+            bar.advance(1)
+            for player in range(first, len(players)):
+                visit(self._wider(fit, players[player]), subset | 1 << player, player + 1)
+
+        with Progress(None, "Fitting subsets", len(deviances), "fits") as bar:
+            visit(self._wider(self._null, given), 0, 0)
+        return deviances
+
+
+def gains_of(data: Regression | GLMProblem) -> Gains:
+    return DevianceGains(data) if isinstance(data, GLMProblem) else Gains(data.design)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..selection.outcome import Fit
+from ..selection.result import Fit
 from .diagnostics import DiagnosticMethods
 from .estimators import EstimatorMethods
 from .inference import InferenceMethods

@@ -6,11 +6,10 @@ from collections.abc import Hashable, Iterable
 
 import pandas as pd
 
-from ..design.references.references import Origin, ReferenceKind, Unlink
 from ..design.spectrum import Scaling
 from ..diagnostics.collinearity.report import CollinearityReport
-from ..diagnostics.variance_factors.links import Groups, linkage_table
-from ..diagnostics.variance_factors.report import VarianceFactors
+from ..diagnostics.reference_designs import Origin, ReferenceKind, Unlink
+from ..diagnostics.variance_factors import Groups, VarianceFactors, linkage_table
 from ..readers.families.linear import read_regression
 from .functions import collinearity
 

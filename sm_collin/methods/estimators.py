@@ -9,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from ..design.spectrum import Scaling
 from ..estimators.canonical import Canonical
-from ..estimators.comparison import EstimatorComparison
+from ..estimators.comparison import EstimatorComparison, ShrinkagePath
 from ..estimators.filters import EstimatorName
 from ..estimators.fit import PrincipalComponentsFit, ShrinkageFit, fit_estimator
-from ..estimators.path import ShrinkagePath
-from ..estimators.penalties import Given
-from ..estimators.tuning import warn_if_poor
+from ..estimators.tuning import Given, warn_if_poor
 from ..readers.families.linear import read_regression
 
 

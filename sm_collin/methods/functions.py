@@ -6,9 +6,9 @@ from collections.abc import Hashable, Iterable
 
 from ..arguments import as_list, check_choice, check_number
 from ..design.spectrum import SCALINGS, Scaling
-from ..diagnostics.collinearity.history import History
+from ..diagnostics.collinearity.findings import History
 from ..diagnostics.collinearity.report import CollinearityReport
-from ..readers.families.table import can_extend, columns_in_time, raw_vif, read_any
+from ..readers.families.registry import can_extend, columns_in_time, raw_vif, read_any
 
 
 def collinearity(

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Generic, Literal, NoReturn
 
-from ..arguments import listing
-from ..design.glm.generalized import Generalized
+from ..arguments import join_names
+from ..design.glm.problem import GLMProblem
 from ..design.regression import Regression
 from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
 from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
-from ..readers.families.glm import read_generalized
-from ..selection.glm import GLMPruning
+from ..readers.families.glm import read_glm_problem
+from ..remedies.report import GLMRemedies, Remedies
 from ..selection.glm_space import GLMSpace
-from ..selection.outcome import Fit, Refit
+from ..selection.pruning import GLMPruning
+from ..selection.result import Fit, Refit
 from ..selection.space import Names
 from ..selection.stepwise import Direction, StepwiseSelection, stepwise
-from ..workflows.remedies.report import GLMRemedies, Remedies
 from . import Methods
 from .diagnostics import ReportMethods
 from .inference import SharedInferenceMethods
@@ -31,18 +31,18 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
     def _refitter(self) -> Refit[Fit]:
         raise NotImplementedError
 
-    def _generalized(self) -> Generalized:
-        return read_generalized(self)
+    def _glm_problem(self) -> GLMProblem:
+        return read_glm_problem(self)
 
-    def _data(self) -> Generalized:
-        return self._generalized()
+    def _data(self) -> GLMProblem:
+        return self._glm_problem()
 
     def _read(self) -> Regression:
-        return self._generalized().working
+        return self._glm_problem().working
 
     def _for_inference(self, purpose: str) -> Regression:
-        model = self._generalized()
-        model.need_maximum(purpose)
+        model = self._glm_problem()
+        model.require_maximum(purpose)
         return model.with_rows
 
     def ridge(
@@ -86,7 +86,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> res.ridge().df_effective < 4
         True
         """
-        return fit_ridge(self._generalized(), k, scaling, vif_threshold)
+        return fit_ridge(self._glm_problem(), k, scaling, vif_threshold)
 
     def liu(
         self,
@@ -122,7 +122,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> round(res.liu(1).df_effective)
         4
         """
-        return fit_liu(self._generalized(), "liu", d, scaling)
+        return fit_liu(self._glm_problem(), "liu", d, scaling)
 
     def almost_unbiased_liu(
         self, d: float | Literal["mse", "alo"] = "mse", *, scaling: Scaling = "correlation"
@@ -154,7 +154,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> res.almost_unbiased_liu(0.5).df_effective > res.liu(0.5).df_effective
         True
         """
-        return fit_liu(self._generalized(), "almost_unbiased_liu", d, scaling)
+        return fit_liu(self._glm_problem(), "almost_unbiased_liu", d, scaling)
 
     def prune(
         self, vif_threshold: float = 10, *, keep: Names = (), prefer: Names = None
@@ -180,7 +180,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).prune().selected
         ['cap', 't1', 't2']
         """
-        return GLMPruning(self._generalized(), self._refitter(), vif_threshold, keep, prefer)
+        return GLMPruning(self._glm_problem(), self._refitter(), vif_threshold, keep, prefer)
 
     def stepwise(
         self,
@@ -214,7 +214,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).stepwise().selected
         ['t1', 't2']
         """
-        space = GLMSpace(self._generalized(), keep, hierarchy, float(self.llf))
+        space = GLMSpace(self._glm_problem(), keep, hierarchy, float(self.llf))
         return stepwise(space, self._refitter(), direction, criterion, start=start)
 
     def remedies(self, vif_threshold: float = 10, *, keep: Names = ()) -> Remedies[Fit]:
@@ -244,7 +244,7 @@ def _linear_only(name: str) -> Callable[..., NoReturn]:
     def refuse(self: object, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError(
             f"{name}() is for linear models only. This fit has "
-            f"{listing((f'{own}()' for own in _SHARED), len(_SHARED))}."
+            f"{join_names((f'{own}()' for own in _SHARED), len(_SHARED))}."
         )
 
     refuse.__name__, refuse.__doc__ = name, "For linear models only."

@@ -9,24 +9,23 @@ from typing import Literal
 import numpy as np
 
 from ..arguments import check_number
-from ..design.glm.generalized import Generalized
+from ..design.glm.problem import GLMProblem
 from ..design.regression import Regression
-from ..design.targets.target import Asked
 from ..design.terms.hierarchy import Hierarchy
-from ..design.terms.lookup import Grouping
+from ..design.terms.names import Grouping
 from ..design.terms.views import with_pivot
-from ..diagnostics.collinearity.examiner import entangled_groups
+from ..diagnostics.collinearity.findings import collinear_groups
 from ..inference.bounded import BoundedIntervals
+from ..inference.candidates import Limits
 from ..inference.effect.report import Effect
+from ..inference.effect.target import Asked
 from ..inference.importance import Importance
 from ..inference.joint import JointEffects
-from ..inference.planning.offer import Limits
-from ..inference.planning.report import NextRows
+from ..inference.next_rows import NextRows
+from ..inference.resampling import Method, Noise
+from ..inference.stability import Data, Repeatable, Stability, Unshrunk
 from ..readers.columns import Frame, from_polars
 from ..readers.families.linear import read_regression
-from ..resampling.schemes import Method, Noise
-from ..resampling.stability import Data, Repeatable, Stability
-from ..resampling.unshrunk import Unshrunk
 
 
 class SharedInferenceMethods:
@@ -121,7 +120,7 @@ class SharedInferenceMethods:
         [0.062, 0.049]
         """
         regression, data = self._for_inference("next_rows()"), self._data()
-        model = data if isinstance(data, Generalized) else None
+        model = data if isinstance(data, GLMProblem) else None
         return NextRows(regression, model, n, from_polars(candidates), focus, vary)
 
     def joint_effects(
@@ -163,7 +162,7 @@ class SharedInferenceMethods:
         regression = self._for_inference("joint_effects()")
         if groups is None:
             regression = replace(regression, design=with_pivot(regression.design))
-            groups = entangled_groups(
+            groups = collinear_groups(
                 regression.design, check_number("vif_threshold", vif_threshold, 1)
             )
         return JointEffects(regression, groups, alpha)

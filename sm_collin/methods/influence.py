@@ -8,9 +8,9 @@ from typing import Any, overload
 from statsmodels.base.model import Results
 from statsmodels.stats.outliers_influence import OLSInfluence
 
-from ..design.rows import need_rows
-from ..diagnostics.influence.added_variable import AddedVariable, AddedVariables
-from ..diagnostics.influence.report import InfluenceReport
+from ..design.rows import require_rows
+from ..diagnostics.added_variable import AddedVariable, AddedVariables
+from ..diagnostics.influence import InfluenceReport
 from ..readers import compat, private
 from ..readers.families.linear import read_regression
 from ..readers.private import unwrap
@@ -115,5 +115,7 @@ class InfluenceMethods:
         0.031
         """
         regression = read_regression(self)
-        family = AddedVariables(regression.design, need_rows(regression.rows, "added_variable()"))
+        family = AddedVariables(
+            regression.design, require_rows(regression.rows, "added_variable()")
+        )
         return family if name is None else family._find(name)

@@ -9,8 +9,8 @@ import pandas as pd
 from ..design.terms.hierarchy import Hierarchy
 from ..readers.families.linear import read_regression
 from ..selection.anova import NestedTest, anova, criteria, nested_test
-from ..selection.outcome import Fit, Refit
 from ..selection.pruning import Pruning
+from ..selection.result import Fit, Refit
 from ..selection.space import Criterion, Names, Space
 from ..selection.stepwise import Direction, StepwiseSelection, stepwise
 from ..selection.subsets import Limits, SubsetSelection

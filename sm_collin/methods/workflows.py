@@ -7,13 +7,13 @@ from typing import Any, Generic
 
 from ..design.design import Design
 from ..design.regression import Regression
-from ..design.targets.target import references
 from ..fitting.recoded import Recoding, recoded_model
+from ..inference.effect.target import references
 from ..readers.families.linear import read_regression
-from ..selection.outcome import Fit
+from ..remedies.recoding import recode
+from ..remedies.report import Remedies
+from ..selection.result import Fit
 from ..selection.space import Names
-from ..workflows.recoding import recode
-from ..workflows.remedies.report import Remedies
 
 
 class WorkflowMethods(Generic[Fit]):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..arguments import listing
+from ..arguments import join_names
 from ..design.design import check_width
 from ..errors import DataError, TooLargeError
 
@@ -122,7 +122,7 @@ def in_memory(data: Any) -> Any:
 def describe_missing(counts: pd.Series) -> str | None:
     """Which columns cost the rows, given how many values each lacks."""
     costly = counts[counts > 0].sort_values(ascending=False, kind="stable")
-    named = listing((f"{name} ({count:,})" for name, count in costly.items()), 6)
+    named = join_names((f"{name} ({count:,})" for name, count in costly.items()), 6)
     return f"Rows were lost to missing values in {named}." if named else None
 
 

@@ -14,17 +14,17 @@ from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model, Results
 from statsmodels.regression.linear_model import RegressionModel
 
-from ..arguments import listing
+from ..arguments import join_names
 from ..design.covariance.whitening import Weights, Whitener
 from ..design.design import Design
 from ..design.factor import Factor
 from ..design.linalg import Array
 from ..design.regression import Variables
 from ..design.rows import Rows
-from ..design.terms.dummies import recognise_dummies
 from ..design.terms.expressions import bare_variable, variables_in
-from ..design.terms.products import recognise_products
 from ..design.terms.terms import Term, array_names, column_terms
+from ..detection.derived import recognise_products
+from ..detection.dummies import recognise_dummies
 from ..errors import DataError
 from . import compat, private
 from .columns import describe_missing, distinct_names, suspect_levels
@@ -64,7 +64,7 @@ def check_model(model: Model, kinds: Collection[str], what: str) -> None:
 
 
 def _instead(kinds: Collection[str]) -> str:
-    return f"This takes {listing(kinds, 40)}. {INSTEAD}"
+    return f"This takes {join_names(kinds, 40)}. {INSTEAD}"
 
 
 def check_results(results: Results, kinds: Collection[str]) -> Results:
@@ -72,7 +72,7 @@ def check_results(results: Results, kinds: Collection[str]) -> Results:
     results = unwrap(results)
     if not isinstance(results, Results):
         raise TypeError(
-            f"Expected fitted results of {listing(kinds)}; got {type(results).__name__}."
+            f"Expected fitted results of {join_names(kinds)}; got {type(results).__name__}."
         )
     marks = vars(results)
     if "results_constrained" in marks or marks.get("constraints") is not None:

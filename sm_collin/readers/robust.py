@@ -16,7 +16,7 @@ from ..design.covariance.sandwich import row_variances, weighted_gram
 from ..design.design import Design
 from ..design.linalg import Array
 from ..design.rows import Rows
-from ..errors import quietly
+from ..errors import ignore_float_errors
 from . import compat, private
 
 # A covariance in the raw columns loses twice the digits of their condition number.
@@ -46,7 +46,7 @@ class _Orthonormal(linear_model.RegressionResults):
     cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_heteroskedastic(f"HC{kind}") for kind in range(4))
 
 
-@quietly
+@ignore_float_errors
 def linear_stand_in(
     design: Design, rows: Rows, df_resid: float, kept: Array | slice, **options: Any
 ) -> Results:

@@ -1,4 +1,4 @@
-"""Sequential sums of squares, the test of a nested model, and the criteria of one fit."""
+"""Sequential sums of squares, the F test of nested models, and the criteria of one fit."""
 
 from __future__ import annotations
 
@@ -7,20 +7,51 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ..arguments import as_list, listing
+from ..arguments import as_list, join_names
 from ..design.criteria import sequential_sums
+from ..design.linalg import Array, Numbers
 from ..design.regression import Regression
-from ..design.terms.lookup import find_columns, find_term
+from ..design.terms.names import find_columns, find_term
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number, p_value
-from ..errors import quietly
-from .ftest import f_test
+from ..errors import ignore_float_errors
 from .space import CRITERIA, Candidate, Names, Space
 
+# The F test of nested models.
 
-@quietly
+
+@ignore_float_errors
+def f_test(extra: Numbers, df: Numbers, rss: Numbers, df_resid: Numbers) -> tuple[Array, Array]:
+    """F and ln p for an extra sum of squares on `df`, against the larger model's RSS.
+
+    NaN if either has no degrees of freedom. ln p stays finite where p underflows to 0.
+    """
+    extra, df, rss, df_resid = np.broadcast_arrays(*np.atleast_1d(extra, df, rss, df_resid))
+    extra = np.maximum(extra, 0)
+    statistic = np.where((df > 0) & (df_resid > 0), extra / df / (rss / df_resid), np.nan)
+    log_p = np.log(special.fdtrc(df, df_resid, statistic))
+    if (far := (log_p < -600) & np.isfinite(statistic)).any():
+        log_p[far] = _log_beta_tail(df_resid[far] / 2, df[far] / 2, (rss / (rss + extra))[far])
+    return statistic, log_p
+
+
+def _log_beta_tail(a: Array, b: Array, x: Array) -> Array:
+    """ln Iₓ(a, b) by its continued fraction (DLMF 8.17.22), which is quick far in the tail."""
+    fraction = np.ones_like(x)
+    for m in range(20, -1, -1):
+        even = (m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2))
+        odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
+        fraction = 1 + odd / (1 + even / fraction)
+    return a * np.log(x) + b * np.log1p(-x) - special.betaln(a, b) - np.log(a * fraction)
+
+
+# Sequential sums of squares, the test of a nested model, and the criteria of one fit.
+
+
+@ignore_float_errors
 def anova(regression: Regression, order: Names) -> pd.DataFrame:
     """What each term adds to those before it."""
     design, terms = regression.design.explicit, regression.design.slope_terms
@@ -95,7 +126,7 @@ class NestedTest(Report):
         models = {"df_resid": [sum(self.df), self.df[1]], "rss": [self.rss_reduced, self.rss]}
         table = Table("Models", pd.DataFrame(models, ["reduced", "full"])).with_successors()
         return Summary(
-            f"F test of {listing(self.dropped)}{self._rows and ', from '}{self._rows}",
+            f"F test of {join_names(self.dropped)}{self._rows and ', from '}{self._rows}",
             verdict,
             table,
         ).with_notes(

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..design.criteria import penalised
 from ..design.design import Design
-from ..design.glm.generalized import Generalized
-from ..design.glm.submodels import SubFit
+from ..design.glm.problem import GLMProblem, SubmodelFit
 from ..design.linalg import Array
 from ..design.regression import Regression
 from ..design.terms.hierarchy import Hierarchy
@@ -27,7 +26,7 @@ class GLMSpace(Space):
     loss, criteria, is_quadratic = "deviance", ("aic", "aicc", "bic"), False
 
     def __init__(
-        self, model: Generalized, keep: Names = (), hierarchy: Hierarchy = "formula", llf: float = 0
+        self, model: GLMProblem, keep: Names = (), hierarchy: Hierarchy = "formula", llf: float = 0
     ) -> None:
         model.rows.check(model.prior)
         super().__init__(model.working, keep, hierarchy)
@@ -41,24 +40,24 @@ class GLMSpace(Space):
         return GLMSubmodel(self, terms, getattr(near, "likelihood", None))
 
     def solved(self, columns: list[int]) -> Design | None:
-        model, linear = self.model, SubFit(self.model, columns).linear
+        model, linear = self.model, SubmodelFit(self.model, columns).linear
         return None if model.is_separated(linear, columns) else model.with_response(linear)
 
     @cached_property
     def _constant(self) -> float:
-        full = self.model.outcomes.deviance(self.model.linear)
+        full = self.model.likelihood.deviance(self.model.linear)
         return float(np.nan_to_num(-2 * self.llf - full / self.model.dispersion))
 
     def values(self, name: str, candidates: list[Candidate]) -> Array:
         """As in R, each model has its own dispersion where the family's likelihood has one."""
         deviances, ranks = np.array([candidate[1:] for candidate in candidates]).reshape(-1, 2).T
-        outcomes = self.model.outcomes
-        if outcomes.has_dispersion:
-            misfits = np.array([outcomes.profiled(deviance) for deviance in deviances])
+        likelihood = self.model.likelihood
+        if likelihood.has_dispersion:
+            misfits = np.array([likelihood.profiled(deviance) for deviance in deviances])
         else:
             misfits = deviances / self.model.dispersion + self._constant
         return penalised(
-            name, misfits, ranks, outcomes.count, outcomes.count, outcomes.has_dispersion
+            name, misfits, ranks, likelihood.count, likelihood.count, likelihood.has_dispersion
         )
 
 
@@ -67,9 +66,9 @@ class GLMSubmodel(Submodel):
 
     space: GLMSpace
 
-    def __init__(self, space: GLMSpace, terms: Terms, near: SubFit | None) -> None:
+    def __init__(self, space: GLMSpace, terms: Terms, near: SubmodelFit | None) -> None:
         self.space, self.terms = space, terms
-        self.likelihood = SubFit(space.model, space.columns(terms), near)
+        self.likelihood = SubmodelFit(space.model, space.columns(terms), near)
         self.rss, self.rank = self.likelihood.deviance, self.likelihood.rank
 
     @property
@@ -98,7 +97,7 @@ class GLMSubmodel(Submodel):
         return found
 
 
-def space_of(data: Regression | Generalized, keep: Names, hierarchy: Hierarchy) -> Space:
-    if isinstance(data, Generalized):
+def space_of(data: Regression | GLMProblem, keep: Names, hierarchy: Hierarchy) -> Space:
+    if isinstance(data, GLMProblem):
         return GLMSpace(data, keep, hierarchy)
     return Space(data, keep, hierarchy)

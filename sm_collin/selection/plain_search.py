@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.linalg import Array
-from ..errors import quietly
+from ..errors import ignore_float_errors
 from ..progress import Progress
-from .dwindling import is_plain
-from .leaderboard import Leaderboard
-from .search import BATCH_NUMBERS, RSS_DOUBT, largest_eigenvalue
+from .elimination import is_plain
+from .search import BATCH_NUMBERS, RSS_DOUBT, Leaderboard, largest_eigenvalue
 
 MAX_VIF = 1e4  # leaves updated costs far more digits than `RSS_DOUBT` asks
 BISECTIONS = 60
@@ -49,14 +48,14 @@ class PlainSearch:
         columns = space.columns(free)
         root = space.design.basis.inverse_root[columns] * space.design.spreads[columns, None]
         present = np.ones(len(space.terms), dtype=bool)
-        top = root @ root.T, root @ space.design.slope_effects, free, space.design.rss, present, 1.0
+        top = root @ root.T, root @ space.design.slope_qty, free, space.design.rss, present, 1.0
         self.pools: list[list[Nodes]] = [[] for _ in range(len(free) + 1)]
         self.pools[-1].append(Nodes(*(np.array([part]) for part in top)))
         self.counts = np.append(np.zeros(len(free), dtype=int), 1)
         self.ranks = np.arange(len(space.terms) + 1) + board.rank_offset
         self._bound, self._limits = np.nan, np.empty(0)
 
-    @quietly
+    @ignore_float_errors
     def run(self) -> None:
         widths = np.arange(len(self.pools))
         while self.counts.any() and not self.board.is_overdue:

@@ -2,16 +2,126 @@
 
 from __future__ import annotations
 
+import bisect
 import math
+import time
 from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..design.linalg import Array, drop_column, invert_triangle, nonzero, squares, triangle
-from ..errors import quietly
+from ..design.criteria import criterion
+from ..design.linalg import (
+    Array,
+    drop_column,
+    invert_triangle,
+    nonzero,
+    qr_triangle,
+    sum_of_squares,
+)
+from ..errors import ignore_float_errors
 from ..progress import Progress
-from .leaderboard import Leaderboard
+from .elimination import backward, is_plain
+from .space import Candidate, Space, Submodel, Terms, as_loss
+
+# The best models found so far, and the bounds that they set for a search.
+
+# A backward path costs p⁴; with more terms it would take longer than it saves.
+MAX_BACKWARD_TERMS = 100
+
+
+class Leaderboard:
+    """Keeps the `n_best` of each size. Searches screen roughly; an offer is evaluated exactly.
+
+    If not `by_size`, only the best model overall matters, which gives far tighter bounds.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        name: str,
+        n_best: int,
+        max_size: int,
+        max_vif: float,
+        by_size: bool = True,
+        deadline: float = np.inf,
+    ) -> None:
+        self.space, self.name, self.n_best = space, name, n_best
+        self.max_size, self.max_vif, self.by_size = max_size, max_vif, by_size
+        # Each free term must add to the rank, so a model's rank is at least its size plus this.
+        self.rank_offset = Submodel(space, space.keep).rank - len(space.keep)
+        self.bounds = np.full(max_size + 1, np.inf)
+        self._entries: list[list[tuple[float, list[int], Candidate]]] = [[] for _ in self.bounds]
+        self._seen: set[Terms] = set()
+        self.deadline = deadline
+        self.unexplored = np.inf  # the least loss that a model may have which the search never saw
+
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def leave_unexplored(self, loss: float) -> None:
+        self.unexplored = min(self.unexplored, loss)
+
+    def loss(self, rss: Array, rank: Array) -> Array:
+        return as_loss(self.name, criterion(self.name, self.space.design, rss, rank))
+
+    def offer(self, terms: Terms) -> None:
+        size, space = len(terms), self.space
+        if size > self.max_size or terms in self._seen or space.with_margins(terms) != terms:
+            return
+        self._seen.add(terms)
+        model = Submodel(space, terms)
+        if model.rank < size + self.rank_offset or not space.leaves_residuals(model.candidate):
+            return
+        loss = float(self.loss(np.array(model.rss), np.array(model.rank)))
+        if loss >= self.bounds[size] or (self.max_vif < np.inf and model.max_vif > self.max_vif):
+            return
+        entries = self._entries[size]
+        bisect.insort(entries, (loss, sorted(terms), model.candidate))
+        del entries[self.n_best :]
+        if not self.by_size:
+            np.minimum(self.bounds, loss, out=self.bounds)
+        elif len(entries) == self.n_best:
+            self.bounds[size] = entries[-1][0]
+
+    def offer_promising(self, members: Array, losses: Array) -> None:
+        """Offer rows of a model-by-term mask, best first, while their rough loss passes."""
+        sizes = members.sum(axis=1)
+        bounds = np.pad(self.bounds, (0, members.shape[1]), constant_values=-np.inf)
+        promising = np.flatnonzero(losses < bounds[sizes])
+        for row in promising[np.argsort(losses[promising])]:
+            if losses[row] < self.bounds[sizes[row]]:
+                self.offer(frozenset(np.flatnonzero(members[row]).tolist()))
+
+    def seed(self) -> None:
+        """Start with greedy forward and backward paths, so that the first bounds are good."""
+        space = self.space
+        is_free = self.max_vif == np.inf and self.max_size == len(space.terms)
+        if is_free and not self.by_size and is_plain(space):
+            self.offer(backward(space, self.name))
+            return
+        paths = [(space.keep, Submodel.additions)]
+        if len(space.terms) <= MAX_BACKWARD_TERMS and space.design.df_resid > 0:
+            paths.append((space.everything, Submodel.removals))
+        for terms, neighbours in paths:
+            self.offer(terms)
+            while candidates := neighbours(Submodel(space, terms)):
+                order = np.argsort(as_loss(self.name, space.values(self.name, candidates)))
+                for place in order[: self.n_best]:
+                    self.offer(candidates[place].terms)
+                is_full = len(terms) >= self.max_size and len(candidates[0].terms) > len(terms)
+                if is_full or self.is_overdue:
+                    break
+                terms = candidates[order[0]].terms
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """By size, and within a size from the best."""
+        return [entry[-1] for entries in self._entries for entry in entries]
+
+
+# Exact searches over subsets of terms, many models to a NumPy call.
 
 BATCH_NUMBERS = 2**18  # a batch of models stays in the processor's cache
 # An aliased column gets this much of a direction of its own, orthogonal to y. That makes every
@@ -61,7 +171,7 @@ def largest_eigenvalue(matrices: Array) -> Array:
     """An upper bound for each of a stack of correlation matrices, faster than `eigh`."""
     for _ in range(SQUARINGS):
         matrices = matrices @ matrices
-    return squares(matrices).sum(axis=1) ** (0.5 / 2**SQUARINGS)
+    return sum_of_squares(matrices).sum(axis=1) ** (0.5 / 2**SQUARINGS)
 
 
 class BranchAndBound:
@@ -93,7 +203,9 @@ class BranchAndBound:
         self.owners = np.repeat(np.arange(count), self.widths)
         is_alone = np.array([len(space.families[term]) == 1 for term in range(count)])
         self.is_single = ((self.widths == 1) & is_alone)[self.owners]  # judged by its own VIF
-        self.needs = np.array([[i in margins for i in range(count)] for margins in space.margins])
+        self.needs = np.array(
+            [[i in margins for i in range(count)] for margins in space.lower_order_terms]
+        )
         self.batch = max(1, BATCH_NUMBERS // len(columns) ** 2)
 
         unit = space.matrix[:, columns] / nonzero(self.design.spreads[columns])
@@ -110,7 +222,7 @@ class BranchAndBound:
         top = root, root @ (space.y @ q[: len(unit)]), self.design.rss, np.ones_like(fixed), fixed
         self.top = Nodes(*(np.array([part]) for part in top))
 
-    @quietly
+    @ignore_float_errors
     def run(self) -> None:
         self._explore(self.top, 1.0)
 
@@ -155,21 +267,21 @@ class BranchAndBound:
         present = nodes.present
         losses = self._least_loss(nodes.rss, present @ self.widths, present.sum(axis=1))
         if self.board.max_vif < np.inf:
-            vifs = squares(nodes.root)[:, self.is_single]
+            vifs = sum_of_squares(nodes.root)[:, self.is_single]
             losses[(vifs > self.board.max_vif * (1 + VIF_DOUBT)).any(axis=1)] = np.inf
         self.board.offer_promising(present, losses)
 
     def _costs(self, nodes: Nodes) -> tuple[Array, Array]:
         """The rise in RSS from dropping each free term; and L's rows, orthonormal within each."""
         free = nodes.present & ~nodes.fixed
-        scale = np.where(free[:, self.owners], squares(nodes.root) ** -0.5, 0)
+        scale = np.where(free[:, self.owners], sum_of_squares(nodes.root) ** -0.5, 0)
         unit, effects = nodes.root * scale[..., None], nodes.params * scale
         for term in np.flatnonzero((self.widths > 1) & free.any(axis=0)):
             rows, own = (
                 free[:, term],
                 slice(self.starts[term], self.starts[term] + self.widths[term]),
             )
-            whiten = np.linalg.inv(triangle(unit[rows, own].swapaxes(1, 2))).swapaxes(1, 2)
+            whiten = np.linalg.inv(qr_triangle(unit[rows, own].swapaxes(1, 2))).swapaxes(1, 2)
             unit[rows, own] = whiten @ unit[rows, own]
             effects[rows, own] = (whiten @ effects[rows, own, None])[..., 0]
         return np.where(free, np.add.reduceat(effects**2, self.starts, axis=1), -1), unit
@@ -282,7 +394,7 @@ def enumerate_subsets(board: Leaderboard, progress: Progress) -> None:
             for width in np.unique(widths[widths <= len(space.y)]):
                 chosen = np.nonzero(inside[widths == width])[1].reshape(-1, width)
                 # If columns are aliased this understates the RSS, which is safe for screening.
-                upper = triangle(stacked[chosen].swapaxes(1, 2))
+                upper = qr_triangle(stacked[chosen].swapaxes(1, 2))
                 rss[widths == width] = upper[:, -1, -1] ** 2
             rank = np.array(size + len(space.keep) + board.rank_offset)
             board.offer_promising(members, board.loss(space.denoised(rss * (1 - RSS_DOUBT)), rank))

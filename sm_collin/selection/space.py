@@ -13,13 +13,13 @@ from ..design.basis import Basis
 from ..design.criteria import criterion
 from ..design.deletion import Deletion
 from ..design.design import Design
-from ..design.linalg import Array, lengths, rise_without, squares
+from ..design.linalg import Array, column_norms, rise_without, sum_of_squares
 from ..design.regression import Regression
-from ..design.rows import need_rows
-from ..design.terms.hierarchy import Hierarchy, margins, power_families
-from ..design.terms.lookup import find_term
+from ..design.rows import require_rows
+from ..design.terms.hierarchy import Hierarchy, lower_order_terms, power_families
+from ..design.terms.names import find_term
 from ..design.terms.terms import Term
-from ..errors import quietly
+from ..errors import ignore_float_errors
 from ..storage import Stored, storable
 
 Criterion = Literal["rsquared_adj", "press", "gcv", "aic", "aicc", "bic", "cp"]
@@ -84,9 +84,9 @@ class Space(Stored):
         return frozenset(range(len(self.terms)))
 
     @cached_property
-    def margins(self) -> list[Terms]:
+    def lower_order_terms(self) -> list[Terms]:
         """For each term, those that must be in a model with it."""
-        return list(map(frozenset, margins(self.terms, self.hierarchy)))
+        return list(map(frozenset, lower_order_terms(self.terms, self.hierarchy)))
 
     @cached_property
     def families(self) -> dict[int, list[int]]:
@@ -94,7 +94,7 @@ class Space(Stored):
         return {term: family for family in power_families(self.terms) for term in family}
 
     def with_margins(self, terms: Iterable[int]) -> Terms:
-        return frozenset(terms).union(*(self.margins[term] for term in terms))
+        return frozenset(terms).union(*(self.lower_order_terms[term] for term in terms))
 
     def named(self, names: Iterable[Hashable]) -> Terms:
         """The terms with these exact names, and their margins."""
@@ -117,7 +117,7 @@ class Space(Stored):
 
     @cached_property
     def y(self) -> Array:
-        return np.append(self.design.slope_effects, np.sqrt(self.design.rss))
+        return np.append(self.design.slope_qty, np.sqrt(self.design.rss))
 
     def fit(self, terms: Terms, near: Submodel | None = None) -> Submodel:
         """The one way to a submodel, for searches that serve GLMs too. They start from `near`."""
@@ -141,7 +141,7 @@ class Space(Stored):
 
     @cached_property
     def _whitened_rows(self) -> tuple[Array, Array]:
-        rows = need_rows(self.regression.rows, "PRESS")
+        rows = require_rows(self.regression.rows, "PRESS")
         basis, residuals = rows.in_basis(self.design)
         return rows.whitener.whiten(basis), rows.whitener.whiten(residuals)
 
@@ -183,10 +183,10 @@ class Submodel:
     def __init__(self, space: Space, terms: Terms) -> None:
         self.space, self.terms = space, terms
         self.basis = space.basis(space.columns(terms))
-        self.effects = space.y @ self.basis.q
-        self.residual = space.y - self.basis.q @ self.effects
+        self.qty = space.y @ self.basis.q
+        self.residual = space.y - self.basis.q @ self.qty
         self.rank = self.basis.rank + space.design.has_constant
-        self.rss = float(space.denoised(squares(self.residual)))
+        self.rss = float(space.denoised(sum_of_squares(self.residual)))
 
     @property
     def candidate(self) -> Candidate:
@@ -204,7 +204,7 @@ class Submodel:
         return [member for member in self.space.families[term] if member in self.terms]
 
     @cached_property
-    @quietly
+    @ignore_float_errors
     def inflation(self) -> dict[int, float]:
         """Each term's VIF; for several columns or powers, the square of the adjusted GVIF."""
         return {
@@ -223,23 +223,23 @@ class Submodel:
 
     @property
     def removable(self) -> list[int]:
-        needed = self.space.keep.union(*(self.space.margins[term] for term in self.terms))
+        needed = self.space.keep.union(*(self.space.lower_order_terms[term] for term in self.terms))
         return sorted(self.terms - needed)
 
     @property
     def addable(self) -> list[int]:
         absent = sorted(self.space.everything - self.terms)
-        return [term for term in absent if self.space.margins[term] <= self.terms]
+        return [term for term in absent if self.space.lower_order_terms[term] <= self.terms]
 
-    @quietly
+    @ignore_float_errors
     def removals(self) -> list[Candidate]:
         """The models with one term less."""
         root = self.basis.inverse_root
-        params = root @ self.effects
-        rises, candidates = (params**2 / squares(root)).tolist(), []
+        params = root @ self.qty
+        rises, candidates = (params**2 / sum_of_squares(root)).tolist(), []
         for term in self.removable:
             span, smaller = self.spans[term], self.terms - {term}
-            if self.basis.dependent.size and self.basis.entangled[span].any():
+            if self.basis.dependent.size and self.basis.is_inestimable[span].any():
                 candidates.append(Submodel(self.space, smaller).candidate)
                 continue
             rss = self.rss + (
@@ -249,16 +249,16 @@ class Submodel:
             candidates.append(Candidate(smaller, rss, self.rank - len(span)))
         return candidates
 
-    @quietly
+    @ignore_float_errors
     def additions(self) -> list[Candidate]:
         """The models with one term more."""
         space, basis, noise = self.space, self.basis, self.space.design.noise_xy[:-1]
         along = basis.q.T @ space.matrix
         across = space.matrix - basis.q @ along
-        distances = lengths(across)
+        distances = column_norms(across)
         is_new = distances > noise + basis.noise[basis.kept] @ np.abs(basis.inverse @ along)
         slopes = np.where(is_new, self.residual @ across / distances**2, 0)
-        after = space.denoised(squares((self.residual[:, None] - across * slopes).T))
+        after = space.denoised(sum_of_squares((self.residual[:, None] - across * slopes).T))
         candidates = [
             Candidate(self.terms | {term}, float(after[own[0]]), self.rank + int(is_new[own[0]]))
             if len(own := space.terms[term].columns) == 1

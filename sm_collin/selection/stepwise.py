@@ -11,15 +11,14 @@ import pandas as pd
 
 from ..arguments import as_list, check_choice, check_number
 from ..display.canvas import Axes, Figure
-from ..display.selection_plots import plot_steps
+from ..display.remedy_plots import plot_steps
 from ..display.summary import Summary
-from ..display.tables import Table
+from ..display.tables import Table, with_successors
 from ..display.text import spelled
-from ..display.vocabulary import with_successors
 from ..storage import restore
-from .dwindling import backward, is_plain
-from .ftest import f_test
-from .outcome import Fit, Refit, Selection
+from .anova import f_test
+from .elimination import backward, is_plain
+from .result import Fit, Refit, Selection
 from .space import Candidate, Names, Space, Submodel, Terms, as_loss
 
 Direction = Literal["backward", "forward", "both"]

@@ -14,18 +14,16 @@ import pandas as pd
 
 from ..arguments import check_count, check_number
 from ..display.canvas import Axes, Figure
-from ..display.selection_plots import plot_sizes
+from ..display.remedy_plots import plot_sizes
 from ..display.summary import Summary
-from ..display.tables import Table
+from ..display.tables import Table, with_successors
 from ..display.text import number, spelled
-from ..display.vocabulary import with_successors
 from ..errors import TooLargeError
 from ..progress import Progress
 from ..storage import Stored
-from .leaderboard import Leaderboard
-from .outcome import Fit, Refit, Selection
 from .plain_search import PlainSearch, applies
-from .search import BranchAndBound, count_subsets, enumerate_subsets
+from .result import Fit, Refit, Selection
+from .search import BranchAndBound, Leaderboard, count_subsets, enumerate_subsets
 from .space import CRITERIA, Candidate, Space, Submodel, Terms, as_loss
 
 MAX_ENUMERATED = 2_000_000

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import signal, special
 
 import sm_collin as smc
-from sm_collin.design.contrasts.choice import inference_for
+from sm_collin.inference.contrasts.choice import inference_for
 
 from ..reference.data import load
 from ..support import real
@@ -93,7 +93,7 @@ def _fixed_design(fit, draws):
         contrasts = np.vstack([design.inverse_root[1:], np.pad(columns[1:].T, [(0, 0), (1, 0)])])
         slopes = np.eye(design.rank)[1:]
         own = inference.own_estimates(contrasts).table(0.05), inference.own_region(slopes)
-        tests = own[1].test(design.slope_effects), inference.test(slopes)
+        tests = own[1].test(design.slope_qty), inference.test(slopes)
         tables = own[0], inference.table(contrasts)
         found.append(
             [[*(t.pvalue > 0.05), s.pvalue < 0.05] for t, s in zip(tables, tests, strict=True)]

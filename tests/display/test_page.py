@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sm_collin.display.page import FEWEST_ROWS, Paragraph
-from sm_collin.display.summary import MAX_LINES, Summary
+from sm_collin.display.summary import FEWEST_ROWS, MAX_LINES, Paragraph, Summary
 from sm_collin.display.tables import Table
 
 from ..support import words

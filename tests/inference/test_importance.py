@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
-from sm_collin.inference import gains, importance, shares
+from sm_collin.inference import importance, shares
 
 from ..support import real, rss, words
 
@@ -74,7 +74,7 @@ def test_a_factors_coding_and_a_scan_change_nothing(d, method):
 def test_sampled_orders_agree_within_their_error(d, monkeypatch):
     res = smc.ols("y ~ a * c + a * g + b", d).fit()
     exact = res.importance().shares
-    monkeypatch.setattr(gains, "MAX_EXACT", 2)
+    monkeypatch.setattr(shares, "MAX_EXACT", 2)
     sampled = res.importance(replications=2000)
     assert ((sampled.shares - exact).abs() < 4 * sampled.table.mc_error).all()
     assert "Monte Carlo" in words(sampled)

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
-from sm_collin.selection.ftest import f_test
+from sm_collin.selection.anova import f_test
 
 from ..reference.data import load
 from ..support import general_covariance, make_data, words

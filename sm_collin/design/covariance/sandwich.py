@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg import Array, gram_of, row_blocks, squares
+from ..linalg import Array, gram_of, row_blocks, sum_of_squares
 
 # 1 − h is known to about this, so a row with less has leverage 1.
-NO_ROOM = 1e-10
+LEVERAGE_TOLERANCE = 1e-10
 
 
 def weighted_gram(q: Array, scale: Array) -> Array:
@@ -22,7 +22,7 @@ def row_variances(kind: str, q: Array, residuals: Array, df_resid: float) -> Arr
     """Each row's estimate of its own variance, by MacKinnon and White's (1985) HC0 to HC3."""
     if kind in ("HC0", "HC1"):
         return residuals**2 * (len(q) / df_resid if kind == "HC1" else 1)
-    room = 1 - squares(q)
-    own = residuals**2 / np.maximum(room, NO_ROOM) ** (1 if kind == "HC2" else 2)
+    room = 1 - sum_of_squares(q)
+    own = residuals**2 / np.maximum(room, LEVERAGE_TOLERANCE) ** (1 if kind == "HC2" else 2)
     # At leverage 1 that is 0/0, and the pooled variance stands in.
-    return np.where(room > NO_ROOM, own, squares(residuals) / df_resid)
+    return np.where(room > LEVERAGE_TOLERANCE, own, sum_of_squares(residuals) / df_resid)

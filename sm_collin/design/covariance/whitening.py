@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ...storage import Stored
-from ..linalg import Array, lengths, nonzero
+from ..linalg import Array, column_norms, nonzero
 
 
 def scale_rows(x: Array, scale: Array) -> Array:
@@ -75,7 +75,7 @@ class Whitener(Stored):
         columns = np.zeros((self.n_rows, len(rows)))
         columns[np.arange(self.n_rows)[self.observed][rows], np.arange(len(rows))] = 1
         whitened = self.whiten(columns)
-        return whitened / nonzero(lengths(whitened))
+        return whitened / nonzero(column_norms(whitened))
 
     def without(self, rows: Array) -> Whitener:
         """The covariance of the other observations."""
@@ -135,7 +135,7 @@ class Dense(Whitener):
         return linalg.solve_triangular(self.matrix, x, lower=True)
 
     def precisions(self) -> Array:
-        return lengths(self.matrix) ** 2
+        return column_norms(self.matrix) ** 2
 
 
 @dataclass(eq=False)

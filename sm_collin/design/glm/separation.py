@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ...arguments import listing
+from ...arguments import join_names
 from ..covariance.whitening import Weights
 from ..design import Design
-from ..linalg import Array, lengths, nonzero
+from ..linalg import Array, column_norms, nonzero
 from ..rows import Rows
-from .outcomes import Outcomes
+from .likelihood import Likelihood
 
 # No optimiser stops before a separated row's mean is this close to its outcome.
 EXTREME = 1e-3
@@ -62,9 +62,9 @@ class Separation(NamedTuple):
         if not self.terms:
             cause = f"{response} has the same outcome in every row"
         elif not self.alone:
-            cause = f"A combination of {listing(self.terms, 5)} separates the outcomes"
+            cause = f"A combination of {join_names(self.terms, 5)} separates the outcomes"
         else:
-            subject = self.terms[0] if len(self.terms) == 1 else f"Each of {listing(self.terms)}"
+            subject = self.terms[0] if len(self.terms) == 1 else f"Each of {join_names(self.terms)}"
             cause = f"{subject} separates the outcomes"
         return (
             f"{cause}. Under such separation some rows are predicted perfectly, the likelihood has "
@@ -75,7 +75,7 @@ class Separation(NamedTuple):
 def find_separation(
     design: Design,
     rows: Rows,
-    outcomes: Outcomes,
+    likelihood: Likelihood,
     linear: Array,
     converged: bool,
     is_named: bool = True,
@@ -84,35 +84,35 @@ def find_separation(
 
     To find the terms takes further searches, which are spared unless it `is_named`.
     """
-    search = _Search(design, rows, outcomes, linear, converged)
+    search = _Search(design, rows, likelihood, linear, converged)
     if (direction := search.direction(np.arange(design.n_columns))) is None:
         return None
-    if not is_named or len(set(outcomes.sides[search.counted])) == 1:
+    if not is_named or len(set(likelihood.sides[search.counted])) == 1:
         return Separation([], False)
     alone = search.single_terms()
     return Separation(alone or search.terms_in(direction), bool(alone))
 
 
 def is_separated(
-    design: Design, rows: Rows, outcomes: Outcomes, linear: Array, columns: list[int]
+    design: Design, rows: Rows, likelihood: Likelihood, linear: Array, columns: list[int]
 ) -> bool:
     """Whether these columns and the constant separate the outcomes, given where their fit ended."""
-    if outcomes.is_separated_by(linear):
+    if likelihood.is_separated_by(linear):
         return True
     chosen = np.union1d(design.constant_columns, columns).astype(int)
-    return _Search(design, rows, outcomes, linear, True).direction(chosen) is not None
+    return _Search(design, rows, likelihood, linear, True).direction(chosen) is not None
 
 
 class _Search:
     """Looks among the rows that a fit has left at the boundary. The weights are the prior ones."""
 
     def __init__(
-        self, design: Design, rows: Rows, outcomes: Outcomes, linear: Array, converged: bool
+        self, design: Design, rows: Rows, likelihood: Likelihood, linear: Array, converged: bool
     ) -> None:
-        self.design, self.rows, self.sides = design, rows, (sides := outcomes.sides)
-        self.counted = outcomes.prior > 0
-        self.complete = linear if outcomes.is_separated_by(linear) else None
-        extreme = ~(np.abs(outcomes.y - outcomes.mean(linear)) > EXTREME)
+        self.design, self.rows, self.sides = design, rows, (sides := likelihood.sides)
+        self.counted = likelihood.prior > 0
+        self.complete = linear if likelihood.is_separated_by(linear) else None
+        extreme = ~(np.abs(likelihood.y - likelihood.mean(linear)) > EXTREME)
         if self.complete is not None or (not converged and rows.x.size <= SMALL_DESIGN):
             extreme[:] = True
         self.extreme = extreme & self.counted & (sides != 0)
@@ -127,7 +127,7 @@ class _Search:
             return None
         if self.complete is not None and len(columns) == self.design.n_columns:
             fitted = replace(self.rows, y=self.complete).factorize(lambda: self.design.names, None)
-            return self.design.inverse_root @ replace(self.design, factor=fitted).effects
+            return self.design.inverse_root @ replace(self.design, factor=fitted).qty
         free = np.eye(len(columns))
         if self.others is not None:
             free = self.others.select(columns).null_vectors
@@ -154,7 +154,7 @@ class _Search:
     def terms_in(self, direction: Array) -> list[Hashable]:
         """The terms of a direction over all columns; in a small design, only those needed."""
         design = self.design
-        sizes = np.abs(direction) * lengths(design.centered_xy[:, :-1])
+        sizes = np.abs(direction) * column_norms(design.centered_xy[:, :-1])
         parts = {term: sizes[list(term.columns)].max() for term in design.slope_terms}
         used = [term for term, size in parts.items() if size > VANISHED * sizes.max()]
         is_small = self.extreme.sum() * design.n_columns * len(used) <= SEARCHED_CELLS

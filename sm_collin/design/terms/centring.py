@@ -11,9 +11,8 @@ import numpy as np
 from ..design import Design
 from ..linalg import Array
 from .expressions import Monomial, Product
-from .hierarchy import margins, product_groups
-from .levels import Levels
-from .terms import Term
+from .hierarchy import lower_order_terms, product_groups
+from .terms import Levels, Term
 
 # A variable whose mean is within this many standard deviations of zero is as good as centred.
 CENTRED = 0.5
@@ -88,7 +87,7 @@ def worth_centring(design: Design) -> dict[Hashable, Moments]:
     """
     far = off_centre(design, WORTH_CENTRING)
     chosen = {base: far[base] for base in far if is_free_to_centre(design, base)}
-    for group in product_groups(margins(design.slope_terms)) if chosen else ():
+    for group in product_groups(lower_order_terms(design.slope_terms)) if chosen else ():
         present = {base for term in group for base in design.slope_terms[term].monomial}
         centres = {base: chosen[base].mean for base in chosen if base in present}
         if centres and _raises_vifs(design, group, centres):

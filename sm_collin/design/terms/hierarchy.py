@@ -27,7 +27,7 @@ def is_built_on(high: Term, low: Term, hierarchy: Hierarchy = "full") -> bool:
     )
 
 
-def margins(terms: Sequence[Term], hierarchy: Hierarchy = "full") -> list[list[int]]:
+def lower_order_terms(terms: Sequence[Term], hierarchy: Hierarchy = "full") -> list[list[int]]:
     """For each term, the positions of those that it is built on."""
     with_base: dict[Hashable, set[int]] = {}
     for position, term in enumerate(terms):
@@ -46,7 +46,7 @@ def quotient(high: Term, low: Term) -> list[Hashable]:
 
 
 def product_groups(lowers: list[list[int]]) -> list[list[int]]:
-    """The sets of terms that powers and products connect, from each term's `margins`."""
+    """The sets of terms that powers and products connect, from each term's `lower_order_terms`."""
     if not any(lowers):
         return []
     links = np.zeros((len(lowers),) * 2, dtype=bool)

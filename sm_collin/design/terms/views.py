@@ -7,16 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arguments import listing
+from ...arguments import join_names
 from ..design import Design
-from .hierarchy import margins
-from .levels import Levels
-from .terms import Term
+from .hierarchy import lower_order_terms
+from .terms import Levels, Term
 
 BASE_LEVEL = "(none of them)"
 
 
-def as_meant(design: Design, spared: Collection[Hashable] = ()) -> Design:
+def group_dummies(design: Design, spared: Collection[Hashable] = ()) -> Design:
     """The same columns, with ready-made dummies as one term, and so their products with another.
 
     Of a full set of dummies, `by_term` then finds the commonest redundant, unless it is `spared`.
@@ -99,7 +98,9 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
 
 
 def _label(members: list[Term]) -> Hashable:
-    return members[0].name if len(members) == 1 else f"{{{listing((t.name for t in members), 4)}}}"
+    return (
+        members[0].name if len(members) == 1 else f"{{{join_names((t.name for t in members), 4)}}}"
+    )
 
 
 def _levels(design: Design, factor: Term) -> Levels:
@@ -111,7 +112,7 @@ def _levels(design: Design, factor: Term) -> Levels:
     return Levels(names[used], np.eye(len(names))[used, 1:], counts[used], design.is_weighted)
 
 
-def freed(design: Design, present: Collection[int] | None = None) -> Design:
+def residualize_on_lower_terms(design: Design, present: Collection[int] | None = None) -> Design:
     """The design `by_term`, with each term less its regression on those that it is built on.
 
     What age·z has in common with age and z depends on where their zeros lie, and what is left
@@ -119,7 +120,7 @@ def freed(design: Design, present: Collection[int] | None = None) -> Design:
     """
     design = design.by_term
     terms = design.slope_terms
-    if not any(lowers := margins(terms)):
+    if not any(lowers := lower_order_terms(terms)):
         return design
     mixing = np.eye(design.n_columns)
     for term, lower in zip(terms, lowers, strict=True):

@@ -1,4 +1,4 @@
-"""The dependencies among single columns, each with its auxiliary regression."""
+"""Belsley's diagnostics, and the dependencies among single columns with their auxiliary regressions."""
 
 from __future__ import annotations
 
@@ -11,15 +11,50 @@ import numpy as np
 
 from ...design.design import Design
 from ...design.linalg import EPS, Array
-from ...design.spectrum import CENTERED_SCALINGS, Scaling
+from ...design.spectrum import CENTERED_SCALINGS, Scaling, decompose
 from ...design.terms.centring import CENTRED
-from ...design.terms.hierarchy import margins, quotient
-from ...design.terms.views import as_meant, with_pivot
+from ...design.terms.hierarchy import lower_order_terms, quotient
+from ...design.terms.views import group_dummies, with_pivot
 from ...display.text import number
+from ...errors import ignore_float_errors
 from ...storage import Stored
-from .belsley import belsley
-from .ties import TieFinder
-from .wording import auxiliary_regression, join_equation
+from .equations import auxiliary_regression, join_equation
+from .search import TieFinder
+
+# Belsley's eigenvalues, condition indices and variance-decomposition proportions.
+
+
+@dataclass(eq=False)
+class Belsley:
+    """Dimensions run from the strongest to the weakest; exact dependencies come last."""
+
+    columns: Array
+    eigenvalues: Array
+    indices: Array
+    proportions: Array
+
+
+@ignore_float_errors
+def belsley(design: Design, scaling: Scaling) -> Belsley:
+    """Split each coefficient's variance among the dimensions of the scaled design."""
+    if scaling in CENTERED_SCALINGS:
+        design = design.explicit
+    spectrum = decompose(design, scaling)
+    columns, rank = spectrum.columns, len(spectrum.singular_values)
+    singular_values = np.pad(spectrum.singular_values, (0, len(columns) - rank))
+    indices = np.where(singular_values > 0, singular_values[:1] / singular_values, np.inf)
+
+    # In the limit, a coefficient that is not estimable has all its variance in the null space.
+    entangled = design.is_inestimable[columns]
+    null_space = np.linalg.qr(design.null_vectors[columns] * spectrum.scale[:, None])[0]
+    parts = np.vstack(
+        [(spectrum.vectors / spectrum.singular_values).T * ~entangled, null_space.T * entangled]
+    )
+    proportions = parts**2 / (parts**2).sum(axis=0)
+    return Belsley(columns, singular_values**2, indices, proportions)
+
+
+# The dependencies among single columns, each with its auxiliary regression.
 
 # A column whose mean is fewer standard deviations from zero is not close to the constant.
 STEADY = 3.0
@@ -115,7 +150,7 @@ class Dependencies:
             )
 
     def near(self) -> Iterator[Dependency]:
-        design, meant = self.design, as_meant(self.original)
+        design, meant = self.design, group_dummies(self.original)
         for column, candidates, vif in self.inflated:
             tie = self.finder.explain(column, candidates, vif)
             values = auxiliary_regression(design, column, tie.partners).tolist()
@@ -185,7 +220,7 @@ class Dependencies:
 def _variables_to_center(design: Design, members: Array) -> tuple[str, ...]:
     """The variables whose distance from zero ties a power or product to its lower terms."""
     terms = [term for term in design.terms if not set(members).isdisjoint(term.columns)]
-    pairs = [(high, low) for high, lower in enumerate(margins(terms)) for low in lower]
+    pairs = [(high, low) for high, lower in enumerate(lower_order_terms(terms)) for low in lower]
     if len(set().union(*pairs)) < len(terms) or not design.has_constant:
         return ()
     settled = {code for term in terms for code in term.categorical}

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...design.design import UNCOUNTED, Design
-from ...design.linalg import Array, nonzero, squares
-from ...errors import quietly
+from ...design.design import UNKNOWN_NOBS, Design
+from ...design.linalg import Array, nonzero, sum_of_squares
+from ...errors import ignore_float_errors
 
 
 def column_vifs(design: Design) -> Array:
@@ -23,11 +23,11 @@ def angle(vif: Array) -> Array:
     return np.degrees(np.arcsin(1 / np.sqrt(vif)))
 
 
-@quietly
+@ignore_float_errors
 def column_table(design: Design) -> pd.DataFrame:
     vif = column_vifs(design)
     uncentered = np.maximum(design.uncentered_lengths**2 * design.variances, 1)
-    uncentered[design.entangled] = np.inf
+    uncentered[design.is_inestimable] = np.inf
     table = {
         "vif": vif,
         "tolerance": 1 / vif,
@@ -44,7 +44,7 @@ def column_table(design: Design) -> pd.DataFrame:
     return frame
 
 
-@quietly
+@ignore_float_errors
 def _gvif_table(design: Design, groups: dict[Hashable, list[int]]) -> pd.DataFrame:
     df = np.array([len(columns) for columns in groups.values()], dtype=int)
     logs = np.array([design.by_term.basis.log_gvif(columns) for columns in groups.values()])
@@ -63,7 +63,7 @@ def term_table(design: Design) -> pd.DataFrame:
     return table.assign(worst=np.where(table["gvif"].isna(), np.nan, worst))
 
 
-@quietly
+@ignore_float_errors
 def instrument_table(design: Design) -> pd.DataFrame:
     """Without instruments each regressor is its own, and costs nothing."""
     plain = design.unprojected or design
@@ -90,20 +90,20 @@ def predictor_table(design: Design) -> pd.DataFrame:
     return _gvif_table(design, groups)
 
 
-@quietly
+@ignore_float_errors
 def correlations(design: Design) -> Array:
     """Between the slopes' columns; cosines if there is no constant."""
     unit = design.basis.coordinates[:, design.slopes] / design.spreads[design.slopes]
     return _cosines(unit.T, design.spreads[design.slopes] > 0, sign=1)
 
 
-@quietly
+@ignore_float_errors
 def partial_correlations(design: Design) -> Array:
     """Between the slopes' columns, given all others. Undefined for a column that they determine."""
     basis = design.explicit.basis
     rows = basis.inverse_root[design.slopes]
-    unit = rows / nonzero(np.sqrt(squares(rows)))[:, None]
-    return _cosines(unit, ~basis.entangled[design.slopes], sign=-1)
+    unit = rows / nonzero(np.sqrt(sum_of_squares(rows)))[:, None]
+    return _cosines(unit, ~basis.is_inestimable[design.slopes], sign=-1)
 
 
 def _cosines(unit_rows: Array, defined: Array, sign: int) -> Array:
@@ -112,7 +112,7 @@ def _cosines(unit_rows: Array, defined: Array, sign: int) -> Array:
     return np.where(np.outer(defined, defined), matrix, np.nan)
 
 
-@quietly
+@ignore_float_errors
 def overall_measures(design: Design) -> pd.Series:
     vif = column_vifs(design)[design.slopes]
     design = design.explicit
@@ -122,7 +122,7 @@ def overall_measures(design: Design) -> pd.Series:
         log_det = min(2 * np.log(np.abs(np.diag(basis.r)) / design.spreads[basis.kept]).sum(), 0.0)
     pairs = np.float64(count * (count - 1) / 2)
     multiplier = design.nobs - 1 - (2 * count + 5) / 6
-    is_sample = design.nobs != UNCOUNTED if design.is_from_matrix else not design.centred_only
+    is_sample = design.nobs != UNKNOWN_NOBS if design.is_from_matrix else not design.centred_only
     chi2 = abs(multiplier * log_det) if multiplier > 0 and is_sample else np.nan
     measures = {
         "determinant": np.exp(log_det),

@@ -1,27 +1,281 @@
-"""Learns from all the data what a formula needs: stateful transforms, then factor levels."""
+"""Learns from all the chunks what a formula needs: stateful transforms, then factor levels."""
 
 from __future__ import annotations
 
 import builtins
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from patsy.categorical import guess_categorical
 
-from ...arguments import nearest
+from ...arguments import did_you_mean
 from ...design.terms.expressions import names_in, variables_in
-from ...errors import DataError, DataWarning, warn
-from ..columns import check_expansion, suspect_levels
+from ...errors import DataError, DataWarning, ignore_float_errors, warn
+from .. import private
+from ..columns import check_expansion, has_values, is_number, suspect_levels, with_numpy_dtype
 from ..formulas import patsy_state
-from ..formulas.data import count_columns
+from ..formulas.data import count_columns, named_variable, tidy
 from ..formulas.factors import CarefulFactor
-from .expressions import Expressions, absent, kinds_of, merge_kinds
-from .probe import check_row_by_row
 from .sources import Source
-from .survey import Survey, Surveyor, stack
+
+# A formula's expressions and variables, applied to one chunk. All of this travels to workers.
+
+# For each variable, whether it holds "numbers" or "text", and the chunk where that was seen
+Kinds = dict[Hashable, tuple[str, int]]
+
+
+def absent(name: Hashable, number: int) -> str:
+    return f"{name!r} is absent from chunk {number} (counting from 0)."
+
+
+def kinds_of(chunk: pd.DataFrame, number: int) -> Kinds:
+    """Columns without a value have no kind."""
+    return {
+        name: ("numbers" if is_number(column) else "text or categories", number)
+        for name, column in chunk.items()
+        if has_values(column)
+    }
+
+
+def merge_kinds(first: Kinds, second: Kinds) -> Kinds:
+    for name, (kind, number) in second.items():
+        if name in first and first[name][0] != kind:
+            raise DataError(
+                f"{name!r} holds {first[name][0]} in chunk {first[name][1]} but {kind} in chunk "
+                f"{number} (counting from 0). Give it one dtype when you read the data."
+            )
+    return second | first
+
+
+@dataclass
+class Expressions:
+    """The factors of a formula as plain state, with the variables that they read."""
+
+    codes: list[str]
+    variables: list[Hashable]
+    responses: list[str]
+    kinds: Kinds = field(default_factory=dict)
+    states: dict[str, dict[str, Any]] = field(default_factory=dict)
+    namespace: dict[str, Any] = field(default_factory=dict)
+    # The variables whose list of categories some expression depends on: that code, and the list
+    categories: dict[Hashable, tuple[str, list[Any]]] = field(default_factory=dict)
+
+    def clean(self, chunk: pd.DataFrame, number: int) -> pd.DataFrame:
+        """The variables of a chunk, tidied and checked against the earlier chunks."""
+        for name in self.variables:
+            if len(chunk) and name not in chunk.columns:
+                raise DataError(absent(name, number))
+        if not len(chunk):
+            return pd.DataFrame(columns=self.variables)
+        if len(chunk.columns) > len(self.variables):
+            chunk = chunk[self.variables]
+        is_plain = all(dtype == np.float64 for dtype in chunk.dtypes) and chunk.columns.is_unique
+        if is_plain and all(kind == "numbers" for kind, _ in self.kinds.values()):
+            return chunk  # looking at each column would take a third as long as reading it
+        read = {name for code in self.codes for name in variables_in(code, self.variables)}
+        unread = [f"Q({name!r})" for name in self.variables if name not in read]
+        chunk = tidy(chunk, [*self.codes, *unread], self.responses)
+        self._check_categories(chunk, number)
+        kinds = kinds_of(chunk, number)
+        merge_kinds(self.kinds, kinds)
+        for name in set(self.variables).difference(kinds):
+            if chunk[name].dtype not in (np.float64, object):
+                continue  # such a dtype was chosen, and not guessed from a stretch without values
+            is_text = self.kinds.get(name, ("numbers",))[0] != "numbers"
+            chunk = chunk.copy(deep=False)
+            chunk[name] = pd.Series(np.nan, chunk.index, dtype=object if is_text else float)
+        return chunk
+
+    def _check_categories(self, chunk: pd.DataFrame, number: int) -> None:
+        for name, (code, expected) in self.categories.items():
+            if name in chunk and list(getattr(chunk[name].dtype, "categories", ())) != expected:
+                raise DataError(
+                    f"{code} depends on the list of {name!r}'s categories, and chunk {number} "
+                    "(counting from 0) has another. Give all chunks one pd.CategoricalDtype."
+                )
+
+    @ignore_float_errors
+    def evaluate(self, code: str, chunk: pd.DataFrame, number: int) -> tuple[Any, bool]:
+        """An expression's values, and whether they are categories."""
+        try:
+            if code in self.variables:
+                values = with_numpy_dtype(chunk[code])
+            else:
+                state = patsy_state.rebuild_state(self.states[code], self.namespace)
+                values = CarefulFactor(code).eval(state, chunk)
+        except patsy.PatsyError as error:
+            raise DataError(f"{code} cannot be evaluated on chunk {number}. {error}") from error
+        if isinstance(values, pd.Series) and values.dtype == np.float64:
+            values = values.to_numpy()  # the checks below are much slower on a Series
+        is_categorical = guess_categorical(values)
+        values = values.data if isinstance(values, private.CategoricalBox) else values
+        if np.shape(values)[:1] != (len(chunk),):
+            raise DataError(f"{code} does not give one value for each row of chunk {number}.")
+        return (pd.Series(values) if is_categorical else np.asarray(values)), is_categorical
+
+
+# Finds the expressions whose value in a row depends on what else the chunk holds.
+
+# Vectorised functions round a row by its place in the array, in the precision of their input.
+ROUNDINGS = 100
+
+
+def _values(expressions: Expressions, code: str, rows: pd.DataFrame) -> pd.DataFrame | None:
+    try:
+        values = expressions.evaluate(code, rows.reset_index(drop=True), 0)[0]
+    except DataError:  # made-up rows may be outside the expression's domain
+        return None
+    return pd.DataFrame(np.asarray(values))
+
+
+def _differ(first: pd.DataFrame | None, second: pd.DataFrame | None) -> bool:
+    if first is None or second is None:
+        return False
+    a, b = first.to_numpy(), second.to_numpy()
+    if a.shape != b.shape:
+        return True
+    if a.dtype.kind == b.dtype.kind == "f":
+        tolerance = ROUNDINGS * max(np.finfo(a.dtype).eps, np.finfo(b.dtype).eps)
+        return not np.allclose(a, b, rtol=tolerance, atol=0, equal_nan=True)
+    missing = pd.isna(a)
+    return bool((missing != pd.isna(b)).any() or (a[~missing] != b[~missing]).any())
+
+
+def _strangers(sample: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """Rows like the sample's: the same, then larger, then smaller."""
+    yield sample
+    for factor, prefix in [(3, "~"), (-3, "!")]:  # these sort after and before letters
+        strangers = sample.copy()
+        for name, column in sample.items():
+            if is_number(column):
+                strangers[name] = column.astype(float) * factor + factor
+            elif column.dtype.kind == "M":
+                strangers[name] = column + pd.Timedelta(days=400 * factor)
+            elif pd.api.types.infer_dtype(column) == "string":
+                strangers[name] = prefix + column
+        yield strangers
+
+
+def check_row_by_row(expressions: Expressions, code: str, sample: pd.DataFrame) -> None:
+    """Refuse `I(x - x.mean())` and its like, and note what `g.cat.codes` and its like rely on."""
+    if named_variable(code, expressions.variables) is not None:
+        return
+    expressions.evaluate(code, sample, 0)
+    sample = sample[variables_in(code, expressions.variables) or expressions.variables]
+    own = slice(len(sample) + 1, 2 * len(sample) + 1)
+    for strangers in _strangers(sample):
+        company = pd.concat([strangers, strangers[:1], sample, strangers], ignore_index=True)
+        together = _values(expressions, code, company)
+        # The sample is taken back out of the company, so that both have the same dtypes.
+        if together is not None and _differ(
+            together[own], _values(expressions, code, company[own])
+        ):
+            raise DataError(
+                f"{code} depends on other rows, and so cannot be applied chunk by chunk. Compute "
+                "it beforehand, or use patsy's center(), standardize() or bs(), which are learnt "
+                "from all the data."
+            )
+    for name, column in sample.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            _note_categories(expressions, code, sample, name)
+
+
+def _note_categories(
+    expressions: Expressions, code: str, sample: pd.DataFrame, name: Hashable
+) -> None:
+    categories = list(sample[name].cat.categories)
+    for others in (categories[::-1], [object(), *categories]):
+        changed = sample.copy()
+        changed[name] = sample[name].cat.set_categories(others)
+        if _differ(_values(expressions, code, sample), _values(expressions, code, changed)):
+            expressions.categories[name] = code, categories
+
+
+# A few rows that between them show every variable's kind and every factor's levels.
+
+
+@dataclass
+class Survey:
+    """`categories` holds a variable's categorical dtype if all chunks agree on it, else None."""
+
+    rows: pd.DataFrame
+    kinds: Kinds
+    categories: dict[Hashable, Any]
+    levels: dict[Hashable, list[Any]]
+    n_rows: int
+
+    def sample(self) -> pd.DataFrame:
+        """The rows, with categorical variables categorical again."""
+        rows = self.rows.copy()
+        for name, dtype in self.categories.items():
+            rows[name] = pd.Categorical(rows[name].to_numpy(dtype=object), dtype=dtype)
+        return rows
+
+
+def stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Like `pd.concat`, but the same in every pandas, and booleans never turn into numbers."""
+    frames = [frame for frame in frames if len(frame)] or frames[:1]
+    columns = {}
+    for name in frames[0]:
+        if all(frame[name].dtype == frames[0][name].dtype for frame in frames):
+            columns[name] = pd.concat([frame[name] for frame in frames], ignore_index=True)
+            continue
+        parts = [with_numpy_dtype(frame[name]).to_numpy() for frame in frames]
+        kinds = {part.dtype.kind for part in parts}
+        values = np.concatenate(
+            parts, dtype=None if len(kinds) == 1 or kinds <= set("iuf") else object
+        )
+        columns[name] = pd.Series(values, dtype=values.dtype)
+    return pd.DataFrame(columns)
+
+
+@dataclass
+class Surveyor:
+    expressions: Expressions
+
+    def __call__(self, chunk: pd.DataFrame, number: int) -> Survey:
+        chunk = self.expressions.clean(chunk, number)
+        kinds = kinds_of(chunk, number)
+        categories = {name: chunk[name].dtype for name in kinds if hasattr(chunk[name], "cat")}
+        return self._condense(Survey(chunk, kinds, categories, {}, len(chunk)), number)
+
+    def _condense(self, survey: Survey, number: int) -> Survey:
+        rows = survey.rows
+        if not len(rows):
+            return survey
+        needed = np.zeros(len(rows), dtype=bool)
+        needed[rows.notna().to_numpy().argmax(axis=0)] = True
+        for code in self.expressions.codes:
+            values, is_categorical = self.expressions.evaluate(code, rows, number)
+            if is_categorical:
+                is_first = ~values.duplicated().to_numpy()
+                needed |= is_first
+                survey.levels[code] = values[is_first].dropna().tolist()
+        most = max(map(len, survey.levels.values()), default=0)
+        check_expansion(most, survey.levels, survey.n_rows, in_memory=False)
+        survey.rows = rows[needed]
+        return survey
+
+    def merge(self, *surveys: Survey) -> Survey:
+        kinds = reduce(merge_kinds, (survey.kinds for survey in surveys))
+        categories = {}
+        for name in {name for survey in surveys for name in survey.categories}:
+            dtypes = [survey.categories.get(name) for survey in surveys if name in survey.kinds]
+            orders = {None if dtype is None else tuple(dtype.categories) for dtype in dtypes}
+            categories[name] = dtypes[0] if len(orders) == 1 else None
+        merged = Survey(
+            stack([s.rows for s in surveys]), kinds, categories, {}, sum(s.n_rows for s in surveys)
+        )
+        merged.rows = merged.sample()
+        return self._condense(merged, 0)
+
+
+# Learns from all the data what a formula needs: stateful transforms, then factor levels.
 
 PROBE_ROWS = 20
 
@@ -87,7 +341,7 @@ def _probe(
             local = [name for name in names if name in visible and name not in codes]
             for name in [*names, *([] if weights is None else [weights])]:
                 if name not in head.columns and (name == weights or name not in local):
-                    raise DataError(absent(name, number) + nearest(name, head.columns))
+                    raise DataError(absent(name, number) + did_you_mean(name, head.columns))
             variables = [name for code in codes for name in variables_in(code, head.columns)]
             variables += [] if weights is None else [weights]
             expressions = Expressions(codes, list(dict.fromkeys(variables)), responses)

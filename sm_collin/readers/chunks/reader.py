@@ -17,15 +17,14 @@ from ...design.factor import Factor
 from ...design.linalg import Array
 from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
-from ...design.terms.dummies import recognise_dummies
-from ...design.terms.products import FEWEST_ROWS, recognise_products
 from ...design.terms.terms import Term
-from ...errors import DataError, quietly
+from ...detection.derived import FEWEST_ROWS, recognise_products
+from ...detection.dummies import recognise_dummies
+from ...errors import DataError, ignore_float_errors
 from ..formulas import patsy_state, specs
-from ..formulas.assembly import assemble, read_values
 from ..formulas.encoder import Encoder
-from .expressions import Expressions
-from .learning import learn
+from ..formulas.specs import assemble, read_values
+from .learning import Expressions, learn
 from .sources import Source
 
 # A chunk's matrix is built in pieces that stay in cache, however many dummy columns it has.
@@ -62,7 +61,7 @@ class ChunkReader:
     weights: Hashable
     terms: tuple[Term, ...]
 
-    @quietly
+    @ignore_float_errors
     def __call__(self, chunk: pd.DataFrame, number: int) -> Tally:
         chunk = self.expressions.clean(chunk, number)
         if not len(chunk):

@@ -56,11 +56,11 @@ def read_results(results: Results) -> Design:
     return beside_baseline(raw, None if covariance is None else covariance[own, own], measure)
 
 
-def _multinomial(raw: Design, covariance: Array | None, outcomes: list[str]) -> Design:
+def _multinomial(raw: Design, covariance: Array | None, likelihood: list[str]) -> Design:
     """A term's coefficients in all equations are one set, whichever outcome is the base."""
     if covariance is None or raw.aliased.size or not raw.slope_terms:
         return from_covariance(raw, None, "")
-    contrasts = np.kron(np.eye(len(outcomes)), slope_contrasts(raw))
+    contrasts = np.kron(np.eye(len(likelihood)), slope_contrasts(raw))
     raw = raw.explicit if raw.has_constant else raw.with_intercept()
     slopes = raw.slopes.tolist()
     terms = [
@@ -69,13 +69,13 @@ def _multinomial(raw: Design, covariance: Array | None, outcomes: list[str]) -> 
             columns=tuple(
                 1 + e * len(slopes) + slopes.index(j)
                 for j in term.columns
-                for e in range(len(outcomes))
+                for e in range(len(likelihood))
             ),
         )
         for term in raw.slope_terms
     ]
-    stacked = raw.select([*raw.constant_columns, *slopes * len(outcomes)])
-    names = [stacked.names[0], *(f"{raw.names[j]} ({o})" for o in outcomes for j in slopes)]
+    stacked = raw.select([*raw.constant_columns, *slopes * len(likelihood)])
+    names = [stacked.names[0], *(f"{raw.names[j]} ({o})" for o in likelihood for j in slopes)]
     stacked = replace(stacked, names=names, terms=(*column_terms(names[:1]), *terms), levels=None)
     measure = "each term's coefficients in all equations together, from the fit's information"
     return from_slopes(

@@ -14,7 +14,7 @@ from ...design.linalg import Array
 from ...design.rows import check_weights
 from ..model_data import convergence_warning, design_of, model_kind, regressors, rows_of, with_note
 from ..private import unwrap
-from ..tables.frames import plain_design
+from ..tables import plain_design
 from .covariance import from_covariance
 from .glm import offset_of
 

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 
-from ...design.absorbing import absorb_rows
 from ...design.design import Design
 from ...design.factor import Factor
-from ...design.linalg import Array, invert_triangle, lengths, nonzero, triangle
-from ...errors import quietly
+from ...design.linalg import Array, column_norms, invert_triangle, nonzero, qr_triangle
+from ...design.projections import absorb_rows
+from ...errors import ignore_float_errors
 from ..model_data import FAR_FROM_MAXIMUM, NOT_CONVERGED, with_note
 
 
-@quietly
+@ignore_float_errors
 def _information_root(covariance: Array) -> Array | None:
     sizes = np.sqrt(np.diag(covariance))
     if not np.isfinite(covariance / np.outer(sizes, sizes)).all():
@@ -29,7 +29,7 @@ def _information_root(covariance: Array) -> Array | None:
         lower = np.linalg.cholesky(covariance / np.outer(sizes, sizes))
     except np.linalg.LinAlgError:
         return None
-    return triangle(invert_triangle(lower.T).T / sizes)
+    return qr_triangle(invert_triangle(lower.T).T / sizes)
 
 
 def slope_contrasts(raw: Design) -> Array:
@@ -48,7 +48,7 @@ def from_slopes(design: Design, slopes: Array, covariance: Array, measure: str) 
     whole = np.zeros((len(root) + 1, design.n_columns + 2))
     whole[1:, slopes + 1] = root
     # The constant's length only says how far the means are from zero, in standard deviations.
-    whole[0, 0] = np.median(lengths(root) / nonzero(design.deviations[slopes]))
+    whole[0, 0] = np.median(column_norms(root) / nonzero(design.deviations[slopes]))
     factor = Factor(whole, design.means_xy, design.factor.minima, design.nobs, 0.0)
     design = replace(design, factor=factor, centred_only="only the slopes' covariance is used")
     return with_note(design, measure, "weighted as the fit weights them")
@@ -90,7 +90,7 @@ def inverse_hessian(model: Model, params: Array) -> Array | None:
         return None
 
 
-@quietly
+@ignore_float_errors
 def maximum_warning(results: Results) -> str | None:
     """For results that do not say whether they converged: is the score near zero?"""
     model, params = results.model, np.asarray(results.params)

@@ -9,13 +9,13 @@ import numpy as np
 from statsmodels.base.model import Model, Results
 from statsmodels.genmod import families
 
-from ...arguments import counted
+from ...arguments import pluralize
 from ...design.covariance.whitening import Weights
 from ...design.design import Design
-from ...design.glm.generalized import Generalized, working_design
-from ...design.glm.outcomes import Outcomes
+from ...design.glm.likelihood import Likelihood
+from ...design.glm.problem import GLMProblem, working_design
 from ...design.glm.separation import Separation, find_separation
-from ...design.linalg import Array, squares
+from ...design.linalg import Array, sum_of_squares
 from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
 from .. import compat
@@ -70,35 +70,35 @@ def _sides(family: families.Family, y: Array) -> Array:
     return np.zeros(len(y))
 
 
-def read_outcomes(model: Model) -> Outcomes:
+def read_likelihood(model: Model) -> Likelihood:
     y, family = np.asarray(model.endog, dtype=float), family_of(model)
-    copies = np.ones(len(y)) * getattr(model, "freq_weights", 1)
-    prior = copies * getattr(model, "var_weights", 1) * getattr(model, "n_trials", 1)
+    freq_weights = np.ones(len(y)) * getattr(model, "freq_weights", 1)
+    prior = freq_weights * getattr(model, "var_weights", 1) * getattr(model, "n_trials", 1)
     # Fractional frequencies are sampling weights, and make no more rows than there are.
-    if (copies != copies.round()).any():
-        copies = np.ones(len(y))
+    if (freq_weights != freq_weights.round()).any():
+        freq_weights = np.ones(len(y))
     prior = check_weights(prior, "The weights")
     exposure = getattr(model, "exposure", None)
     log_exposure = 0.0 if exposure is None else np.asarray(exposure)
-    copies, sides = np.maximum(copies, 1), _sides(family, y)
-    return Outcomes(y, prior, offset_of(model), copies, sides, family, log_exposure)
+    freq_weights, sides = np.maximum(freq_weights, 1), _sides(family, y)
+    return Likelihood(y, prior, offset_of(model), freq_weights, sides, family, log_exposure)
 
 
-def prior_rows(model: Model, outcomes: Outcomes | None = None) -> Rows:
-    outcomes = outcomes or read_outcomes(model)
-    return rows_of(model, Weights(len(outcomes.y), outcomes.prior), outcomes.y)
+def prior_rows(model: Model, likelihood: Likelihood | None = None) -> Rows:
+    likelihood = likelihood or read_likelihood(model)
+    return rows_of(model, Weights(len(likelihood.y), likelihood.prior), likelihood.y)
 
 
 def read_model(model: Model) -> Design:
     """The design before any fit, with the prior weights."""
     check_has_data(model)
-    outcomes, names = read_outcomes(model), model.endog_names  # successes and failures have two
-    design = design_of(model, prior_rows(model, outcomes))
+    likelihood, names = read_likelihood(model), model.endog_names  # successes and failures have two
+    design = design_of(model, prior_rows(model, likelihood))
     return replace(
         design,
-        factor=replace(design.factor, nobs=round(outcomes.count)),
+        factor=replace(design.factor, nobs=round(likelihood.count)),
         response=names[0] if isinstance(names, list) else names,
-        errors="unweighted" if (outcomes.prior == 1).all() else design.errors,
+        errors="unweighted" if (likelihood.prior == 1).all() else design.errors,
     )
 
 
@@ -112,10 +112,14 @@ def _linear(results: Results) -> Array:
 @read_once
 def read_results(results: Results) -> Design:
     """The design, weighted as at the fitted coefficients."""
-    prior, outcomes, linear = _read_prior(results), read_outcomes(results.model), _linear(results)
+    prior, likelihood, linear = (
+        _read_prior(results),
+        read_likelihood(results.model),
+        _linear(results),
+    )
     design = prior
-    if _separation(results) is None and not outcomes.outside_range(outcomes.mean(linear)).any():
-        design = working_design(prior, prior_rows(results.model, outcomes), outcomes, linear)
+    if _separation(results) is None and not likelihood.outside_range(likelihood.mean(linear)).any():
+        design = working_design(prior, prior_rows(results.model, likelihood), likelihood, linear)
     if design is prior:
         return with_note(design, "the regressors as they are, since the fit has no information")
     measure = "the slopes, from the expected information at the fitted coefficients"
@@ -124,26 +128,26 @@ def read_results(results: Results) -> Design:
 
 @read_once
 def _separation(results: Results) -> Separation | None:
-    outcomes, converged = read_outcomes(results.model), convergence_warning(results) is None
-    rows = prior_rows(results.model, outcomes)
-    return find_separation(_read_prior(results), rows, outcomes, _linear(results), converged)
+    likelihood, converged = read_likelihood(results.model), convergence_warning(results) is None
+    rows = prior_rows(results.model, likelihood)
+    return find_separation(_read_prior(results), rows, likelihood, _linear(results), converged)
 
 
 @read_once
 def _diagnose(results: Results) -> str | None:
-    design, outcomes = read_results(results), read_outcomes(results.model)
-    if count := int(outcomes.outside_range(outcomes.mean(_linear(results))).sum()):
+    design, likelihood = read_results(results), read_likelihood(results.model)
+    if count := int(likelihood.outside_range(likelihood.mean(_linear(results))).sum()):
         return (
-            f"The fitted mean is outside the family's range in {counted(count, 'row')}, so this is "
+            f"The fitted mean is outside the family's range in {pluralize(count, 'row')}, so this is "
             "no maximum of the likelihood. Take a link that cannot leave the range, such as the "
             "logarithm, or give start_params; res.ridge(0) stays within it."
         )
     if separation := _separation(results):
         return separation.describe(design.response)
     warning = convergence_warning(results) or rank_warning(results.model.df_model + 1, design)
-    step = outcomes.working(_linear(results))[1] @ results.model.exog @ design.inverse_root
+    step = likelihood.working(_linear(results))[1] @ results.model.exog @ design.inverse_root
     scale = results.scale if design.df_resid > 0 else SATURATED_SCALE
-    if not warning and not squares(step) <= FAR_FROM_MAXIMUM * scale + design.rss_noise:
+    if not warning and not sum_of_squares(step) <= FAR_FROM_MAXIMUM * scale + design.rss_noise:
         return (
             "The coefficients do not maximise the likelihood: the fit did not converge, or the "
             "data have changed since. Fit the model again."
@@ -176,11 +180,11 @@ def _ratio(family: families.Family) -> str:
     return RATIOS.get(type(family).__name__, "ratio of means") if is_log else ""
 
 
-def read_generalized(results: Results) -> Generalized:
+def read_glm_problem(results: Results) -> GLMProblem:
     """All that the remedies need of a fit."""
     results = check_results(results, KINDS)
     model, design, warning = results.model, read_results(results), _diagnose(results)
-    outcomes, params = read_outcomes(model), np.asarray(results.params)
+    likelihood, params = read_likelihood(model), np.asarray(results.params)
     encoder = Encoder.of_model(model, design.names)
     working = Regression(
         design,
@@ -192,12 +196,12 @@ def read_generalized(results: Results) -> Generalized:
         getattr(results, "df_resid_inference", None),
         compat.clusters(results),
         variables_of(model, encoder.variables),
-        link=type(outcomes.family.link).__name__.lower(),
+        link=type(likelihood.family.link).__name__.lower(),
         is_one_way=compat.is_one_way(results),
-        ratio=_ratio(outcomes.family),
+        ratio=_ratio(likelihood.family),
         references=getattr(model, "written_references", None),
     )
-    rows = prior_rows(model, outcomes)
-    return Generalized(
-        working, _read_prior(results), rows, outcomes, params, float(results.scale), warning
+    rows = prior_rows(model, likelihood)
+    return GLMProblem(
+        working, _read_prior(results), rows, likelihood, params, float(results.scale), warning
     )

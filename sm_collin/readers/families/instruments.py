@@ -6,9 +6,9 @@ import numpy as np
 from statsmodels.base.model import Model, Results
 
 from ...design.design import Design
-from ...design.instruments import projected
+from ...design.projections import projected
 from ..model_data import regressors
-from ..tables.frames import plain_design
+from ..tables import plain_design
 
 KINDS = ("IV2SLS",)
 

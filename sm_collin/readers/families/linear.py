@@ -16,7 +16,7 @@ from ...design.design import Design
 from ...design.linalg import EPS, Array, nonzero
 from ...design.regression import Regression
 from ...design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
-from ...errors import DataError, RankWarning, quietly, warn
+from ...errors import DataError, RankWarning, ignore_float_errors, warn
 from .. import compat, private
 from ..formulas.encoder import Encoder
 from ..model_data import (
@@ -45,7 +45,7 @@ def read_rows(model: Model, whitener: Whitener | None = None) -> Rows:
     return rows_of(model, whitener or _whitener(model), model.endog)
 
 
-@quietly
+@ignore_float_errors
 def _whitener(model: Model) -> Whitener:
     n_rows, kind = len(model.exog), model_kind(model)
     sigma = getattr(model, "sigma", None)
@@ -74,7 +74,7 @@ def _whitens_wrongly(model: Model) -> bool:
     return not np.allclose(echo, probe, atol=1e-5)
 
 
-@quietly
+@ignore_float_errors
 def is_whitened_from(model: Model, rows: Rows) -> bool:
     """Whether `wendog` and `wexog`, which statsmodels fits, are still these rows, whitened."""
 
@@ -131,7 +131,7 @@ def _check_unchanged(results: Results, design: Design) -> None:
     values = getattr(results.model, "wexog_singular_values", None)
     if values is None or not results.model.rank:
         return
-    misfit = np.linalg.norm(design.coordinates @ results.params - design.effects)
+    misfit = np.linalg.norm(design.coordinates @ results.params - design.qty)
     rounding = FIT_ROUNDINGS * EPS * values[0] / values[results.model.rank - 1]
     size = np.linalg.norm(design.uncentered_xy[:, -1])
     # A rank that differs is either a change or a misjudgement, which `fit_warning` reports.

@@ -10,7 +10,7 @@ from ...design.design import Design
 from ...errors import DataError
 from .. import private
 from ..model_data import convergence_warning, model_kind, with_note
-from ..tables.frames import plain_design
+from ..tables import plain_design
 from .covariance import from_covariance
 
 _AUTOREGRESSIONS = ("AutoReg", "ARDL")

@@ -9,17 +9,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...arguments import listing
-from ...design.absorbing import absorb_rows
+from ...arguments import join_names
 from ...design.covariance.whitening import Weights, Whitener
 from ...design.design import Design
-from ...design.instruments import projected
 from ...design.linalg import Array
+from ...design.projections import absorb_rows, projected
 from ...design.rows import Rows
-from ...design.terms.dummies import recognise_dummies
 from ...design.terms.expressions import names_in
-from ...design.terms.products import recognise_products
 from ...design.terms.terms import Term
+from ...detection.derived import recognise_products
+from ...detection.dummies import recognise_dummies
 from ...errors import DataError
 from ..columns import distinct_names
 from ..model_data import unwhitened
@@ -104,5 +103,5 @@ def instrumented(
 
 
 def naming_dropped(design: Design, package: str, names: Sequence[Hashable]) -> Design:
-    note = f"{package} dropped {listing(names, 12)} from the fit, as absorbed or collinear."
+    note = f"{package} dropped {join_names(names, 12)} from the fit, as absorbed or collinear."
     return replace(design, notes=(note, *design.notes)) if len(names) else design

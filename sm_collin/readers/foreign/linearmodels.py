@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arguments import counted
+from ...arguments import pluralize
 from ...design.covariance.whitening import Weights, scale_rows
 from ...design.design import Design
 from ...design.linalg import Array
@@ -58,7 +58,7 @@ def _dropped(model: Any, design: Design, count: int) -> list[Hashable]:
     written = re.split(r"\+(?![^()]*\))", "".join((model.formula or "~").split()).partition("~")[2])
     is_named = (term for term in written if "*" not in re.sub(r"\(.*\)", "", term))
     names: list[Hashable] = [t for t in is_named if t not in kept and not _NO_TERM.fullmatch(t)]
-    return names or [f"{counted(count, 'column')}, whose names it does not keep,"]
+    return names or [f"{pluralize(count, 'column')}, whose names it does not keep,"]
 
 
 @dataclass(eq=False)
@@ -71,7 +71,7 @@ class _QuasiDemeaning(Weights):
     mixes_rows = True
 
     def describe(self) -> str:
-        return f"with random effects of {counted(len(self.theta), 'unit')}"
+        return f"with random effects of {pluralize(len(self.theta), 'unit')}"
 
     def whiten(self, x: Array) -> Array:
         totals = pd.DataFrame(scale_rows(x, self.weights)).groupby(self.units).sum().to_numpy()

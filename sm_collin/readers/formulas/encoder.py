@@ -11,10 +11,10 @@ import pandas as pd
 from statsmodels.base.data import PandasData
 from statsmodels.base.model import Model
 
-from ...arguments import listing, nearest
+from ...arguments import did_you_mean, join_names
 from ...design.linalg import Array
 from ...design.terms.expressions import variables_in
-from ...design.terms.labels import plain
+from ...design.terms.names import readable_name
 from ...errors import DataError
 from ...storage import Stored
 from .. import compat
@@ -47,9 +47,9 @@ def by_name(data: Any, names: Sequence[Hashable], insist: bool) -> Any:
     if not absent:
         return data.take([given.index(name) for name in names], axis=data.ndim - 1)
     if insist and len(absent) < len(names):
-        hint = nearest(absent[0], set(given) - set(names))
+        hint = did_you_mean(absent[0], set(given) - set(names))
         raise DataError(
-            f"The new data lack {listing(map(repr, absent))}.{hint} "
+            f"The new data lack {join_names(map(repr, absent))}.{hint} "
             "To match columns by position, pass an array."
         )
     return data
@@ -108,7 +108,7 @@ class Encoder(Stored):
         is_known = np.ones(len(data), dtype=bool)
         for code, levels in ({} if self.spec is None else specs.spec_levels(self.spec)).items():
             for name in variables_in(code, data.columns):
-                if plain(code) in (name, f"C({name})"):
+                if readable_name(code) in (name, f"C({name})"):
                     is_known &= data[name].isin(list(levels)).to_numpy(dtype=bool)
         return is_known
 
@@ -135,11 +135,11 @@ class Encoder(Stored):
             data = data.to_frame() if is_column else data.to_frame().T.infer_objects()
         if not isinstance(data, pd.DataFrame):
             raise TypeError(
-                f"exog must be a DataFrame or a mapping with {listing(self.variables)}; got "
+                f"exog must be a DataFrame or a mapping with {join_names(self.variables)}; got "
                 f"{type(data).__name__}. For a ready design matrix, pass transform=False."
             )
         if absent := [repr(name) for name in self.variables if name not in data.columns]:
-            raise DataError(f"The new data lack {listing(absent)}.")
+            raise DataError(f"The new data lack {join_names(absent)}.")
         x = np.ones((len(data), len(self.names)))
         if factors := specs.spec_factors(self.spec):
             numbered = tidy(
@@ -157,7 +157,7 @@ class Encoder(Stored):
         x = x.reshape(-1, 1) if x.ndim < 2 and len(self.names) == 1 else np.atleast_2d(x)
         if x.ndim != 2 or x.shape[1] != len(self.names):
             raise ValueError(
-                f"exog must have the {len(self.names)} columns {listing(self.names)}; "
+                f"exog must have the {len(self.names)} columns {join_names(self.names)}; "
                 f"got shape {x.shape}."
             )
         return x, data.index if isinstance(data, pd.DataFrame | pd.Series) else None

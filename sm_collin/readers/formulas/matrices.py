@@ -15,9 +15,9 @@ from ...errors import DataError
 from .. import compat, private
 from ..columns import in_memory, with_numpy_dtype
 from . import patsy_state, specs
-from .assembly import assemble, is_column, read_values
 from .data import check_factors, formula_terms, formula_variables, no_rows_left, tidy
 from .factors import formulaic_transforms, is_nullable, parse
+from .specs import assemble, is_column, read_values
 
 
 class Matrices(NamedTuple):

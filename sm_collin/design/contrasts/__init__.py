@@ -1,1 +1,0 @@
-"""Intervals and tests for contrasts. `choice.inference_for` is the way in."""

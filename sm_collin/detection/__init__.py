@@ -1,0 +1,1 @@
+"""Everything that is inferred from the values or the names of the data."""

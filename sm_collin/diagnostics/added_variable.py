@@ -1,0 +1,184 @@
+"""Added-variable plots: what one column adds, given the others."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import join_names
+from ..design.design import Design
+from ..design.linalg import Array, sum_of_squares
+from ..design.rows import Rows
+from ..design.terms.names import find_columns
+from ..display.canvas import Axes, Figure, largest
+from ..display.influence_plots import MAX_GRID, Scatter, plot_added_variable, plot_added_variables
+from ..display.summary import Report, Summary
+from ..display.tables import Table
+from ..errors import ignore_float_errors
+
+
+class AddedVariable(Report):
+    """The response and one column, each freed of all other columns.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> res = smc.ols("bodyfat ~ triceps + thigh", smc.datasets.bodyfat()).fit()
+    >>> added = res.added_variable("thigh")
+    >>> round(added.slope, 3), round(added.partial_rsquared, 3)
+    (0.659, 0.232)
+    """
+
+    def __init__(self, family: AddedVariables, column: int) -> None:
+        self._family, self._design, self._column = family, family._design, column
+        self.name = self._design.names[column]
+
+    @property
+    def reason(self) -> str | None:
+        """Why the slope or the partial R² is NaN, if it is."""
+        if self._design.is_inestimable[self._column]:
+            return f"{self.name} is aliased: it depends exactly on other columns and adds nothing."
+        if np.isnan(self.partial_rsquared):
+            return f"The fit is perfect without {self.name}, so its partial R² is undefined."
+        return None
+
+    @property
+    def _root(self) -> Array:
+        return self._design.inverse_root[self._column]
+
+    @property
+    def slope(self) -> float:
+        """The column's coefficient in the full model."""
+        if self._design.is_inestimable[self._column]:
+            return np.nan
+        return float(self._root @ self._design.qty)
+
+    @property
+    @ignore_float_errors
+    def partial_rsquared(self) -> float:
+        """The share of what the other columns leave unexplained that this one explains."""
+        explained = self.slope**2 / sum_of_squares(self._root)
+        total = explained + self._design.rss
+        return float(explained / total) if total > self._design.rss_noise else np.nan
+
+    @cached_property
+    def x_resid(self) -> pd.Series:
+        """Residuals of the column's (weighted) regression on the others, in its own units."""
+        basis, labels = self._family._in_basis[0], self._family._rows.labels
+        weights = self._root / self._design.variances[self._column]
+        return pd.Series(basis @ weights, labels, name=self.name)
+
+    @cached_property
+    def y_resid(self) -> pd.Series:
+        """Residuals of the response's regression on the other columns, in its own units."""
+        residuals = self._family._in_basis[1] + np.nan_to_num(self.slope) * self.x_resid
+        return residuals.rename(self._design.response)
+
+    def _scatter(self) -> Scatter:
+        whitener, x, y = (
+            self._family._rows.whitener,
+            self.x_resid.to_numpy(),
+            self.y_resid.to_numpy(),
+        )
+        weights = whitener.precisions()
+        if whitener.mixes_rows:  # only then is the line what the eye would fit
+            x, y = whitener.whiten(x), whitener.whiten(y)
+            weights = np.ones(len(x))
+        given = "others, whitened" if whitener.mixes_rows else "others"
+        names = self.name, self._design.response
+        return Scatter(x, y, weights, self.slope, self.partial_rsquared, *names, given)
+
+    def _summary(self) -> Summary:
+        """The slope and the partial R²."""
+        return self._family._summarize([self])
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """The residuals against each other, with the line; marker area shows the weight.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plot_added_variable(self._scatter(), ax)
+
+
+class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
+    """A mapping from each regressor's name to its `AddedVariable`.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> res = smc.ols("bodyfat ~ triceps + thigh", smc.datasets.bodyfat()).fit()
+    >>> list(res.added_variable())
+    ['triceps', 'thigh']
+    """
+
+    def __init__(self, design: Design, rows: Rows) -> None:
+        self._design, self._rows = design, rows
+
+    @cached_property
+    def _in_basis(self) -> tuple[Array, Array]:
+        return self._rows.in_basis(self._design)
+
+    @property
+    def _columns(self) -> Array:
+        return self._design.slopes if self._design.slopes.size else self._design.constant_columns
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._design.labels(self._columns))
+
+    def __getitem__(self, name: Hashable) -> AddedVariable:
+        if name not in self._design.names:
+            raise KeyError(name)
+        return AddedVariable(self, self._design.names.index(name))
+
+    def _find(self, name: Hashable) -> AddedVariable:
+        columns = find_columns(self._design, name, "name")
+        if len(columns) > 1:
+            choices = join_names(map(repr, self._design.labels(columns)))
+            raise ValueError(f"name: the term {name!r} has several columns. Choose from {choices}.")
+        return AddedVariable(self, columns[0])
+
+    @staticmethod
+    def _tabulate(members: list[AddedVariable]) -> pd.DataFrame:
+        names = pd.Index([added.name for added in members], tupleize_cols=False)
+        rows = [(added.slope, added.partial_rsquared) for added in members]
+        return pd.DataFrame(rows, names, ["slope", "partial_rsquared"])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The slope and the partial R² of each."""
+        return self._tabulate(list(self.values()))
+
+    def _summarize(self, members: list[AddedVariable]) -> Summary:
+        table = self._tabulate(members)
+        summary = Summary(
+            f"Added variables for {self._design.response}, from {self._design.describe_rows()}",
+            Table("Given all other columns", table, priority=table["partial_rsquared"].fillna(0)),
+        )
+        return summary.with_notes(*[added.reason for added in members if added.reason][:5])
+
+    def _summary(self) -> Summary:
+        """The slopes and partial R²."""
+        return self._summarize(list(self.values()))
+
+    def plot(self) -> Figure:
+        """A grid of added-variable plots; of more than 24, those with the largest partial R².
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        members = list(self.values())
+        shown = largest(self.table["partial_rsquared"].fillna(0), MAX_GRID)
+        return plot_added_variables([members[place]._scatter() for place in shown], len(members))

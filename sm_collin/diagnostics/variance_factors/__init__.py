@@ -1,1 +1,0 @@
-"""Variances against those of a reference design."""

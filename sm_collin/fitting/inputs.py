@@ -1,0 +1,200 @@
+"""Checks on what a model is given, and the reading of its constant, units and times."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.data import ModelData
+
+from ..design.covariance.serial import AR1, MA1
+from ..design.linalg import Array, nonzero
+from ..design.rows import check_finite
+from ..errors import DataError, DataWarning, ignore_float_errors, warn
+from ..readers import private
+from ..readers.columns import from_polars, with_numpy_dtype
+
+# Checks on the arrays that a model is given, with errors and warnings that name the cause.
+
+
+def explain_refusal(endog: Any, exog: Any, missing: str) -> None:
+    """statsmodels has refused these data. Raise a clearer error, if the cause is known."""
+    if len(endog) == 0:
+        raise DataError("There are no rows left to fit: all have missing values.") from None
+    columns = _columns(exog, "exog")
+    if missing == "drop":
+        empty = [(name, values) for name, values in columns if np.isnan(values).all()]
+        columns = empty or [(name, values[np.isinf(values)]) for name, values in columns]
+    if missing != "raise":
+        check_finite(columns)
+
+
+def check_data(data: ModelData) -> None:
+    """Catch what statsmodels lets through: values that are not finite, a constant response."""
+    if not np.isfinite(data.endog).all():
+        check_finite(_columns(data.orig_endog, "endog"))
+    # statsmodels misses -inf, and looks for NaN only while it looks for a constant.
+    if data.exog is not None and not _has_finite_sum(data.exog):
+        check_finite(_columns(data.orig_exog, "exog"))
+    if len(data.endog) > 1 and data.endog[0].tolist() == data.endog[-1].tolist():
+        _warn_if_constant(data)
+
+
+def _columns(data: Any, argument: str) -> list[tuple[Any, Any]]:
+    frame = pd.DataFrame(data)
+    is_named = isinstance(data, pd.DataFrame) or getattr(data, "name", None) is not None
+    return [
+        (name if is_named else f"column {name} of {argument}", column.to_numpy(dtype=float))
+        for name, column in frame.items()
+    ]
+
+
+@ignore_float_errors
+def _has_finite_sum(values: Array) -> bool:
+    return bool(np.isfinite(values.sum()))
+
+
+def _warn_if_constant(data: ModelData) -> None:
+    if np.ptp(data.endog) == 0:
+        warn(
+            f"The response {data.ynames} is constant in the {len(data.endog):,} rows that are "
+            "fitted, so tests and criteria will be inf or NaN.",
+            DataWarning,
+        )
+
+
+def warn_if_reordered(values: Any, data: Any, argument: str) -> None:
+    """Vectors align by position, as in statsmodels, which a shuffled Series does not expect."""
+    index = getattr(data, "index", None)
+    if isinstance(values, pd.Series) and isinstance(index, pd.Index):
+        order = values.index[values.index.isin(index)]
+        if len(order) == len(index) and not order.equals(index):
+            warn(
+                f"{argument} has the data's row labels in another order. It is taken by position; "
+                "to go by label, reindex it first.",
+                DataWarning,
+            )
+
+
+# Finds a model's constant as statsmodels does, without its passes over a large X.
+
+SMALL_WORK = 2e5  # below this n·p², statsmodels' own search costs less than a short cut
+SAMPLED_ROWS_PER_COLUMN = 4
+CLEAR_MISFIT = 1e-3  # far more than rounding could leave of a constant that the columns span
+
+
+def find_constant(data: ModelData, hasconst: bool | None) -> None:
+    """Set `k_constant` and `const_idx` on data that were read with `hasconst=False`."""
+    x = data.exog
+    if x is None or hasconst is False:
+        return
+    if x.size * x.shape[1] > SMALL_WORK:
+        sample = x[:: max(len(x) // (SAMPLED_ROWS_PER_COLUMN * x.shape[1]), 1)].astype(float)
+        candidates = np.flatnonzero((sample == 1).all(axis=0)).tolist()
+        ones = next((column for column in candidates if (x[:, column] == 1).all()), None)
+        if ones is not None:
+            data.k_constant, data.const_idx = 1, ones
+            return
+        if not hasconst and _lacks_constant(sample):
+            return
+    private.search_for_constant(data, hasconst)
+
+
+def _lacks_constant(sample: Array) -> bool:
+    """Whether these few rows prove that no columns add up to a constant."""
+    if not np.isfinite(sample).all():
+        return False
+    unit = sample / nonzero(np.abs(sample).max(axis=0))
+    ones = np.ones(len(sample))
+    misfit = ones - unit @ np.linalg.lstsq(unit, ones, rcond=None)[0]
+    return bool(np.abs(misfit).max() > CLEAR_MISFIT)
+
+
+# From each row's unit and time to an order of the rows, and the steps in time between them.
+
+
+def _vector(values: Any, argument: str, n_rows: int) -> pd.Series:
+    values = from_polars(values)
+    if isinstance(values, str) or np.ndim(values) != 1 or len(values) != n_rows:
+        found = repr(values) if np.ndim(values) == 0 else f"shape {np.shape(values)}"
+        raise ValueError(
+            f"{argument} must be a vector with a value for each of {n_rows} rows; got {found}."
+        )
+    return pd.Series(values).reset_index(drop=True)
+
+
+def _dates_as_counts(dates: pd.Series) -> Array:
+    """In months if the dates keep to a day of the month; then in their largest common step."""
+    local = dates.dt.tz_localize(None)
+    is_daily = local.dt.time.nunique() == 1
+    if is_daily and (local.dt.day.nunique() == 1 or local.dt.is_month_end.all()):
+        counts = (12 * local.dt.year + local.dt.month).to_numpy(dtype=np.int64)
+    else:
+        # A day is a day across a change of the clocks, and an hour an hour.
+        counts = (local if is_daily else dates).astype("int64").to_numpy()
+    counts = counts - counts.min()
+    return counts // (np.gcd.reduce(counts) or 1)
+
+
+def _as_counts(time: pd.Series) -> Array:
+    if isinstance(time.dtype, pd.PeriodDtype):
+        return time.astype("int64").to_numpy()
+    if isinstance(time.dtype, pd.CategoricalDtype) and time.cat.ordered:
+        return time.cat.codes.to_numpy(dtype=np.int64)
+    if time.dtype.kind == "M" or pd.api.types.infer_dtype(time) in ("date", "datetime"):
+        return _dates_as_counts(
+            pd.to_datetime(time.astype(object) if time.dtype.kind != "M" else time)
+        )
+    values = with_numpy_dtype(time).to_numpy()
+    if values.dtype.kind not in "iuf" or (values != np.round(values)).any():
+        raise DataError("time must hold whole numbers, periods or dates. Count it in equal steps.")
+    return values.astype(np.int64)
+
+
+def _warn_of_index(labels: pd.Index | None) -> None:
+    advice = "If they are not, give AR1 or MA1 each row's unit and time: groups= and time=."
+    if isinstance(labels, pd.MultiIndex):
+        warn(f"The index is a panel's, but the rows are taken as one series. {advice}", DataWarning)
+    elif isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and not (
+        labels.is_monotonic_increasing and labels.is_unique
+    ):
+        warn(
+            f"The time index is unsorted or repeats, yet the rows count as one series. {advice}",
+            DataWarning,
+        )
+
+
+def read_times(
+    structure: AR1 | MA1, kept: Array, n_rows: int, labels: pd.Index | None
+) -> tuple[Array | None, Array]:
+    """The order of the `kept` rows by unit and time, or None; and the steps, 0 between units."""
+    if structure.groups is None and structure.time is None:
+        _warn_of_index(labels)
+        return None, np.diff(kept)
+    groups = pd.Series(np.zeros(n_rows))
+    if structure.groups is not None:
+        groups = _vector(structure.groups, "groups", n_rows)
+    units = pd.factorize(groups)[0]
+    time = pd.Series(units).groupby(units).cumcount()
+    if structure.time is not None:
+        time = _vector(structure.time, "time", n_rows)
+    for name, missing in [("groups", units < 0), ("time", time.isna().to_numpy())]:
+        if missing[kept].any():
+            raise DataError(
+                f"{name} is missing in {missing[kept].sum():,} of the rows that are fitted."
+            )
+    # The dropped rows' times count too, as they may show the true spacing.
+    counts = np.zeros(n_rows, dtype=np.int64)
+    counts[time.notna()] = _as_counts(time.dropna())
+    order = np.lexsort([counts[kept], units[kept]])
+    is_same, steps = np.diff(units[kept][order]) == 0, np.diff(counts[kept][order])
+    if (repeats := is_same & (steps == 0)).any():
+        row = kept[order[np.argmax(repeats)]]
+        where = (
+            ". For a panel, give groups too"
+            if structure.groups is None
+            else f" in group {groups[row]}"
+        )
+        raise DataError(f"time {time[row]} occurs twice{where}.")
+    return order, steps * is_same

@@ -1,0 +1,1 @@
+"""Confidence intervals and tests for contrasts. `choice.inference_for` is the way in."""

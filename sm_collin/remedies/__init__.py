@@ -1,0 +1,1 @@
+"""The remedies for collinearity: recoding, and the comparison of all remedies on one fit."""

@@ -1,0 +1,184 @@
+"""What every search returns: the selected terms, and their model fitted on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import join_names, pluralize
+from ..design.linalg import Array, qr_triangle
+from ..design.regression import Regression
+from ..design.terms.hierarchy import lower_order_terms
+from ..display.summary import Summary
+from ..display.tables import Table
+from ..inference.stability import Data, Repeatable, Replicate
+from .glm_space import GLMSpace, space_of
+from .space import Space, Terms
+
+SHOWN_NAMES = 20
+# The kind of results that a search began from, and gives back
+Fit = TypeVar("Fit", covariant=True)
+
+
+class Refit(Protocol[Fit]):
+    def __call__(self, columns: list[int], constant: Array | None = None) -> Fit:
+        """Fit some columns; with the coefficients of an implicit `constant`, an intercept too."""
+
+
+def _columns_of(space: Space, terms: Terms) -> tuple[list[int], bool]:
+    """All the columns of these terms, and whether an intercept must stand in for the constant's."""
+    design, names = space.regression.design, space.names(terms)
+    columns = {j for term in design.terms if term.name in names for j in term.columns}
+    if design.has_implicit_constant and columns.isdisjoint(design.constant_columns):
+        return sorted(columns), True
+    return sorted(columns.union(design.constant_columns.tolist())), False
+
+
+class Selection(Repeatable, Generic[Fit]):
+    """The part that the results of `best_subsets`, `stepwise` and `prune` share."""
+
+    _options: dict[str, Any] | None = None  # the search's arguments; format 1 lacks them
+    _holds_constant = True
+
+    def __init__(
+        self,
+        space: Space,
+        terms: Terms,
+        refit: Refit[Fit],
+        title: str,
+        notes: list[str],
+        options: dict[str, Any],
+    ) -> None:
+        self._space, self._terms, self._refit = space, terms, refit
+        self._title, self.notes, self._options = title, notes, options
+
+    @property
+    def selected(self) -> list[Hashable]:
+        """Names of the selected terms, in the model's order, without the intercept."""
+        design, names = self._space.regression.design, self._space.names(self._terms)
+        if design.has_implicit_constant and not _columns_of(self._space, self._terms)[1]:
+            names += self._space.constant_names
+        return [term.name for term in design.terms if term.name in names]
+
+    @cached_property
+    def results(self) -> Fit:
+        """The selected model, fitted to the full model's rows with its weights or V."""
+        design, rows = self._space.regression.design, self._space.regression.rows
+        if rows is not None:
+            rows.check(design)
+        columns, needs_intercept = _columns_of(self._space, self._terms)
+        if needs_intercept:
+            return self._refit(columns, design.constant)
+        if not columns:
+            raise ValueError("No term was selected and there is no intercept: nothing to fit.")
+        return self._refit(columns)
+
+    def _search(self, space: Space, **options: Any) -> Terms:
+        """The terms that the same search selects in another space."""
+        raise NotImplementedError
+
+    @property
+    def _data(self) -> Data:
+        return self._space.model if isinstance(self._space, GLMSpace) else self._regression
+
+    @property
+    def _regression(self) -> Regression:  # type: ignore[override]
+        if self._options is None:
+            raise ValueError("This selection was stored without its options. Run the search again.")
+        return self._space.regression
+
+    @property
+    def _chosen(self) -> tuple[Hashable, ...]:
+        return tuple(self._space.names(self._terms))
+
+    @property
+    def _procedure(self) -> str:
+        return self._title[0].lower() + self._title[1:]
+
+    def _outcome(self, space: Space, terms: Terms) -> Replicate:
+        columns, needs_intercept = _columns_of(space, terms)
+        if (design := space.solved(columns)) is None:
+            return Replicate(np.full(space.design.n_columns, np.nan), tuple(space.names(terms)))
+        constant = design.constant
+        if needs_intercept:
+            design, columns = design.explicit, [*design.explicit.constant_columns, *columns]
+        params = np.zeros(design.n_columns)
+        if columns and design.aliased.size:
+            params[columns] = design.select(columns).estimable_params
+        elif columns:
+            upper = qr_triangle(np.column_stack([design.coordinates[:, columns], design.qty]))
+            size = len(columns)
+            params[columns] = np.linalg.solve(upper[:size, :size], upper[:size, -1])
+        if needs_intercept:  # every level has the same coefficient
+            params = np.where(constant, params[columns[0]] * constant, params)
+        return Replicate(params, tuple(space.names(terms)))
+
+    def _repeat(self, data: Data) -> Replicate:
+        space = space_of(data, self._space.asked_to_keep, self._space.hierarchy)
+        return self._outcome(space, self._search(space, **(self._options or {})))
+
+    @property
+    def _estimates(self) -> pd.Series:
+        estimates = self._outcome(self._space, self._terms).estimates
+        return pd.Series(estimates, self._regression.design.labels())
+
+    def _lone_powers(self) -> str | None:
+        """Says so if a power was selected without a lower one that the full model has."""
+        space = self._space
+        lone = [
+            f"{space.terms[term].name} without {join_names(space.names(absent))}"
+            for term, lower in enumerate(lower_order_terms(space.terms))
+            if term in self._terms and (absent := set(lower) - self._terms)
+        ]
+        if not lone:
+            return None
+        return (
+            f"The selection has {'; '.join(lone[:3])}. Such a model depends on where zero lies; "
+            'hierarchy="full" holds the lower terms in.'
+        )
+
+    def _summarize(
+        self,
+        table: Table,
+        warning: str | None = None,
+        *remarks: str | None,
+        uses_response: bool = True,
+    ) -> Summary:
+        space, design = self._space, self._space.regression.design
+        dropped = space.names(space.everything - self._terms)
+        count = len(self.selected)
+        verdict = f"Selected {count} of {pluralize(count + len(dropped), 'term')}"
+        verdict += f": {join_names(self.selected, SHOWN_NAMES)}." if self.selected else "."
+        names = pd.Index(space.names(space.everything), tupleize_cols=False)
+        terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names))
+        terms.is_detail = True
+        cov_type = space.regression.cov_type
+        summary = Summary(
+            f"{self._title} for {design.response}, from {design.describe_rows()}",
+            warning,
+            verdict + (f" Left out: {join_names(dropped, SHOWN_NAMES)}." if dropped else ""),
+            *remarks,
+            design.perfect_fit,
+            self._lone_powers(),
+            f"The search ignored the fit's robust {cov_type} covariance; .results uses it."
+            if cov_type != "nonrobust" and uses_response
+            else None,
+            *self.notes,
+            table,
+            terms if len(names) > SHOWN_NAMES else None,
+        )
+        return summary.with_notes(
+            "p-values and intervals after selection are optimistic: they ignore the search."
+            if uses_response
+            else None,
+            "A factor, or a variable with its powers, has one VIF: its adjusted GVIF squared."
+            if any(len(space.columns(family)) > 1 for family in space.families.values())
+            else None,
+            "The terms that add up to the constant are always kept."
+            if design.has_implicit_constant and self._holds_constant
+            else None,
+        )

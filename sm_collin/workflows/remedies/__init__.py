@@ -1,1 +1,0 @@
-"""The remedies: `trials` measures them, `policy` chooses, and `wording` explains the choice."""
