@@ -10,7 +10,7 @@ from statsmodels.stats.outliers_influence import OLSInfluence
 
 import sm_collin as smc
 
-from ... import support
+from .. import support
 from ..reference.data import load
 from ..support import make_data, words
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 import sm_collin as smc
 
-from ... import support
+from .. import support
 from ..support import jensen_ramirez_example, make_data, words
 
 TABLE_3 = np.array(
