@@ -35,7 +35,7 @@ from .inference.joint import JointEffects
 from .inference.next_rows import NextRows
 from .inference.stability import Stability
 from .methods.functions import collinearity
-from .methods.influence import Influence
+from .methods.linear import Influence
 from .models import GLS, GLSAR, OLS, WLS
 from .pruning import prune
 from .remedies.report import Remedies

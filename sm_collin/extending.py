@@ -9,10 +9,10 @@ from statsmodels.discrete import discrete_model
 from statsmodels.genmod import generalized_linear_model
 from statsmodels.regression import linear_model
 
-from .glm_results import GLMResults, LikelihoodMethods, extend_glm
+from .glm_results import GLMExtension, GLMResults, extend_glm
 from .readers.families import glm, linear
 from .readers.model_data import check_results, model_kind
-from .results import LinearMethods, RegressionResultsWrapper, extend_linear
+from .results import LinearExtension, RegressionResultsWrapper, extend_linear
 
 
 def extend(results: Results) -> RegressionResultsWrapper | GLMResults:
@@ -54,10 +54,10 @@ def register() -> None:
     []
     """
     borrowers = {
-        linear_model.RegressionResults: LinearMethods,
-        generalized_linear_model.GLMResults: LikelihoodMethods,
-        discrete_model.BinaryResults: LikelihoodMethods,
-        discrete_model.PoissonResults: LikelihoodMethods,
+        linear_model.RegressionResults: LinearExtension,
+        generalized_linear_model.GLMResults: GLMExtension,
+        discrete_model.BinaryResults: GLMExtension,
+        discrete_model.PoissonResults: GLMExtension,
     }
     for borrower, lender in borrowers.items():
         for name, method in inspect.getmembers(lender, inspect.isfunction):

@@ -13,8 +13,10 @@ def _one_frame_up(options: dict[str, Any]) -> dict[str, Any]:
     """Make a formula see its caller's variables through one more function."""
     depth = options.get("eval_env")
     if depth is None:
-        return options | {"eval_env": 2}
-    return options | {"eval_env": depth + 1} if isinstance(depth, int) and depth >= 0 else options
+        return options | {"eval_env": 2}  # past this module and `from_formula`
+    if isinstance(depth, int) and depth >= 0:
+        return options | {"eval_env": depth + 1}
+    return options
 
 
 def ols(formula: str, data: Frame, *args: Any, **kwargs: Any) -> OLS:

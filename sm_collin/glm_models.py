@@ -27,7 +27,7 @@ class GLM(FromFormula, generalized_linear_model.GLM):
     Parameters
     ----------
     endog, exog : array_like
-        The response and the regressors. No intercept is added.
+        The response and the predictors. No intercept is added.
     *args, **kwargs
         As for `statsmodels.api.GLM`, with `family`.
 
@@ -59,6 +59,7 @@ class GLM(FromFormula, generalized_linear_model.GLM):
     def _handle_data(
         self, endog: Any, exog: Any, missing: str, hasconst: bool | None, **kwargs: Any
     ) -> ModelData:
+        # hasconst=False spares statsmodels' slow search for the constant.
         data = super()._handle_data(endog, exog, missing, False, **kwargs)
         find_constant(data, hasconst)
         return data
@@ -66,11 +67,13 @@ class GLM(FromFormula, generalized_linear_model.GLM):
     def _fit_irls(
         self, start_params: Any = None, maxiter: int = 100, tol: float = 1e-8, **options: Any
     ) -> Results:
-        covariance = {
-            name: options[name] for name in ("cov_type", "cov_kwds", "use_t") if name in options
-        }
-        is_plain = set(options) <= {"scale", *covariance} and not is_small(self.exog)
-        results = fit_irls(self, start_params, maxiter, tol, **covariance) if is_plain else None
+        """Take our faster iterations for a large model, unless an option needs statsmodels'."""
+        names = ("cov_type", "cov_kwds", "use_t")
+        covariance = {name: options[name] for name in names if name in options}
+        knows_options = set(options) <= {"scale", *names}
+        results = None
+        if knows_options and not is_small(self.exog):
+            results = fit_irls(self, start_params, maxiter, tol, **covariance)
         return results or super()._fit_irls(start_params, maxiter, tol, **options)
 
     def fit(self, *args: Any, **kwargs: Any) -> GLMResults:
@@ -95,7 +98,7 @@ class Logit(FromFormula, discrete_model.Logit):
     Parameters
     ----------
     endog, exog : array_like
-        The response and the regressors. No intercept is added.
+        The response and the predictors. No intercept is added.
     *args, **kwargs
         As for `statsmodels.api.Logit`.
 

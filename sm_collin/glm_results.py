@@ -18,7 +18,6 @@ from .fitting.least_squares import orthonormal_hypothesis
 from .fitting.likelihood import fit_from, refit_options, restore_digits
 from .fitting.submodel import new_data, submodel
 from .methods.glm import GLMMethods
-from .methods.workflows import RecodeMethods
 from .readers import compat, private
 from .readers.families import glm
 from .readers.model_data import check_results, model_kind
@@ -33,24 +32,29 @@ class GLMRefit(Stored):
     parent: GLMProblem | None = None  # formats before 3 lack it
 
     def __init__(self, results: Results) -> None:
-        self.model, self.options = compat.detached(results.model), refit_options(unwrap(results))
+        self.model = compat.detached(results.model)
+        self.options = refit_options(unwrap(results))
         self.parent = glm.read_glm_problem(results)
 
     def __call__(self, columns: list[int], constant: Array | None = None) -> GLMResults:
         return self.fit(submodel(self.model, columns, constant), columns)
 
     def fit(self, model: Model, columns: list[int] | None = None) -> GLMResults:
-        """`model` spans these columns of the parent, by default all."""
-        linear = None
-        if (parent := self.parent) is not None:
-            columns = parent.prior.slopes.tolist() if columns is None else columns
-            linear = parent.refit(columns, parent.linear)[0].linear
-            linear = None if parent.is_separated(linear, columns) else linear
-        return extend_glm(fit_from(model, linear, self.options))
+        """Fit a model that spans these columns of the parent, by default all of them."""
+        return extend_glm(fit_from(model, self._start(columns), self.options))
+
+    def _start(self, columns: list[int] | None) -> Array | None:
+        """The linear predictor at the maximum: from a cold start statsmodels may miss that."""
+        if (parent := self.parent) is None:
+            return None
+        if columns is None:
+            columns = parent.prior.slopes.tolist()
+        linear = parent.refit(columns, parent.linear)[0].linear
+        return None if parent.is_separated(linear, columns) else linear
 
 
-class LikelihoodMethods(GLMMethods["GLMResults"], RecodeMethods["GLMResults"]):
-    """Our methods on these results, whether they inherit them or `register` lends them."""
+class GLMExtension(GLMMethods["GLMResults"]):
+    """Our methods on statsmodels' GLM results, which inherit them or get them by `register`."""
 
     def _refitter(self) -> GLMRefit:
         return GLMRefit(self)
@@ -59,7 +63,7 @@ class LikelihoodMethods(GLMMethods["GLMResults"], RecodeMethods["GLMResults"]):
         return extend_glm(self)
 
 
-class GLMResults(LikelihoodMethods):
+class GLMResults(GLMExtension):
     """Results of GLM, Logit, Probit or Poisson: all of statsmodels' attributes, and our methods.
 
     Examples
@@ -71,7 +75,7 @@ class GLMResults(LikelihoodMethods):
     """
 
     def __dir__(self) -> list[str]:
-        return sorted({*dir(unwrap(self)), *dir(LikelihoodMethods)})
+        return sorted({*dir(unwrap(self)), *dir(GLMExtension)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -108,6 +112,7 @@ class GLMResults(LikelihoodMethods):
         -------
         PredictionResults
         """
+        # The kinds of model take these arguments in different positions.
         predict = unwrap(self).get_prediction
         call = inspect.signature(predict).bind(*args, **kwargs)
         given = call.arguments
@@ -166,20 +171,21 @@ class GLMResults(LikelihoodMethods):
 
 @storable
 class GLMResultsWrapper(GLMResults, generalized_linear_model.GLMResultsWrapper):
-    pass
+    """What `GLM.fit` gives, with our methods."""
 
 
 @storable
 class BinaryResultsWrapper(GLMResults, discrete_model.BinaryResultsWrapper):
-    pass
+    """What the fit of a Logit or Probit gives, with our methods."""
 
 
 @storable
 class PoissonResultsWrapper(GLMResults, discrete_model.PoissonResultsWrapper):
-    pass
+    """What the fit of a Poisson model gives, with our methods."""
 
 
 def extend_glm(results: Results) -> GLMResults:
+    """A copy of a GLM's results with our methods, and a robust covariance that has its digits."""
     plain = check_results(results, glm.KINDS)
     inner = private.shallow_copy(plain)
     inner.model = compat.detached(plain.model)

@@ -73,7 +73,7 @@ class FromFormula:
 
 
 class _Extended(FromFormula, linear_model.RegressionModel):
-    """What the four models share."""
+    """What OLS, WLS, GLS and GLSAR share: checked input, and a fit from the triangular factor."""
 
     _own_keywords: tuple[str, ...] = ()
     _solution: Solution | None = None
@@ -90,9 +90,11 @@ class _Extended(FromFormula, linear_model.RegressionModel):
     def _handle_data(
         self, endog: Any, exog: Any, missing: str, hasconst: bool | None, **kwargs: Any
     ) -> ModelData:
+        """statsmodels' handling of the data, with errors that name the column at fault."""
         if exog is not None and np.ndim(exog) == 2 and np.shape(exog)[1] == 0:
             raise DataError("The model has no regressors.")
         try:
+            # hasconst=False spares statsmodels' slow search for the constant.
             data = super()._handle_data(endog, exog, missing, False, **kwargs)
             find_constant(data, hasconst)
         except (MissingDataError, ValueError):
@@ -132,21 +134,23 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         """
         if self.exog is None:
             raise DataError("The model has no regressors, or its data were removed.")
-        self.__dict__.pop("pinv_wexog", None)
-        self._solution = None if method else solve(self)
+        self.__dict__.pop("pinv_wexog", None)  # GLSAR whitens anew between fits
         if method:
-            return with_methods(
-                super().fit(method, cov_type, cov_kwds, use_t, **kwargs), self._owner()
-            )
+            self._solution = None
+            plain = super().fit(method, cov_type, cov_kwds, use_t, **kwargs)
+            return with_methods(plain, self._owner())
+
+        self._solution = solve(self)  # None for a design that statsmodels solves well enough
         kwargs["use_t"] = use_t
-        plain = (
-            self._results_of(self._solution, kwargs) if self._solution else super().fit(**kwargs)
-        )
+        if self._solution:
+            plain = self._results_of(self._solution, kwargs)
+        else:
+            plain = super().fit(**kwargs)
         results = with_methods(plain, self._owner())
         if cov_type != "nonrobust":
             options = dict(cov_kwds or {})
-            in_options = options.pop("use_t", None)
-            use_t = bool(in_options if use_t is None else use_t)
+            use_t_in_options = options.pop("use_t", None)
+            use_t = bool(use_t_in_options if use_t is None else use_t)
             unwrap(results).get_robustcov_results(cov_type, use_t, use_self=True, **options)
         return results
 
@@ -158,7 +162,8 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         """What statsmodels' `fit` does once it has the solution."""
         if "_solution" not in private.removable_data(self):
             private.removable_data(self).insert(0, "_solution")
-        self.rank, self.wexog_singular_values = solution.design.rank, solution.singular_values
+        self.rank = solution.design.rank
+        self.wexog_singular_values = solution.singular_values
         self.normalized_cov_params = solution.normalized_cov_params
         if self.rank < solution.design.n_columns:
             compat.warn_of_deficient_rank()
@@ -170,7 +175,7 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         is_ols = isinstance(self, linear_model.OLS)
         kind = linear_model.OLSResults if is_ols else linear_model.RegressionResults
         results = kind(self, solution.params, self.normalized_cov_params, **options)
-        results._factor = solution.design.factor
+        results._factor = solution.design.factor  # so that no method reads the rows again
         return results
 
     @cached_property
@@ -188,7 +193,7 @@ class OLS(_Extended, linear_model.OLS):
     Parameters
     ----------
     endog, exog : array_like
-        The response and the regressors. No intercept is added.
+        The response and the predictors. No intercept is added.
     *args, **kwargs
         As for `statsmodels.api.OLS`.
 
@@ -211,7 +216,7 @@ class WLS(_Extended, linear_model.WLS):
     Parameters
     ----------
     endog, exog : array_like
-        The response and the regressors. No intercept is added.
+        The response and the predictors. No intercept is added.
     *args, **kwargs
         As for `statsmodels.api.WLS`, with `weights`.
 
@@ -245,7 +250,7 @@ class GLS(_Extended, linear_model.GLS):
     Parameters
     ----------
     endog, exog : array_like
-        The response and the regressors. No intercept is added.
+        The response and the predictors. No intercept is added.
     sigma : AR1, MA1, vector or matrix, optional
         The errors' covariance, up to a factor. A vector or matrix may cover the rows that are
         dropped as missing, and is then subset.
@@ -289,21 +294,24 @@ class GLS(_Extended, linear_model.GLS):
                 raise DataError("sigma must be positive in every row.")
             super().__init__(endog, exog, sigma, missing, hasconst, **kwargs)
             return
+        # Otherwise statsmodels would not subset sigma: let it drop the rows, and add sigma after.
         super().__init__(endog, exog, None, missing, hasconst, **kwargs)
         dropped = list(getattr(self.data, "missing_row_idx", ()))
-        times = np.delete(np.arange(len(self.endog) + len(dropped)), dropped)
+        n_given = len(self.endog) + len(dropped)
+        kept = np.delete(np.arange(n_given), dropped)
         if isinstance(sigma, AR1 | MA1):
-            rows = read_rows(self, Whitener(len(times)))
             for name in ("groups", "time"):
                 warn_if_reordered(getattr(sigma, name), endog, name)
-            order, steps = read_times(sigma, times, len(times) + len(dropped), self.data.row_labels)
+            order, steps = read_times(sigma, kept, n_given, self.data.row_labels)
+            rows = read_rows(self, Whitener(len(kept)))
             sigma = bind(sigma, order, steps, rows, lambda: design_of(self, rows))
         if isinstance(sigma, Serial | Panel):
-            if sigma.n_rows != len(times):
+            if sigma.n_rows != len(kept):
                 raise ValueError("sigma belongs to a model with other rows; pass its structure.")
-            self.sigma, self.structure = sigma, sigma.structure
+            self.sigma = sigma
+            self.structure = sigma.structure
         else:
-            self.sigma, self.cholsigmainv = factor_sigma(sigma, times, len(times) + len(dropped))
+            self.sigma, self.cholsigmainv = factor_sigma(sigma, kept, n_given)
         self.initialize()
 
     def whiten(self, x: ArrayLike) -> Array:
@@ -389,7 +397,7 @@ class GLSAR(_Extended, linear_model.GLSAR):
     Parameters
     ----------
     endog, exog : array_like
-        The response and the regressors. No intercept is added.
+        The response and the predictors. No intercept is added.
     *args, **kwargs
         As for `statsmodels.api.GLSAR`, with `rho`.
 
@@ -404,6 +412,7 @@ class GLSAR(_Extended, linear_model.GLSAR):
     _own_keywords = ("rho",)
 
     def _owner(self) -> GLSAR:
+        """A copy, because `iterative_fit` goes on changing the model."""
         return compat.detached(self)
 
     def iterative_fit(self, *args: Any, **kwargs: Any) -> RegressionResultsWrapper:

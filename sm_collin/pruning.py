@@ -54,11 +54,12 @@ def prune(
     >>> smc.prune(smc.datasets.cement().drop(columns="y")).selected
     ['x1', 'x2', 'x3']
     """
-    effects = as_list(() if absorb is None else absorb)
-    if intercept is None and not effects and (isinstance(table, ScanResults) or can_extend(table)):
-        fit = table if isinstance(table, ScanResults) else extend(table)
-        return fit.prune(vif_threshold, keep=keep, prefer=prefer)
-    design = read_any(table, intercept, effects, fills_gaps=True)[0]
-    return RegressorPruning(
-        Regression(design, None, Encoder(design.names)), vif_threshold, keep, prefer
-    )
+    fixed_effects = as_list(() if absorb is None else absorb)
+    if intercept is None and not fixed_effects:
+        if isinstance(table, ScanResults):
+            return table.prune(vif_threshold, keep=keep, prefer=prefer)
+        if can_extend(table):
+            return extend(table).prune(vif_threshold, keep=keep, prefer=prefer)
+    design, _ = read_any(table, intercept, fixed_effects, fills_gaps=True)
+    regression = Regression(design, None, Encoder(design.names))
+    return RegressorPruning(regression, vif_threshold, keep, prefer)

@@ -16,9 +16,8 @@ from .design.linalg import Array
 from .errors import RankWarning, warn
 from .fitting.least_squares import orthonormal_hypothesis, set_robust
 from .fitting.submodel import new_data, submodel
-from .methods import Methods
-from .methods.influence import Influence
-from .methods.workflows import RecodeMethods
+from .methods.common import recode
+from .methods.linear import Influence, LinearMethods
 from .readers import compat, private
 from .readers.families import linear
 from .readers.private import PredictionResults, unwrap
@@ -33,12 +32,13 @@ SELECTED = (
 
 
 class Refit(Stored):
-    """Fits a model again on some of its columns, with the same kind of covariance."""
+    """Fits a linear model again on other columns, with the same kind of covariance."""
 
-    df_absorbed = 0
+    df_absorbed = 0  # degrees of freedom that the user took off `df_resid` by hand
 
     def __init__(self, results: Results) -> None:
-        self.model, self.options = compat.detached(results.model), compat.fit_options(results)
+        self.model = compat.detached(results.model)
+        self.options = compat.fit_options(results)
         self.df_absorbed = linear.read_results(unwrap(results)).df_absorbed
 
     def __call__(
@@ -47,18 +47,21 @@ class Refit(Stored):
         return self.fit(submodel(self.model, columns, constant))
 
     def fit(self, model: Model) -> RegressionResultsWrapper:
+        """Fit a model on the same rows, and warn if its columns are still dependent."""
         if self.df_absorbed:
             model.df_resid = linear.read_model(model).df_resid - self.df_absorbed
         results = extend_linear(model.fit(**self.options))
-        inner = unwrap(results)
-        is_deficient = model.rank < model.exog.shape[1]
-        if is_deficient and (warning := linear.fit_warning(inner, linear.read_results(inner))):
-            warn(warning, RankWarning)
+        if model.rank < model.exog.shape[1]:
+            inner = unwrap(results)
+            if warning := linear.fit_warning(inner, linear.read_results(inner)):
+                warn(warning, RankWarning)
         return results
 
 
-class LinearMethods(Methods["RegressionResultsWrapper"], RecodeMethods["RegressionResultsWrapper"]):
-    """Our methods on linear results, whether they inherit them or `register` lends them."""
+class LinearExtension(LinearMethods["RegressionResultsWrapper"]):
+    """Our methods on statsmodels' linear results, which inherit them or get them by `register`."""
+
+    recode = recode
 
     def _refitter(self) -> Refit:
         return Refit(self)
@@ -68,6 +71,8 @@ class LinearMethods(Methods["RegressionResultsWrapper"], RecodeMethods["Regressi
 
 
 def _robust_covariance(kind: str) -> property:
+    """Replaces one of statsmodels' `cov_HC*` attributes with our more accurate one."""
+
     def covariance(results: RegressionResults) -> Array:
         robust = results.get_robustcov_results(kind)
         results.het_scale = robust.het_scale
@@ -77,7 +82,7 @@ def _robust_covariance(kind: str) -> property:
 
 
 @storable
-class RegressionResults(LinearMethods, linear_model.RegressionResults):
+class RegressionResults(LinearExtension, linear_model.RegressionResults):
     """Results of WLS, GLS or GLSAR: all of statsmodels' attributes, and this package's methods.
 
     Examples
@@ -131,8 +136,9 @@ class RegressionResults(LinearMethods, linear_model.RegressionResults):
             results = type(self)(self.model, self.params, self.normalized_cov_params)
             results.df_resid = self.df_resid
         use_t = self.use_t if use_t is None else use_t
-        results.__dict__.pop("_in_basis", None)
+        results.__dict__.pop("_in_basis", None)  # it belongs to the covariance being replaced
         if not set_robust(results, cov_type, use_t, kwargs):
+            # statsmodels' own code must see its own `cov_HC*`, which lead back here otherwise.
             plain = private.shallow_copy(results, linear_model.RegressionResults)
             plain.get_robustcov_results(cov_type, use_t, use_self=True, **kwargs)
             results.__dict__.update(vars(plain))
@@ -217,7 +223,7 @@ class OLSResults(RegressionResults, linear_model.OLSResults):
 if TYPE_CHECKING:
     _Completed = RegressionResults
 else:
-    _Completed = LinearMethods
+    _Completed = LinearExtension
 
 
 @storable
@@ -241,17 +247,17 @@ def with_methods(results: Results, model: Model) -> RegressionResultsWrapper:
 
 
 def extend_linear(results: Results) -> RegressionResultsWrapper:
+    """A copy of linear results with our methods, and a robust covariance that has its digits."""
     plain = linear.check_least_squares(results)
     extended = with_methods(results, compat.detached(plain.model))
     inner = unwrap(extended)
-    is_raw = inner.cov_type != "nonrobust" and not hasattr(inner, "_in_basis")
-    if (
-        is_raw
-        and inner.model.exog is not None
-        and own_covariance(inner, linear.read_results(inner)) is None
-    ):
+    is_from_statsmodels = inner.cov_type != "nonrobust" and not hasattr(inner, "_in_basis")
+    has_data = inner.model.exog is not None
+    if not (is_from_statsmodels and has_data):
+        return extended
+    if own_covariance(inner, linear.read_results(inner)) is None:
         set_robust(inner, inner.cov_type, inner.use_t, compat.fit_options(inner)["cov_kwds"])
-        private.cache(inner).clear()
+        private.cache(inner).clear()  # standard errors and tests from the old covariance
     return extended
 
 

@@ -18,13 +18,13 @@ from .display.tables import Table
 from .display.text import number
 from .estimators.base import PRINTED_ALPHA, LinearFit
 from .inference.contrasts.choice import inference_for
-from .methods import Methods
+from .methods.linear import LinearMethods
 from .readers.chunks.reader import read_chunks
 from .readers.chunks.sources import Chunks, open_source
 from .selection.result import Refit
 
 
-class ScanResults(LinearFit, Methods["ScanResults"]):
+class ScanResults(LinearFit, LinearMethods["ScanResults"]):
     """A least-squares fit that holds only a triangular factor. Made by `scan`.
 
     It has every method of in-memory results that needs no single rows.
@@ -85,22 +85,20 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
         return ScanResults(Regression(design, None, encoder))
 
     def _coefficient_table(self) -> Table:
+        """The coefficients under the headings of statsmodels' summary."""
         statistic = "t" if self._regression.use_t else "z"
+        p_value = f"P>|{statistic}|"
         interval = self.conf_int()
         columns = {
             "coef": self.params,
             "std err": self.bse,
             statistic: self.tvalues,
-            f"P>|{statistic}|": self.pvalues,
+            p_value: self.pvalues,
             "[0.025": interval[0],
             "0.975]": interval[1],
         }
-        return Table(
-            "Coefficients",
-            pd.DataFrame(columns),
-            dict.fromkeys(list(columns)[2:4], ".3f"),
-            priority=self._sizes,
-        )
+        formats = {statistic: ".3f", p_value: ".3f"}
+        return Table("Coefficients", pd.DataFrame(columns), formats, priority=self._sizes)
 
     def _summary(self) -> Summary:
         """The fit and its coefficients."""
@@ -110,16 +108,17 @@ class ScanResults(LinearFit, Methods["ScanResults"]):
             f"R² = {self.rsquared:.4f}; s = {number(self.scale**0.5)} on {self.df_resid:,} df.",
             self._coefficient_table(),
         )
-        return summary.with_notes(
-            design.perfect_fit,
-            f"{join_names(design.inestimable_names)} are exactly dependent, and their coefficients "
-            "only the shortest of many solutions. See collinearity()."
-            if design.aliased.size
-            else None,
-            "No residual degrees of freedom are left, so standard errors are NaN."
-            if design.df_resid == 0
-            else inference_for(self._regression, PRINTED_ALPHA).grounds(),
-        )
+        dependence = None
+        if design.aliased.size:
+            dependence = (
+                f"{join_names(design.inestimable_names)} are exactly dependent, and their "
+                "coefficients only the shortest of many solutions. See collinearity()."
+            )
+        if design.df_resid == 0:
+            errors = "No residual degrees of freedom are left, so standard errors are NaN."
+        else:
+            errors = inference_for(self._regression, PRINTED_ALPHA).grounds()
+        return summary.with_notes(design.perfect_fit, dependence, errors)
 
 
 def scan(

@@ -42,14 +42,15 @@ _RESPONSE = "(response)"
 
 
 def _responses(y: Any) -> Array:
-    """Numbers as they are, and classes as a column of 0 and 1 for each."""
+    """y as columns: numbers as they are, and classes as a column of 0 and 1 for each."""
     values = pd.Series(column_or_1d(y, dtype=None, warn=True))
-    is_declared = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
-    if not is_declared and (numbers := as_numbers(values)) is not None:
+    is_categorical = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
+    if not is_categorical and (numbers := as_numbers(values)) is not None:
         return numbers.to_numpy()[:, None]
     codes, classes = pd.factorize(values)
-    first = int(len(classes) == 2)  # one column tells two classes apart
-    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(first, len(classes)))
+    first = 1 if len(classes) == 2 else 0  # one column tells two classes apart
+    indicators = codes[:, None] == np.arange(first, len(classes))
+    return np.where(codes[:, None] < 0, np.nan, indicators)
 
 
 def _apart_from(responses: list[str], terms: tuple[Term, ...]) -> tuple[Term, ...]:
@@ -141,9 +142,8 @@ class VIFSelector(SelectorMixin, BaseEstimator):
                 values = values.toarray()
             table = pd.DataFrame(values)
         numbered = [f"x{position}" for position in range(table.shape[1])]
-        return table.set_axis(
-            distinct_names(getattr(self, "feature_names_in_", numbered))[0], axis=1
-        )
+        names, _ = distinct_names(getattr(self, "feature_names_in_", numbered))
+        return table.set_axis(names, axis=1)
 
     def _designs(self, table: pd.DataFrame, y: Any, sample_weight: Any) -> list[Design]:
         """The features' design; if y is used, one for each of its columns."""
@@ -163,7 +163,9 @@ class VIFSelector(SelectorMixin, BaseEstimator):
             raise DataError("y is missing in too many rows.")
         design.terms = _apart_from(responses, design.terms)
         rest = [j for j, name in enumerate(design.names) if name not in responses]
-        return [design.explaining(design.names.index(name), rest) for name in responses] or [design]
+        if not responses:
+            return [design]
+        return [design.explaining(design.names.index(name), rest) for name in responses]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> VIFSelector:
         """Learn which features to keep.
@@ -181,7 +183,8 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         """
         table = self._table(X)
         designs = self._designs(table, y, sample_weight)
-        design, responses = designs[0], [d.factor for d in designs if self._uses_y]
+        design = designs[0]
+        responses = [each.factor for each in designs] if self._uses_y else []
         self.left_out_ = dict(design.left_out or {})
 
         def named(given: Names) -> list[Hashable]:
@@ -211,6 +214,7 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         """
         if not isinstance(X, pd.DataFrame) or all(dtype.kind not in "mM" for dtype in X.dtypes):
             return super().transform(X)
+        # scikit-learn cannot put dates and numbers in one array, so only ask it for the container.
         wants_frame = isinstance(super().transform(X[:1].astype(object)), pd.DataFrame)
         kept = X.loc[:, self.get_support()]
         return kept if wants_frame else kept.to_numpy()

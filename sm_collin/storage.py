@@ -45,6 +45,9 @@ FORMAT_1_PATHS = {
     "selection.subsets": ["SubsetSelection"],
 }
 
+# Classes of earlier formats whose work another class, with the same state, has taken over.
+MERGED_CLASSES = {"GLMRemedies": "Remedies", "GLMTrials": "Trials"}
+
 Class = TypeVar("Class", bound=type)
 _classes: dict[str, type] = {}
 _names: dict[type, str] = {}
@@ -71,6 +74,7 @@ def _reduce(instance: object, protocol: SupportsIndex) -> str | tuple[Any, ...]:
 
 def restore(name: str, *arguments: object) -> object:
     """An empty instance for `pickle` to fill. Stored results call this: never move or rename it."""
+    name = MERGED_CLASSES.get(name, name)
     if name not in _classes:
         raise ValueError(f"This release of sm_collin has no {name} to open. Upgrade sm_collin.")
     cls: Any = _classes[name]

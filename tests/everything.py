@@ -25,7 +25,7 @@ def reports(res):
     made |= {name: getattr(res, name)() for name in ["best_subsets", "stepwise", "prune"]}
     made["remedies"] = res.remedies()
     made["effect"] = res.effect(last)
-    rows, design = res._read().rows, res._read().design
+    rows, design = res._data().rows, res._data().design
     if rows is not None and not rows.whitener.mixes_rows and not design.aliased.size:
         made["next_rows"] = res.next_rows(3)
     made["joint_effects"] = res.joint_effects([list(res.collinearity().terms.index[-2:])])

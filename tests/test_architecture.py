@@ -12,10 +12,10 @@ import jedi
 import pytest
 
 import sm_collin as smc
-from sm_collin.methods import Methods
+from sm_collin.methods.linear import LinearMethods
 
 ROOT = Path(smc.__file__).parent
-FEATURES = ["inference", "diagnostics", "estimators", "selection", "remedies"]
+FEATURES = ["inference", "diagnostics", "estimators", "selection"]
 LAYERS = [
     ["errors", "storage", "arguments", "datasets"],
     ["progress"],
@@ -124,9 +124,10 @@ def test_public_functions_declare_what_they_return():
 
 
 def test_help_shows_short_signatures():
-    assert len(str(inspect.signature(Methods.ridge))) < 130
+    assert len(str(inspect.signature(LinearMethods.ridge))) < 130
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "expected"),
     [

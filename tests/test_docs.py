@@ -13,7 +13,7 @@ from statsmodels.genmod.generalized_linear_model import GLMResults
 from statsmodels.regression.linear_model import RegressionResults
 
 import sm_collin as smc
-from sm_collin.methods import Methods
+from sm_collin.methods.linear import LinearMethods
 
 from .support import USES_FORMULAIC
 
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.skipif(USES_FORMULAIC, reason="the docs show patsy's ou
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(smc.__path__, "sm_collin.")]
-METHODS = {name: method for name, method in inspect.getmembers(Methods) if name[0] != "_"}
+METHODS = {name: method for name, method in inspect.getmembers(LinearMethods) if name[0] != "_"}
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -37,8 +37,8 @@ def _undo_register():
 
 
 def test_docstrings():
-    likelihood = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
-    assert sum(outcome.failed for outcome in likelihood) == 0
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(outcome.failed for outcome in outcomes) == 0
 
 
 def test_public_names_have_examples_and_a_place_in_the_reference():
@@ -62,6 +62,7 @@ def test_page(page, tmp_path, monkeypatch):
     assert doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed == 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # Jupyter's own; the notebook's show on its stderr
 @pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("docs/examples/*.ipynb"))])
 def test_notebook(name):
@@ -75,6 +76,7 @@ def test_notebook(name):
     assert not [output for output in outputs if "Warning" in output.get("text", "")]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_plot_appears_once_wherever_it_stands_in_its_cell():
     import nbclient

@@ -14,6 +14,8 @@ import sm_collin as smc
 from . import everything
 from .support import general_covariance, make_data
 
+pytestmark = pytest.mark.slow
+
 DATA = make_data()
 KINDS = {
     "ols": ("OLS", {}),

@@ -89,6 +89,7 @@ def test_extend_leaves_the_original_alone(data):
         smc.extend(smf.ols("y ~ a", data).fit_regularized())
 
 
+@pytest.mark.slow
 def test_register_is_opt_in():
     script = """
 import sm_collin as smc, statsmodels.formula.api as smf, sys

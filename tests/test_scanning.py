@@ -40,6 +40,7 @@ def assert_same(scanned, res):
         assert_allclose(get(scanned), get(res), rtol=1e-9, atol=1e-13)
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(0, 60), max_size=8), st.sampled_from([None, "wt"]))
 def test_any_chunking_matches_memory(cuts, weights):
     data = make_data(60).sort_values("g")
@@ -55,6 +56,7 @@ def test_any_chunking_matches_memory(cuts, weights):
     assert_allclose(*factors, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "right",
     [
@@ -154,6 +156,7 @@ def test_bad_sources(data):
         smc.scan("y ~ a", data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
 def test_dask(scheduler, capsys):
     data = make_data(200).sort_values("g", ignore_index=True)
@@ -163,6 +166,7 @@ def test_dask(scheduler, capsys):
     assert "Scanning" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )

@@ -49,6 +49,7 @@ def test_in_a_grid_search(d):
     assert search.best_params_ == {"vifselector__vif_threshold": np.inf}
 
 
+@pytest.mark.slow
 def test_the_package_does_not_import_scikit_learn():
     script = "import sys, sm_collin; sys.exit('sklearn' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -16,12 +16,19 @@ from sm_collin.selection.pruning import Pruning
 from .stored.make import numbers, objects
 from .support import USES_FORMULAIC
 
+# Whiteners and a procedure that live only while something is computed.
+NEVER_STORED = {"Deleted", "Part", "_QuasiDemeaning", "_RandomEffects", "Unshrunk"}
+
+
+def load(version):
+    with gzip.open(Path(__file__).parent / "stored" / f"format-{version}.pickle.gz") as file:
+        return pickle.load(file)
+
 
 @pytest.mark.filterwarnings("ignore:.*kurtosistest")  # statsmodels' summary of so few rows
-@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [*range(1, storage.FORMAT_VERSION + 1), "3-series"])
 def test_every_format_opens_whole(version):
-    with gzip.open(Path(__file__).parent / "stored" / f"format-{version}.pickle.gz") as file:
-        stored, expected, (summary, dependencies) = pickle.load(file)
+    stored, expected, (summary, dependencies) = load(version)
     for name, value in stored.items():
         assert str(value.summary())
         if USES_FORMULAIC and (hasattr(value, "recode") or hasattr(value, "selected")):
@@ -36,16 +43,33 @@ def test_every_format_opens_whole(version):
     assert dependencies[0].explained
 
 
+def test_every_registered_class_is_in_a_stored_file(monkeypatch):
+    opened, restore = set(), storage.restore
+
+    def recording(name, *arguments):
+        instance = restore(name, *arguments)
+        opened.update(type(instance).__mro__)
+        return instance
+
+    monkeypatch.setattr(storage, "restore", recording)
+    load(storage.FORMAT_VERSION)
+    assert {name for name, cls in storage._classes.items() if cls not in opened} == NEVER_STORED
+
+
+def test_a_stored_report_keeps_its_lags_and_trends():
+    stored = load("3-series")[0]
+    assert [finding.kind for finding in stored["lags"].findings] == ["lags"]
+    assert [finding.kind for finding in stored["shared trend"].findings] == ["trend"]
+
+
 def test_a_stored_glm_keeps_statsmodels_methods():
-    with gzip.open(Path(__file__).parent / "stored" / "format-2.pickle.gz") as file:
-        res = pickle.load(file)[0]["glm"]
+    res = load(2)[0]["glm"]
     assert_allclose(-res.model.hessian(res.params) @ res.cov_params(), np.eye(6), atol=1e-4)
 
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_stored_pruning_gets_its_class(version):
-    with gzip.open(Path(__file__).parent / "stored" / f"format-{version}.pickle.gz") as file:
-        stored = pickle.load(file)[0]
+    stored = load(version)[0]
     assert isinstance(stored["prune"], Pruning)
     assert type(stored["stepwise"]) is smc.StepwiseSelection
     assert stored["both"]._space.asked_to_keep == ["np.log(wt)"]
@@ -64,6 +88,7 @@ def test_a_pickle_names_one_path_of_this_package():
     assert set(re.findall(rb"sm_collin\.[a-z_.]+", stream)) == {b"sm_collin.storage"}
 
 
+@pytest.mark.slow
 def test_format_1_opens_before_the_package_is_imported():
     path = Path(__file__).parent / "stored" / "format-1.pickle.gz"
     script = f"import gzip, pickle; print(pickle.load(gzip.open({str(path)!r}))[0]['prune'])"

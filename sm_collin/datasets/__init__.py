@@ -1,4 +1,4 @@
-"""Three small, classic data sets with nearly dependent regressors."""
+"""Three small, classic data sets with nearly dependent predictors."""
 
 from __future__ import annotations
 

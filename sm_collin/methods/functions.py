@@ -22,13 +22,13 @@ def collinearity(
     absorb: Hashable | Iterable[Hashable] = (),
     nobs: int | None = None,
 ) -> CollinearityReport:
-    """Diagnose the collinearity of a model, or of a table of regressors.
+    """Diagnose the collinearity of a model, or of a table of predictors.
 
     Parameters
     ----------
     obj : results, model, DataFrame or array
         Results of a linear, generalised linear, count, categorical, Cox, mixed, GEE, robust or
-        time-series model, or of `scan`; an unfitted model; regressors without a response;
+        time-series model, or of `scan`; an unfitted model; predictors without a response;
         or their correlation or covariance matrix. In a DataFrame, categorical and text columns
         become terms, dates count in days, and rows with missing values are dropped. IDs and
         empty or very sparse columns are left out, and the report says so.
@@ -66,8 +66,8 @@ def collinearity(
     Examples
     --------
     >>> import sm_collin as smc
-    >>> regressors = smc.datasets.bodyfat().drop(columns="bodyfat")
-    >>> smc.collinearity(regressors).vif.round(2).to_dict()
+    >>> predictors = smc.datasets.bodyfat().drop(columns="bodyfat")
+    >>> smc.collinearity(predictors).vif.round(2).to_dict()
     {'triceps': 708.84, 'thigh': 564.34, 'midarm': 104.61}
     """
     check_choice("scaling", scaling, SCALINGS)

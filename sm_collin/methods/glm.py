@@ -3,47 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Generic, Literal, NoReturn
+from typing import Literal, NoReturn
 
 from ..arguments import join_names
 from ..design.glm.problem import GLMProblem
-from ..design.regression import Regression
 from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
 from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
 from ..readers.families.glm import read_glm_problem
-from ..remedies.report import GLMRemedies, Remedies
+from ..remedies.report import Remedies
 from ..selection.glm_space import GLMSpace
 from ..selection.pruning import GLMPruning
-from ..selection.result import Fit, Refit
+from ..selection.result import Fit
 from ..selection.space import Names
 from ..selection.stepwise import Direction, StepwiseSelection, stepwise
-from . import Methods
-from .diagnostics import ReportMethods
-from .inference import SharedInferenceMethods
+from .common import CommonMethods, recode
+from .linear import LinearMethods
 
 
-class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
-    """Offsets, exposure and weights are respected throughout."""
+class GLMMethods(CommonMethods[Fit]):
+    """All that this package adds to a GLM. Offsets, exposure and weights count throughout."""
 
     llf: float
-
-    def _refitter(self) -> Refit[Fit]:
-        raise NotImplementedError
-
-    def _glm_problem(self) -> GLMProblem:
-        return read_glm_problem(self)
+    recode = recode
 
     def _data(self) -> GLMProblem:
-        return self._glm_problem()
-
-    def _read(self) -> Regression:
-        return self._glm_problem().working
-
-    def _for_inference(self, purpose: str) -> Regression:
-        model = self._glm_problem()
-        model.require_maximum(purpose)
-        return model.with_rows
+        return read_glm_problem(self)
 
     def ridge(
         self,
@@ -86,7 +71,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> res.ridge().df_effective < 4
         True
         """
-        return fit_ridge(self._glm_problem(), k, scaling, vif_threshold)
+        return fit_ridge(self._data(), k, scaling, vif_threshold)
 
     def liu(
         self,
@@ -122,7 +107,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> round(res.liu(1).df_effective)
         4
         """
-        return fit_liu(self._glm_problem(), "liu", d, scaling)
+        return fit_liu(self._data(), "liu", d, scaling)
 
     def almost_unbiased_liu(
         self, d: float | Literal["mse", "alo"] = "mse", *, scaling: Scaling = "correlation"
@@ -154,7 +139,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> res.almost_unbiased_liu(0.5).df_effective > res.liu(0.5).df_effective
         True
         """
-        return fit_liu(self._glm_problem(), "almost_unbiased_liu", d, scaling)
+        return fit_liu(self._data(), "almost_unbiased_liu", d, scaling)
 
     def prune(
         self, vif_threshold: float = 10, *, keep: Names = (), prefer: Names = None
@@ -180,7 +165,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).prune().selected
         ['cap', 't1', 't2']
         """
-        return GLMPruning(self._glm_problem(), self._refitter(), vif_threshold, keep, prefer)
+        return GLMPruning(self._data(), self._refitter(), vif_threshold, keep, prefer)
 
     def stepwise(
         self,
@@ -214,7 +199,7 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).stepwise().selected
         ['t1', 't2']
         """
-        space = GLMSpace(self._glm_problem(), keep, hierarchy, float(self.llf))
+        space = GLMSpace(self._data(), keep, hierarchy, float(self.llf))
         return stepwise(space, self._refitter(), direction, criterion, start=start)
 
     def remedies(self, vif_threshold: float = 10, *, keep: Names = ()) -> Remedies[Fit]:
@@ -237,21 +222,27 @@ class GLMMethods(ReportMethods, SharedInferenceMethods, Generic[Fit]):
         >>> res.remedies().for_prediction
         'ridge'
         """
-        return GLMRemedies(self, vif_threshold, keep)
+        return Remedies(self, vif_threshold, keep)
 
 
-def _linear_only(name: str) -> Callable[..., NoReturn]:
+def _refusal(name: str, available: list[str]) -> Callable[..., NoReturn]:
+    """A stand-in for a method that only linear results have."""
+
     def refuse(self: object, *args: object, **kwargs: object) -> NoReturn:
-        raise TypeError(
-            f"{name}() is for linear models only. This fit has "
-            f"{join_names((f'{own}()' for own in _SHARED), len(_SHARED))}."
-        )
+        calls = join_names([f"{own}()" for own in available], len(available))
+        raise TypeError(f"{name}() is for linear models only. This fit has {calls}.")
 
-    refuse.__name__, refuse.__doc__ = name, "For linear models only."
+    refuse.__name__ = name
+    refuse.__doc__ = "For linear models only."
     return refuse
 
 
-_SHARED = [name for name in dir(GLMMethods) if not name.startswith("_")]
-for _name in dir(Methods):
-    if not _name.startswith("_") and not hasattr(GLMMethods, _name):
-        setattr(GLMMethods, _name, _linear_only(_name))
+def _add_refusals() -> None:
+    """Let a call such as `best_subsets()` say why a GLM lacks it, and what it has instead."""
+    available = [name for name in dir(GLMMethods) if not name.startswith("_")]
+    for name in dir(LinearMethods):
+        if not name.startswith("_") and name not in available:
+            setattr(GLMMethods, name, _refusal(name, available))
+
+
+_add_refusals()

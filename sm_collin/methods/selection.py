@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Generic, Literal
 
 import pandas as pd
@@ -23,8 +24,7 @@ class SelectionMethods(Generic[Fit]):
     Every candidate has the full model's rows, weights and V.
     """
 
-    def _refitter(self) -> Refit[Fit]:
-        raise NotImplementedError
+    _refitter: Callable[[], Refit[Fit]]
 
     def anova(self, order: Names = None) -> pd.DataFrame:
         """Sequential (type I) sums of squares, right under weights and GLS.
@@ -150,9 +150,8 @@ class SelectionMethods(Generic[Fit]):
         (['x1', 'x2', 'x4'], ['x1', 'x2', 'x3'])
         """
         limits = Limits(criterion, max_terms, n_best, max_vif, search_limit, time_limit, progress)
-        return SubsetSelection(
-            Space(read_regression(self), keep, hierarchy), self._refitter(), limits
-        )
+        space = Space(read_regression(self), keep, hierarchy)
+        return SubsetSelection(space, self._refitter(), limits)
 
     def stepwise(
         self,

@@ -57,7 +57,20 @@ def objects():
     stored |= _beyond_least_squares(
         make_data(60).assign(z=lambda d: 1 * (d.y > 3), near=lambda d: d.a + d.wt / 9)
     )
-    return stored
+    return stored | time_series()
+
+
+def time_series():
+    """Reports that name lags and a shared trend. Those of 0.3 are in format-3-series."""
+    noise = np.random.default_rng(0).normal(size=(3, 80))
+    series = pd.DataFrame({"year": np.arange(1901, 1981), "y": noise[0]})
+    series["a"] = np.cumsum(1 + noise[1])
+    series["b"] = np.cumsum(1 + noise[2])
+    series["a_lag"] = series.a.shift()
+    return {
+        "shared trend": smc.ols("y ~ a + b", series).fit().collinearity(),
+        "lags": smc.ols("y ~ a + a_lag", series).fit().collinearity(),
+    }
 
 
 def _beyond_least_squares(data):
@@ -114,17 +127,17 @@ def _for_one_question(data, logit):
     }
 
 
-if __name__ == "__main__":
-    stored = objects()
-    extras = [
-        stored["collinearity"].summary(),
-        smc.collinearity(smc.datasets.cement()).dependencies
-        + smc.collinearity(smc.datasets.cement()).findings,
-    ]
+def store(stored, name):
+    """Write the objects, with the numbers that they must give when they are opened."""
+    cement = smc.collinearity(smc.datasets.cement())
+    extras = [cement.summary(), cement.dependencies + cement.findings]
     expected = {
-        name: {attribute: table.ravel().tolist() for attribute, table in numbers(value).items()}
-        for name, value in stored.items()
+        label: {attribute: table.ravel().tolist() for attribute, table in numbers(value).items()}
+        for label, value in stored.items()
     }
-    content = stored, expected, extras
-    with gzip.open(Path(__file__).parent / f"format-{FORMAT_VERSION}.pickle.gz", "wb") as file:
-        pickle.dump(content, file, protocol=4)
+    with gzip.open(Path(__file__).parent / f"format-{name}.pickle.gz", "wb") as file:
+        pickle.dump((stored, expected, extras), file, protocol=4)
+
+
+if __name__ == "__main__":
+    store(objects(), FORMAT_VERSION)

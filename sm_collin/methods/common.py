@@ -1,41 +1,107 @@
-"""Methods that say what the data can say."""
+"""The methods that linear and generalised linear results share."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
 from ..arguments import check_number
+from ..design.design import Design
 from ..design.glm.problem import GLMProblem
 from ..design.regression import Regression
+from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
 from ..design.terms.names import Grouping
 from ..design.terms.views import with_pivot
 from ..diagnostics.collinearity.findings import collinear_groups
-from ..inference.bounded import BoundedIntervals
+from ..diagnostics.collinearity.report import CollinearityReport
+from ..fitting.recoded import Recoding, recoded_model
 from ..inference.candidates import Limits
 from ..inference.effect.report import Effect
-from ..inference.effect.target import Asked
+from ..inference.effect.target import Asked, references
 from ..inference.importance import Importance
 from ..inference.joint import JointEffects
 from ..inference.next_rows import NextRows
 from ..inference.resampling import Method, Noise
 from ..inference.stability import Data, Repeatable, Stability, Unshrunk
 from ..readers.columns import Frame, from_polars
-from ..readers.families.linear import read_regression
+from ..remedies.recoding import fit_best_recoding
+from ..remedies.trials import working_regression
+from ..selection.result import Fit, Refit
+from .functions import collinearity
+
+Results = TypeVar("Results")
 
 
-class SharedInferenceMethods:
-    """Those which generalised linear models have too."""
-
-    def _for_inference(self, purpose: str) -> Regression:
-        return read_regression(self)
+class CommonMethods(Generic[Fit]):
+    """The report, effects, and the other methods of every kind of results."""
 
     def _data(self) -> Data:
-        return read_regression(self)
+        """The fit as the features see it: a `Regression` or a `GLMProblem`."""
+        raise NotImplementedError
+
+    def _refitter(self) -> Refit[Fit]:
+        """A function that fits the model again on some of its columns."""
+        raise NotImplementedError
+
+    def collinearity(
+        self,
+        scaling: Scaling = "unit",
+        *,
+        vif_threshold: float = 10,
+        index_threshold: float = 30,
+        proportion_threshold: float = 0.5,
+        absorb: Hashable | Iterable[Hashable] = (),
+    ) -> CollinearityReport:
+        """Which predictors are collinear, what that costs, and what to try.
+
+        Parameters
+        ----------
+        scaling : {"unit", "none", "centered", "correlation", "standard"}
+            For eigenvalues, condition indices and variance proportions. VIFs do not depend on it.
+        vif_threshold : float
+            A term with a larger VIF is nearly dependent on others.
+        index_threshold : float
+            A dimension with a larger condition index is weak.
+        proportion_threshold : float
+            A column is part of a dependency that causes more than this share of its variance.
+        absorb : name or list of names
+            Terms that are fixed effects. The report is on what they leave.
+
+        Returns
+        -------
+        CollinearityReport
+
+        See Also
+        --------
+        effect : What that means for one variable.
+        remedies : What to do about it.
+        sm_collin.collinearity : The same report for any model or table.
+
+        References
+        ----------
+        Belsley, Kuh and Welsch (1980). *Regression Diagnostics*. Wiley.
+
+        Fox and Monette (1992). *Journal of the American Statistical Association* 87, 178–183.
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
+        >>> round(res.collinearity("correlation").condition_number, 2)
+        37.11
+        """
+        return collinearity(
+            self,
+            scaling=scaling,
+            vif_threshold=vif_threshold,
+            index_threshold=index_threshold,
+            proportion_threshold=proportion_threshold,
+            absorb=absorb,
+        )
 
     def effect(self, target: Asked, alpha: float = 0.05) -> Effect:
         """What these data say about one variable, and whether collinearity matters for it.
@@ -56,7 +122,7 @@ class SharedInferenceMethods:
 
         See Also
         --------
-        joint_effects : The same question for a whole group of entangled variables.
+        joint_effects : The same question for a whole group of collinear variables.
         next_rows : Which new rows would narrow the interval most.
 
         References
@@ -73,7 +139,7 @@ class SharedInferenceMethods:
         >>> round(effect.vif), round(effect.detectable, 1)
         (709, 9.0)
         """
-        return Effect(self._for_inference("effect()"), target, alpha)
+        return Effect(_for_inference(self._data(), "effect()"), target, alpha)
 
     def next_rows(
         self,
@@ -119,14 +185,15 @@ class SharedInferenceMethods:
         >>> plan.width.round(3).tolist()
         [0.062, 0.049]
         """
-        regression, data = self._for_inference("next_rows()"), self._data()
+        data = self._data()
+        regression = _for_inference(data, "next_rows()")
         model = data if isinstance(data, GLMProblem) else None
         return NextRows(regression, model, n, from_polars(candidates), focus, vary)
 
     def joint_effects(
         self, groups: Grouping | None = None, *, alpha: float = 0.05, vif_threshold: float = 10
     ) -> JointEffects:
-        """Each entangled group's test, and each member's effect when its partners move with it.
+        """Each collinear group's test, and each member's effect when its partners move with it.
 
         Use it when the data cannot say which of some variables matters, but can say that they do.
 
@@ -159,12 +226,11 @@ class SharedInferenceMethods:
         >>> res.joint_effects().groups.statistic.round(3).tolist()
         [21.516]
         """
-        regression = self._for_inference("joint_effects()")
+        regression = _for_inference(self._data(), "joint_effects()")
         if groups is None:
             regression = replace(regression, design=with_pivot(regression.design))
-            groups = collinear_groups(
-                regression.design, check_number("vif_threshold", vif_threshold, 1)
-            )
+            threshold = check_number("vif_threshold", vif_threshold, 1)
+            groups = collinear_groups(regression.design, threshold)
         return JointEffects(regression, groups, alpha)
 
     def importance(
@@ -236,37 +302,46 @@ class SharedInferenceMethods:
     stability.__doc__ = Repeatable.stability.__doc__
 
 
-class InferenceMethods(SharedInferenceMethods):
-    """Those of linear models."""
+# A method of all results but a scan's, which have no statsmodels model to build on.
+def recode(self: Results) -> Results:
+    """The same fitted values from columns that are less collinear.
 
-    def bounded_intervals(self, bound: float, *, alpha: float = 0.05) -> BoundedIntervals:
-        """Narrower intervals for single slopes, in return for a limit on their size.
+    It centres the variables in powers and products, where the lower-order terms make that
+    free and the VIFs do not rise; takes each factor's commonest level as its reference; and
+    drops empty levels.
 
-        Parameters
-        ----------
-        bound : float
-            Your limit on the Euclidean norm of the standardised slopes, each the change in the
-            response for one standard deviation of its regressor. Take it from what you know
-            beforehand: a bound that is read off this sample loses the intervals their level.
-        alpha : float
+    Returns
+    -------
+    results
+        They predict from raw data. `model.formula` is the new formula, which their summary
+        shows too.
 
-        Returns
-        -------
-        BoundedIntervals
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> res = smc.ols("y ~ x2 + I(x2**2)", smc.datasets.cement()).fit()
+    >>> res.recode().model.formula
+    'y ~ I(x2 - 48) + I((x2 - 48)**2)'
+    """
+    results: Any = self
+    regression = working_regression(results._data())
+    if regression.rows is not None:
+        regression.rows.check(regression.design)
+    refit = results._refitter()
 
-        See Also
-        --------
-        effect : The interval that assumes no bound.
+    def fit_recoded(recoding: Recoding) -> tuple[Results, Design]:
+        recoded = refit.fit(recoded_model(refit.model, regression.design, recoding))
+        recoded.model.is_recoded = True
+        # effect() goes on comparing each level with the reference that the user chose.
+        recoded.model.written_references = references(regression)
+        return recoded, working_regression(recoded._data()).design
 
-        References
-        ----------
-        Armstrong, Kolesár and Kwon (2020). arXiv:2012.14823.
+    return fit_best_recoding(regression.design, fit_recoded) or results._extended()
 
-        Examples
-        --------
-        >>> import sm_collin as smc
-        >>> res = smc.ols("bodyfat ~ triceps + thigh + midarm", smc.datasets.bodyfat()).fit()
-        >>> res.bounded_intervals(5).table.upper.round(2).tolist()
-        [1.19, 1.16, 0.5]
-        """
-        return BoundedIntervals(read_regression(self), bound, alpha)
+
+def _for_inference(data: Data, purpose: str) -> Regression:
+    """The regression with its rows. A GLM must have reached a maximum of its likelihood."""
+    if isinstance(data, Regression):
+        return data
+    data.require_maximum(purpose)
+    return data.with_rows

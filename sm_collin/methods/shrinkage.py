@@ -16,24 +16,7 @@ from ..estimators.tuning import Given, warn_if_poor
 from ..readers.families.linear import read_regression
 
 
-def _tuned(
-    results: object,
-    scaling: Scaling,
-    estimator: str,
-    given: Given,
-    vif_threshold: float = 10,
-) -> ShrinkageFit:
-    fit = fit_estimator(_canonical(results, scaling), estimator, given, vif_threshold)
-    if fit.rule:
-        warn_if_poor(fit._canonical, estimator, fit._value, fit.rule)
-    return fit
-
-
-def _canonical(results: object, scaling: Scaling) -> Canonical:
-    return Canonical(read_regression(results), scaling)
-
-
-class EstimatorMethods:
+class ShrinkageMethods:
     """Ridge, Liu and principal components. γ is an eigenvalue of the scaled, whitened design."""
 
     def ridge(
@@ -216,9 +199,8 @@ class EstimatorMethods:
         >>> res.principal_components().n_components
         3
         """
-        fit = _tuned(
-            self, scaling, "principal_components", "gcv" if n_components is None else n_components
-        )
+        given = "gcv" if n_components is None else n_components
+        fit = _tuned(self, scaling, "principal_components", given)
         return cast(PrincipalComponentsFit, fit)
 
     def shrinkage_path(
@@ -296,3 +278,17 @@ class EstimatorMethods:
         (6, 7)
         """
         return EstimatorComparison(_canonical(self, scaling), estimators)
+
+
+def _canonical(results: object, scaling: Scaling) -> Canonical:
+    return Canonical(read_regression(results), scaling)
+
+
+def _tuned(
+    results: object, scaling: Scaling, estimator: str, given: Given, vif_threshold: float = 10
+) -> ShrinkageFit:
+    """Fit an estimator, with a warning if a rule has chosen a value that predicts badly."""
+    fit = fit_estimator(_canonical(results, scaling), estimator, given, vif_threshold)
+    if fit.rule:
+        warn_if_poor(fit._canonical, estimator, fit._value, fit.rule)
+    return fit

@@ -1,0 +1,292 @@
+"""Measures a remedy: the largest VIF that it leaves, its R², and its cross-validated error.
+
+Nothing is refitted for the cross-validation. A linear model's leave-one-out residuals have a
+closed form, and a GLM's are approximated by one Newton step (Rad and Maleki 2020).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments import pluralize
+from ..design.covariance.likelihood import LIMIT
+from ..design.covariance.serial import as_series
+from ..design.covariance.whitening import Whitener
+from ..design.criteria import criterion
+from ..design.deletion import ClusterHatBlocks
+from ..design.glm.problem import GLMProblem
+from ..design.glm.separation import Separation
+from ..design.linalg import Array, sum_of_squares
+from ..design.regression import Regression
+from ..design.terms.terms import Term
+from ..estimators import filters
+from ..estimators.canonical import Canonical
+from ..estimators.filters import ESTIMATORS
+from ..estimators.fit import ShrinkageFit, fit_estimator, least_squares
+from ..estimators.glm import Liu, Ridge
+from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
+from ..estimators.tuning import HIGH_LEVERAGE
+from ..selection.pruning import Pruning
+from ..selection.space import Submodel
+
+# Where rows are many and none has much leverage, GCV chooses as PRESS would, and reads no rows.
+FEW_ROWS = 1000
+MAX_PRESS_ROWS = 20_000
+MIN_SCORED_SHARE = 0.5  # an error over a smaller share of the rows says little about the fit
+
+
+class Scores(NamedTuple):
+    """One fit's measures. An error that cannot be estimated is NaN."""
+
+    max_vif: float
+    rsquared: float
+    error: float = np.nan
+    cluster_error: float = np.nan
+
+
+class Scorer(ABC):
+    """Measures the remedies for one fit, all on the same rows."""
+
+    def __init__(self, regression: Regression) -> None:
+        self.regression = regression
+        self.fit_warning: str | None = None
+        self.separation: Separation | None = None
+
+    @abstractmethod
+    def original(self) -> Scores:
+        """Scores of the fit as it is."""
+
+    @abstractmethod
+    def pruned(self, pruning: Pruning[Any]) -> Scores:
+        """Scores of the model that pruning has left."""
+
+    @abstractmethod
+    def tuning_rules(self) -> dict[str, str | None]:
+        """The estimators worth trying, each with the rule that predicts best; None: its default."""
+
+    @abstractmethod
+    def shrink(self, estimator: str, rule: str | None, vif_threshold: float) -> tuple[Any, Scores]:
+        """A shrinkage estimator's fit, and its scores."""
+
+    @abstractmethod
+    def describe_error(self, has_gaps: bool) -> str:
+        """What the errors are, as a note under the table. `has_gaps`: some of them are NaN."""
+
+    @abstractmethod
+    def _hat_blocks(self) -> ClusterHatBlocks:
+        """The clusters' blocks of the original fit's hat matrix."""
+
+    @cached_property
+    def is_on_boundary(self) -> bool:
+        """Whether an estimated ρ or θ is ±1, where whitened errors are on no meaningful scale."""
+        rows = self.regression.rows
+        if rows is None or not rows.whitener.is_estimated:
+            return False
+        series = as_series(rows.whitener)
+        return series is not None and abs(series[0].value) >= LIMIT
+
+    @cached_property
+    def _scored_by_cluster(self) -> Array | None:
+        """The rows of the clusters that the others can predict; None unless they are most."""
+        if self.regression.units is None:
+            return None
+        scored = self._hat_blocks().is_predictable
+        return scored if scored.mean() > MIN_SCORED_SHARE else None
+
+    def _describe_cluster_error(self) -> str:
+        if self.regression.units is None:
+            return ""
+        if (scored := self._scored_by_cluster) is None:
+            return (
+                " cluster_error is NaN, as the model cannot predict a cluster that it has not seen."
+            )
+        passed = "" if scored.all() else ", but for those that the others cannot predict"
+        return f" cluster_error leaves out whole clusters{passed}."
+
+
+class LinearScorer(Scorer):
+    """The errors are root mean squares of the exact leave-one-out residuals."""
+
+    def __init__(self, regression: Regression) -> None:
+        super().__init__(regression)
+        self._canonical = Canonical(regression, "correlation")
+
+    def original(self) -> Scores:
+        return self._of_filter(least_squares(self._canonical), self.regression.design.term_vifs)
+
+    def pruned(self, pruning: Pruning[Any]) -> Scores:
+        """Scores of the model that pruning has left."""
+        space = pruning._space
+        model = Submodel(space, pruning._terms)
+        scores = Scores(model.max_term_vif, pruning._explained[1])
+        if self.regression.rows is None:
+            gcv = float(criterion("gcv", space.design, model.rss, model.rank))
+            return scores._replace(error=self._error_from_gcv(gcv))
+        deletion = space.deletion(model.terms)
+        scores = scores._replace(error=self._rmse(deletion.deleted_residuals, self._scored_rows))
+        if (scored := self._scored_by_cluster) is None:
+            return scores
+        blocks = ClusterHatBlocks(deletion.q, self.regression.require_units())
+        residuals = blocks.solve(1.0, deletion.residuals)
+        return scores._replace(cluster_error=self._rmse(residuals, scored))
+
+    def tuning_rules(self) -> dict[str, str | None]:
+        rule = "press" if self._needs_press() else "gcv"
+        rules: dict[str, str | None] = {}
+        rules["ridge"] = rule if self._scored_by_cluster is None else "clusters"
+        if self.regression.design.df_resid > 0:  # Liu shrinks least squares, so needs residuals
+            rules["liu"] = "press" if rule == "press" and self._scored_rows.all() else "gcv"
+        rules["principal_components"] = rule
+        return rules
+
+    def shrink(self, estimator: str, rule: str | None, vif_threshold: float) -> tuple[Any, Scores]:
+        fit = fit_estimator(self._canonical, estimator, rule or "gcv", vif_threshold)
+        return fit, self._of_filter(fit, fit._term_vifs)
+
+    def describe_error(self, has_gaps: bool) -> str:
+        """What the errors are, as a note under the table."""
+        if self.regression.rows is None:
+            return "error is GCV's estimate of the root mean square error, as a scan has no rows."
+        if self.is_on_boundary:
+            return "The errors are NaN, as whitening at the boundary leaves them no scale."
+        text = (
+            "error is the root mean square leave-one-out error, with k, d or the terms held fixed."
+        )
+        if type(self.regression.rows.whitener) is not Whitener:
+            text += " It is taken over the whitened rows."
+        if count := int(np.count_nonzero(~self._scored_rows)):
+            text += f" It passes over {pluralize(count, 'row')} of leverage 1."
+        if has_gaps:
+            text += " It is NaN where a row cannot be predicted from the others."
+        return text + self._describe_cluster_error()
+
+    def _hat_blocks(self) -> ClusterHatBlocks:
+        return self._canonical.leave_cluster_out.blocks
+
+    def _needs_press(self) -> bool:
+        """Whether the exact leave-one-out criterion is affordable, and may differ from GCV."""
+        nobs = self.regression.design.nobs
+        if self.regression.rows is None or nobs > MAX_PRESS_ROWS:
+            return False
+        leverage = self._canonical.leave_one_out.least_squares.leverage
+        return nobs <= FEW_ROWS or leverage.max() > HIGH_LEVERAGE
+
+    @cached_property
+    def _scored_rows(self) -> Array:
+        """The rows that least squares can predict from the others, if they are most; else all."""
+        is_predictable = self._canonical.leave_one_out.least_squares.one_minus_h > 0
+        if is_predictable.mean() > MIN_SCORED_SHARE:
+            return is_predictable
+        return np.ones_like(is_predictable)
+
+    def _of_filter(self, fit: ShrinkageFit, vifs: Array) -> Scores:
+        """Scores of least squares, or of an estimator that shrinks its principal coefficients."""
+        scores = Scores(max(vifs, default=np.nan), fit.rsquared)
+        if self.regression.rows is None:
+            return scores._replace(error=self._error_from_gcv(fit.gcv))
+        scores = scores._replace(error=self._rmse(fit._deleted_residuals, self._scored_rows))
+        if (scored := self._scored_by_cluster) is None:
+            return scores
+        clusters = self._canonical.leave_cluster_out
+        residuals = ESTIMATORS[fit.estimator].deleted_residuals(clusters, fit._value)
+        return scores._replace(cluster_error=self._rmse(residuals, scored))
+
+    def _rmse(self, residuals: Array, scored: Array) -> float:
+        """Their root mean square. Rows of weight zero add nothing, and do not count."""
+        if self.is_on_boundary or (rows := self.regression.rows) is None:
+            return np.nan
+        has_weight = rows.whitener.precisions()[rows.whitener.observed] > 0
+        count = np.count_nonzero(scored & has_weight)
+        return float(np.sqrt(sum_of_squares(residuals[scored]) / count))
+
+    def _error_from_gcv(self, gcv: float) -> float:
+        """Stands in for the leave-one-out error of an out-of-core fit, which has no rows."""
+        return float(np.sqrt(gcv / self.regression.design.nobs))
+
+
+class GLMScorer(Scorer):
+    """The errors are mean deviances, and R² is the share of the null deviance that is removed."""
+
+    def __init__(self, model: GLMProblem) -> None:
+        super().__init__(model.working)
+        self.model = model
+        self.fit_warning = model.fit_warning
+        self.separation = model.separation
+
+    def original(self) -> Scores:
+        scores = self._of_terms(self.model, self.model.prior.slope_terms)
+        return Scores(scores.max_vif, scores.rsquared) if self.fit_warning else scores
+
+    def pruned(self, pruning: Pruning[Any]) -> Scores:
+        model = pruning._model
+        terms = [term for term in model.prior.slope_terms if term.name in pruning.selected]
+        return self._of_terms(model, terms)
+
+    def tuning_rules(self) -> dict[str, str | None]:
+        rules = {"ridge": None if self._scored_by_cluster is None else "clusters"}
+        if not self.fit_warning:  # Liu shrinks the maximum-likelihood estimate
+            rules["liu"] = "alo"
+        return rules
+
+    def shrink(self, estimator: str, rule: str | None, vif_threshold: float) -> tuple[Any, Scores]:
+        """A shrinkage estimator's fit, and its scores."""
+        model = self.model
+        fit: GLMShrinkageFit
+        if estimator == "ridge":
+            fit = fit_ridge(model, rule or "alo", "correlation", vif_threshold)
+        else:
+            fit = fit_liu(model, estimator, rule or "alo", "correlation")
+        scores = Scores(max(fit._term_vifs, default=np.nan), fit.rsquared, fit.alo)
+        if (scored := self._scored_by_cluster) is None:
+            return fit, scores
+        kind = (
+            Ridge(model, "correlation")
+            if estimator == "ridge"
+            else Liu(model, filters.LIU, "correlation")
+        )
+        left_out = kind.clusters_left_out(fit._estimate.value)
+        return fit, scores._replace(cluster_error=self._cluster_deviance(left_out, scored))
+
+    def describe_error(self, has_gaps: bool) -> str:
+        return (
+            "error is the approximate leave-one-out deviance per observation; NaN where there is "
+            "no estimate. R² is here the share of the null deviance that a fit removes."
+            + self._describe_cluster_error()
+        )
+
+    def _hat_blocks(self) -> ClusterHatBlocks:
+        q = self.model.rows.whitener.whiten(self.model.basis)
+        return ClusterHatBlocks(q, self.regression.require_units())
+
+    def _of_terms(self, model: GLMProblem, terms: list[Term]) -> Scores:
+        """Scores of the maximum-likelihood fit of some terms."""
+        likelihood = model.likelihood
+        columns = [column for term in terms for column in term.columns]
+        maximum, z = model.refit(columns, model.linear)
+        weighted = model.weighted_at(maximum.linear, columns)
+        with_constant = np.union1d(weighted.constant_columns, columns).astype(int)
+        vifs = weighted.select(with_constant).term_vifs
+        explained = model.explained(likelihood.deviance(maximum.linear))
+        scores = Scores(max(vifs, default=np.nan), explained)
+        if model.is_separated(maximum.linear, columns):
+            return scores
+        left_out = likelihood.left_out(maximum.linear, maximum.reach(z))
+        scores = scores._replace(error=likelihood.deviance(left_out) / likelihood.count)
+        if (scored := self._scored_by_cluster) is None:
+            return scores
+        clusters = self.regression.require_units()
+        left_out = likelihood.clusters_left_out(maximum.linear, z @ maximum.inverse_root, clusters)
+        return scores._replace(cluster_error=self._cluster_deviance(left_out, scored))
+
+    def _cluster_deviance(self, linear: Array, scored: Array) -> float:
+        """The mean deviance of the scored rows at this linear predictor."""
+        if np.isnan(linear[scored]).any():
+            return np.nan
+        likelihood = replace(self.model.likelihood, prior=self.model.likelihood.prior * scored)
+        # The other rows have no weight, but a NaN there would still spoil the sum.
+        return likelihood.deviance(np.where(scored, linear, self.model.linear)) / likelihood.count
