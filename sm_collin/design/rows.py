@@ -1,9 +1,9 @@
-"""The single rows of a regression, for the few statistics that need them."""
+"""The single rows of a regression, for the few statistics that need more than the factor."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -33,19 +33,27 @@ class Rows(Stored):
 
     @ignore_float_errors
     def factorize(self, names: Callable[[], Sequence[Hashable]], response: Hashable) -> Factor:
-        """Read the rows once, or say which column makes that impossible."""
+        """Read the rows once, or say which column makes that impossible.
+
+        `names` is a function because the columns' names are needed only for that error.
+        """
         check_width(self.x.shape[1])
         if self.whitener.nobs < 1:
             raise DataError("There are no rows left to analyse: all are missing or have weight 0.")
         factor = factorize(self.x, self.y, self.whitener)
+        # NaN, infinity and overflow all show in the factor, so good data need no pass of their own.
         sizes = abs(factor.root[:, 1:]).max(axis=0) + abs(factor.shift)
         sizes[:-1] += abs(factor.minima)
         if ((sizes == 0) | (abs(np.log10(sizes)) < MAX_EXPONENT)).all():
             return factor
         columns = list(zip([*names(), response], [*self.x.T, self.y], strict=True))
         check_finite(columns)
-        name = max(columns, key=lambda column: abs(np.log10(abs(column[1]).max() or 1)))[0]
+        name, _ = max(columns, key=lambda column: _orders_from_one(column[1]))
         raise DataError(f"The values of {name!r} are too large or small to square. Rescale them.")
+
+    def design_like(self, design: Design) -> Design:
+        """The design of these rows, with the names and terms of another of the same columns."""
+        return replace(design, factor=self.factorize(lambda: design.names, None))
 
     @ignore_float_errors
     def check(self, design: Design) -> None:
@@ -55,11 +63,11 @@ class Rows(Stored):
         their checksum: it knows the length of any combination of the columns.
         """
         spreads = column_norms(design.centered_xy)
-        mixture = np.cos(np.arange(len(spreads))) * np.where(
-            spreads > design.noise_xy, 1 / spreads, 0
-        )
+        # Cosines give weights without a pattern, and need no random state.
+        unit_scale = np.where(spreads > design.noise_xy, 1 / spreads, 0)
+        mixture = np.cos(np.arange(len(spreads))) * unit_scale
         combined = self.x @ mixture[:-1] + self.y * mixture[-1] - design.means_xy @ mixture
-        combined[self.whitener.precisions() == 0] = 0
+        combined[self.whitener.precisions() == 0] = 0  # rows of weight zero may hold NaN
         length = np.linalg.norm(self.whitener.whiten(combined))
         expected = np.linalg.norm(design.centered_xy @ mixture)
         doubt = CHECKSUM_DOUBT * (design.noise_xy @ np.abs(mixture)) + CHECKSUM_FLOOR
@@ -72,27 +80,36 @@ class Rows(Stored):
         return _deviations(self.x, design)
 
     def in_basis(self, design: Design) -> tuple[Array, Array]:
-        """The columns that whiten to the design's orthonormal Q, and the residuals."""
-        start = int(design.has_constant)
-        root = np.pad(design.basis.inverse_root, [(0, 0), (start, 0)])
+        """The columns that whiten to the design's orthonormal Q, and the unwhitened residuals."""
         self.check(design)
+        # Centring before multiplying keeps the digits of columns that lie far from zero. The
+        # constant's column of the basis stays zero until the residuals are known.
+        n_constants = int(design.has_constant)
+        root = np.pad(design.basis.inverse_root, [(0, 0), (n_constants, 0)])
         basis = np.empty((len(self.x), design.rank))
         for rows in row_blocks(len(basis)):
             np.matmul(_deviations(self.x[rows], design), root, out=basis[rows])
         y = np.asarray(self.y, dtype=float)
         if design.has_constant:
             y = y - design.factor.shift[-1] - design.offsets_xy[-1]
-        residuals = y - basis @ np.pad(design.slope_qty, (start, 0))
+        residuals = y - basis @ np.pad(design.slope_qty, (n_constants, 0))
         if design.has_constant:
             basis[:, 0] = 1 / design.constant_length
+        # A perfect fit leaves only rounding, unless some rows took no part in it.
         if design.rss == 0 and self.whitener.nobs == len(y):
             residuals[:] = 0
         return basis, residuals
 
 
+def _orders_from_one(values: Array) -> float:
+    """By how many powers of ten the largest value is above or below 1."""
+    return abs(np.log10(abs(values).max() or 1))
+
+
 def _deviations(x: Array, design: Design) -> Array:
     if not design.has_constant:
         return np.asarray(x, dtype=float)
+    # In two steps, as the mean itself, shift + offset, would be rounded to the shift's size.
     deviations = x - design.factor.shift[:-1]
     deviations -= design.offsets_xy[:-1]
     return deviations
@@ -117,6 +134,7 @@ def check_weights(weights: Array, name: str) -> Array:
 
 
 def changed_data() -> DataError:
+    """The error for data that were written to after the fit."""
     return DataError(
         "The data have changed since the model was fitted: it shares its arrays with the frame "
         "or array that it was given. Fit the model again, or give it a copy."
@@ -124,6 +142,7 @@ def changed_data() -> DataError:
 
 
 def no_rows(purpose: str) -> RowsUnavailableError:
+    """The error for a `purpose` that an out-of-core fit cannot serve."""
     return RowsUnavailableError(
         f"{purpose} needs single rows, and a scan keeps only their triangular factor. "
         "Fit the data, or a sample of them, in memory."

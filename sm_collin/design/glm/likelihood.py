@@ -1,4 +1,7 @@
-"""The response of a generalised linear model, and its penalised likelihood."""
+"""The likelihood of a generalised linear model, and its maximum under a ridge penalty.
+
+Throughout, `linear` is the linear predictor Xb without the offset.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,8 @@ from ..covariance.sandwich import weighted_gram
 from ..deletion import ClusterHatBlocks
 from ..linalg import EPS, Array, Numbers, nonzero, row_blocks, sum_of_squares
 
-MAX_STEPS = 100
-MAX_HALVINGS = 30
+MAX_STEPS = 100  # statsmodels' limit for IRLS
+MAX_HALVINGS = 30  # by then a step has shrunk to a billionth
 SHARE_OF_WAY = 0.9  # a step goes no further towards the edge of the mean's range
 EDGE = 1e-12  # rounding may take a mean at the end of its range this far beyond it
 # Newton's method stops when a step would lower the deviance by less than this share of it.
@@ -28,13 +31,16 @@ class Likelihood(Stored, stored_as="Outcomes"):
 
     Attributes
     ----------
-    y, prior, offset : ndarray
-        `prior` is the product of all the weights that the user gave. `offset` includes
-        `log_exposure`.
-    copies : ndarray
+    y : ndarray
+    prior : ndarray
+        The prior weights: the product of all the weights that the user gave.
+    offset : ndarray
+        Includes `log_exposure`.
+    freq_weights : ndarray
         How many observations each row stands for.
     sides : ndarray
-        Which way each row's likelihood rises without end; see `separation`.
+        +1 or −1 if a row's likelihood keeps rising as its linear predictor goes to +∞ or −∞, and
+        otherwise 0; see `separation`.
     family
         Has statsmodels' `link`, `variance` and `deviance`.
     """
@@ -55,53 +61,63 @@ class Likelihood(Stored, stored_as="Outcomes"):
 
     @ignore_float_errors
     def deviance(self, linear: Array) -> float:
-        """`inf` outside the range of the mean, where statsmodels' may be anything."""
+        """The deviance; `inf` outside the mean's range, where statsmodels' may be anything."""
         mean = self.mean(linear)
         if self.outside_range(mean).any():
             return np.inf
         return float(self.family.deviance(self.y, mean, var_weights=self.prior))
 
     def outside_range(self, mean: Array) -> Array:
-        """The rows whose mean no response of the family can have."""
-        least, most = self._range
-        return ~((mean >= least) & (mean <= most)) & (self.prior > 0)
+        """Whether each row has a mean that no response of the family can have, or NaN."""
+        lowest, highest = self._mean_range
+        is_inside = (mean >= lowest) & (mean <= highest)
+        return ~is_inside & (self.prior > 0)
 
     @cached_property
-    def _kinds(self) -> set[str]:
+    def _family_names(self) -> set[str]:
+        """The names of the family's class and its bases, as `design` imports no statsmodels."""
         return {kind.__name__ for kind in type(self.family).__mro__}
 
     @cached_property
-    def _range(self) -> tuple[Numbers, float]:
-        least = -np.inf if "Gaussian" in self._kinds else -EDGE * (self.y == 0)
-        return least, 1 + EDGE if "Binomial" in self._kinds else np.inf
+    def _mean_range(self) -> tuple[Numbers, float]:
+        # Only a row whose response is zero can have its maximum at a mean of zero.
+        lowest = -np.inf if "Gaussian" in self._family_names else np.where(self.y == 0, -EDGE, 0)
+        highest = 1 + EDGE if "Binomial" in self._family_names else np.inf
+        return lowest, highest
 
     @cached_property
     def can_overshoot(self) -> bool:
         """Whether the link can take a mean out of its range."""
         link = type(self.family.link).__name__.lower()
-        return link not in (
-            ("logit", "probit", "cloglog") if "Binomial" in self._kinds else ("log",)
-        )
+        if "Binomial" in self._family_names:
+            return link not in ("logit", "probit", "cloglog")
+        return link != "log"
 
     @property
     def has_dispersion(self) -> bool:
-        """Whether the family's likelihood has one to estimate."""
-        return not self._kinds.isdisjoint(["Gaussian", "Gamma", "InverseGaussian"])
+        """Whether the family's likelihood has a dispersion parameter to estimate."""
+        return not self._family_names.isdisjoint(["Gaussian", "Gamma", "InverseGaussian"])
 
     @ignore_float_errors
     def profiled(self, deviance: float) -> float:
-        """−2 ln L of a fit with this deviance, at the dispersion deviance/n."""
-        kept, scale = self.prior > 0, deviance / self.count
+        """−2 ln L of a fit with this deviance D, at the dispersion φ = D/n, as in R's AIC."""
+        scale = deviance / self.count
+        if scale == 0:
+            return -np.inf
+        kept = self.prior > 0
         y, freq_weights = self.y[kept], self.freq_weights[kept]
         saturated = self.family.loglike_obs(y, y, self.prior[kept] / freq_weights, scale)
-        return float(self.count - 2 * freq_weights @ saturated) if scale else -np.inf
+        # −2 ln L = D/φ − 2 ln L(saturated), and D/φ is n.
+        return float(self.count - 2 * freq_weights @ saturated)
 
     def drawn(self, rows: Array, counts: Array) -> Likelihood:
-        """These rows, each with so many observations. A single one is still left out whole."""
-        freq_weights, exposure = (
-            self.freq_weights[rows],
-            np.broadcast_to(self.log_exposure, len(self.y)),
-        )
+        """The likelihood of a resample, which holds each of `rows` as often as `counts` says.
+
+        Copies of a single observation count as one, so that cross-validation leaves them out
+        together.
+        """
+        freq_weights = self.freq_weights[rows]
+        exposure = np.broadcast_to(self.log_exposure, len(self.y))
         return Likelihood(
             self.y[rows],
             self.prior[rows] / freq_weights * counts,
@@ -114,11 +130,15 @@ class Likelihood(Stored, stored_as="Outcomes"):
 
     @ignore_float_errors
     def working(self, linear: Array) -> tuple[Array, Array]:
-        """Each row's weight in the expected information, and its score."""
+        """Each row's working weight w and score u.
+
+        With the prior weight a, the mean μ and the variance function V, w = a·(dμ/dη)²/V(μ) and
+        u = a·(dμ/dη)·(y − μ)/V(μ). The expected information is X'diag(w)X, and the score X'u.
+        """
         mean = self.mean(linear)
         slope = 1 / self.family.link.deriv(mean)
-        share = self.prior * slope / self.family.variance(mean)
-        return share * slope, share * (self.y - mean)
+        common = self.prior * slope / self.family.variance(mean)
+        return common * slope, common * (self.y - mean)
 
     def is_separated_by(self, linear: Array) -> bool:
         """Whether every row is on its own side: complete separation."""
@@ -126,9 +146,11 @@ class Likelihood(Stored, stored_as="Outcomes"):
 
     @ignore_float_errors
     def left_out(self, linear: Array, reach: Array, leverage: Array | None = None) -> Array:
-        """Each row's linear predictor without it, by one Newton step (Rad and Maleki 2020).
+        """Each row's linear predictor in the fit without it, by one Newton step.
 
-        `reach` is x'H⁻¹x, how far a unit of the row's score moves its own predictor.
+        This is the approximate leave-one-out of Rad and Maleki (2020): η − r·u/(1 − h). Here u is
+        the row's score, its `reach` r = x'H⁻¹x for the penalised Hessian H, and its `leverage`
+        h = w·r by default. Of a row that stands for several observations, one is left out.
         """
         weights, scores = self.working(linear)
         leverage = weights * reach if leverage is None else leverage
@@ -137,56 +159,75 @@ class Likelihood(Stored, stored_as="Outcomes"):
     def clusters_left_out(
         self, linear: Array, z: Array, clusters: Array, kept: Numbers = 1.0
     ) -> Array:
-        """The same step without each row's whole cluster; the Hessian in z is the identity.
+        """Each row's linear predictor in the fit without its cluster, by one Newton step.
 
-        `kept` filters the step. It is NaN where the other clusters cannot predict one.
+        `z` holds columns in which the Hessian is the identity. `kept` is the share of the step that
+        an estimator takes along each. The result is NaN where the other clusters cannot predict.
         """
         weights, scores = self.working(linear)
         roots = np.sqrt(weights)
         blocks = ClusterHatBlocks(z * roots[:, None], clusters)
-        change = blocks.hat(kept, blocks.solve(1.0, scores / nonzero(roots))) / nonzero(roots)
+        # The step is that of least squares on the whitened working regression.
+        deleted_residuals = blocks.solve(1.0, scores / nonzero(roots))
+        change = blocks.hat(kept, deleted_residuals) / nonzero(roots)
         return np.where(blocks.is_predictable, linear - change, np.nan)
 
     @property
     def count(self) -> float:
+        """The number of observations."""
         return float(self.freq_weights[self.prior > 0].sum())
 
     @ignore_float_errors
     def maximise(
         self, z: Array, penalty: Numbers, start: Array, tolerance: float = CONVERGED
     ) -> Maximum:
-        """The coefficients that minimise the deviance plus Σ penalty·c², by Fisher scoring."""
-        params, linear = start, z @ start
+        """Minimise deviance(zc) + Σ penalty·c² over c, by Fisher scoring with step halving."""
         penalty = np.broadcast_to(penalty, start.shape)
+        params = start
+        linear = z @ params
         value = self.deviance(linear) + penalty @ params**2
         for _ in range(MAX_STEPS):
             weights, scores = self.working(linear)
             information = weighted_gram(z, np.sqrt(weights))
             gradient = scores @ z - penalty * params
-            hessian = information + np.diag(penalty + EPS * information.diagonal().max(initial=0))
+            # Weights that have underflowed can make the information singular.
+            jitter = EPS * information.diagonal().max(initial=0)
+            hessian = information + np.diag(penalty + jitter)
             step = np.linalg.solve(hessian, gradient)
-            is_endless = not penalty.any() and self.is_separated_by(linear)
-            if is_endless or not step @ gradient > tolerance * value:
+            if not penalty.any() and self.is_separated_by(linear):
+                break  # there is no maximum
+            expected_gain = step @ gradient
+            if not expected_gain > tolerance * value:  # NaN stops too
                 break
-            # Weights are infinite at the edge of the range, so a row that lands there stays.
-            for _ in range(MAX_HALVINGS if self.can_overshoot else 0):
-                if not self.outside_range(self.mean(z @ (params + step / SHARE_OF_WAY))).any():
-                    break
-                step = step / 2
+
+            step = self._within_range(z, params, step)
             for _ in range(MAX_HALVINGS):
-                trial = z @ (params + step)
-                after = self.deviance(trial) + penalty @ (params + step) ** 2
-                if after <= value:
+                new_linear = z @ (params + step)
+                new_value = self.deviance(new_linear) + penalty @ (params + step) ** 2
+                if new_value <= value:
                     break
                 step = step / 2
             else:
                 break  # rounding leaves nothing to gain
-            params, linear, value = params + step, trial, after
+            params, linear, value = params + step, new_linear, new_value
         return Maximum(params, linear, information, hessian, value)
+
+    def _within_range(self, z: Array, params: Array, step: Array) -> Array:
+        """Halve a step until it ends well short of the edge of the mean's range.
+
+        Weights are infinite at the edge, so a row that landed there would stay.
+        """
+        if self.can_overshoot:
+            for _ in range(MAX_HALVINGS):
+                further = self.mean(z @ (params + step / SHARE_OF_WAY))
+                if not self.outside_range(further).any():
+                    break
+                step = step / 2
+        return step
 
 
 class Maximum(NamedTuple):
-    """A penalised likelihood's maximum; the information there, and that plus the penalty."""
+    """A penalised likelihood's maximum. The `hessian` H is the `information` plus the penalty."""
 
     params: Array
     linear: Array
@@ -195,14 +236,14 @@ class Maximum(NamedTuple):
     value: float  # the deviance plus the penalty
 
     def reach(self, z: Array) -> Array:
-        """z'H⁻¹z for each row."""
+        """z'H⁻¹z for each row z: how far a unit of its score moves its own linear predictor."""
         root = self.inverse_root
         return np.concatenate([sum_of_squares(z[rows] @ root) for rows in row_blocks(len(z))])
 
     @property
     def inverse_root(self) -> Array:
         """L with L'HL = I."""
-        values, vectors = np.linalg.eigh(
-            self.hessian / np.sqrt(np.outer(*[self.hessian.diagonal()] * 2))
-        )
-        return vectors / np.sqrt(np.maximum(values, EPS) * self.hessian.diagonal()[:, None])
+        # A unit diagonal keeps penalties of very different sizes from costing digits.
+        diagonal = self.hessian.diagonal()
+        values, vectors = np.linalg.eigh(self.hessian / np.sqrt(np.outer(diagonal, diagonal)))
+        return vectors / np.sqrt(np.maximum(values, EPS) * diagonal[:, None])

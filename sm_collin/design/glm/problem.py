@@ -1,4 +1,10 @@
-"""A fitted generalised linear model (GLM), and the fits of its submodels."""
+"""A fitted generalised linear model (GLM), and the fits of its submodels.
+
+At its maximum a GLM is a weighted least-squares fit, the *working* regression, so that the algebra
+of `Design` applies to it. A submodel has other weights, and must be fitted by iteration. That is
+done in an orthonormal basis, where collinearity costs no digits, and from a neighbouring model's
+fit, which saves most of the steps.
+"""
 
 from __future__ import annotations
 
@@ -15,32 +21,41 @@ from ...storage import Stored
 from ..covariance.sandwich import weighted_gram
 from ..covariance.whitening import Weights
 from ..design import Design
-from ..linalg import EPS, Array
+from ..linalg import EPS, Array, nonzero
 from ..regression import Regression
 from ..rows import Rows
-from .likelihood import Likelihood, Maximum
+from .likelihood import CONVERGED, Likelihood, Maximum
 from .separation import Separation, find_separation, is_separated
 
-# A generalised linear model as the features see it.
+# A search fits many submodels, and its criteria and shares need no more digits of the deviance.
+SEARCH_TOLERANCE = 1e-11
+# A warm start must stay in the mean's range when moved this much further from the mean response.
+EDGE_CLEARANCE = 0.01
 
 
 def working_rows(rows: Rows, likelihood: Likelihood, linear: Array) -> Rows | None:
-    """The least-squares problem of a Newton step from this predictor; None for infinite weights."""
+    """The weighted least-squares problem of a scoring step; None if a weight is not finite.
+
+    Its response is η + u/w, for the linear predictor η, the scores u and the working weights w.
+    """
     weights, scores = likelihood.working(linear)
     if not np.isfinite(weights).all():
         return None
-    # A row whose weight underflows is still a row.
-    weights = np.maximum(weights, (likelihood.prior > 0) * EPS * weights.max())
-    response = linear + scores / np.where(weights > 0, weights, 1)
+    # A row whose weight underflows must still count among the observations.
+    floor = np.where(likelihood.prior > 0, EPS * weights.max(), 0)
+    weights = np.maximum(weights, floor)
+    response = linear + scores / nonzero(weights)
     return replace(rows, y=response, whitener=Weights(len(weights), weights))
 
 
 def working_design(design: Design, rows: Rows, likelihood: Likelihood, linear: Array) -> Design:
-    """The design of the `working_rows`; as it was, if there are none."""
-    if (working := working_rows(rows, likelihood, linear)) is None:
+    """The design of the `working_rows`, or `design` itself if there are none."""
+    working = working_rows(rows, likelihood, linear)
+    if working is None:
         return design
-    factor = replace(working.factorize(lambda: design.names, design.response), nobs=design.nobs)
-    return replace(design, factor=factor)
+    factor = working.factorize(lambda: design.names, design.response)
+    # Under frequency weights the design counts observations, where the rows count only themselves.
+    return replace(design, factor=replace(factor, nobs=design.nobs))
 
 
 @dataclass(eq=False)
@@ -51,12 +66,15 @@ class GLMProblem(Stored, stored_as="Generalized"):
     ----------
     working : Regression
         The last weighted least-squares step, with the fit's covariance.
-    prior, rows
-        The design and the rows under the prior weights.
-    outcomes : Outcomes
+    prior : Design
+        The design under the prior weights: those that the user gave.
+    rows : Rows
+        The data, under the same weights.
+    likelihood : Likelihood
     params : ndarray
     dispersion : float
     fit_warning : str or None
+        Why `params` is not the maximum-likelihood estimate, if it is not.
     """
 
     working: Regression
@@ -70,6 +88,7 @@ class GLMProblem(Stored, stored_as="Generalized"):
     _renamed = (("outcomes", "likelihood"),)
 
     def require_maximum(self, purpose: str) -> None:
+        """Refuse a `purpose` that needs the maximum-likelihood estimate, if the fit is not that."""
         if self.fit_warning:
             raise ValueError(
                 f"{purpose} needs the maximum-likelihood estimate. {self.fit_warning} ridge() "
@@ -83,17 +102,22 @@ class GLMProblem(Stored, stored_as="Generalized"):
 
     @cached_property
     def separation(self) -> Separation | None:
+        """What separates the outcomes, if anything does."""
         if not self.fit_warning:
             return None
-        return find_separation(self.prior, self.rows, self.likelihood, self.linear, False)
+        return find_separation(self.prior, self.rows, self.likelihood, self.linear, converged=False)
 
     def is_separated(self, linear: Array, columns: list[int]) -> bool:
-        """Whether the fit of these columns has no maximum. If the full one has, all have."""
-        data = self.prior, self.rows, self.likelihood
-        return self.separation is not None and is_separated(*data, linear, columns)
+        """Whether the submodel of these columns, whose fit ended at `linear`, has no maximum."""
+        if self.separation is None:  # if the full model has a maximum, so has every submodel
+            return False
+        return is_separated(self.prior, self.rows, self.likelihood, linear, columns)
 
     def weighted_at(self, linear: Array, columns: list[int]) -> Design:
-        """All columns, weighted as in the fit of some. Under separation that means nothing."""
+        """The design of all columns under a submodel's working weights.
+
+        Under separation those weights mean nothing, and the prior ones take their place.
+        """
         if self.is_separated(linear, columns):
             return self.prior
         return working_design(self.prior, self.rows, self.likelihood, linear)
@@ -114,17 +138,29 @@ class GLMProblem(Stored, stored_as="Generalized"):
         """Columns that span the model's, and are orthonormal under the prior weights."""
         return self.rows.in_basis(self.prior)[0]
 
+    @cached_property
+    def _level(self) -> float:
+        """The constant linear predictor that gives about the mean response."""
+        family, weights = self.likelihood.family, self.likelihood.prior
+        mean = np.average(family.starting_mu(self.likelihood.y), weights=weights)
+        return family.link(mean) - np.average(self.likelihood.offset, weights=weights)
+
+    @cached_property
+    def _trivial_deviance(self) -> float:
+        """A deviance that every submodel can reach without fitting, and a warm start must beat."""
+        level = self._level if self.prior.has_constant else 0.0
+        return self.likelihood.deviance(np.full(len(self.likelihood.y), level))
+
     def start(self, z: Array) -> Array:
-        """Coefficients of such columns that give every row about the mean response."""
-        likelihood = self.likelihood
-        means = likelihood.family.starting_mu(likelihood.y)
-        level = likelihood.family.link(np.average(means, weights=likelihood.prior))
-        params = (
-            likelihood.prior * (level - np.average(likelihood.offset, weights=likelihood.prior)) @ z
-        )
-        for start in (params, likelihood.prior * self.linear @ z):
-            if np.isfinite(likelihood.deviance(z @ start)):
-                return start
+        """A cold start: coefficients of `z` that give every row about the mean response.
+
+        The columns `z` are orthonormal under the prior weights W, so z'Wη regresses η on them.
+        """
+        # Without an intercept, or with an offset, a constant level may leave the mean's range.
+        for linear in (self._level, self.linear):
+            params = (self.likelihood.prior * linear) @ z
+            if np.isfinite(self.likelihood.deviance(z @ params)):
+                return params
         raise DataError(
             "No coefficients were found that keep every mean within the family's range. Add an "
             "intercept, or take a link that cannot leave it, such as the logarithm."
@@ -132,8 +168,9 @@ class GLMProblem(Stored, stored_as="Generalized"):
 
     def span(self, columns: list[int]) -> Array:
         """Orthonormal coefficients of the `basis` that span these columns and the constant."""
-        span = self.prior.pad_for_constant(self.prior.basis_of(columns).q.T).T
-        return np.hstack([np.eye(len(span), int(self.prior.has_constant)), span])
+        slopes = self.prior.pad_for_constant(self.prior.basis_of(columns).q.T).T
+        constant = np.eye(len(slopes), int(self.prior.has_constant))
+        return np.hstack([constant, slopes])
 
     def with_response(self, linear: Array) -> Design:
         """The `prior` design, in which least squares gives this linear predictor's coefficients."""
@@ -141,55 +178,76 @@ class GLMProblem(Stored, stored_as="Generalized"):
         return replace(self.prior, factor=replace(factor, nobs=self.prior.nobs))
 
     def on(self, x: Array, likelihood: Likelihood, clusters: Array | None) -> GLMProblem:
-        """The same model, fitted to other rows. It keeps this fit's dispersion."""
+        """The same model fitted to other rows, as in a resample. It keeps this fit's dispersion."""
         rows = Rows(x, likelihood.y, pd.RangeIndex(len(x)), Weights(len(x), likelihood.prior))
-        prior = replace(self.prior, factor=rows.factorize(lambda: self.prior.names, None))
+        prior = rows.design_like(self.prior)
         prior.factor.nobs = round(likelihood.count)
         working = Regression(prior, None, self.working.encoder, clusters=clusters)
-        model = GLMProblem(
-            working, prior, rows, likelihood, self.params, self.dispersion, self.fit_warning
-        )
-        linear = model.refit(prior.slopes.tolist(), model.linear)[0].linear
+        # The new model holds this fit's coefficients at first, and starts from them.
+        model = replace(self, working=working, prior=prior, rows=rows, likelihood=likelihood)
+        maximum, _ = model.refit(prior.slopes.tolist(), model.linear)
+        linear = maximum.linear
+
         fitted = model.with_response(linear)
         model.params = fitted.shortest_root @ fitted.qty
-        model.separation = find_separation(prior, rows, likelihood, linear, True, is_named=False)
-        model.fit_warning = model.separation and "The outcomes are separated."
+        model.separation = find_separation(
+            prior, rows, likelihood, linear, converged=True, name_terms=False
+        )
+        model.fit_warning = "The outcomes are separated." if model.separation else None
         if model.separation is None:
             working.design = working_design(prior, rows, likelihood, linear)
         return model
 
     def refit(self, columns: list[int], near: Array | None = None) -> tuple[Maximum, Array]:
-        """The unpenalised fit of some columns and the constant, and the basis that it is in."""
+        """The unpenalised fit of some columns and the constant, and the basis that it is in.
+
+        `near` is the linear predictor of a similar model, from which to start.
+        """
         z = self.basis @ self.span(columns)
-        params = self.start(z)
-        if near is not None and not self.fit_warning:  # else it may be far out, where no step helps
-            warm = self.likelihood.prior * near @ z
+        return self._fit(z, near, CONVERGED), z
+
+    def _fit(self, z: Array, near: Array | None, tolerance: float) -> Maximum:
+        """Maximise the likelihood over orthonormal columns. Every submodel is fitted here."""
+        start = None if near is None else self._warm_start(z, near)
+        if start is None:
+            start = self.start(z)
+        return self.likelihood.maximise(z, 0.0, start, tolerance)
+
+    def _warm_start(self, z: Array, near: Array) -> Array | None:
+        """The regression of a linear predictor on `z`; None if a cold start is safer."""
+        if self.fit_warning:  # a separated fit is far out, where no step helps
+            return None
+        likelihood = self.likelihood
+        warm = (likelihood.prior * near) @ z
+        linear = z @ warm
+        if not likelihood.deviance(linear) < self._trivial_deviance:
+            return None
+        if likelihood.can_overshoot:
             # Steps hardly leave the edge of the mean's range, so a start there is no good.
-            is_inside = self.likelihood.deviance(z @ (warm + (warm - params) / 100)) < np.inf
-            if is_inside and self.likelihood.deviance(z @ warm) < self.likelihood.deviance(
-                z @ params
-            ):
-                params = warm
-        return self.likelihood.maximise(z, 0.0, params), z
+            beyond = linear + EDGE_CLEARANCE * (linear - self._level)
+            if likelihood.outside_range(likelihood.mean(beyond)).any():
+                return None
+        return warm
 
     @cached_property
     def null_deviance(self) -> float:
+        """The deviance with only the offset and, if the model has one, the constant."""
         if not self.prior.has_constant:
             return self.likelihood.deviance(np.zeros(len(self.likelihood.y)))
-        return self.likelihood.deviance(self.refit([])[0].linear)
+        maximum, _ = self.refit([])
+        return self.likelihood.deviance(maximum.linear)
 
     def explained(self, deviance: float) -> float:
         """The share of the null deviance that a fit removes: R², for a Gaussian model."""
         return 1 - deviance / (self.null_deviance or np.nan)
 
 
-# The fits of a GLM's submodels, each started from a neighbour's.
-
-CONVERGED = 1e-11  # of the deviance; criteria and shares need no more
-
-
 class Step(NamedTuple):
-    """One Newton step to another model. The `deviance` there would fall by about `slack` more."""
+    """Where one Newton step towards another submodel ends.
+
+    `deviance` is an upper bound on that submodel's. `slack` is the Newton decrement, about how much
+    further it would fall, and `rank` counts the submodel's coefficients.
+    """
 
     deviance: float
     slack: float
@@ -197,11 +255,17 @@ class Step(NamedTuple):
 
 
 class SubmodelFit:
-    """The fit of some columns and the constant.
+    """A submodel in a search: its fit, and cheap forecasts of its neighbours' fits.
+
+    The quadratic approximation of the log-likelihood at this fit is kept in the full model's
+    basis. Its maximum over any other columns then takes only algebra of size p.
 
     Attributes
     ----------
+    columns : list of int
+        The columns beside the constant.
     linear : ndarray
+        The linear predictor, without the offset.
     deviance : float
     rank : int
     """
@@ -209,41 +273,44 @@ class SubmodelFit:
     def __init__(
         self, model: GLMProblem, columns: Sequence[int], near: SubmodelFit | None = None
     ) -> None:
-        self.model, self.columns, likelihood = model, list(columns), model.likelihood
+        self.model = model
+        self.columns = list(columns)
         span = model.span(self.columns)
-        z, self.rank = model.basis @ span, span.shape[1]
-        start = None if near is None else near._solve(span, near._target)
-        # A separated fit is far out, where its quadratic approximation says nothing.
-        if (
-            start is None
-            or model.fit_warning
-            or not likelihood.deviance(z @ start) < model.null_deviance
-        ):
-            start = model.start(z)
-        found = likelihood.maximise(z, 0.0, start, CONVERGED)
-        self.linear, self._params = found.linear, span @ found.params
-        self.deviance = 0.0 if likelihood.is_separated_by(self.linear) else found.value
-
-    @cached_property
-    def _quadratic(self) -> tuple[Array, Array]:
-        """The information and the score here, in the full model's basis."""
-        basis, (weights, scores) = self.model.basis, self.model.likelihood.working(self.linear)
-        return weighted_gram(basis, np.sqrt(weights)), scores @ basis
-
-    @property
-    def _target(self) -> Array:
-        information, score = self._quadratic
-        return information @ self._params + score
-
-    def _solve(self, span: Array, gradient: Array) -> Array:
-        information = span.T @ self._quadratic[0] @ span
-        ridge = EPS * information.trace() * np.eye(len(information))
-        return np.linalg.solve(information + ridge, gradient @ span)
+        self.rank = span.shape[1]
+        forecast = None if near is None else near._newton_step(span)
+        maximum = model._fit(model.basis @ span, forecast, SEARCH_TOLERANCE)
+        self.linear = maximum.linear
+        self._params = span @ maximum.params
+        # Under complete separation the deviance tends to zero, wherever the iteration stopped.
+        self.deviance = 0.0 if model.likelihood.is_separated_by(self.linear) else maximum.value
 
     @ignore_float_errors
     def step_to(self, columns: list[int]) -> Step:
-        model, span = self.model, self.model.span(columns)
-        linear = model.basis @ (span @ self._solve(span, self._target))
-        score = model.likelihood.working(linear)[1] @ model.basis
+        """Take one Newton step from this fit towards that of other columns."""
+        model = self.model
+        span = model.span(columns)
+        linear = self._newton_step(span)
+        _, scores = model.likelihood.working(linear)
+        score = scores @ model.basis
+        # Near separation the quadratic approximation says nothing of what is left to gain.
         slack = np.inf if model.fit_warning else score @ span @ self._solve(span, score)
         return Step(model.likelihood.deviance(linear), float(slack), span.shape[1])
+
+    @cached_property
+    def _quadratic(self) -> tuple[Array, Array]:
+        """The information and the score at this fit, in the full model's basis."""
+        weights, scores = self.model.likelihood.working(self.linear)
+        return weighted_gram(self.model.basis, np.sqrt(weights)), scores @ self.model.basis
+
+    def _newton_step(self, span: Array) -> Array:
+        """The linear predictor that maximises the quadratic approximation within a span."""
+        information, score = self._quadratic
+        params = self._solve(span, information @ self._params + score)
+        return self.model.basis @ (span @ params)
+
+    def _solve(self, span: Array, gradient: Array) -> Array:
+        """(S'IS)⁻¹S'g, for the span S, the information I and a gradient g."""
+        information = span.T @ self._quadratic[0] @ span
+        # Weights that have underflowed can make the information singular.
+        ridge = EPS * information.trace() * np.eye(len(information))
+        return np.linalg.solve(information + ridge, gradient @ span)

@@ -33,18 +33,24 @@ VANISHED = 1e-9  # relative to the terms that were added up
 SEARCHED_CELLS = 1e6  # in all the programmes that try each term's removal: about a second
 
 
-def _separates(signed: Array) -> Array | None:
-    """Coefficients c, if there are any, that make `signed`·c non-negative and not all zero."""
+def _separating_coefficients(signed: Array) -> Array | None:
+    """Coefficients c, if there are any, that make Sc non-negative and not all zero.
+
+    S has each row multiplied by its side. Konis's (2007) programme maximises Σ Sc, here subject
+    to 0 ≤ Sc ≤ 1.
+    """
+    # The solver's tolerances are absolute, and repeated rows only repeat a constraint.
     scale = nonzero(np.abs(signed).max(axis=0, initial=0))
     signed = np.unique(signed / scale, axis=0)
     if not signed.any():
         return None
     within = optimize.LinearConstraint(signed, 0, 1)
+    # Without integer variables `milp` solves a linear programme, and takes two-sided constraints.
     found = optimize.milp(-signed.sum(axis=0), constraints=within, bounds=(-np.inf, np.inf))
     return found.x / scale if found.success and -found.fun > LEAST_SUM else None
 
 
-def _splits(values: Array, sides: Array) -> bool:
+def _threshold_separates(values: Array, sides: Array) -> bool:
     """Whether a threshold on one column separates the outcomes."""
     below, above = values[sides <= 0], values[sides >= 0]
     if not (below.size and above.size and np.ptp(values)):
@@ -53,7 +59,10 @@ def _splits(values: Array, sides: Array) -> bool:
 
 
 class Separation(NamedTuple):
-    """The terms that separate the outcomes, each `alone` or together; none if y is constant."""
+    """The terms that separate the outcomes, each `alone` or together.
+
+    There are none if the response is constant, or if they were not looked for.
+    """
 
     terms: list[Hashable]
     alone: bool
@@ -78,16 +87,18 @@ def find_separation(
     likelihood: Likelihood,
     linear: Array,
     converged: bool,
-    is_named: bool = True,
+    name_terms: bool = True,
 ) -> Separation | None:
     """What separates the outcomes, if anything does, given where a fit ended.
 
-    To find the terms takes further searches, which are spared unless it `is_named`.
+    To find the terms takes further searches, which are made only if `name_terms` is set.
     """
-    search = _Search(design, rows, likelihood, linear, converged)
-    if (direction := search.direction(np.arange(design.n_columns))) is None:
+    search = _SeparationSearch(design, rows, likelihood, linear, converged)
+    direction = search.direction(np.arange(design.n_columns))
+    if direction is None:
         return None
-    if not is_named or len(set(likelihood.sides[search.counted])) == 1:
+    has_one_outcome = np.ptp(likelihood.sides[search.counted]) == 0
+    if not name_terms or has_one_outcome:
         return Separation([], False)
     alone = search.single_terms()
     return Separation(alone or search.terms_in(direction), bool(alone))
@@ -100,50 +111,71 @@ def is_separated(
     if likelihood.is_separated_by(linear):
         return True
     chosen = np.union1d(design.constant_columns, columns).astype(int)
-    return _Search(design, rows, likelihood, linear, True).direction(chosen) is not None
+    search = _SeparationSearch(design, rows, likelihood, linear, converged=True)
+    return search.direction(chosen) is not None
 
 
-class _Search:
-    """Looks among the rows that a fit has left at the boundary. The weights are the prior ones."""
+class _SeparationSearch:
+    """A search for separating directions among the rows that a fit has left at the boundary.
+
+    Attributes
+    ----------
+    counted, extreme : ndarray of bool
+        The rows of positive prior weight, and those of them that may be separated.
+    ordinary : Design or None
+        The design of the other counted rows, on which a separating direction must vanish.
+    complete : ndarray or None
+        The fit's linear predictor, if it separates all rows.
+    """
 
     def __init__(
         self, design: Design, rows: Rows, likelihood: Likelihood, linear: Array, converged: bool
     ) -> None:
-        self.design, self.rows, self.sides = design, rows, (sides := likelihood.sides)
+        self.design = design
+        self.rows = rows
+        self.sides = likelihood.sides
         self.counted = likelihood.prior > 0
         self.complete = linear if likelihood.is_separated_by(linear) else None
+
+        # Negated, so that a mean that has overflowed to NaN counts as extreme.
         extreme = ~(np.abs(likelihood.y - likelihood.mean(linear)) > EXTREME)
         if self.complete is not None or (not converged and rows.x.size <= SMALL_DESIGN):
             extreme[:] = True
-        self.extreme = extreme & self.counted & (sides != 0)
-        self.others = None
-        if self.extreme.any() and (ordinary := self.counted & ~self.extreme).any():
-            rest = replace(rows, whitener=Weights(len(sides), 1.0 * ordinary))
-            self.others = replace(design, factor=rest.factorize(lambda: design.names, None))
+        self.extreme = extreme & self.counted & (self.sides != 0)
+
+        self.ordinary = None
+        is_ordinary = self.counted & ~self.extreme
+        if self.extreme.any() and is_ordinary.any():
+            weights = Weights(len(is_ordinary), is_ordinary.astype(float))
+            self.ordinary = replace(rows, whitener=weights).design_like(design)
 
     def direction(self, columns: Array) -> Array | None:
         """Coefficients of these columns that separate the outcomes, if any do."""
         if not self.extreme.any():
             return None
         if self.complete is not None and len(columns) == self.design.n_columns:
-            fitted = replace(self.rows, y=self.complete).factorize(lambda: self.design.names, None)
-            return self.design.inverse_root @ replace(self.design, factor=fitted).qty
+            # The fit itself is such a direction: recover its coefficients.
+            fitted = replace(self.rows, y=self.complete).design_like(self.design)
+            return self.design.inverse_root @ fitted.qty
+        # The candidates are the directions that leave the ordinary rows' predictions alone.
         free = np.eye(len(columns))
-        if self.others is not None:
-            free = self.others.select(columns).null_vectors
+        if self.ordinary is not None:
+            free = self.ordinary.select(columns).null_vectors
         x = self.rows.x[np.ix_(self.extreme, columns)]
         along = x @ free
+        # The programme rescales its columns, and would take rounding error for a direction.
         along[np.abs(along) < VANISHED * (np.abs(x) @ np.abs(free))] = 0
-        found = _separates(along * self.sides[self.extreme, None])
+        found = _separating_coefficients(along * self.sides[self.extreme, None])
         return None if found is None else free @ found
 
     def single_terms(self) -> list[Hashable]:
         """The terms that separate the outcomes with no help but the constant's."""
-        design, found = self.design, []
+        design = self.design
+        found = []
         for term in design.slope_terms:
             if len(term.columns) == 1 and design.has_constant:
                 values = self.rows.x[self.counted, term.columns[0]]
-                separates = _splits(values, self.sides[self.counted])
+                separates = _threshold_separates(values, self.sides[self.counted])
             else:
                 columns = np.union1d(design.constant_columns, term.columns)
                 separates = self.direction(columns) is not None
@@ -157,9 +189,10 @@ class _Search:
         sizes = np.abs(direction) * column_norms(design.centered_xy[:, :-1])
         parts = {term: sizes[list(term.columns)].max() for term in design.slope_terms}
         used = [term for term, size in parts.items() if size > VANISHED * sizes.max()]
-        is_small = self.extreme.sum() * design.n_columns * len(used) <= SEARCHED_CELLS
-        for term in sorted(used, key=parts.__getitem__) if is_small else ():
-            rest = [column for other in used if other is not term for column in other.columns]
-            if rest and self.direction(np.union1d(design.constant_columns, rest)) is not None:
-                used.remove(term)
+        if self.extreme.sum() * design.n_columns * len(used) <= SEARCHED_CELLS:
+            # Drop each term, the least involved first, if the others separate without it.
+            for term in sorted(used, key=parts.__getitem__):
+                rest = [column for other in used if other is not term for column in other.columns]
+                if rest and self.direction(np.union1d(design.constant_columns, rest)) is not None:
+                    used.remove(term)
         return [term.name for term in used]
