@@ -1,4 +1,8 @@
-"""Rank: which columns depend exactly on earlier ones, and a basis of the others."""
+"""Numerical rank: which columns depend exactly on earlier ones, and a basis of the others.
+
+There is no global tolerance. Each column comes with its `noise`, the length by which rounding may
+have moved it, and a dependency is exact if the noise of its members can explain its residual.
+"""
 
 from __future__ import annotations
 
@@ -15,18 +19,20 @@ from .linalg import (
     log_gram_determinant,
     nonzero,
     qr_triangle,
+    residualize,
     sum_of_squares,
 )
 
-# Without its bystanders a dependency's residual may grow, but should stay of rounding's order.
+# Refitted on its true members alone, a dependency's residual may be this many times its noise.
 REFIT_SLACK = 10
-# A column's share in a tie is rounding below the first, and beyond doubt above the second.
-CANCELLED, PLAIN_SHARE = 1e-11, 1e-5
-MAX_TIES = 30  # to eliminate more takes as long as to find them afresh
+# A column's relative weight in a dependency is rounding below the first, and sure above the second.
+ROUNDING_WEIGHT = 1e-11
+SURE_WEIGHT = 1e-5
+MAX_TIES = 30  # to eliminate more dependencies takes as long as to find them afresh
 
 
 class Basis:
-    """The columns of a matrix, taken from left to right as R's `lm` takes them.
+    """An orthonormal basis of a matrix M, whose columns are taken in order, as by R's `lm`.
 
     A column is dependent if its distance from the earlier ones is no more than rounding could
     explain: its own `noise` plus theirs, each weighted by its coefficient. Noise scales with
@@ -35,6 +41,7 @@ class Basis:
     Attributes
     ----------
     kept, dependent : ndarray of int
+        The positions of the independent columns, and of the others.
     q, r, inverse : ndarray
         QR decomposition of the kept columns, and R⁻¹.
     """
@@ -47,38 +54,48 @@ class Basis:
         self.matrix, self.noise = matrix, noise
         max_rank = min(max_rank, len(matrix))
         self.kept = np.flatnonzero(column_norms(matrix) > noise) if guess is None else guess
-        n_sound = 0 if len(self.kept) > max_rank else self._decompose()
-        if n_sound < len(self.kept) or len(self.kept) > max_rank:
-            self.kept = self._sifted(n_sound, max_rank)
+        # Most designs have full rank, which one QR decomposition confirms.
+        is_too_wide = len(self.kept) > max_rank
+        n_independent = 0 if is_too_wide else self._decompose()
+        if n_independent < len(self.kept):
+            self.kept = self._gram_schmidt(n_independent, max_rank)
             self._decompose()
         self.dependent = np.delete(np.arange(len(noise)), self.kept)
 
     def _decompose(self) -> int:
         """Decompose the kept columns, and count those before the first that is dependent."""
         q, r = np.linalg.qr(self.matrix[:, self.kept])
-        count = int(np.argmin(np.append(np.diag(r) != 0, False)))
+        count = _count_leading(np.diag(r) != 0)  # only so much of R can be inverted
         # Fixed signs make what is stored in this basis hold on any machine.
         signs = np.sign(np.diag(r))
         self.q, self.r = q * signs, r * signs[:, None]
         self.inverse = invert_triangle(self.r[:count, :count])
         # Column j of R⁻¹ is the regression of column j on the earlier ones, over its residual.
-        is_sound = self.noise[self.kept[:count]] @ np.abs(self.inverse) < 1
-        return int(np.argmin(np.append(is_sound, False)))
+        noise_over_residual = self.noise[self.kept[:count]] @ np.abs(self.inverse)
+        return _count_leading(noise_over_residual < 1)
 
-    def _sifted(self, n_sound: int, max_rank: int) -> Array:
-        """Gram–Schmidt, twice over, from the sound columns on. It passes by the dependent."""
-        directions, inverse = np.zeros((max_rank, len(self.matrix))), np.zeros((max_rank, max_rank))
-        kept: list[int] = self.kept[:n_sound].tolist()
+    def _gram_schmidt(self, n_known: int, max_rank: int) -> Array:
+        """Find the independent columns one by one, given that the first `n_known` kept ones are.
+
+        Unlike Householder's QR, Gram–Schmidt can skip a dependent column, whose residual would
+        add a direction that is only rounding error.
+        """
+        directions = np.zeros((max_rank, len(self.matrix)))  # Q'
+        inverse = np.zeros((max_rank, max_rank))  # R⁻¹
+        kept: list[int] = self.kept[:n_known].tolist()
         if kept:
-            directions[:n_sound] = self.q[:, :n_sound].T
-            inverse[:n_sound, :n_sound] = self.inverse[:n_sound, :n_sound]
-        for column in range(kept[-1] + 1 if kept else 0, len(self.noise)):
-            if (rank := len(kept)) == max_rank:
+            directions[:n_known] = self.q[:, :n_known].T
+            inverse[:n_known, :n_known] = self.inverse[:n_known, :n_known]
+        first = kept[-1] + 1 if kept else 0
+        for column in range(first, len(self.noise)):
+            rank = len(kept)
+            if rank == max_rank:
                 break
-            earlier, target = directions[:rank], self.matrix[:, column]
+            earlier = directions[:rank]
+            target = self.matrix[:, column]
             projection = earlier @ target
             residual = target - projection @ earlier
-            residual -= (earlier @ residual) @ earlier
+            residual -= (earlier @ residual) @ earlier  # a second pass restores orthogonality
             distance = np.linalg.norm(residual)
             coefficients = inverse[:rank, :rank] @ projection
             if distance > self.noise[column] + self.noise[kept] @ np.abs(coefficients):
@@ -93,7 +110,7 @@ class Basis:
 
     @cached_property
     def null_vectors(self) -> Array:
-        """A column v with Mv = 0 for each dependent column, exactly zero for bystanders.
+        """A column v with Mv = 0 for each dependent column, exactly zero outside its dependency.
 
         Regressing a dependent column on the earlier ones gives every one of them a coefficient,
         most of them rounding error. Those within what the noise could cause are set to zero, if
@@ -102,46 +119,49 @@ class Basis:
         vectors = np.zeros((len(self.noise), len(self.dependent)))
         if not vectors.size:
             return vectors
+        # Entry (i, k): how far a unit of noise can move coefficient i in a regression on the first
+        # k + 1 kept columns.
         sensitivity = np.sqrt(np.cumsum(self.inverse**2, axis=1))
         for vector, column in zip(vectors.T, self.dependent, strict=True):
             vector[column] = 1
             target = self.matrix[:, column]
             count = np.searchsorted(self.kept, column)
             if count == 0 or np.linalg.norm(target) <= self.noise[column]:
-                continue
+                continue  # a column of zeros is a dependency by itself
             earlier = self.kept[:count]
             vector[earlier] = -self.inverse[:count, :count] @ (target @ self.q[:, :count])
             slack = self.noise @ np.abs(vector)
             needed = earlier[np.abs(vector[earlier]) > slack * sensitivity[:count, count - 1]]
             if 0 < len(needed) < count:
                 q, r = np.linalg.qr(self.matrix[:, needed])
-                if np.linalg.norm(target - q @ (target @ q)) <= REFIT_SLACK * slack:
+                if np.linalg.norm(residualize(target, q)) <= REFIT_SLACK * slack:
                     vector[earlier] = 0
                     vector[needed] = -invert_triangle(r) @ (target @ q)
         return vectors
 
     def independent(self, columns: Array) -> Array | None:
-        """The places of those that would be kept in this order; None unless the ties are plain.
+        """The positions within `columns` of those that a basis of them, in this order, would keep.
 
-        A tie among them falls on its last member. Elimination from the right finds each, once the
-        absent columns have used up the ties that they are in.
+        This spares a new decomposition, by Gaussian elimination on the known dependencies. Each
+        makes its last member dependent. The absent columns are put last, so that they use up the
+        dependencies that they are in. The result is None if that would be slow or doubtful.
         """
-        is_plain = np.unique(columns).size == len(columns) and len(self.dependent) <= MAX_TIES
-        if not is_plain:
+        has_repeats = np.unique(columns).size < len(columns)
+        if has_repeats or len(self.dependent) > MAX_TIES:
             return None
         absent = np.delete(np.arange(len(self.noise)), columns)
         order = np.concatenate([columns, absent])
-        ties = (self.null_vectors * nonzero(column_norms(self.matrix))[:, None])[order].T
+        # A row for each dependency, with weights on columns of unit length so that they compare.
+        weights = (self.null_vectors * nonzero(column_norms(self.matrix))[:, None])[order].T
         is_kept = np.ones(len(order), dtype=bool)
-        while len(ties):
-            ties = ties / np.abs(ties).max(axis=1, keepdims=True)
-            last = np.flatnonzero(np.abs(ties).max(axis=0) > CANCELLED)[-1]
-            pivot = np.argmax(np.abs(ties[:, last]))
-            if abs(ties[pivot, last]) < PLAIN_SHARE:
+        while len(weights):
+            weights = weights / np.abs(weights).max(axis=1, keepdims=True)
+            last = np.flatnonzero(np.abs(weights).max(axis=0) > ROUNDING_WEIGHT)[-1]
+            pivot = np.argmax(np.abs(weights[:, last]))
+            if abs(weights[pivot, last]) < SURE_WEIGHT:
                 return None
-            ties = np.delete(
-                ties - np.outer(ties[:, last] / ties[pivot, last], ties[pivot]), pivot, 0
-            )
+            multiples = weights[:, last] / weights[pivot, last]
+            weights = np.delete(weights - np.outer(multiples, weights[pivot]), pivot, axis=0)
             is_kept[last] = False
         return np.flatnonzero(is_kept[: len(columns)])
 
@@ -152,7 +172,7 @@ class Basis:
 
     @cached_property
     def coordinates(self) -> Array:
-        """Every column in the orthonormal basis `q`, the dependent ones freed of rounding."""
+        """Q'M. Dependent columns are rebuilt from the kept ones, which removes their rounding."""
         coordinates = np.empty((self.rank, len(self.noise)))
         coordinates[:, self.kept] = self.r
         coordinates[:, self.dependent] = -self.r @ self.null_vectors[self.kept]
@@ -167,12 +187,15 @@ class Basis:
 
     @cached_property
     def vif(self) -> Array:
-        """Each column's squared length over its squared distance from the others."""
+        """Each column's VIF: its squared length over its squared distance from the others."""
         vif = np.maximum(sum_of_squares(self.matrix.T) * sum_of_squares(self.inverse_root), 1)
         return np.where(self.is_inestimable, np.inf, vif)
 
     def log_gvif(self, columns: Sequence[int]) -> float:
-        """ln of Fox and Monette's generalised VIF of a group of columns."""
+        """The logarithm of the generalised VIF of a group of columns (Fox and Monette 1992).
+
+        With A = M'M and the group g, GVIF = det(A_gg)·det((A⁻¹)_gg).
+        """
         group = list(columns)
         if len(group) == 1 or self.is_inestimable[group].any():
             return float(np.log(self.vif[group].max()))
@@ -180,7 +203,10 @@ class Basis:
         return max(0.0, alone + log_gram_determinant(self.inverse_root[group].T))
 
     def worst_vif(self, columns: Sequence[int]) -> float:
-        """Of the most inflated combination: 1/(1 − r²), with r the first canonical correlation."""
+        """The largest VIF of any combination of a group of columns.
+
+        It is 1/(1 − r²), for the first canonical correlation r of the group with the other columns.
+        """
         group = list(columns)
         if len(group) == 1 or self.is_inestimable[group].any():
             return float(self.vif[group].max())
@@ -192,3 +218,8 @@ class Basis:
         if len(columns) == 1:
             return float(self.vif[columns[0]])
         return float(np.exp(self.log_gvif(columns) / len(columns)))
+
+
+def _count_leading(holds: Array) -> int:
+    """How many entries come before the first that is False."""
+    return int(np.argmin(np.append(holds, False)))

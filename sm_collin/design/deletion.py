@@ -1,4 +1,8 @@
-"""What leaving out one row, or one cluster, does to a least-squares fit."""
+"""What leaving out one row, or one cluster, does to a least-squares fit.
+
+Nothing is refitted. With the residual e and the leverage h, a row's error of prediction from the
+others is e/(1 − h), and the RSS without it is RSS − e²/(1 − h) (Belsley, Kuh and Welsch 1980).
+"""
 
 from __future__ import annotations
 
@@ -10,12 +14,12 @@ from ..errors import ignore_float_errors
 from .covariance.sandwich import LEVERAGE_TOLERANCE
 from .covariance.whitening import Whitener
 from .design import Design
-from .linalg import Array, Numbers, sum_of_squares
-
-# What deleting one row does to a least-squares fit, for every row at once.
+from .linalg import Array, Numbers, residualize, sum_of_squares
 
 # A difference this much smaller than its terms is computed again without subtracting.
 DELICATE = 1e-5
+BASIS_ROUNDING = 1e-13  # the least error that is assumed of a unit vector projected off Q
+JITTER = 1e-14  # keeps the system of a cluster that cannot be predicted from being singular
 
 
 class Deletion:
@@ -34,9 +38,10 @@ class Deletion:
     ----------
     q, residuals : ndarray
         A row for each thing deleted.
-    leverage, room : ndarray
+    leverage, one_minus_h : ndarray
         h and 1 − h. The latter is exactly 0 for a row that the fit must pass through.
     rss_without : ndarray
+        The residual sum of squares of the fit without each row.
     """
 
     @ignore_float_errors
@@ -54,29 +59,35 @@ class Deletion:
         self.one_minus_h = 1 - self.leverage
         self.rss_without = rss - self.residuals**2 / self.one_minus_h
 
-        delicate = np.flatnonzero(
-            (self.one_minus_h < DELICATE) | (self.rss_without < DELICATE * rss)
-        )
-        if df_resid == 0:
-            self.one_minus_h[delicate], self.rss_without[delicate] = 0, 0
-            delicate = delicate[:0]
-        doubt = np.max(
-            design.basis.noise[design.basis.kept] @ abs(design.basis.inverse), initial=1e-13
-        )
-        batch = max(q.shape[1], 1)
-        for rows in (delicate[start : start + batch] for start in range(0, len(delicate), batch)):
-            outside = whitener.indicators(rows)
-            for _ in range(2):
-                outside -= q @ (q.T @ outside)
-            outside[:, sum_of_squares(outside.T) <= doubt**2] = 0
-            self.one_minus_h[rows], self.residuals[rows] = (
-                sum_of_squares(outside.T),
-                residuals @ outside,
-            )
-            jumps = np.nan_to_num(self.residuals[rows] / self.one_minus_h[rows])
-            self.rss_without[rows] = sum_of_squares((residuals[:, None] - outside * jumps).T)
+        is_delicate = (self.one_minus_h < DELICATE) | (self.rss_without < DELICATE * rss)
+        if df_resid == 0:  # the fit passes through every row
+            self.one_minus_h[is_delicate] = 0
+            self.rss_without[is_delicate] = 0
+        else:
+            self._recompute(np.flatnonzero(is_delicate), q, residuals, design, whitener)
         self.leverage[self.one_minus_h == 0] = 1
         self.rss_without[self.rss_without <= design.rss_noise] = 0
+
+    def _recompute(
+        self, delicate: Array, q: Array, residuals: Array, design: Design, whitener: Whitener
+    ) -> None:
+        """Compute 1 − h and the RSS without each delicate row as sums of squares.
+
+        To delete a row is to add its indicator to the model. If d is that indicator residualised
+        on Q, then 1 − h = d'd, and the new residuals are e − d·(d'e)/(d'd).
+        """
+        basis = design.basis
+        noise = np.max(basis.noise[basis.kept] @ abs(basis.inverse), initial=BASIS_ROUNDING)
+        batch = max(q.shape[1], 1)  # so that the indicators take no more memory than Q
+        for start in range(0, len(delicate), batch):
+            rows = delicate[start : start + batch]
+            # The second pass takes out the first one's rounding.
+            d = residualize(residualize(whitener.indicators(rows), q), q)
+            d[:, sum_of_squares(d.T) <= noise**2] = 0
+            self.one_minus_h[rows] = sum_of_squares(d.T)
+            self.residuals[rows] = residuals @ d
+            coefficients = np.nan_to_num(self.residuals[rows] / self.one_minus_h[rows])
+            self.rss_without[rows] = sum_of_squares((residuals[:, None] - d * coefficients).T)
 
     @property
     @ignore_float_errors
@@ -86,17 +97,14 @@ class Deletion:
 
     @property
     def press(self) -> float:
+        """The sum of squared errors of predicting each row from the others."""
         return float(sum_of_squares(self.deleted_residuals))
-
-
-# Leaving out whole clusters, for all of them at once.
-
-JITTER = 1e-14  # keeps the system of a cluster that cannot be predicted from being singular
 
 
 def members_by_size(clusters: Array) -> list[Array]:
     """For each size that clusters have, a matrix with each such cluster's rows."""
-    order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
+    order = np.argsort(clusters, kind="stable")
+    sizes = np.bincount(clusters)
     starts = np.cumsum(sizes) - sizes
     return [order[starts[sizes == size, None] + np.arange(size)] for size in set(sizes) - {0}]
 
@@ -109,6 +117,7 @@ class ClusterHatBlocks:
     """
 
     def __init__(self, q: Array, clusters: Array) -> None:
+        # Clusters of one size are stacked, so that NumPy solves their systems in one call.
         self._members = members_by_size(clusters)
         self._stacks = [q.take(members, axis=0) for members in self._members]
         # For more rows than columns, Woodbury's identity leaves a system of the smaller size.
@@ -130,9 +139,10 @@ class ClusterHatBlocks:
         for members, z, gram in zip(self._members, self._stacks, self._grams, strict=True):
             own = values[members][..., None]
             if gram is None:
-                own = _solve(z * weights @ z.swapaxes(1, 2), own)
+                own = _solve_identity_minus(z * weights @ z.swapaxes(1, 2), own)
             else:
-                totals = _solve(gram * weights, z.swapaxes(1, 2) @ own)
+                totals = _solve_identity_minus(gram * weights, z.swapaxes(1, 2) @ own)
+                # (I − ZWZ')⁻¹ = I + ZW(I − Z'ZW)⁻¹Z'
                 own = own + z @ (np.reshape(weights, (-1, 1)) * totals)
             result[members] = own[..., 0]
         return result
@@ -142,11 +152,13 @@ class ClusterHatBlocks:
         """For each row, whether least squares on the other clusters can predict its cluster."""
         result = np.ones(sum(members.size for members in self._members), dtype=bool)
         for members, z in zip(self._members, self._stacks, strict=True):
+            # That fails if H_gg has an eigenvalue of 1. The trace bounds the eigenvalues, which
+            # spares most clusters the SVD.
             doubtful = np.flatnonzero(sum_of_squares(z).sum(axis=1) > 1 - LEVERAGE_TOLERANCE)
             largest = np.linalg.svd(z[doubtful], compute_uv=False)[:, 0] ** 2
             result[members[doubtful[largest > 1 - LEVERAGE_TOLERANCE]]] = False
         return result
 
 
-def _solve(hat: Array, values: Array) -> Array:
+def _solve_identity_minus(hat: Array, values: Array) -> Array:
     return np.linalg.solve((1 + JITTER) * np.eye(hat.shape[1]) - hat, values)

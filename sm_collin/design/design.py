@@ -1,4 +1,10 @@
-"""A factor with the names of its columns: everything else is algebra of size p."""
+"""The design of a regression: its triangular factor, with the names of its columns and its terms.
+
+Means, the rank, the constant and the least-squares fit all follow from the factor by algebra of
+size p. Q is an orthonormal basis of the whitened columns, starting with the constant if there is
+one. In that basis the fit is Q'y (`qty`), whose covariance is σ²I, and `inverse_root` maps it to
+the coefficients.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +20,13 @@ from ..errors import TooLargeError
 from ..storage import Stored
 from .basis import Basis
 from .factor import Factor
-from .linalg import EPS, Array, column_norms, nonzero, sum_of_squares
+from .linalg import EPS, Array, column_norms, nonzero, residualize, sum_of_squares
 from .terms.hierarchy import is_built_on
 from .terms.terms import Levels, Term
 
 MAX_COLUMNS = 5000
 UNKNOWN_NOBS = 10**9  # stands for the rows behind a matrix, where their number is not known
-ALIKE = 0.9  # the correlation of neighbouring channels
+NEIGHBOUR_CORRELATION = 0.9  # above this, columns look like the channels of a spectrum
 # A difference this much smaller than what was subtracted is an exact zero, but for rounding.
 CANCELLED = 1e-9
 # A derived column has been rounded a few times, each time relative to its raw size.
@@ -45,6 +51,16 @@ class Design(Stored):
 
     Whether there is a constant is read from the numbers: it may be one column, the sum of
     several (`0 + C(g)`), or absent. To centre is to project the whitened constant out.
+
+    Attributes
+    ----------
+    factor : Factor
+    names, terms, response
+        The columns' names, their grouping into terms, and the name of y.
+    n_dropped : int
+        Rows that were dropped for missing values.
+    notes : tuple of str
+        What a report should say about how the design was read.
     """
 
     factor: Factor
@@ -57,15 +73,15 @@ class Design(Stored):
     # Why only centred quantities are defined, as for a design that comes from a covariance
     centred_only: str = ""
     prior_noise: Array | float = 0.0  # rounding that the columns brought with them
-    absorbed: Array | None = None  # the share of each column's variance that such effects took
+    absorbed: Array | None = None  # the share of each column's variance that fixed effects took
     parts: Mapping[str, Design] | None = None  # of a model with several equations
-    df_absorbed: int = 0  # degrees of freedom that went on effects outside X
+    df_absorbed: int = 0  # degrees of freedom that went on fixed effects outside X
     levels: Mapping[Hashable, Levels] | None = None  # by the name of a factor's main effect
     left_out: Mapping[Hashable, str] | None = None  # a table's unusable columns, and why
     pivot: int | None = None  # the column that `explicit` replaces, if not the constant's first
     is_from_matrix: bool = False  # of correlations or covariances
-    unprojected: Design | None = None  # under instruments, the regressors themselves
-    endogenous: tuple[Hashable, ...] = ()
+    unprojected: Design | None = None  # under instruments, the predictors themselves
+    endogenous: tuple[Hashable, ...] = ()  # the columns that are not among the instruments
 
     @property
     def nobs(self) -> int:
@@ -85,10 +101,12 @@ class Design(Stored):
         if self.nobs == UNKNOWN_NOBS:
             return f"an unknown number of rows, {self.errors}"
         dropped = f" ({self.n_dropped:,} more dropped for missing values)" if self.n_dropped else ""
-        return pluralize(self.nobs, "row") + dropped + (f", {self.errors}" if self.errors else "")
+        errors = f", {self.errors}" if self.errors else ""
+        return pluralize(self.nobs, "row") + dropped + errors
 
     @property
     def is_weighted(self) -> bool:
+        """Whether the errors' covariance V is other than the identity."""
         return not np.isclose(self.constant_length**2, self.nobs) or self.factor.log_det != 0
 
     # Moments. Arrays whose names end in _xy have y as their last entry.
@@ -111,11 +129,14 @@ class Design(Stored):
 
     @cached_property
     def centered_xy(self) -> Array:
+        """A matrix with the same cross-products as the centred [X y]."""
         # QR leaves data in the top row if the first column is zero.
-        return self.factor.root[1 if self.constant_length else 0 :, 1:]
+        first_row = 1 if self.constant_length else 0
+        return self.factor.root[first_row:, 1:]
 
     @cached_property
     def uncentered_xy(self) -> Array:
+        """A matrix with the same cross-products as [X y]."""
         return np.vstack([self.constant_length * self.means_xy, self.centered_xy])
 
     @cached_property
@@ -146,7 +167,7 @@ class Design(Stored):
 
     @property
     def deviations(self) -> Array:
-        """The same with the total weight for divisor, so that the weights' units do not matter."""
+        """Standard deviations with the total weight for divisor, whatever the weights' units."""
         return self.spreads / (self.constant_length or 1)
 
     # The constant and the rank
@@ -171,6 +192,7 @@ class Design(Stored):
         basis = self._centered_basis
         vectors = basis.null_vectors
         levels = self.means @ vectors
+        # Only the members of a dependency take part in its regression.
         members_means = (vectors != 0).T * self.means
         leverage = sum_of_squares(self.constant_length * members_means @ basis.inverse_root)
         doubt = basis.noise @ np.abs(vectors) * np.sqrt(1 + leverage)
@@ -183,8 +205,8 @@ class Design(Stored):
         # Any n columns span the constant, which does not give the model one.
         found = np.flatnonzero((self._levels != 0) & (sizes < max(self.nobs, 2)))
         # Prefer a column of ones, then another constant column, then a sum; of equals, the first.
-        preference = [(sizes[i] > 1, sizes[i] == 1 and self._levels[i] != 1, i) for i in found]
-        return int(min(preference)[-1]) if preference else None
+        preference = {i: (sizes[i] > 1, sizes[i] == 1 and self._levels[i] != 1) for i in found}
+        return int(min(found, key=preference.__getitem__)) if found.size else None
 
     @property
     def has_constant(self) -> bool:
@@ -251,6 +273,8 @@ class Design(Stored):
         """A column v with Xv = 0 for each aliased column."""
         if (which := self._constant_dependency) is None:
             return self.basis.null_vectors
+        # A dependency among the centred columns adds up to a level. Taking that multiple of the
+        # constant off it leaves a dependency among the raw columns.
         constants = np.outer(self.constant, self._levels)
         vectors = self.basis.null_vectors - constants
         vectors[np.abs(vectors) < CANCELLED * np.abs(constants)] = 0
@@ -280,6 +304,7 @@ class Design(Stored):
         root = self.basis.inverse_root
         if not self.has_constant:
             return root
+        # The basis is of the centred columns, so the constant takes up their means.
         slopes = root - np.outer(self.constant, self.means @ root)
         return np.column_stack([self.constant / self.constant_length, slopes])
 
@@ -289,7 +314,7 @@ class Design(Stored):
         if not self.aliased.size:
             return self.inverse_root
         null_space = np.linalg.qr(self.null_vectors)[0]
-        return self.inverse_root - null_space @ (null_space.T @ self.inverse_root)
+        return residualize(self.inverse_root, null_space)
 
     @cached_property
     def variances(self) -> Array:
@@ -333,6 +358,7 @@ class Design(Stored):
 
     @cached_property
     def rss(self) -> float:
+        """The residual sum of squares; exactly zero if it is only rounding."""
         rss = float(sum_of_squares(self._y - self.basis.q @ self.slope_qty))
         return rss if self.df_resid > 0 and rss > self.rss_noise else 0.0
 
@@ -360,6 +386,7 @@ class Design(Stored):
             return self
         first = int(self.constant_columns[0]) if self.pivot is None else self.pivot
         factor = self.factor.zeroed([first])
+        # In a factor, a column of ones is a column of zeros with a shift of 1.
         factor.shift[first] = factor.minima[first] = 1
         names = [*self.names[:first], "Intercept", *self.names[first + 1 :]]
         terms = [replace(t, columns=tuple(j for j in t.columns if j != first)) for t in self.terms]
@@ -376,7 +403,7 @@ class Design(Stored):
         """The explicit design without the columns that a term's own coding makes redundant.
 
         An empty level, an empty cell of an interaction, or a spline basis that adds up to the
-        constant makes a column depend on its own term and that term's margins. The term spans
+        constant makes a column depend on its own term and its lower-order terms. The term spans
         the same space without it, and that space is what a term is judged by. Such columns are
         set to zero rather than removed, so that positions stay as they are.
         """
@@ -391,13 +418,14 @@ class Design(Stored):
         return replace(design, factor=design.factor.zeroed(redundant), terms=tuple(terms))
 
     def _redundant_columns(self, term: Term) -> list[int]:
+        """The term's columns that depend on its others and on its lower-order terms."""
         if len(term.columns) == 1 or not self.basis.is_inestimable[list(term.columns)].any():
             return []
-        margins = [j for other in self.terms if is_built_on(term, other) for j in other.columns]
+        lower = [j for other in self.terms if is_built_on(term, other) for j in other.columns]
         # Backwards, so that the first level with rows takes an empty reference level's place.
-        columns = [*margins, *term.columns[::-1]]
+        columns = [*lower, *term.columns[::-1]]
         basis = Basis(self.basis.matrix[:, columns], self.noise_xy[columns], self.nobs)
-        redundant = [columns[j] for j in basis.dependent if j >= len(margins)]
+        redundant = [columns[j] for j in basis.dependent if j >= len(lower)]
         return redundant if len(redundant) < len(term.columns) else []  # else it is truly aliased
 
     @cached_property
@@ -409,15 +437,19 @@ class Design(Stored):
     @cached_property
     def plain_columns(self) -> dict[Hashable, int]:
         """By variable, the column that holds its first power alone."""
-        terms = (term for term in reversed(self.terms) if list(term.monomial.values()) == [1])
-        return {next(iter(term.monomial)): term.columns[0] for term in terms}
+        columns = {}
+        for term in reversed(self.terms):  # so that the first such term wins
+            if list(term.monomial.values()) == [1]:
+                (variable,) = term.monomial
+                columns[variable] = term.columns[0]
+        return columns
 
     @property
     def is_ordered(self) -> bool:
         """Whether the columns are channels of a spectrum or the like: each like its neighbour."""
         unit = self.basis.coordinates[:, self.slopes] / nonzero(self.spreads[self.slopes])
-        neighbours = (unit[:, 1:] * unit[:, :-1]).sum(axis=0)
-        return bool(neighbours.size and np.median(neighbours) > ALIKE)
+        correlations = (unit[:, 1:] * unit[:, :-1]).sum(axis=0)
+        return bool(correlations.size and np.median(correlations) > NEIGHBOUR_CORRELATION)
 
     def select(self, columns: Sequence[int] | Array) -> Design:
         """The design of some columns, on the same rows."""
@@ -442,9 +474,11 @@ class Design(Stored):
     def with_intercept(self, name: str = "const") -> Design:
         """A column of ones in front, without touching the rows."""
         old = self.factor
-        root = np.insert(old.root, 1, 0.0, axis=1)
-        factor = Factor(
-            root, np.append(1, old.shift), np.append(1, old.minima), old.nobs, old.log_det
+        factor = replace(
+            old,
+            root=np.insert(old.root, 1, 0.0, axis=1),
+            shift=np.append(1, old.shift),
+            minima=np.append(1, old.minima),
         )
         name = next(free for free in (name, f"{name}.1", f"{name}.2") if free not in self.names)
         terms = [replace(term, columns=tuple(j + 1 for j in term.columns)) for term in self.terms]
@@ -453,7 +487,7 @@ class Design(Stored):
         )
 
     def explaining(self, column: int, rest: Sequence[int]) -> Design:
-        """The design in which one of the columns is the response of some others."""
+        """The auxiliary regression, in which one column is the response of some others."""
         design = self.select(rest)
         design.factor.root[:, -1] = self.factor.root[:, column + 1]
         design.factor.shift[-1] = self.factor.shift[column]

@@ -1,4 +1,10 @@
-"""The one pass over the data: a triangular factor of the whitened [1 X y]."""
+"""The one pass over the data: a triangular factor of the whitened [1 X y].
+
+There are three routes to it. Cholesky's factor of the Gram matrix is the fastest, but squares the
+condition number, so it serves only large designs that prove well conditioned. Other designs go
+through Householder's QR, in blocks if they are large. Small and very ill-conditioned ones go
+through it again in extended precision.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +24,8 @@ from .linalg import Array, column_norms, gram_of, qr_triangle
 GRAM_CONDITION_LIMIT = 300.0
 # Blocks stay in the processor's cache. A power of two would make their columns collide there.
 BLOCK_ROWS = 1200
+MANY_COLUMNS = 100  # from about here LAPACK gains by longer blocks and wider panels
+PILOT_ROWS_PER_COLUMN = 4  # a nearly square sample would look ill conditioned whatever the data
 # Extended precision has no BLAS; up to this n·p² it takes a few milliseconds.
 EXTENDED_WORK = 1e6
 HALF_THE_DIGITS = 1e8  # the condition number at which QR in doubles keeps eight
@@ -64,7 +72,8 @@ class Factor(Stored):
     def zeroed(self, columns: list[int]) -> Factor:
         """The factor with these columns of X set to zero."""
         root, shift = self.root.copy(), self.shift.copy()
-        root[:, np.add(columns, 1)] = shift[columns] = 0
+        root[:, np.add(columns, 1)] = 0
+        shift[columns] = 0
         return replace(self, root=root, shift=shift, minima=self.minima.copy())
 
     def mixed(self, mixing: Array) -> Factor:
@@ -76,6 +85,7 @@ class Factor(Stored):
 
     def merge(self, other: Factor) -> Factor:
         """The factor of both sets of rows."""
+        # A change of shift adds a multiple of the constant, which lies wholly in the top row.
         moved = other.root.copy()
         moved[0, 1:] += moved[0, 0] * (other.shift - self.shift)
         return Factor(
@@ -90,31 +100,35 @@ class Factor(Stored):
 @ignore_float_errors
 def factorize(x: Array, y: Array, whitener: Whitener) -> Factor:
     """Factor [1 X y]: by its Gram matrix where that is provably accurate, else by QR."""
-    step = max(1, whitener.nobs // max(BLOCK_ROWS, 4 * x.shape[1]))
-    spread: slice | Array = slice(None, None, step)
+    # The pilot is an evenly spaced sample of the rows that count. A small design is its own.
+    pilot_size = max(BLOCK_ROWS, PILOT_ROWS_PER_COLUMN * x.shape[1])
+    step = max(1, whitener.nobs // pilot_size)
+    sampled: slice | Array = slice(None, None, step)
     if isinstance(whitener, Weights):
-        spread = np.flatnonzero(whitener.weights)[spread]
-    pilot = np.column_stack([x[spread], y[spread]]).astype(float, copy=False)
+        sampled = np.flatnonzero(whitener.weights)[sampled]
+    pilot = np.column_stack([x[sampled], y[sampled]]).astype(float, copy=False)
+
     few = pilot[:: max(1, len(pilot) // SHIFT_ROWS)]
-    blocks = _Blocks(x, y, np.sort(few, axis=0)[len(few) // 2], whitener)
+    shift = np.sort(few, axis=0)[len(few) // 2]
+    blocks = _BlockReader(x, y, shift, whitener)
 
     root = None
     if step == 1:
         root = qr_triangle(np.vstack([block.copy() for block in blocks.read("F")]))
         if x.size * x.shape[1] < EXTENDED_WORK and _loses_half_the_digits(root):
-            root = _extended_qr(x, y, blocks.shift, whitener)
+            root = _extended_qr(x, y, shift, whitener)
     else:
         # The pilot spares an ill-conditioned design a wasted pass; the full Gram matrix decides.
         pilot -= pilot.mean(axis=0)
-        pilot[:, np.ptp(pilot, axis=0) == 0] = 0
+        pilot[:, np.ptp(pilot, axis=0) == 0] = 0  # centring leaves rounding in constant columns
         if _is_well_conditioned(pilot.T @ pilot):
             root = _cholesky(blocks.read("F" if x.flags.f_contiguous else "C"))
     if root is None:
         root = _blocked_qr(blocks.read("F"), x.shape[1] + 2)
-    return Factor(root, blocks.shift, blocks.minima, whitener.nobs, whitener.log_det)
+    return Factor(root, shift, blocks.minima, whitener.nobs, whitener.log_det)
 
 
-class _Blocks:
+class _BlockReader:
     """Reads the shifted, whitened rows in blocks, and notes the minima on the way."""
 
     def __init__(self, x: Array, y: Array, shift: Array, whitener: Whitener) -> None:
@@ -122,26 +136,33 @@ class _Blocks:
         self.minima = np.full(x.shape[1], np.inf)
 
     def read(self, order: Literal["C", "F"]) -> Iterator[Array]:
-        """Each block is valid until the next is asked for."""
-        size = BLOCK_ROWS * (2 if self.x.shape[1] > 100 else 8 if self.x.flags.f_contiguous else 1)
-        if self.whitener.mixes_rows:
-            whole = np.empty((len(self.x), len(self.shift) + 1), order="F")
+        """Yield the blocks in one buffer, so that each is valid until the next is asked for."""
+        size = BLOCK_ROWS
+        if self.x.shape[1] > MANY_COLUMNS:
+            size *= 2
+        elif self.x.flags.f_contiguous:  # read down the columns, in longer runs
+            size *= 8
+        width = len(self.shift) + 1
+
+        if self.whitener.mixes_rows:  # correlated errors cannot be whitened block by block
+            whole = np.empty((len(self.x), width), order="F")
             whole = self.whitener.whiten(self._fill(whole, self.x, self.y))
             yield from (whole[start : start + size] for start in range(0, len(whole), size))
             return
-        buffer = np.empty((min(size, len(self.x)), len(self.shift) + 1), order=order)
+        buffer = np.empty((min(size, len(self.x)), width), order=order)
         for start in range(0, len(self.x), size):
             rows = slice(start, start + size)
             x, y = self.x[rows], self.y[rows]
             if not isinstance(self.whitener, Weights):
                 yield self._fill(buffer[: len(x)], x, y)
             elif (weights := self.whitener.weights[rows]).any():
-                if not weights.all():
+                if not weights.all():  # rows of weight zero may hold NaN, and give no minima
                     x, y, weights = x[weights > 0], y[weights > 0], weights[weights > 0]
                 block = self._fill(buffer[: len(x)], x, y)
                 yield np.multiply(block, np.sqrt(weights)[:, None], out=block)
 
     def _fill(self, block: Array, x: Array, y: Array) -> Array:
+        """Write [1, x − shift, y − shift] into the block."""
         np.minimum(self.minima, _column_minima(x), out=self.minima)
         block[:, 0] = 1
         if block.flags.f_contiguous:  # transposed views make NumPy run down the columns
@@ -153,40 +174,48 @@ class _Blocks:
 
 
 def _column_minima(x: Array) -> Array:
+    """`x.min(axis=0)`, faster for short rows by laying several end to end."""
     if x.flags.c_contiguous and len(x) % FOLDED_ROWS == 0:
         x = x.reshape(len(x) // FOLDED_ROWS, -1).min(axis=0).reshape(FOLDED_ROWS, -1)
     return x.min(axis=0)
 
 
 def _is_well_conditioned(gram: Array) -> bool:
+    """Whether the nonzero columns, at unit length, are within `GRAM_CONDITION_LIMIT`."""
     if not np.isfinite(gram).all():
         return False
     varies = np.diag(gram) > 0
     scale = np.sqrt(np.diag(gram)[varies])
     eigenvalues = np.linalg.eigvalsh(gram[np.ix_(varies, varies)] / np.outer(scale, scale))
+    # Slices, because there are no eigenvalues if no column varies.
     return bool((eigenvalues[:1] * GRAM_CONDITION_LIMIT**2 > eigenvalues[-1:]).all())
 
 
 def _cholesky(blocks: Iterable[Array]) -> Array | None:
+    """The factor from the blocks' Gram matrix; None if that is too ill conditioned."""
     gram = np.asarray(sum(map(gram_of, blocks)))
     if not _is_well_conditioned(gram):
         return None
     root = np.zeros_like(gram)
+    # Constant columns are zero after the shift, and would stop the decomposition.
     varying = np.ix_(np.diag(gram) > 0, np.diag(gram) > 0)
     root[varying] = np.linalg.cholesky(gram[varying]).T
     return root
 
 
 def _blocked_qr(blocks: Iterable[Array], width: int) -> Array:
+    """The factor by QR, for which LAPACK's `dtpqrt` folds each block into the triangle so far."""
     root = np.zeros((width, width), order="F")
-    panel = min(width, 8 if width < 100 else 32)
+    panel = min(width, 8 if width < MANY_COLUMNS else 32)
     for block in blocks:
         root = lapack.dtpqrt(0, panel, root, block, overwrite_a=True, overwrite_b=True)[0]
     return root
 
 
 def _loses_half_the_digits(root: Array) -> bool:
-    varying = root[:, :-1][:, root[:, :-1].any(axis=0)]
+    """Whether the condition number of [1 X], at unit length, exceeds `HALF_THE_DIGITS`."""
+    columns = root[:, :-1]
+    varying = columns[:, columns.any(axis=0)]
     unit = varying / column_norms(varying)
     return bool(unit.size and np.isfinite(unit).all() and np.linalg.cond(unit) > HALF_THE_DIGITS)
 
@@ -200,7 +229,9 @@ def _extended_qr(x: Array, y: Array, shift: Array, whitener: Whitener) -> Array:
     top = 0
     for column in rows.T:
         # A zero column takes no row, or the triangle would have to be restored in plain floats.
-        if (normal := column[top:].copy()).any():
+        if column[top:].any():
+            # Reflect in the plane with this normal. The sign is chosen so that nothing cancels.
+            normal = column[top:].copy()
             normal[0] += np.copysign(np.sqrt(normal @ normal), normal[0])
             rows[top:] -= np.outer(normal, normal @ rows[top:] * (2 / (normal @ normal)))
             top += 1

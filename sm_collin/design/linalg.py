@@ -1,4 +1,4 @@
-"""Small linear algebra that NumPy leaves to its callers."""
+"""Small linear algebra that NumPy leaves to its callers, and the array types of the package."""
 
 from __future__ import annotations
 
@@ -20,13 +20,16 @@ VIF_TOLERANCE = 1e-9  # VIFs this close are equal but for rounding
 SVD_CONDITION_LIMIT = 1e5
 UNLIKE_LENGTHS = 10.0
 HALVED_FROM = 200  # LU does not know of the zeros; halving a larger triangle spares most of them
-TILE_ROWS = 400
+TILE_ROWS = 400  # in each of the small products that `gram_of` adds up
 TILED_WIDTH = 48  # beyond this BLAS's symmetric product is the faster
 CACHED_ROWS = 2000  # a block of so many rows, and a few results of its size, stay in the cache
 
 
 def row_blocks(count: int, rows_each: int = 1) -> Iterator[slice]:
-    """Slices of `count` items, for elementwise work that would otherwise wait for memory."""
+    """Slices of `count` items, for elementwise work that would otherwise wait for memory.
+
+    An item, such as a cluster, may stand for `rows_each` rows.
+    """
     size = max(CACHED_ROWS // rows_each, 1)
     return (slice(start, start + size) for start in range(0, count, size))
 
@@ -83,10 +86,14 @@ def invert_triangle(upper: Array) -> Array:
     """
     if upper.ndim > 2 or len(upper) <= HALVED_FROM:
         return np.linalg.inv(upper)
-    half, inverse = len(upper) // 2, np.zeros_like(upper)
-    last = inverse[half:, half:] = invert_triangle(upper[half:, half:])
-    inverse[:half, :half] = invert_triangle(upper[:half, :half])
-    inverse[:half, half:] = -np.linalg.solve(upper[:half, :half], upper[:half, half:] @ last)
+    # The inverse of [[A, B], [0, C]] is [[A⁻¹, −A⁻¹BC⁻¹], [0, C⁻¹]].
+    half = len(upper) // 2
+    a, b, c = upper[:half, :half], upper[:half, half:], upper[half:, half:]
+    c_inverse = invert_triangle(c)
+    inverse = np.zeros_like(upper)
+    inverse[:half, :half] = invert_triangle(a)
+    inverse[:half, half:] = -np.linalg.solve(a, b @ c_inverse)
+    inverse[half:, half:] = c_inverse
     return inverse
 
 
@@ -103,18 +110,19 @@ def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
     if is_accurate or sizes.max() < UNLIKE_LENGTHS * sizes[sizes > 0].min():
         return left, values, right.T
     # Only Jacobi's method keeps the small singular values of badly scaled columns.
-    is_wide = matrix.shape[0] < matrix.shape[1]
+    is_wide = matrix.shape[0] < matrix.shape[1]  # `dgejsv` takes only tall matrices
     values, left, right, work, _, _ = lapack.dgejsv(
         matrix.T if is_wide else matrix, joba=2, jobr=0, jobp=0
     )
-    values = values * (work[0] / work[1])
+    values = values * (work[0] / work[1])  # LAPACK has scaled them against overflow
     return (right, values, left) if is_wide else (left, values, right)
 
 
 def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
-    """Update L, where LL' = (X'X)⁻¹, for the loss of a column; stacks take a column each.
+    """Update L, where LL' = (X'X)⁻¹, for the loss of column j. A stack of L takes a j for each.
 
-    The column's row becomes zero. Coefficients b become b − share·b[column]; share is returned too.
+    Returns the new L, whose row j is zero, and s = (X'X)⁻¹eⱼ/(X'X)⁻¹ⱼⱼ. The coefficients b of the
+    larger model become b − s·bⱼ.
     """
     if root.ndim == 2:
         share = root @ root[column]
@@ -123,10 +131,11 @@ def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
         return np.subtract(root, update, out=update), share
     row = np.take_along_axis(root, np.asarray(column)[..., None, None], axis=-2)
     share = root @ row.swapaxes(-1, -2) / sum_of_squares(row)[..., None]
+    # Exactly 1, so that the column's row cancels to exactly zero.
     np.put_along_axis(share, np.asarray(column)[..., None, None], 1.0, axis=-2)
     return root - share * row, share[..., 0]
 
 
 def rise_without(rows: Array, params: Array) -> float:
-    """How far the RSS rises without some columns, given their rows of L and their coefficients."""
+    """The rise in the RSS without some columns: b'(LL')⁻¹b, for their `params` and `rows` of L."""
     return float(sum_of_squares(np.linalg.solve(qr_triangle(rows.T).T, params)))

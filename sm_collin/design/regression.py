@@ -1,4 +1,4 @@
-"""A least-squares fit as the features see it, whatever it was read from."""
+"""A least-squares fit in the form that every feature takes, whatever it was read from."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ class Variables(Stored):
     dropped: Sequence[int] = ()
 
     def table(self) -> pd.DataFrame:
+        """The variables that the formula reads, on the rows that were fitted."""
         kept = np.delete(np.arange(len(self.frame)), list(self.dropped))
         return self.frame[list(self.names)].iloc[kept]
 
@@ -47,15 +48,19 @@ class Variables(Stored):
 
 @dataclass(eq=False)
 class Regression(Stored):
-    """The design, the rows if they are at hand, and the way that inference is done."""
+    """A design with its rows, its encoder of new data and the covariance of its fit.
+
+    `rows` is None for an out-of-core fit. A GLM is represented by its last weighted least-squares
+    step; see `GLMProblem`.
+    """
 
     design: Design
     rows: Rows | None
     encoder: ColumnEncoder
     cov_type: str = "nonrobust"
-    sandwich: Array | None = None  # the covariance of the effects Q'y, if it is not σ²I
+    sandwich: Array | None = None  # the covariance of Q'y, if it is not σ²I
     use_t: bool = True
-    df_clusters: float | None = None
+    df_clusters: float | None = None  # the df of t, where clusters and not rows decide them
     clusters: Array | None = None  # each row's cluster, if the covariance has them
     variables: Variables | None = None
     link: str = "identity"  # the scale of the response on which the coefficients act
@@ -68,6 +73,7 @@ class Regression(Stored):
     _renamed = (("copies", "freq_weights"), ("outcome", "glm_response"))
 
     def _migrate(self) -> None:
+        # Older formats stored the covariance of the coefficients b, and Q'y = Q'X·b.
         if (of_params := vars(self).pop("robust_cov")) is not None:
             self.sandwich = self.design.coordinates @ of_params @ self.design.coordinates.T
 
@@ -87,20 +93,22 @@ class Regression(Stored):
         """For each whitened row, its cluster or its unit in a panel."""
         whitener = self.rows.whitener if self.rows else None
         if self.clusters is None and isinstance(whitener, Panel):
+            # A single series has only the unit 0.
             return whitener.units if whitener.units.any() else None
         return self.clusters
 
     @property
     def df_inference(self) -> float:
+        """The degrees of freedom of t and F tests."""
         return self.df_clusters or self.design.df_resid
 
     @property
     def distribution(self) -> Distribution:
-        """Of an estimate over its standard error."""
+        """The null distribution of an estimate over its standard error."""
         return stats.t(self.df_inference) if self.use_t else stats.norm()
 
     def covariance(self, mapping: Array) -> Array:
-        """Of a matrix times the effects Q'y."""
+        """The covariance of the estimates `mapping` @ Q'y."""
         if self.sandwich is None:
             return self.design.scale * (mapping @ mapping.T)
         return mapping @ self.sandwich @ mapping.T
@@ -112,6 +120,7 @@ class Regression(Stored):
         return (mapping @ self.sandwich * mapping).sum(axis=1).clip(0)
 
     def require_units(self) -> Array:
+        """The `units`, or an error that says how to get some."""
         if (units := self.units) is None:
             raise ValueError(
                 'k="clusters" needs a fit with clusters or a panel\'s units. Fit with '

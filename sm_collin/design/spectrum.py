@@ -35,20 +35,7 @@ def describe_scaling(design: Design, scaling: Scaling) -> str:
 
 @dataclass(eq=False)
 class Spectrum:
-    """The estimable directions of the scaled, whitened design.
-
-    Attributes
-    ----------
-    columns, scale : ndarray
-        The columns that take part, and what each is divided by.
-    singular_values, vectors : ndarray
-        The nonzero singular values, largest first, and their right singular vectors.
-    rotation : ndarray
-        Orthogonal. Turns the design's basis Q into the directions of the columns that are left
-        out, followed by the principal directions.
-    inverse_root : ndarray
-        Coefficients, in the data's units, that produce each of these directions.
-    """
+    """The singular value decomposition of the scaled, whitened design."""
 
     columns: Array
     scale: Array
@@ -63,7 +50,7 @@ class Spectrum:
 
     @property
     def n_fixed(self) -> int:
-        """Directions that are left out, and so never shrunk."""
+        """The number of directions that are left out, and so never shrunk."""
         return len(self.rotation) - len(self.singular_values)
 
 
@@ -88,20 +75,26 @@ def decompose(design: Design, scaling: Scaling, penalties: Array | None = None) 
         "correlation": design.spreads,
         "standard": design.standard_deviations,
     }
-    scale = nonzero(scales.get(scaling, np.ones(design.n_columns))[columns])
-    scale = scale * np.sqrt(penalties[columns])
+    divisors = scales.get(scaling, np.ones(design.n_columns))
+    scale = nonzero(divisors[columns]) * np.sqrt(penalties[columns])
 
-    count = len(fixed)
+    # Rotate the fixed columns into the first rows. The rows below them then hold the other
+    # columns residualised on the fixed ones, which for an intercept means centred.
+    n_fixed = len(fixed)
     rotation, upper = np.linalg.qr(design.coordinates[:, fixed], mode="complete")
     scaled = rotation.T @ design.coordinates[:, columns] / scale
-    left, singular_values, vectors = graded_svd(scaled[count:])
-    if vectors.size:  # signs are arbitrary; this choice makes loadings reproducible
-        signs = np.sign(np.arange(1, len(vectors) + 1) ** 0.5 @ vectors**3 + 1e-300)
+    left, singular_values, vectors = graded_svd(scaled[n_fixed:])
+    if vectors.size:
+        # Signs are arbitrary, so fix them to make loadings reproducible. Cubes favour the large
+        # loadings, unequal weights decide between equal ones, and the last term avoids a sign of 0.
+        weights = np.sqrt(np.arange(1, len(vectors) + 1))
+        signs = np.sign(weights @ vectors**3 + 1e-300)
         left, vectors = left * signs, vectors * signs
-    rotation[:, count:] = rotation[:, count:] @ left
+    rotation[:, n_fixed:] = rotation[:, n_fixed:] @ left
 
     root = np.zeros((design.n_columns, design.rank))
-    root[columns, count:] = vectors / singular_values / scale[:, None]
-    compensation = np.hstack([np.eye(count), -scaled[:count] @ vectors / singular_values])
-    root[fixed] = invert_triangle(upper[:count]) @ compensation
+    root[columns, n_fixed:] = vectors / singular_values / scale[:, None]
+    # The fixed columns' coefficients cancel what the other columns have in common with them.
+    compensation = np.hstack([np.eye(n_fixed), -scaled[:n_fixed] @ vectors / singular_values])
+    root[fixed] = invert_triangle(upper[:n_fixed]) @ compensation
     return Spectrum(columns, scale, singular_values, vectors, rotation, root)

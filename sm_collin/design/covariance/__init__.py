@@ -1,1 +1,1 @@
-"""The errors' covariance."""
+"""The errors' covariance: whitening, serial correlation and its estimate, and sandwiches."""

@@ -1,4 +1,8 @@
-"""Estimates the parameter of AR(1) or MA(1) errors by REML or ML."""
+"""The estimate of the parameter of AR(1) or MA(1) errors, by REML or ML.
+
+The coefficients and σ² are profiled out. What is left depends on the data only through the Gram
+matrix of the whitened [X y] and ln det V, and is minimised over the one parameter.
+"""
 
 from __future__ import annotations
 
@@ -24,20 +28,23 @@ Profile = Callable[[float], tuple[Array, float]]
 def bind(
     structure: AR1 | MA1, order: Array | None, steps: Array, rows: Rows, read: Callable[[], Design]
 ) -> Serial | Panel:
-    """The whitener of rows that, in this `order` if one is given, are these steps apart in time.
+    """The whitener that an error structure gives to particular rows.
 
-    The unwhitened rows' design is `read` only if the parameter must be estimated.
+    `order` sorts the rows by unit and time, or is None if they are in order. `steps` are the times
+    between the sorted rows, with 0 at a new unit. `read` returns the design of the unwhitened rows,
+    and is called only if the parameter must be estimated.
     """
-    serial = _estimated(structure, slice(None) if order is None else order, steps, rows, read)
+    serial = _fit_serial(structure, slice(None) if order is None else order, steps, rows, read)
     if order is None:
         return serial
     used = replace(serial.structure, groups=structure.groups, time=structure.time)
     return Panel(serial.n_rows, serial, order, used, serial.is_estimated)
 
 
-def _estimated(
+def _fit_serial(
     structure: AR1 | MA1, order: Array | slice, steps: Array, rows: Rows, read: Callable[[], Design]
 ) -> Serial:
+    """The whitener of the sorted rows, at the given value of the parameter or at its estimate."""
     is_ar = isinstance(structure, AR1)
     kind = Autoregressive if is_ar else MovingAverage
     name = kind.parameter
@@ -52,7 +59,9 @@ def _estimated(
             f"{name} cannot be estimated from a perfect fit or from fewer than 2 residual degrees "
             f"of freedom. Give its value, as in {type(structure).__name__}({name}=0.5)."
         )
-    if not (steps > 0 if is_ar else steps == 1).any():
+    # AR(1) errors are correlated across any gap, and MA(1) errors only one step apart.
+    is_correlated = steps > 0 if is_ar else steps == 1
+    if not is_correlated.any():
         raise DataError(f"{name} cannot be estimated: no two rows are neighbours in time.")
     profile = profile_of(whitener, order, rows, design)
     value = _minimize(lambda value: deviance_of(*profile(value), design.nobs, structure.method))
@@ -66,27 +75,34 @@ def _estimated(
 
 
 def profile_of(whitener: Serial, order: Array | slice, rows: Rows, design: Design) -> Profile:
-    """For the design's orthonormal basis and its residuals at unit length.
+    """The function from the parameter to the whitened Gram matrix and ln det V.
 
-    Any basis gives the same likelihood, and this one makes Gram matrices safe.
+    Any basis of [X y] gives the same likelihood. The design's orthonormal basis, with its residuals
+    at unit length, is so well conditioned that Gram matrices are safe.
     """
     basis, residuals = rows.in_basis(design)
     columns = np.vstack([basis.T, residuals / np.sqrt(design.rss)])[:, order].T
-    is_ar = isinstance(whitener, Autoregressive)
-    return (_autoregressive_profile if is_ar else _direct_profile)(whitener, columns)
+    if isinstance(whitener, Autoregressive):
+        return _autoregressive_profile(whitener, columns)
+    return _direct_profile(whitener, columns)
 
 
 def deviance_of(gram: Array, log_det: float, nobs: int, method: str) -> float:
-    """−2 ln of the likelihood or the restricted likelihood, but for a constant."""
-    information = np.linalg.slogdet(gram[:-1, :-1])[1]
-    log_rss = np.linalg.slogdet(gram)[1] - information
+    """−2 ln of the profile likelihood, but for a constant, from the whitened [X y]'s Gram matrix.
+
+    Under ML it is n·ln RSS + ln det V. Under REML, with p columns in X, it is
+    (n − p)·ln RSS + ln det V + ln det X'V⁻¹X.
+    """
+    log_det_information = np.linalg.slogdet(gram[:-1, :-1])[1]
+    log_rss = np.linalg.slogdet(gram)[1] - log_det_information  # RSS is the Schur complement
     if method == "ml":
         return nobs * log_rss + log_det
-    return (nobs - len(gram) + 1) * log_rss + log_det + information
+    df_resid = nobs - (len(gram) - 1)
+    return df_resid * log_rss + log_det + log_det_information
 
 
 def _minimize(deviance: Callable[[float], float]) -> float:
-    """A grid first, since the likelihood may have several peaks."""
+    """The parameter of least deviance. A grid comes first, as there may be several minima."""
     grid = LIMIT * np.sin(np.linspace(-np.pi / 2, np.pi / 2, GRID_POINTS))
     values = np.array([deviance(point) for point in grid])
     best = int(np.argmin(values))
@@ -99,6 +115,8 @@ def _minimize(deviance: Callable[[float], float]) -> float:
 
 
 def _direct_profile(whitener: Serial, columns: Array) -> Profile:
+    """A profile that whitens all rows again for each value."""
+
     def profile(value: float) -> tuple[Array, float]:
         trial = replace(whitener, value=value)
         whitened = trial.whiten(columns)
@@ -108,7 +126,11 @@ def _direct_profile(whitener: Serial, columns: Array) -> Profile:
 
 
 def _autoregressive_profile(whitener: Serial, columns: Array) -> Profile:
-    """One pass for all values: rows the same step apart are whitened alike."""
+    """A profile that reads the rows once for all values.
+
+    A whitened row is a·(xₜ − xₜ₋₁) + b·xₜ₋₁, where a and b depend only on rho and the step in time.
+    So it is enough to keep, for each distinct step, the Gram matrix of those two parts.
+    """
     width = columns.shape[1]
     # Differences in place of the later rows keep the digits when rho is near 1.
     pairs = np.vstack([np.diff(columns.T), columns.T[:, :-1]])
@@ -117,10 +139,13 @@ def _autoregressive_profile(whitener: Serial, columns: Array) -> Profile:
     grams = [group @ group.T for group in groups]
 
     def profile(value: float) -> tuple[Array, float]:
-        total, log_det = np.outer(columns[0], columns[0]), 0.0
+        total = np.outer(columns[0], columns[0])  # the first row is its own whitened row
+        log_det = 0.0
         for step, count, gram in zip(steps, counts, grams, strict=True):
             pair = Autoregressive(2, np.array([step]), value)
-            mixing = np.kron(pair.whiten(np.array([[0.0, 1.0], [1.0, 1.0]]))[1], np.eye(width))
+            # Whitening the series (0, 1) gives a, and the series (1, 1) gives b.
+            a_and_b = pair.whiten(np.array([[0.0, 1.0], [1.0, 1.0]]))[1]
+            mixing = np.kron(a_and_b, np.eye(width))
             total = total + mixing @ gram @ mixing.T
             log_det += count * pair.log_det
         return total, log_det

@@ -1,4 +1,8 @@
-"""AR(1) and MA(1) errors, whitened in O(n) with every row kept."""
+"""AR(1) and MA(1) errors, whitened in O(n) with every row kept.
+
+`AR1` and `MA1` are what a user asks for. `Autoregressive` and `MovingAverage` are their whiteners
+for rows that are sorted by unit and time, and `Panel` serves rows in any other order.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ from ..linalg import Array
 from .whitening import Conditional, Whitener, scale_rows
 
 
-def _check(argument: str, value: float | None, method: str) -> None:
+def _check_structure(argument: str, value: float | None, method: str) -> None:
     if value is not None:
         check_number(argument, value, -1, 1, strict=True)
     check_choice("method", method, ("reml", "ml"))
@@ -55,7 +59,7 @@ class AR1(Stored):
     time: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        _check("rho", self.rho, self.method)
+        _check_structure("rho", self.rho, self.method)
 
 
 @dataclass(frozen=True)
@@ -90,15 +94,15 @@ class MA1(Stored):
     time: ArrayLike | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        _check("theta", self.theta, self.method)
+        _check_structure("theta", self.theta, self.method)
 
 
 @dataclass(eq=False)
 class Serial(Whitener):
-    """A structure at a value, for rows with the given steps in time between them.
+    """Serially correlated errors, at a given `value` of their parameter.
 
-    A step of 0 begins a new unit. V is a correlation matrix, and W the inverse of its
-    lower Cholesky factor.
+    `steps` are the times between consecutive rows, and a step of 0 begins a new unit. V is a
+    correlation matrix, and W the inverse of its lower Cholesky factor.
     """
 
     steps: Array
@@ -111,17 +115,19 @@ class Serial(Whitener):
 
     @property
     def structure(self) -> AR1 | MA1:
+        """The `AR1` or `MA1` with this value."""
         raise NotImplementedError
 
     @property
     def diagonal(self) -> Array:
-        """Of W."""
+        """The diagonal of W."""
         raise NotImplementedError
 
     @property
     def _printed(self) -> str:
-        """Never rounded to ±1, at which there is no such structure."""
-        return f"{self.value:.{3 if abs(self.value) < 0.999 else 7}g}"
+        """The value as text, never rounded to ±1, at which there is no such structure."""
+        digits = 3 if abs(self.value) < 0.999 else 7
+        return f"{self.value:.{digits}g}"
 
     @property
     def log_det(self) -> float:
@@ -129,6 +135,12 @@ class Serial(Whitener):
 
 
 class Autoregressive(Serial):
+    """AR(1) errors, whitened by the Prais–Winsten transformation.
+
+    A row that comes t steps after the last has correlation r = rhoᵗ with it, and is whitened to
+    (xᵢ − r·xᵢ₋₁)/√(1 − r²). So W has two bands.
+    """
+
     parameter = "rho"
 
     @property
@@ -141,11 +153,11 @@ class Autoregressive(Serial):
     @cached_property
     def _bands(self) -> tuple[Array, Array]:
         """W's diagonal, and the band below it."""
-        carried = np.full(len(self.steps), self.value, dtype=float)
-        carried[self.steps > 1] **= self.steps[self.steps > 1]
-        carried[self.steps == 0] = 0
-        diagonal = 1 / np.sqrt((1 - carried) * (1 + carried))
-        return np.append(1, diagonal), -carried * diagonal
+        r = np.full(len(self.steps), self.value, dtype=float)
+        r[self.steps > 1] **= self.steps[self.steps > 1]
+        r[self.steps == 0] = 0
+        diagonal = 1 / np.sqrt((1 - r) * (1 + r))  # keeps more digits near ±1 than 1 − r²
+        return np.append(1, diagonal), -r * diagonal
 
     @property
     def diagonal(self) -> Array:
@@ -169,6 +181,8 @@ class Autoregressive(Serial):
 
 
 class MovingAverage(Serial):
+    """MA(1) errors. V is tridiagonal, so that to whiten is to solve a system with two bands."""
+
     parameter = "theta"
 
     @property
@@ -180,6 +194,7 @@ class MovingAverage(Serial):
 
     @cached_property
     def _neighbours(self) -> Array:
+        """The correlation of each row with the next: the band beside V's diagonal."""
         return np.where(self.steps == 1, self.value / (1 + self.value**2), 0.0)
 
     def _pivots(self, neighbours: Array) -> Array:
@@ -189,6 +204,7 @@ class MovingAverage(Serial):
 
     @cached_property
     def _cholesky(self) -> Array:
+        """V's lower Cholesky factor, in LAPACK's banded storage."""
         diagonal = np.sqrt(self._pivots(self._neighbours))
         return np.array([diagonal, np.append(self._neighbours, 0) / diagonal], order="F")
 
@@ -212,13 +228,19 @@ class MovingAverage(Serial):
         return self._cholesky[0] * x + np.append(0, (self._cholesky[1] * x)[:-1])
 
     def precisions(self) -> Array:
-        # The variance given both sides, from the variances given the past and given the future
-        return 1 / (self._cholesky[0] ** 2 + self._pivots(self._neighbours[::-1])[::-1] - 1)
+        # A precision is 1 over the variance given all other rows. The past and the future are
+        # uncorrelated, so the shares of the unit variance that they explain add up.
+        given_past = self._cholesky[0] ** 2
+        given_future = self._pivots(self._neighbours[::-1])[::-1]
+        return 1 / (given_past + given_future - 1)
 
 
 @dataclass(eq=False)
 class Panel(Whitener):
-    """A serial structure on rows in another order. Whitened rows stay in their rows' places."""
+    """Serial errors on rows that are not sorted by unit and time.
+
+    `order` sorts them, and `sorted` is their whitener then. Whitened rows return to their places.
+    """
 
     sorted: Serial
     order: Array
@@ -227,15 +249,15 @@ class Panel(Whitener):
 
     mixes_rows = True
 
-    def _put_back(self, values: Array) -> Array:
+    def _unsort(self, values: Array) -> Array:
         result = np.empty_like(values)
         result[self.order] = values
         return result
 
     @property
     def units(self) -> Array:
-        """Each row's, numbered from 0."""
-        return self._put_back(np.append(0, np.cumsum(self.sorted.steps == 0)))
+        """Each row's unit, numbered from 0."""
+        return self._unsort(np.append(0, np.cumsum(self.sorted.steps == 0)))
 
     @property
     def log_det(self) -> float:
@@ -246,23 +268,24 @@ class Panel(Whitener):
         return self.sorted.describe() + (f" within {units:,} units" if units > 1 else "")
 
     def whiten(self, x: Array) -> Array:
-        return self._put_back(self.sorted.whiten(x[self.order]))
+        return self._unsort(self.sorted.whiten(x[self.order]))
 
     def transpose(self, x: Array) -> Array:
-        return self._put_back(self.sorted.transpose(x[self.order]))
+        return self._unsort(self.sorted.transpose(x[self.order]))
 
     def colour(self, x: Array) -> Array:
-        return self._put_back(self.sorted.colour(x[self.order]))
+        return self._unsort(self.sorted.colour(x[self.order]))
 
     def precisions(self) -> Array:
-        return self._put_back(self.sorted.precisions())
+        return self._unsort(self.sorted.precisions())
 
 
 def as_series(whitener: Whitener) -> tuple[Serial, Array | slice] | None:
-    """Its structure of one parameter, if it has one, and the order of the rows in that."""
+    """A whitener as a `Serial` one and the order of the rows in that; None if it is not one."""
     if isinstance(whitener, Panel):
         return whitener.sorted, whitener.order
     if isinstance(whitener, Conditional) and len(whitener.rho) == 1:
+        # GLSAR of order 1 assumes AR(1) errors without gaps.
         steps = np.ones(whitener.n_rows - 1, dtype=int)
         return Autoregressive(whitener.n_rows, steps, whitener.rho[0]), slice(None)
     return (whitener, slice(None)) if isinstance(whitener, Serial) else None

@@ -1,4 +1,7 @@
-"""Error covariances σ²V, each as the map W with W'W = V⁻¹."""
+"""Error covariances σ²V, each as the map W with W'W = V⁻¹.
+
+Generalised least squares on X and y is ordinary least squares on the whitened WX and Wy.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from ...storage import Stored
-from ..linalg import Array, column_norms, nonzero
+from ..linalg import Array, column_norms, nonzero, residualize
 
 
 def scale_rows(x: Array, scale: Array) -> Array:
@@ -22,7 +25,7 @@ class Whitener(Stored):
 
     n_rows: int
 
-    mixes_rows = False
+    mixes_rows = False  # whether a whitened row depends on other rows than its own
     is_estimated = False  # whether V has a parameter that came from these data
 
     @property
@@ -41,7 +44,7 @@ class Whitener(Stored):
         return 0.0
 
     def describe(self) -> str:
-        """For the summaries, after the number of rows."""
+        """The covariance in words, which summaries print after the number of rows."""
         return "unweighted"
 
     def whiten(self, x: Array) -> Array:
@@ -63,7 +66,9 @@ class Whitener(Stored):
     def per_observation(self, whitened: Array) -> Array:
         """The part of whitened columns that goes when an observation is deleted, row by row.
 
-        With these rows in place of the whitened ones, every deletion formula of OLS holds.
+        To delete observation i is to add its whitened indicator Weᵢ to the model. Row i of the
+        result is the columns' component along that indicator. With these rows in place of the
+        whitened ones, every deletion formula of OLS holds.
         """
         if not self.mixes_rows:
             return whitened
@@ -73,7 +78,8 @@ class Whitener(Stored):
     def indicators(self, rows: Array) -> Array:
         """The whitened indicator column of each given observation, at unit length."""
         columns = np.zeros((self.n_rows, len(rows)))
-        columns[np.arange(self.n_rows)[self.observed][rows], np.arange(len(rows))] = 1
+        positions = np.arange(self.n_rows)[self.observed][rows]
+        columns[positions, np.arange(len(rows))] = 1
         whitened = self.whiten(columns)
         return whitened / nonzero(column_norms(whitened))
 
@@ -160,6 +166,7 @@ class Conditional(Whitener):
         return f"whitened for AR({len(self.rho)}) errors (GLSAR, rho = {values})"
 
     def _lags(self) -> list[tuple[float, slice]]:
+        """The terms of xₜ − Σ rhoₖ·xₜ₋ₖ: each lag's weight, and the rows that it applies to."""
         order = len(self.rho)
         return [
             (weight, slice(order - lag, self.n_rows - lag))
@@ -176,6 +183,7 @@ class Conditional(Whitener):
         return result
 
     def colour(self, x: Array) -> Array:
+        # Run the autoregression forwards, from zeros in the rows that it conditions on.
         bands = np.repeat(np.append(1, -self.rho)[:, None], self.n_rows, axis=1)
         return linalg.solve_banded((len(self.rho), 0), bands, np.pad(x, (len(self.rho), 0)))
 
@@ -203,8 +211,7 @@ class Deleted(Whitener):
         return self.whole.nobs - self.directions.shape[1]
 
     def whiten(self, x: Array) -> Array:
-        whitened = self.whole.whiten(x)
-        return whitened - self.directions @ (self.directions.T @ whitened)
+        return residualize(self.whole.whiten(x), self.directions)
 
 
 @dataclass(eq=False)

@@ -1,4 +1,9 @@
-"""Centring the variables in powers and products: where it is free, and whether it helps."""
+"""Centring the variables in powers and products: where it keeps the model, and whether it helps.
+
+A variable far from zero is nearly collinear with its own square and its products. Measuring it
+from its mean usually cures that, and changes no fitted value if the lower-order terms are there.
+A *base* is a variable of a monomial, such as a in a²·b.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +28,8 @@ TOLERATED_RISE = 1.1
 
 
 class Moments(NamedTuple):
+    """A variable's mean and standard deviation."""
+
     mean: float
     deviation: float
 
@@ -38,16 +45,16 @@ def _splitting_levels(design: Design, factor: Hashable, term: Term) -> Levels | 
 def _columns_of(design: Design, term: Term, base: Hashable) -> list[int]:
     """The term's columns if they add up to the variable: it alone, or a slope for each level."""
     if not term.categorical:
-        is_whole = len(term.columns) == 1 and term.product == Product({base: 1})
+        is_variable = len(term.columns) == 1 and term.product == Product({base: 1})
     else:
         factor = term.categorical[0]
         is_split = _splitting_levels(design, factor, term) is not None
-        is_whole = is_split and term.product == Product({factor: 1, base: 1})
-    return list(term.columns) if is_whole else []
+        is_variable = is_split and term.product == Product({factor: 1, base: 1})
+    return list(term.columns) if is_variable else []
 
 
 def off_centre(design: Design, limit: float = CENTRED) -> dict[Hashable, Moments]:
-    """The variables in powers or products whose means are far from zero."""
+    """The variables in powers or products whose means are over `limit` deviations from zero."""
     terms = design.slope_terms
     raised = {base for term in terms if sum(term.monomial.values()) > 1 for base in term.monomial}
     found = {}
@@ -87,7 +94,10 @@ def worth_centring(design: Design) -> dict[Hashable, Moments]:
     """
     far = off_centre(design, WORTH_CENTRING)
     chosen = {base: far[base] for base in far if is_free_to_centre(design, base)}
-    for group in product_groups(lower_order_terms(design.slope_terms)) if chosen else ():
+    if not chosen:
+        return chosen
+    # Terms that products connect are centred together or not at all.
+    for group in product_groups(lower_order_terms(design.slope_terms)):
         present = {base for term in group for base in design.slope_terms[term].monomial}
         centres = {base: chosen[base].mean for base in chosen if base in present}
         if centres and _raises_vifs(design, group, centres):
@@ -96,13 +106,17 @@ def worth_centring(design: Design) -> dict[Hashable, Moments]:
 
 
 def _raises_vifs(design: Design, group: list[int], centres: dict[Hashable, float]) -> bool:
-    """False too if the formula shifts a term, so that its centred form is unknown."""
+    """Whether centring raises the largest VIF in a group of terms by more than is tolerated.
+
+    False too if the formula shifts a term, so that its centred form is unknown.
+    """
     mixing = np.eye(design.n_columns)
     for base, centre in centres.items():
         if (step := _expansion(design, base, centre)) is None:
             return False
         mixing = mixing @ step
     centred = design.mixed(mixing)
+    # The VIFs compare only term by term.
     if len(centred.slope_terms) != len(design.slope_terms):
         return False
     before, after = design.term_vifs[group], centred.term_vifs[group]
@@ -111,12 +125,16 @@ def _raises_vifs(design: Design, group: list[int], centres: dict[Hashable, float
 
 
 def _expansion(design: Design, base: Hashable, centre: float) -> Array | None:
-    """M such that XM has (base − centre) for base, but for constants, by the binomial theorem."""
+    """M such that XM has (base − centre) in place of base, but for constants; None if unknown.
+
+    By the binomial theorem, (a − m)ᵏ·b is the sum over s of C(k, s)·(−m)ˢ·aᵏ⁻ˢ·b.
+    """
     mixing = np.eye(design.n_columns)
     for term in (term for term in design.terms if base in term.monomial):
         power = round(term.monomial[base])
         for steps in range(1, power + 1):
-            if not (monomial := lowered(term.monomial, base, steps)):
+            monomial = lowered(term.monomial, base, steps)
+            if not monomial:  # a constant, which changes no VIF
                 continue
             lower = next(other for other in design.terms if other.monomial == monomial)
             if (mixture := quotients(design, lower, term)) is None:
@@ -127,11 +145,15 @@ def _expansion(design: Design, base: Hashable, centre: float) -> Array | None:
 
 
 def quotients(design: Design, lower: Term, higher: Term) -> Array | None:
-    """The columns of `higher` without the variable, as mixtures of those of `lower`."""
+    """The columns of `higher` divided by the variable, as combinations of those of `lower`.
+
+    None if they cannot be told from the terms, as when one has a shifted origin.
+    """
     ratio = higher.product.units / lower.product.units
     if np.isnan(ratio) or (lower.categorical != higher.categorical and len(higher.columns) > 1):
         return None
     if len(lower.columns) == len(higher.columns):
         return ratio * np.eye(len(lower.columns))
+    # As in g + g:x, where the product has a column for each level and the factor has contrasts.
     levels = _splitting_levels(design, lower.name, higher)
     return None if levels is None else ratio * levels.indicators(has_constant=True)

@@ -1,4 +1,7 @@
-"""The one reading of a formula's expressions: the names in them, and what they are powers of."""
+"""The one reading of a formula's expressions: the names in them, and what they are powers of.
+
+Expressions are parsed as Python and never evaluated.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +24,14 @@ class Product(NamedTuple):
     units: float = 1.0
 
     def raised(self, exponent: float) -> Product:
+        """This product to a power. A root of a negative multiple has unknown units."""
         powers = {base: power * exponent for base, power in self.monomial.items()}
         is_real = self.units > 0 or (self.units < 0 and exponent % 1 == 0)
         return Product(powers, self.units**exponent if is_real else math.nan)
 
 
 def multiply(factors: Iterable[Product]) -> Product:
+    """The product of products: powers add, and units multiply."""
     monomial: Monomial = {}
     units = 1.0
     for factor in factors:
@@ -38,6 +43,7 @@ def multiply(factors: Iterable[Product]) -> Product:
 
 @lru_cache(maxsize=4096)  # a scan asks about the same expressions for every chunk
 def parse(code: str) -> ast.expr | None:
+    """An expression's syntax tree; None if it is not Python."""
     try:
         return ast.parse(code.strip(), mode="eval").body
     except SyntaxError:
@@ -45,17 +51,22 @@ def parse(code: str) -> ast.expr | None:
 
 
 def as_product(code: str) -> Product:
-    """`I((a - 50)**2 * b)` is a²·b. What is no power or product, as `log(a)`, is a variable."""
+    """An expression as a product: `I((a - 50)**2 * b)` is a²·b.
+
+    Whatever is neither a power nor a product, such as `log(a)`, counts as a variable.
+    """
     tree = parse(code)
     return Product({code: 1}) if tree is None else _product(tree)
 
 
 def _product(node: ast.expr) -> Product:
+    """`as_product` of a syntax tree. A number is a product of no variables."""
     match node:
         case ast.Constant(value=int(number) | float(number)):
             return Product({}, number)
         case ast.Call(func=ast.Attribute(attr=name)) if name in _SUMMARIES:
             return Product({}, math.nan)
+        # `recode` writes np.positive for I where a column of the data is called I.
         case ast.Call(func=ast.Name(id="I") | ast.Attribute(attr="positive"), args=[inner]):
             return _product(inner)
         case ast.Call(func=ast.Name(id="center" | "standardize" | "scale"), args=[inner]):
@@ -66,21 +77,23 @@ def _product(node: ast.expr) -> Product:
             return multiply([Product({}, -1), _product(inner)])
         case ast.BinOp(left=left, op=ast.Mult(), right=right):
             return multiply([_product(left), _product(right)])
+        # A ratio of two variables is a variable of its own, and so is their sum.
         case ast.BinOp(left=left, op=ast.Div(), right=right) if _has_number(left, right):
             return multiply([_product(left), _product(right).raised(-1)])
-        case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right) if _has_number(
-            left, right
-        ):
+        case ast.BinOp(left, ast.Add() | ast.Sub(), right) if _has_number(left, right):
             return Product(_product(left).monomial | _product(right).monomial, math.nan)
         case (
             ast.BinOp(left=base, op=ast.Pow(), right=power)
             | ast.Call(func=ast.Attribute(attr="power"), args=[base, power])
-        ) if _has_number(power) and abs(exponent := _product(power).units) > 0:
-            return _product(base).raised(exponent)
+        ) if _has_number(power):
+            exponent = _product(power).units
+            if exponent != 0 and not math.isnan(exponent):
+                return _product(base).raised(exponent)
     return Product({ast.unparse(node): 1})
 
 
 def _has_number(*nodes: ast.expr) -> bool:
+    """Whether any of these expressions is the same for every row."""
     return any(not _product(node).monomial for node in nodes)
 
 
@@ -92,14 +105,16 @@ def names_in(code: str) -> list[Hashable]:
             case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=quoted)]):
                 return [quoted]
             case ast.Call(func=ast.Name(), args=arguments, keywords=keywords):
+                # The function's own name is not a value.
                 return [name for child in [*arguments, *keywords] for name in walk(child)]
             case ast.Name(id=name):
                 return [name]
         return [name for child in ast.iter_child_nodes(node) for name in walk(child)]
 
     tree = parse(code)
-    quoted_by_formulaic: list[Hashable] = list(code.split("`")[1::2])
-    return list(dict.fromkeys(quoted_by_formulaic if tree is None else walk(tree)))
+    if tree is None:  # formulaic's `quoted names` are not Python
+        return list(dict.fromkeys(code.split("`")[1::2]))
+    return list(dict.fromkeys(walk(tree)))
 
 
 def variables_in(code: str, columns: Collection[Hashable]) -> list[Hashable]:
@@ -117,9 +132,7 @@ def weighted_sum(code: str) -> list[tuple[str, float]]:
                 return parts(left, weight) + parts(right, signed)
             case ast.BinOp(left=left, op=ast.Mult(), right=right) if _has_number(left):
                 return parts(right, weight * _product(left).units)
-            case ast.BinOp(left=left, op=ast.Mult() | ast.Div() as op, right=right) if _has_number(
-                right
-            ):
+            case ast.BinOp(left, ast.Mult() | ast.Div() as op, right) if _has_number(right):
                 number = _product(right).units
                 return parts(left, weight * (number if isinstance(op, ast.Mult) else 1 / number))
             case ast.UnaryOp(op=ast.USub(), operand=inner):

@@ -1,4 +1,7 @@
-"""Which terms are built on which. Every feature takes its answer from here."""
+"""Which terms are built on which: a term's lower-order terms are those that divide it.
+
+Every feature takes its answer from here.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +25,7 @@ def is_built_on(high: Term, low: Term, hierarchy: Hierarchy = "full") -> bool:
         return True
     if hierarchy == "formula" or not low.monomial or low.monomial == high.monomial:
         return False
+    # A ratio, so that negative powers count too: 1/a² is built on 1/a, but not on a.
     return all(
         power and high.monomial.get(base, 0) / power >= 1 for base, power in low.monomial.items()
     )
@@ -29,6 +33,7 @@ def is_built_on(high: Term, low: Term, hierarchy: Hierarchy = "full") -> bool:
 
 def lower_order_terms(terms: Sequence[Term], hierarchy: Hierarchy = "full") -> list[list[int]]:
     """For each term, the positions of those that it is built on."""
+    # Only terms that share a variable are compared, which keeps wide designs from taking p² tests.
     with_base: dict[Hashable, set[int]] = {}
     for position, term in enumerate(terms):
         for base in term.monomial:
@@ -63,9 +68,12 @@ def power_families(terms: Sequence[Term]) -> list[list[int]]:
     alone = []
     for position, term in enumerate(terms):
         members = families.setdefault(frozenset(term.monomial), {})
+        powers = frozenset(term.monomial.items())
         # The same power twice, as in a + I(2 * a), is a mistake and not a polynomial.
-        if members.setdefault(frozenset(term.monomial.items()), position) != position:
+        if powers in members:
             alone.append([position])
+        else:
+            members[powers] = position
     groups = [
         sorted(members.values(), key=lambda i: terms[i].degree) for members in families.values()
     ]

@@ -12,7 +12,7 @@ from ..design import Design
 from .expressions import parse, variables_in
 from .terms import Term
 
-# Names as a reader wants them, without what only a formula engine needs.
+Grouping: TypeAlias = Mapping[Hashable, Iterable[Hashable]] | Iterable[Any]
 
 _QUOTED = re.compile(r"""\bQ\((['"])(.*?)\1\)""")
 _FACTOR = re.compile(r"\bC\(")
@@ -20,15 +20,17 @@ _FACTOR = re.compile(r"\bC\(")
 
 def readable_name(text: str) -> str:
     """`Q('mean radius')` becomes mean radius, and `C(g, Treatment('b'))` g, anywhere in a text."""
+    # From the right, so that a replacement does not move the calls that are still to come.
     for start in reversed([match.start() for match in _FACTOR.finditer(text)]):
+        # The call ends at the first bracket at which it parses; a level's name may hold brackets.
         ends = (end + 1 for end in range(start, len(text)) if text[end] == ")")
         end = next((end for end in ends if parse(text[start:end])), start)
-        text = text[:start] + _factor(text[start:end]) + text[end:]
+        text = text[:start] + _factor_name(text[start:end]) + text[end:]
     return _QUOTED.sub(r"\2", text)
 
 
-def _factor(code: str) -> str:
-    """A bare `C(g)` stays, as it may stand beside a numeric g."""
+def _factor_name(code: str) -> str:
+    """The variable in a call of `C`. A bare `C(g)` stays, as it may stand beside a numeric g."""
     match parse(code):
         case ast.Call(args=[first, *contrast], keywords=keywords):
             variable, retyped, _ = ast.unparse(first).partition(".astype(object)")
@@ -37,11 +39,11 @@ def _factor(code: str) -> str:
     return code
 
 
-# From the names that users type to terms and columns.
-
-
 def _spelling(name: Hashable) -> list[str]:
-    """Formula engines respace `I(x**2)`, `b:a` is `a:b`, and a label stands for its name."""
+    """A name in a form in which its spellings are equal.
+
+    Formula engines respace `I(x**2)`, `b:a` is `a:b`, and a readable name stands for the full one.
+    """
     return sorted("".join(readable_name(str(name)).split()).split(":"))
 
 
@@ -55,6 +57,7 @@ def position(name: Hashable, known: Sequence[Hashable]) -> int | None:
 
 
 def unknown(argument: str, name: Hashable, kind: str, known: Sequence[Hashable]) -> ValueError:
+    """The error for a name that the model does not have."""
     return ValueError(
         f"{argument}: {name!r} is not a {kind} of the model.{did_you_mean(name, known)} "
         f"It has {join_names(dict.fromkeys(known), 12)}."
@@ -78,20 +81,17 @@ def find_columns(design: Design, name: Hashable, argument: str) -> tuple[int, ..
     raise unknown(argument, name, "column or term", [*terms, *design.names])
 
 
-Grouping: TypeAlias = Mapping[Hashable, Iterable[Hashable]] | Iterable[Any]
-
-
 def find_groups(design: Design, groups: Grouping) -> dict[Hashable, list[int]]:
     """Disjoint groups of `slope_terms` by label, from a mapping, a list of lists, or one list."""
     known = [term.name for term in design.slope_terms]
     labelled: list[tuple[Hashable, list[Hashable]]]
-    if not isinstance(groups, Mapping):
+    if isinstance(groups, Mapping):
+        labelled = [(label, as_list(names)) for label, names in groups.items()]
+    else:
         listed = as_list(groups)
         is_flat = all(isinstance(name, str) or not isinstance(name, Iterable) for name in listed)
-        members = [listed] if is_flat and listed else list(map(as_list, listed))
+        members = [listed] if is_flat and listed else [as_list(names) for names in listed]
         labelled = [(" + ".join(map(str, names)), names) for names in members]
-    else:
-        labelled = [(label, as_list(names)) for label, names in groups.items()]
     found: dict[Hashable, list[int]] = {}
     seen: set[int] = set()
     for label, names in labelled:
@@ -104,17 +104,17 @@ def find_groups(design: Design, groups: Grouping) -> dict[Hashable, list[int]]:
     return found
 
 
-# The raw variables that each term comes down to.
-
-
 def own_terms(design: Design) -> list[Term]:
-    """All but an intercept. Unlike `slope_terms`, they keep the columns of an implicit one."""
+    """The terms but an intercept. Unlike `slope_terms`, they keep an implicit one's columns."""
     intercept = () if design.has_implicit_constant else tuple(design.constant_columns)
     return [term for term in design.terms if term.columns != intercept]
 
 
 def variables_of(design: Design, term: Term, base: Hashable = None) -> list[Hashable]:
-    """Of a term, or of one `base` in its product. A stored square of x has x, and not its name."""
+    """The raw variables behind a term, or behind one `base` of its product.
+
+    A stored square of x comes down to x, and not to the name of its own column.
+    """
     if term.members:
         return list(term.monomial)
     if not term.recognised and base is None:

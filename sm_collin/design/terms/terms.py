@@ -13,8 +13,6 @@ from ...storage import Stored
 from ..linalg import Array
 from .expressions import Monomial, Product, as_product, multiply
 
-# Terms: the groups of columns that a formula makes, and the variables behind them.
-
 
 @dataclass(frozen=True)
 class Term(Stored):
@@ -35,7 +33,7 @@ class Term(Stored):
     dummy_set : int or None
         Shared by 0/1 columns that exclude one another: the ready-made dummies of one factor.
     members : tuple
-        In a design `as_meant`, the names of the written terms that it unites.
+        After `group_dummies`, the names of the written terms that it unites.
     """
 
     name: Hashable
@@ -50,7 +48,7 @@ class Term(Stored):
 
     @cached_property
     def written(self) -> Product:
-        """What its expressions say that it is. A column of a table is a variable."""
+        """The product that its expressions spell. A column of a table is a variable."""
         if not self.factors:
             return Product({self.name: 1})
         return multiply(
@@ -60,7 +58,7 @@ class Term(Stored):
 
     @cached_property
     def product(self) -> Product:
-        """What it is, however it was made: `a:b`, `I(a * b)` and a stored column are alike."""
+        """The product that it is, however made: `a:b`, `I(a * b)` and a stored column are alike."""
         if self.recognised:
             return Product(dict(self.recognised), self.recognised_units)
         return self.written
@@ -99,12 +97,9 @@ def column_terms(names: Sequence[Hashable]) -> tuple[Term, ...]:
     return tuple(Term(name, (column,), (name,)) for column, name in enumerate(names))
 
 
-# The levels of a factor, for findings that speak of levels rather than of dummy columns.
-
-
 @dataclass(eq=False)
 class Levels(Stored):
-    """A factor's main effect.
+    """The levels of a factor's main effect, for findings that speak of levels, not of dummies.
 
     Attributes
     ----------
@@ -128,21 +123,24 @@ class Levels(Stored):
     @property
     def reference(self) -> int | None:
         """The level at which all columns are zero, if there is one."""
-        return next(iter(np.flatnonzero(~self.coding.any(axis=1)).tolist()), None)
+        levels = np.flatnonzero(~self.coding.any(axis=1))
+        return int(levels[0]) if levels.size else None
 
     @property
     def empty(self) -> list[str]:
+        """The names of the levels that have no rows."""
         return [name for name, count in zip(self.names, self.counts, strict=True) if count == 0]
 
     def indicators(self, has_constant: bool) -> Array:
         """Each level's dummy (columns) as a mixture of the term's columns, but for a constant."""
-        start = int(has_constant)
-        coding = np.column_stack([np.ones((len(self.names), start)), self.coding])
-        return np.linalg.pinv(coding)[start:]
+        n_constants = int(has_constant)
+        coding = np.column_stack([np.ones((len(self.names), n_constants)), self.coding])
+        return np.linalg.pinv(coding)[n_constants:]
 
 
 def count_levels(coding: Array, sums: Array, n_rows: int) -> Array | None:
     """Rows at each level, from the columns' sums; None if the coding merges some levels."""
+    # The counts add up to the number of rows, and each column's sum is Σ count·coding.
     system = np.vstack([np.ones(len(coding)), coding.T])
     counts, _, rank, _ = np.linalg.lstsq(system, np.append(n_rows, sums), rcond=None)
     return counts.round(6).clip(0) if rank == len(coding) else None

@@ -1,4 +1,8 @@
-"""Two views of a design, which between them leave nothing of how the model was spelt."""
+"""Views of a design that do not depend on how the model was spelt.
+
+A view has the same columns in the same places, and spans the same space. `group_dummies` makes
+ready-made dummies one term, and `residualize_on_lower_terms` removes the dependence on origins.
+"""
 
 from __future__ import annotations
 
@@ -44,9 +48,10 @@ def shares_of_constant(design: Design) -> list[Term]:
 
 
 def with_pivot(design: Design) -> Design:
-    """An intercept turns the other coefficients into differences from the one that it replaces.
+    """The design in which an explicit intercept would replace the best determined share.
 
-    If that is the best determined one, their variances stay nearly the user's own.
+    The other coefficients then become differences from that one, and so their variances stay
+    nearly those of the user's own model.
     """
     if not shares_of_constant(design):
         return design
@@ -56,11 +61,14 @@ def with_pivot(design: Design) -> Design:
 
 
 def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
+    """The design with each set of dummies united in one term, which has `Levels`."""
     sets: dict[int, list[Term]] = {}
     for term in design.terms:
         if term.dummy_set is not None:
             sets.setdefault(term.dummy_set, []).append(term)
     factor_of = {base: _label(s) for s in sets.values() for term in s for base in term.monomial}
+    # `by_term` finds a term's first column redundant, so the commonest dummy that is not spared
+    # goes first.
     order = {
         base: (term.name in spared, -design.means[term.columns[0]])
         for dummies in sets.values()
@@ -68,6 +76,7 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
         for base in term.monomial
     }
 
+    # Terms belong together if they are the same product once each dummy stands for its factor.
     groups: dict[Hashable, list[Term]] = {}
     for term in design.terms:
         monomial = frozenset((factor_of.get(b, b), power) for b, power in term.monomial.items())
@@ -98,9 +107,10 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
 
 
 def _label(members: list[Term]) -> Hashable:
-    return (
-        members[0].name if len(members) == 1 else f"{{{join_names((t.name for t in members), 4)}}}"
-    )
+    """The name of a united term: '{a, b and c}'."""
+    if len(members) == 1:
+        return members[0].name
+    return "{" + join_names((term.name for term in members), 4) + "}"
 
 
 def _levels(design: Design, factor: Term) -> Levels:
@@ -108,24 +118,27 @@ def _levels(design: Design, factor: Term) -> Levels:
     shares = design.means[list(factor.columns)]
     counts = np.append(1 - shares.sum(), shares) * design.nobs
     names = [BASE_LEVEL, *map(str, design.labels(factor.columns))]
-    used = slice(int(np.isclose(counts[0], 0, atol=1e-6)), None)
+    is_full_set = np.isclose(counts[0], 0, atol=1e-6)
+    used = slice(1 if is_full_set else 0, None)
     return Levels(names[used], np.eye(len(names))[used, 1:], counts[used], design.is_weighted)
 
 
 def residualize_on_lower_terms(design: Design, present: Collection[int] | None = None) -> Design:
-    """The design `by_term`, with each term less its regression on those that it is built on.
+    """The design `by_term`, with each term residualised on its lower-order terms.
 
     What age·z has in common with age and z depends on where their zeros lie, and what is left
     does not. Given the terms that are `present`, only they are taken out.
     """
     design = design.by_term
     terms = design.slope_terms
-    if not any(lowers := lower_order_terms(terms)):
+    lowers = lower_order_terms(terms)
+    if not any(lowers):
         return design
     mixing = np.eye(design.n_columns)
     for term, lower in zip(terms, lowers, strict=True):
         columns = [j for i in lower if present is None or i in present for j in terms[i].columns]
         if columns:
-            basis, own = design.basis_of(columns), design.basis.coordinates[:, term.columns]
+            basis = design.basis_of(columns)
+            own = design.basis.coordinates[:, term.columns]
             mixing[np.ix_(columns, term.columns)] = -basis.inverse_root @ basis.q.T @ own
     return design.mixed(mixing)
