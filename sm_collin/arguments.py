@@ -1,4 +1,7 @@
-"""Checks of arguments, with errors that name the argument, its value and what is allowed."""
+"""Checks of arguments, and the phrases that their errors share with summaries.
+
+An error names the argument, its value and what is allowed.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,8 @@ def join_names(names: Iterable[Hashable], most: int = 8) -> str:
     words = [str(name) for name in names]
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    all_but_last = ", ".join(words[:-1])
+    return " and ".join(filter(None, [all_but_last, *words[-1:]]))
 
 
 def pluralize(count: int, noun: str) -> str:
@@ -30,9 +34,11 @@ def did_you_mean(value: object, known: Iterable[Hashable]) -> str:
     """A sentence that suggests the known names most like `value`, if there are any."""
     spellings = {str(name).lower(): name for name in known}
     wanted = str(value).lower()
+    # The best match even if it is poor, further ones if they are good, and names that contain it.
     close = difflib.get_close_matches(wanted, spellings, n=1, cutoff=0.5)
     close += difflib.get_close_matches(wanted, spellings, n=3, cutoff=0.7)
     close += [spelling for spelling in spellings if len(wanted) > 2 and wanted in spelling][:3]
+    # A name of one or two letters counts only as a whole argument, as g does in C(g).
     close = close or [spelling for spelling in spellings if f"({wanted})" in spelling]
     names = [repr(spellings[spelling]) for spelling in dict.fromkeys(close)][:3]
     return f" Did you mean {' or '.join(names)}?" if names else ""
@@ -60,7 +66,8 @@ def check_number(
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{argument} must be a number; got {value!r}.")
     number = float(value)
-    if not (low < number < high if strict else low <= number <= high):
+    is_within = low < number < high if strict else low <= number <= high
+    if not is_within:  # NaN fails too
         interval = f"({low:g}, {high:g})" if strict else f"[{low:g}, {high:g}]"
         raise ValueError(f"{argument} must be a number in {interval}; got {number:g}.")
     return number
@@ -95,4 +102,4 @@ def read_seed(seed: int | np.random.Generator | None) -> int:
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**32))
     check_count("seed", seed, 0)
-    return int(seed)
+    return int(seed)  # not what the check returns, which has been through a float

@@ -1,4 +1,4 @@
-"""Exceptions and warnings."""
+"""The package's exceptions and warnings, and how warnings are raised and held back."""
 
 from __future__ import annotations
 
@@ -64,6 +64,7 @@ def warn(message: str, category: type[Warning]) -> None:
     if _muted.get():
         return
     frame, level = inspect.currentframe(), 1
+    # functools has the frames of cached properties.
     libraries = ("sm_collin", "statsmodels", "functools")
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in libraries:
         frame, level = frame.f_back, level + 1

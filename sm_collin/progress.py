@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from typing import Any
 
 from .arguments import import_extra
 
-PATIENCE = 2.0  # seconds
+PATIENCE = 2.0  # the seconds after which a job counts as long
 
 
 class Progress:
-    """`wanted` is True, False, or None for a bar on long jobs if tqdm is installed."""
+    """A progress bar, for use as a context manager.
+
+    Parameters
+    ----------
+    wanted : bool or None
+        None shows a bar once the job has proved long, if tqdm is installed.
+    title : str
+    total : float or None
+        The amount of work, if it is known.
+    unit : str
+        What is counted. Without one, the bar shows only the share that is done and the time.
+    """
 
     def __init__(
         self, wanted: bool | None, title: str, total: float | None, unit: str = ""
@@ -22,21 +34,24 @@ class Progress:
             self._options |= {"unit": f" {unit}", "unit_scale": total is None}
         else:
             self._options |= {"bar_format": "{l_bar}{bar}| {elapsed}"}
-        self._bar = import_extra("tqdm", "progress").tqdm(**self._options) if wanted else None
-        self._due = time.monotonic() + PATIENCE if wanted is None else float("inf")
         self._done: float = 0  # stays whole while whole amounts are added
+        self._due = time.monotonic() + PATIENCE if wanted is None else math.inf
+        self._bar = self._open_bar() if wanted else None
+
+    def _open_bar(self) -> Any:
+        return import_extra("tqdm", "progress").tqdm(initial=self._done, **self._options)
 
     def advance(self, amount: float) -> None:
-        amount = min(amount, (self._options["total"] or float("inf")) - self._done)
+        """Record more work as done, but never more than the total."""
+        total = self._options["total"] or math.inf
+        amount = min(amount, total - self._done)
         self._done += amount
         if self._bar is not None:
             self._bar.update(amount)
         elif time.monotonic() > self._due:
-            self._due = float("inf")
+            self._due = math.inf  # look for tqdm only once
             with contextlib.suppress(ImportError):
-                self._bar = import_extra("tqdm", "progress").tqdm(
-                    initial=self._done, **self._options
-                )
+                self._bar = self._open_bar()
 
     def __enter__(self) -> Progress:
         return self

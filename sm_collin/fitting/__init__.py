@@ -1,1 +1,1 @@
-"""What builds or checks a statsmodels model."""
+"""What builds, checks or fits a statsmodels model."""

@@ -1,4 +1,9 @@
-"""Least squares and its robust covariances from the triangular factor, for statsmodels' results."""
+"""Least squares and its robust covariances from the triangular factor, for statsmodels' results.
+
+statsmodels solves by the pseudoinverse of the raw X, which is slow on many rows and loses digits
+on badly scaled columns. Here the coefficients come from the factor, and robust covariances and
+Wald tests from an orthonormal basis. Small, well-scaled designs are left to statsmodels.
+"""
 
 from __future__ import annotations
 
@@ -23,23 +28,22 @@ from ..design.linalg import (
     sum_of_squares,
 )
 from ..design.rows import Rows
-from ..errors import DataError
+from ..errors import DataError, ignore_float_errors
 from ..readers.families import linear
 from ..readers.model_data import check_model
 from ..readers.robust import TRUSTED_CONDITION, linear_stand_in
 from ..storage import Stored
 
-# Least squares from the triangular factor, in the form that statsmodels' results expect.
-
 # Below this n·p², statsmodels' SVD is faster than the factor's fixed costs. It is as good if the
 # design is well scaled: with this condition number it keeps eleven digits.
 SMALL_WORK = 2e5
 WELL_SCALED = 1e5
+SINGULAR = 1e-12  # relative to the largest, an eigenvalue or a pivot that is only rounding
 
 
 @dataclass(eq=False)
 class Solution(Stored):
-    """A model's design, without names or terms, and its rows."""
+    """A least-squares fit under statsmodels' names. Its design has no names or terms."""
 
     design: Design
     rows: Rows
@@ -54,41 +58,48 @@ class Solution(Stored):
 
     @cached_property
     def singular_values(self) -> Array:
-        """Of the whitened X. As in an SVD, those that are zero come out as rounding."""
+        """The singular values of the whitened X. As in an SVD, zeros come out as rounding."""
         values = graded_svd(self.design.coordinates)[1]
-        count = min(self.rows.x.shape)
-        return np.pad(values, (0, count - len(values)), constant_values=EPS * values.min(initial=1))
+        n_zeros = min(self.rows.x.shape) - len(values)
+        return np.pad(values, (0, n_zeros), constant_values=EPS * values.min(initial=1))
 
     def pseudoinverse(self) -> Array:
-        """Of the whitened X."""
+        """The pseudoinverse of the whitened X: statsmodels' `pinv_wexog`."""
         basis = self.rows.in_basis(self.design)[0]
         return self.design.shortest_root @ self.rows.whitener.whiten(basis).T
 
 
 def is_small(x: Array) -> bool:
+    """Whether n·p² is so small that statsmodels' own method is the faster."""
     return x.size * x.shape[1] <= SMALL_WORK
 
 
+@ignore_float_errors
 def is_well_scaled(x: Array, condition: float = WELL_SCALED) -> bool:
+    """Whether the condition number of the columns, in their own units, is below `condition`."""
     x = np.asarray(x, dtype=float)
-    with np.errstate(all="ignore"):
-        gram = x.T @ x
-    values = np.linalg.eigvalsh(gram) if np.isfinite(gram).all() else np.zeros(1)
-    return bool(values[0] * condition**2 > values[-1])
+    gram = x.T @ x
+    if not np.isfinite(gram).all():
+        return False
+    eigenvalues = np.linalg.eigvalsh(gram)
+    return bool(eigenvalues[0] * condition**2 > eigenvalues[-1])
 
 
 def solve(model: Model) -> Solution | None:
-    """None where statsmodels' own method is as good, or the only one that applies."""
+    """The model's fit; None where statsmodels' method is as good, or the only one that applies."""
     return None if is_small(model.wexog) and is_well_scaled(model.wexog) else read_solution(model)
 
 
 def read_solution(model: Model, factor: Factor | None = None) -> Solution | None:
-    """None for a model that only statsmodels can fit. A known `factor` spares reading the rows."""
+    """The fit from the factor, which is read from the rows unless it is given.
+
+    None for a model that only statsmodels can fit.
+    """
     try:
         check_model(model, linear.KINDS, "")
         rows = linear.read_rows(model)
         if factor is None and not linear.is_whitened_from(model, rows):
-            return None
+            return None  # the user has set wexog or wendog
         names = list(range(rows.x.shape[1]))
         design = Design(factor or rows.factorize(lambda: names, None), list(names), ())
     except (TypeError, DataError):  # a subclass's own whitening, several responses, huge values
@@ -96,22 +107,25 @@ def read_solution(model: Model, factor: Factor | None = None) -> Solution | None
     return Solution(design, rows) if design.rank else None
 
 
-# Gives our results a covariance from the orthonormal basis, and tests that keep its digits.
-
-SINGULAR = 1e-12  # relative to the largest, an eigenvalue or a pivot that is only rounding
-
-
-def _is_easy(model: Model) -> bool:
-    """Whether statsmodels keeps ten digits itself, and is as fast."""
+def _statsmodels_suffices(model: Model) -> bool:
+    """Whether statsmodels' own robust covariance keeps ten digits, and is as fast."""
     x = model.wexog
-    if x is None or not is_small(x) or not is_well_scaled(x, TRUSTED_CONDITION):
-        return x is None
-    return bool(sum_of_squares(np.linalg.qr(x)[0]).max() < 1 - LEVERAGE_TOLERANCE)
+    if x is None:  # the data have been removed
+        return True
+    if not is_small(x) or not is_well_scaled(x, TRUSTED_CONDITION):
+        return False
+    # At leverage 1, HC2 and HC3 divide zero by zero, which spoils all standard errors.
+    leverage = sum_of_squares(np.linalg.qr(x)[0])
+    return bool(leverage.max() < 1 - LEVERAGE_TOLERANCE)
 
 
 def set_robust(results: Results, cov_type: str, use_t: bool, options: dict[str, Any]) -> bool:
-    """Do what statsmodels' `get_robustcov_results` does; False where that is left to it."""
-    if _is_easy(results.model):
+    """Give results a robust covariance, as statsmodels' `get_robustcov_results` does.
+
+    It is computed in the orthonormal basis and mapped to the coefficients. Returns False, and
+    changes nothing, where the job is left to statsmodels.
+    """
+    if _statsmodels_suffices(results.model):
         return False
     solution = read_solution(results.model, getattr(results, "_factor", None))
     if solution is None or solution.design.rank != results.model.rank or "scale" in cov_type:
@@ -129,19 +143,26 @@ def set_robust(results: Results, cov_type: str, use_t: bool, options: dict[str, 
     for name in ("cov_type", "cov_kwds", "use_t", "n_groups", "df_resid_inference", "het_scale"):
         if hasattr(fit, name):
             setattr(results, name, getattr(fit, name))
-    root, covariance = results._in_basis = design.shortest_root, fit.cov_params_default
-    results._factor, results.cov_params_default = design.factor, root @ covariance @ root.T
+    root = design.shortest_root
+    covariance = fit.cov_params_default
+    results.cov_params_default = root @ covariance @ root.T
+    # Tests need the covariance in the basis, as that of the coefficients has lost its digits.
+    results._in_basis = root, covariance
+    results._factor = design.factor
     return True
 
 
 def orthonormal_hypothesis(results: Results, hypothesis: Any) -> tuple[Any, Array | None]:
-    """The same restrictions, orthonormal in the fit's basis, and their covariance's inverse.
+    """An equivalent hypothesis whose Wald test keeps its digits, and its covariance's inverse.
 
-    As they were, and None, if the fit has no such basis or they are not independent.
+    Rb = c holds if and only if MRb = Mc, for any invertible M. M is chosen so that the restrictions
+    are orthonormal in the fit's basis, where their covariance is well conditioned. If the fit has
+    no such basis, or the restrictions are dependent, the result is the hypothesis itself and None.
     """
     if not hasattr(results, "_in_basis"):
         return hypothesis, None
-    (root, covariance), names = results._in_basis, list(map(str, results.model.exog_names))
+    root, covariance = results._in_basis
+    names = [str(name) for name in results.model.exog_names]
     try:
         constraint = patsy.DesignInfo(names).linear_constraint(hypothesis)
     except (patsy.PatsyError, ValueError):  # statsmodels will read it, or explain
@@ -150,9 +171,10 @@ def orthonormal_hypothesis(results: Results, hypothesis: Any) -> tuple[Any, Arra
     sizes = nonzero(column_norms(contrasts))
     q, r = np.linalg.qr(contrasts / sizes)
     middle = q.T @ covariance @ q
-    if len(r) < len(sizes) or np.abs(np.diag(r)).min() < SINGULAR or not np.isfinite(middle).all():
+    is_dependent = len(r) < len(sizes) or np.abs(np.diag(r)).min() < SINGULAR
+    if is_dependent or not np.isfinite(middle).all():
         return hypothesis, None
-    if np.linalg.cond(middle) * SINGULAR > 1:
+    if np.linalg.cond(middle) * SINGULAR > 1:  # as with fewer clusters than restrictions
         return hypothesis, None
     mixing = invert_triangle(r).T / sizes
     return (mixing @ constraint.coefs, mixing @ constraint.constants), np.linalg.inv(middle)

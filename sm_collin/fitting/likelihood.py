@@ -1,4 +1,9 @@
-"""Likelihood fits that keep their digits, and refits that keep their parent's options."""
+"""Likelihood fits that keep their digits, and refits that keep their parent's options.
+
+The results are statsmodels' own. `fit_irls` repeats its iterations with a faster solver.
+`fit_in_basis` runs its optimisers on orthonormal columns, and maps the results back. `fit_from`
+makes results for a submodel whose maximum is known already.
+"""
 
 from __future__ import annotations
 
@@ -23,13 +28,13 @@ from ..readers.model_data import model_kind
 from ..readers.private import unwrap
 from .least_squares import is_well_scaled
 
-# statsmodels' iteratively reweighted least squares, with each step solved from our factor.
-
 PERFECT = 1e-8  # statsmodels warns of a fit that is this close in every row
+MAX_ITERATIONS = 200  # the 35 of statsmodels' discrete models are few for BFGS
+SAME_DEVIANCE = 1e-6  # relative; two optimisers' ends differ by less
 
 
-def _step(x: Array, response: Array, weights: Array) -> Design | None:
-    """None unless the columns have full rank under finite weights."""
+def _weighted_design(x: Array, response: Array, weights: Array) -> Design | None:
+    """The design of one IRLS step; None unless it has full rank under finite, positive weights."""
     if not (np.isfinite(response).all() and np.isfinite(weights).all() and weights.min() > 0):
         return None
     design = Design(factorize(x, response, Weights(len(x), weights)), [*range(x.shape[1])], ())
@@ -39,10 +44,17 @@ def _step(x: Array, response: Array, weights: Array) -> Design | None:
 def fit_irls(
     model: Model, start_params: Any, maxiter: int, tol: float, **covariance: Any
 ) -> Results | None:
-    """The same iterates, history and results. None where statsmodels has something to report."""
-    family, x, y, offset = model.family, model.exog, model.endog, offset_of(model)
+    """statsmodels' iteratively reweighted least squares, with each step solved from the factor.
+
+    The iterates, the history and the results are the same. The result is None wherever statsmodels
+    has something to report, such as separation or no convergence, so that the caller lets it fit.
+    """
+    x, y = model.exog, model.endog
+    family = model.family
+    offset = offset_of(model)
     if start_params is None:
-        start_params, mean = np.zeros(x.shape[1]), family.starting_mu(y)
+        start_params = np.zeros(x.shape[1])
+        mean = family.starting_mu(y)
         linear = family.predict(mean)
     else:
         linear = x @ start_params + offset
@@ -55,13 +67,15 @@ def fit_irls(
     history: dict[str, Any] = {"params": [np.inf, start_params], "deviance": [np.inf, deviance()]}
     for _ in range(maxiter):
         weights = model.iweights * model.n_trials * family.weights(mean)
-        step = _step(x, linear - offset + family.link.deriv(mean) * (y - mean), weights)
+        working_response = linear - offset + family.link.deriv(mean) * (y - mean)
+        step = _weighted_design(x, working_response, weights)
         if step is None:
             return None
         params = step.inverse_root @ step.qty
         linear = x @ params + offset
         mean = family.fitted(linear)
         history["params"].append(params)
+        # As in statsmodels, the deviance is divided by the previous step's scale.
         history["deviance"].append(deviance())
         scale = model.estimate_scale(mean)
         if np.abs(mean - y).max() <= PERFECT or not np.isfinite(history["deviance"][-1]):
@@ -72,36 +86,34 @@ def fit_irls(
         return None
 
     model.weights, model.mu, model.scale = weights, mean, scale
-    results = GLMResults(
-        model, params, step.inverse_root @ step.inverse_root.T, scale, **covariance
-    )
-    results.method, results.converged = "IRLS", True
+    normalized_cov = step.inverse_root @ step.inverse_root.T
+    results = GLMResults(model, params, normalized_cov, scale, **covariance)
+    results.method = "IRLS"
+    results.converged = True
     results.mle_settings = {"wls_method": "lstsq", "optimizer": "IRLS"}
     results.fit_history = history | {"iteration": len(history["params"]) - 2}
     return GLMResultsWrapper(results)
-
-
-# Likelihood fits that keep their digits, and refits that keep their parent's options.
-
-MAX_ITERATIONS = 200
-SAME_DEVIANCE = 1e-6  # relative; two optimisers' ends differ by less
 
 
 def fit_in_basis(
     model: Model, fit: Callable[..., Results], start_params: Any = None, *args: Any, **options: Any
 ) -> Results:
     """statsmodels' `fit`, on orthonormal columns if the model's own are badly scaled."""
+    # A callback must see the model's own coefficients, and no iterations must return the start.
     is_watched = "callback" in options or options.get("maxiter") == 0
     if is_watched or is_well_scaled(model.exog) or not (design := glm.read_model(model)).rank:
         return fit(model, start_params, *args, **options)
+
     size = design.constant_length  # so that the columns' values are near 1, as optimisers expect
     basis = glm.prior_rows(model).in_basis(design)[0] * size
+    # statsmodels may have misjudged the rank of such columns.
     model.df_resid += model.df_model + 1 - design.rank
     model.df_model = design.rank - 1
     stand_in = private.with_columns(compat.detached(model), basis)
     stand_in.data.const_idx = 0 if design.has_constant else None
     start = None if start_params is None else design.coordinates @ np.asarray(start_params) / size
     wrapped = fit(stand_in, start, *args, **options)
+    # A GLM's fit leaves these on its model, where the results look for them.
     for name in {"mu", "scale", "scaletype", "weights"}.intersection(vars(stand_in)):
         setattr(model, name, getattr(stand_in, name))
     _to_columns(unwrap(wrapped), model, design.shortest_root * size)
@@ -109,15 +121,16 @@ def fit_in_basis(
 
 
 def _to_columns(results: Results, model: Model, root: Array) -> None:
-    """Turn the fit of the columns X·root into the model's."""
+    """Turn results for the columns X·root into results for the model's own columns X."""
     if results.normalized_cov_params is not None:
         results._in_basis = root, np.asarray(results.cov_params())
-    results.model, results.params = model, root @ results.params
+    results.model = model
+    results.params = root @ results.params
     for name in ("normalized_cov_params", "cov_params_default"):
         if getattr(results, name, None) is not None:
             setattr(results, name, root @ getattr(results, name) @ root.T)
     if steps := getattr(results, "fit_history", {}).get("params"):
-        steps[1:] = [root @ step for step in steps[1:]]
+        steps[1:] = [root @ step for step in steps[1:]]  # the first entry is a placeholder, inf
     for name in ("score", "Hessian", "gopt", "Hinv", "allvecs"):  # these are in the basis
         getattr(results, "mle_retvals", {}).pop(name, None)
     private.cache(results).clear()
@@ -130,19 +143,22 @@ def restore_digits(results: Results) -> None:
     fit = glm.read_glm_problem(results)
     if not fit.fit_warning:
         root = fit.working.design.shortest_root
-        results._in_basis, results.cov_params_default = (
-            (root, fit.working.sandwich),
-            fit.working.covariance(root),
-        )
+        results._in_basis = root, fit.working.sandwich
+        results.cov_params_default = fit.working.covariance(root)
         private.cache(results).clear()
 
 
 def fit_discrete(fit: Callable[..., Results], *args: Any, **options: Any) -> Results:
-    """Under separation Newton's method ends in a singular Hessian. The report needs a result."""
+    """Call `fit`, and again with BFGS if Newton's method ends in a singular Hessian.
+
+    That happens under separation, which cannot be reported without a result.
+    """
     try:
         return fit(*args, **options)
     except np.linalg.LinAlgError:
-        if len(args) > 3 or "method" in options:
+        # The arguments are those of `fit_in_basis`, where a fourth is the method.
+        is_method_chosen = len(args) > 3 or "method" in options
+        if is_method_chosen:
             raise
     return fit(*args, **options | {"method": "bfgs", "maxiter": MAX_ITERATIONS})
 
@@ -152,40 +168,45 @@ def refit_options(results: Results) -> dict[str, Any]:
     options = compat.fit_options(results)
     if model_kind(results.model) != "GLM":
         return options | {"disp": False, "maxiter": MAX_ITERATIONS}
-    model, scale = compat.detached(results.model), float(results.scale)
+    model = compat.detached(results.model)
+    scale = float(results.scale)
     options |= {"scale": scale, "method": "IRLS" if results.method == "IRLS" else "newton"}
+    # Find the estimator that gives this scale. If none does, the user has fixed it.
     for kind in (None, "x2", "dev"):
         model.scaletype = kind
-        if np.isclose(
-            model.estimate_scale(results.mu), scale, rtol=SAME_DEVIANCE, atol=0, equal_nan=True
-        ):
+        estimate = model.estimate_scale(results.mu)
+        if np.isclose(estimate, scale, rtol=SAME_DEVIANCE, atol=0, equal_nan=True):
             return options | {"scale": kind}
     return options
 
 
 def fit_from(model: Model, linear: Array | None, options: dict[str, Any]) -> Results:
-    """Fit a model whose maximum is known to have this linear predictor; None if it has none."""
+    """Fit a model, starting from `linear`, the linear predictor at its maximum.
+
+    `linear` is None for a model that has no maximum, which statsmodels starts as it likes.
+    """
     fit = type(model).fit
     if linear is None:
         return fit_discrete(fit_in_basis, model, fit, **options)
-    design, rows, likelihood = (
-        glm.read_model(model),
-        glm.prior_rows(model),
-        glm.read_likelihood(model),
-    )
-    fitted = replace(design, factor=replace(rows, y=linear).factorize(lambda: design.names, None))
+    design = glm.read_model(model)
+    rows = glm.prior_rows(model)
+    likelihood = glm.read_likelihood(model)
+    # Least squares of the linear predictor on the columns recovers its coefficients.
+    fitted = replace(rows, y=linear).design_like(design)
     start = fitted.shortest_root @ fitted.qty
     if model_kind(model) != "GLM":
         return fit_discrete(fit_in_basis, model, fit, start, **options)
+
+    least = likelihood.deviance(linear)
     with contextlib.suppress(ValueError), np.errstate(all="ignore"):
         results = fit_in_basis(model, fit, start, **options)
-        excess = likelihood.deviance(model.exog @ np.asarray(results.params)) - likelihood.deviance(
-            linear
-        )
-        if excess <= SAME_DEVIANCE * (1 + likelihood.deviance(linear)):
+        reached = likelihood.deviance(model.exog @ np.asarray(results.params))
+        if reached - least <= SAME_DEVIANCE * (1 + least):
             return results
-    # The maximum is at the edge of the mean's range, and statsmodels' steps overshoot it.
+    # The maximum is at the edge of the mean's range, and statsmodels' steps overshoot it. So it
+    # takes none, and is given the covariance that it would have found there.
     results = fit(model, start, **options | {"method": "IRLS", "maxiter": 0})
     root = working_design(design, rows, likelihood, linear).shortest_root
-    unwrap(results).normalized_cov_params, unwrap(results).converged = root @ root.T, True
+    unwrap(results).normalized_cov_params = root @ root.T
+    unwrap(results).converged = True
     return results

@@ -1,4 +1,9 @@
-"""A model that spans the same space in other columns: with a new formula, or mixed from arrays."""
+"""A model that spans the same space in other columns: centred, or with other reference levels.
+
+A formula model gets a new formula, so that it predicts from raw data and its user can read it.
+That formula is then run, and accepted only if its columns span the old space. A model from arrays
+gets linear combinations of its columns, and an encoder that applies them to new data.
+"""
 
 from __future__ import annotations
 
@@ -26,11 +31,20 @@ from .submodel import sibling
 
 SAME_SPAN = 1e-9  # the part of a new column, relative to its length, that may lie outside the old
 ROUNDINGS = 10  # a generous count of those that a column has been through
+SINGULAR = 1e-14  # relative to the largest, a singular value that is only rounding
 
 
 @dataclass
 class Recoding:
-    """New origins by variable; and by factor, the positions of its reference and empty levels."""
+    """The changes to make to a model's coding.
+
+    Attributes
+    ----------
+    centres : dict
+        The new origin of each variable.
+    references, empty : dict
+        By factor, the position of its new reference level, and those of the levels to drop.
+    """
 
     centres: dict[Hashable, float]
     references: dict[Hashable, int]
@@ -41,14 +55,18 @@ class Recoding:
 
 
 def _signed(value: float, digits: int = 6) -> str:
+    """'+ 2.5' or '- 2.5', to follow something in a formula."""
     return f"{'-' if value < 0 else '+'} {abs(value):.{digits}g}"
 
 
 def _shifted(base: object, centre: float) -> str:
+    """'age - 50'."""
     return f"{base} {_signed(-centre, 15)}"
 
 
-def _mixture(model: Model, design: Design, term: Term, centres: dict[Hashable, float]) -> Array:
+def _centring_coefficients(
+    model: Model, design: Design, term: Term, centres: dict[Hashable, float]
+) -> Array:
     """Coefficients of the old columns that give the centred form of a stored power or product.
 
     They come from a regression, so that the span is kept even if the stored values are rounded.
@@ -63,30 +81,39 @@ def _mixture(model: Model, design: Design, term: Term, centres: dict[Hashable, f
     scale = nonzero(column_norms(x[:, columns]))
     found = np.linalg.lstsq(x[:, columns] / scale, np.prod(parts, axis=0), rcond=0)[0] / scale
     mixture = np.zeros(design.n_columns)
-    mixture[columns] = found / found[0]
+    mixture[columns] = found / found[0]  # in the units of the stored column
     return mixture
 
 
 def _from_arrays(model: Model, design: Design, centres: dict[Hashable, float]) -> Model:
+    """The centred form of a model that has no formula."""
     mixing, names = np.eye(design.n_columns), list(design.names)
     for term in design.slope_terms:
         if not centres.keys().isdisjoint(term.monomial):
             (column,) = term.columns
-            mixing[:, column] = _mixture(model, design, term, centres)
-            is_base = term.name in centres
-            names[column] = (
-                _shifted(term.name, centres[term.name]) if is_base else f"{term.name} (centred)"
-            )
+            mixing[:, column] = _centring_coefficients(model, design, term, centres)
+            if term.name in centres:
+                names[column] = _shifted(term.name, centres[term.name])
+            else:
+                names[column] = f"{term.name} (centred)"
     recoded = sibling(model, model.exog @ mixing, names)
     recoded.encoder = Encoder.of_model(model, design.names).mixed(mixing, names)
     return recoded
 
 
-class _Writer:
-    """Writes the terms of the new formula."""
+class _FormulaWriter:
+    """Writes the formula of a recoded model, term by term.
+
+    A stored product, such as `expersq`, is written afresh from its centred variables. If its values
+    were rounded, that changes the span. With `exactly`, it is written as the stored column plus
+    multiples of its lower-order terms, which is less readable but always keeps the span.
+    """
 
     def __init__(self, model: Model, design: Design, recoding: Recoding, exactly: bool) -> None:
-        self.model, self.design, self.recoding, self.exactly = model, design, recoding, exactly
+        self.model = model
+        self.design = design
+        self.recoding = recoding
+        self.exactly = exactly
         self.frame = model.data.frame
         self.spec = compat.model_spec(model)
         self.columns = compat.data_columns(model.data)
@@ -94,31 +121,41 @@ class _Writer:
         self.stored = {term.name: term for term in design.terms if term.is_stored_product}
 
     def _code(self, code: Hashable) -> str:
-        """formulaic's quoted names, as Python."""
+        """An expression as Python: formulaic's names of columns may need `Q()`."""
         is_bare = not specs.is_patsy(self.spec) and code in self.columns
         return f"Q({code!r})" if is_bare and not str(code).isidentifier() else str(code)
 
     def _factor(self, code: str) -> str:
-        reference, empty = self.recoding.references.get(code), self.recoding.empty.get(code)
+        """A categorical factor, with its new reference level and without its empty levels."""
+        reference = self.recoding.references.get(code)
+        empty = self.recoding.empty.get(code)
         if reference is None and empty is None:
             return self._code(code)
-        levels = [getattr(level, "item", lambda v=level: v)() for level in self.categorical[code]]
+        # NumPy's scalars would be written as np.int64(1).
+        levels = [v.item() if hasattr(v, "item") else v for v in self.categorical[code]]
         tree = ast.parse(self._code(code), mode="eval").body
         arguments = [ast.unparse(tree)]
         if isinstance(tree, ast.Call) and ast.unparse(tree.func) == "C":
+            # Keep the variable and its contrast, but not a list of levels, which may be out of
+            # date.
             contrast = [keyword.value for keyword in tree.keywords if keyword.arg != "levels"]
             arguments = list(map(ast.unparse, [*tree.args, *contrast][:2]))
         if empty:
             arguments[0] = self._without(arguments[0], [levels[level] for level in empty])
         if reference is not None and "Treatment" in self.columns:  # a column hides the function
             order = dict.fromkeys([reference, *range(len(levels))])
-            arguments[1:] = [f"levels={[levels[i] for i in order if i not in (empty or ())]!r}"]
+            reordered = [levels[i] for i in order if i not in (empty or ())]
+            arguments[1:] = [f"levels={reordered!r}"]  # the first level is the default reference
         elif reference is not None:
             arguments[1:] = [f"Treatment({levels[reference]!r})"]
         return f"C({', '.join(arguments)})"
 
     def _without(self, variable: str, unused: list[Any]) -> str:
-        """As objects, a variable has only the levels that occur; dropped rows' are hidden."""
+        """An expression for a variable without its `unused` levels.
+
+        As objects, a variable has only the levels that occur. Those that occur only in dropped rows
+        must be masked too.
+        """
         name = next(iter(names_in(variable)), None)
         is_column = variable in (name, f"Q({name!r})") and name in self.columns
         variable = variable if is_column else f"({variable})"
@@ -127,16 +164,19 @@ class _Writer:
         return f"{variable}.astype(object).mask({variable}.isin({unused!r}))"
 
     def _power(self, base: Hashable, power: float) -> str:
+        """A power of a variable, from its new origin if it has one."""
         if base in self.categorical:
             return self._factor(str(base))
-        centre, code = self.recoding.centres.get(base), self._code(base)
+        code = self._code(base)
+        centre = self.recoding.centres.get(base)
         if centre is None:
             return code if power == 1 and code.isidentifier() else f"I(({code})**{power:g})"
         shifted = _shifted(code, centre)
         return f"I({shifted})" if power == 1 else f"I(({shifted})**{power:g})"
 
     def _as_mixture(self, term: Term) -> str:
-        mixture = _mixture(self.model, self.design, term, self.recoding.centres)
+        """A stored product, centred by adding multiples of its lower-order terms and a constant."""
+        mixture = _centring_coefficients(self.model, self.design, term, self.recoding.centres)
         parts = [self._code(term.name)]
         for other in self.design.slope_terms:
             if is_built_on(term, other) and not other.categorical:
@@ -147,6 +187,7 @@ class _Writer:
         return f"I({' '.join(parts)})"
 
     def term(self, term: Term) -> str:
+        """A term of the new formula."""
         centred = self.recoding.centres.keys()
         if term.recognised and not centred.isdisjoint(term.monomial):
             if not self.exactly:
@@ -157,7 +198,7 @@ class _Writer:
         for code in term.factors:
             if code in self.categorical:
                 factors.append(self._factor(code))
-            elif code in self.stored and code != term.name:
+            elif code in self.stored and code != term.name:  # a stored product in an interaction
                 factors.append(self.term(self.stored[code]))
             elif centred.isdisjoint(monomial := as_product(code).monomial):
                 factors.append(self._code(code))
@@ -176,13 +217,17 @@ class _Writer:
 
 
 def _spans_the_same(old: Array, new: Array) -> bool:
-    """Whether a mixture of the new columns lies in the span of the old, and the other way round."""
+    """Whether two matrices span the same space.
+
+    One arbitrary combination of each one's columns is regressed on the other's: if any column lay
+    outside that span, the combination would too.
+    """
     for first, second in [(old, new), (new, old)]:
         unit = first / nonzero(column_norms(first))
         probe = second @ (np.cos(np.arange(second.shape[1])) / nonzero(column_norms(second)))
         if not np.isfinite(probe).all():
             return False
-        weights = np.linalg.lstsq(unit, probe, rcond=1e-14)[0]
+        weights = np.linalg.lstsq(unit, probe, rcond=SINGULAR)[0]
         # A centred power of a year is a small difference of large columns, and has their rounding.
         rounding = ROUNDINGS * EPS * np.abs(weights).sum()
         if np.linalg.norm(probe - unit @ weights) > SAME_SPAN * np.linalg.norm(probe) + rounding:
@@ -195,14 +240,18 @@ def _from_formula(model: Model, design: Design, formula: str) -> Model | None:
     old = compat.model_spec(model)
     # The response is at hand, and the names that it was computed with are not.
     data = pd.DataFrame(model.data.frame).assign(_stand_in=0.0)
-    right = f"_stand_in ~ {formula.partition('~')[2]}"
-    built = matrices.build(right, data, specs.environment_of(old), "drop", not specs.is_patsy(old))
-    n_rows = len(built.exog) if built.missing is None else len(built.missing)
-    places = np.full(n_rows, -1)
-    places[slice(None) if built.missing is None else ~built.missing] = np.arange(len(built.exog))
+    stand_in = f"_stand_in ~ {formula.partition('~')[2]}"
+    environment = specs.environment_of(old)
+    built = matrices.build(stand_in, data, environment, "drop", not specs.is_patsy(old))
+
+    # Without the response fewer rows may be dropped. Find each fitted row's place among those
+    # that were built, or −1 if it has none.
+    is_built = np.ones(len(built.exog), dtype=bool) if built.missing is None else ~built.missing
+    places = np.where(is_built, np.cumsum(is_built) - 1, -1)
     places = np.delete(places, list(getattr(model.data, "missing_row_idx", ())))
     x = built.exog.to_numpy()[places]
-    is_wider = x.shape[1] > design.n_columns  # a factor whose margin was renamed is coded in full
+    # The engine codes a factor in full if it no longer recognises a lower-order term.
+    is_wider = x.shape[1] > design.n_columns
     if is_wider or (places < 0).any() or not _spans_the_same(model.exog, x):
         return None
     return sibling(model, x, list(built.exog.columns), formula, built.spec)
@@ -212,9 +261,10 @@ def recoded_model(model: Model, design: Design, recoding: Recoding) -> Model:
     """The model in its new coding. What would change the fitted values is not done."""
     if compat.model_spec(model) is None:
         return _from_arrays(model, design, recoding.centres)
+    # The most readable formula first, then the exact one, and last one that centres nothing.
     attempts = [(recoding, False), (recoding, True), (replace(recoding, centres={}), False)]
     for attempt, exactly in attempts:
-        formula = _Writer(model, design, attempt, exactly).formula()
+        formula = _FormulaWriter(model, design, attempt, exactly).formula()
         if (recoded := _from_formula(model, design, formula)) is not None:
             if attempt.centres != recoding.centres:
                 names = join_names(recoding.centres)

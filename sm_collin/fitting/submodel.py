@@ -1,4 +1,8 @@
-"""A statsmodels model on other columns, with another's rows and errors."""
+"""A statsmodels model on other columns, with another's rows and errors, and its new data.
+
+Selection and recoding return such models. They are built from the parent's arrays, so that they
+have exactly its rows, and they predict from the data that the parent takes.
+"""
 
 from __future__ import annotations
 
@@ -39,11 +43,13 @@ def sibling(
     spec: specs.Spec = None,
 ) -> Model:
     """The same kind of model with the same rows, response and errors, on other columns."""
-    rows, kind = rows_of(model), model_kind(model)
+    rows = rows_of(model)
     exog = pd.DataFrame(x, rows.labels, list(names))
     endog = pd.DataFrame(np.asarray(model.data.endog), rows.labels, np.ravel(model.endog_names))
     endog = endog.squeeze(axis=1)
-    options: dict[str, Any] = {name: getattr(model, name, None) for name in _OPTIONS[kind]}
+
+    arguments = _OPTIONS[model_kind(model)]
+    options: dict[str, Any] = {name: getattr(model, name, None) for name in arguments}
     for name in {"freq_weights", "var_weights"}.intersection(options):
         if (options[name] == 1).all():  # statsmodels' stand-in for none
             options[name] = None
@@ -56,26 +62,32 @@ def sibling(
     if spec is not None:
         options |= {"formula": formula, private.SPEC_ATTRIBUTE: spec}
 
-    known = (
-        c for c in type(model).__mro__ if c.__module__.startswith(("sm_collin.", "statsmodels."))
-    )
-    made = next(known)(endog, exog, **options)
+    # A user's subclass may take other arguments, so take the nearest class that is known.
+    packages = ("sm_collin.", "statsmodels.")
+    model_class = next(cls for cls in type(model).__mro__ if cls.__module__.startswith(packages))
+    made = model_class(endog, exog, **options)
     made.data.missing_row_idx = getattr(model.data, "missing_row_idx", [])
     if spec is not None:
-        made.formula, made.data.frame = formula, model.data.frame
+        made.formula = formula
+        made.data.frame = model.data.frame
     return compat.detached(made)
 
 
 def submodel(model: Model, columns: list[int], constant: Array | None = None) -> Model:
-    """Built from the columns, not from the formula, which would bring dropped rows back.
+    """The model of some of the columns.
 
-    Given the coefficients of the model's implicit `constant`, an intercept takes its place.
+    It is built from the columns, because its formula would bring back rows that were dropped for
+    other variables. Given the coefficients of the model's implicit `constant`, an intercept takes
+    its place.
     """
     names = distinct_names(model.exog_names)[0]
-    x, chosen = model.exog[:, columns], [names[column] for column in columns]
+    x = model.exog[:, columns]
+    chosen = [names[column] for column in columns]
     spec = compat.model_spec(model)
     if constant is not None:
-        x, chosen = np.column_stack([np.ones(len(x)), x]), ["Intercept", *chosen]
+        x = np.column_stack([np.ones(len(x)), x])
+        chosen = ["Intercept", *chosen]
+    # To predict, the submodel needs a way from its parent's data to its own columns.
     if spec is not None:
         spec, right = specs.subset_spec(spec, set(chosen), constant is not None)
         formula = f"{str(model.formula).partition('~')[0].strip()} ~ {right}"
@@ -100,12 +112,14 @@ def selected_columns(model: Model, exog: Any) -> Any:
         return None
     width, columns = getattr(model, "selected_from", (None, []))
     exog = by_name(exog, model.exog_names, has_own_names(model))
+    # For a model of one column, a vector holds that column, and not a row of the parent's.
     is_one_column = np.ndim(exog) == 1 and len(model.exog_names) == 1
-    if np.shape(exog)[-1:] != (width,) or is_one_column or width == len(columns):
+    has_parents_width = np.shape(exog)[-1:] == (width,) and width != len(columns)
+    if is_one_column or not has_parents_width:
         return exog
-    return (
-        exog.iloc[:, columns] if isinstance(exog, pd.DataFrame) else np.asarray(exog)[..., columns]
-    )
+    if isinstance(exog, pd.DataFrame):
+        return exog.iloc[:, columns]
+    return np.asarray(exog)[..., columns]
 
 
 def new_data(model: Model, exog: Any, transform: bool) -> tuple[Any, bool]:
@@ -113,7 +127,8 @@ def new_data(model: Model, exog: Any, transform: bool) -> tuple[Any, bool]:
     spec = compat.model_spec(model)
     if isinstance(exog, np.ndarray) and exog.dtype.names:
         exog = pd.DataFrame(exog)
-    if exog is None or not transform or (spec is None and not hasattr(model, "encoder")):
+    takes_raw_data = spec is not None or hasattr(model, "encoder")
+    if exog is None or not transform or not takes_raw_data:
         return selected_columns(model, exog), transform
     if specs.is_patsy(spec):
         return tidy(exog, specs.spec_factors(spec), (), specs.spec_levels(spec)), True
