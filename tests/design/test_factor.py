@@ -32,3 +32,11 @@ def test_ill_conditioning_that_the_pilot_misses_is_caught():
     factor = factorize(x, rng.normal(size=len(x)), Whitener(len(x)))
     expected = np.linalg.qr(x - x.mean(axis=0), mode="r")
     assert_allclose(abs(factor.root[2, 2]), abs(expected[1, 1]), rtol=1e-7)
+
+
+@pytest.mark.parametrize(("gap", "unused"), [(1, "_blocked_qr"), (1e-6, "_cholesky")])
+def test_a_large_design_is_read_once_by_the_route_that_suits_it(gap, unused, monkeypatch):
+    monkeypatch.delattr(f"sm_collin.design.factor.{unused}")
+    a, b, y = np.random.default_rng(2).normal(size=(3, 30_000))
+    factor = factorize(np.column_stack([a, a + gap * b]), y, Whitener(len(y)))
+    assert_allclose(abs(factor.root[2, 2]), gap * np.linalg.norm(b), rtol=0.01)

@@ -5,6 +5,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
+from sm_collin.design.projections import FixedEffects
 
 from ..support import words
 
@@ -57,3 +58,12 @@ def test_a_chain_of_weakly_connected_effects():
 def test_an_unknown_name_is_refused(panel):
     with pytest.raises(ValueError, match=r"absorb: 'frim'.*'firm'"):
         smc.collinearity(panel, absorb="frim")
+
+
+@pytest.mark.parametrize("second", [np.arange(60) % 4, np.arange(60) // 30 * 2 + np.arange(60) % 2])
+def test_the_degrees_of_freedom_are_the_rank_of_the_dummies(second):
+    codes = [np.arange(60) // 6, second]  # connected, and in two separate halves
+    dummies = np.hstack([np.eye(code.max() + 1)[code] for code in codes])
+    x = np.random.default_rng(0).normal(size=(60, 2))
+    assert FixedEffects(codes).remove(x) == np.linalg.matrix_rank(dummies) - 1
+    assert_allclose(dummies.T @ x, 0, atol=1e-10)

@@ -132,7 +132,7 @@ def test_whitened_data_that_were_set_are_honoured_at_any_size(n_rows, name):
 
 
 @pytest.mark.parametrize("kind", ["binomial", "trials", "poisson", "gamma"])
-def test_a_large_glm_has_statsmodels_numbers_and_attributes(kind):
+def test_a_large_glm_has_statsmodels_numbers_and_attributes(kind, monkeypatch):
     rng = np.random.default_rng(0)
     x, w = np.c_[np.ones(4000), rng.normal(size=(4000, 8))], rng.integers(1, 4, 4000)
     counts, families = rng.poisson(np.exp(x[:, 1] / 2)), sm.families
@@ -147,7 +147,10 @@ def test_a_large_glm_has_statsmodels_numbers_and_attributes(kind):
             {},
         ),
     }[kind]
-    ours, theirs = (cls(1.0 * y, x, family(), **given).fit(**options) for cls in (smc.GLM, sm.GLM))
+    theirs = sm.GLM(1.0 * y, x, family(), **given).fit(**options)
+    monkeypatch.delattr(sm.GLM, "_fit_irls")  # a fit that fell back on it would agree trivially
+    ours = smc.GLM(1.0 * y, x, family(), **given).fit(**options)
+    monkeypatch.undo()
     for name in ("params", "bse", "pvalues", "scale", "llf", "aic", "df_resid", "resid_pearson"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-8, atol=1e-12)
     assert_allclose(ours.fit_history["deviance"], theirs.fit_history["deviance"])

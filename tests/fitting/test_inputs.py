@@ -1,10 +1,11 @@
-"""AR(1) and MA(1) errors within units."""
+"""The reading of a model's constant, and of the units and times of AR(1) and MA(1) errors."""
 
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
@@ -13,6 +14,48 @@ from .. import everything
 from ..reference.data import load
 
 FIRMS, FORMULA = load("grunfeld"), "invest ~ value + capital"
+
+N = 20_000  # enough rows for the short cuts
+RNG = np.random.default_rng(0)
+NUMBERS, Y = RNG.normal(size=(N, 3)), RNG.normal(size=N)
+ONES, HALF = np.ones(N), 1.0 * (RNG.random(N) < 0.5)
+NEARLY_ONES = 1.0 * (np.arange(N) != 7)  # in a row that no sample holds
+COLUMNS = {
+    "none": [HALF],
+    "ones": [ONES],
+    "twos": [2 * ONES],
+    "zeros": [0 * ONES],
+    "twos before ones": [2 * ONES, ONES, ONES],
+    "nearly ones": [NEARLY_ONES],
+    "nearly ones before ones": [NEARLY_ONES, ONES],
+    "implicit": [HALF, 1 - HALF],
+}
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+@pytest.mark.parametrize("hasconst", [None, True, False])
+@pytest.mark.parametrize("missing", ["none", "drop"])
+def test_the_constant_is_statsmodels(name, hasconst, missing):
+    x = np.column_stack([NUMBERS, *COLUMNS[name]])
+    y = np.where(NEARLY_ONES, Y, np.nan) if missing == "drop" else Y
+    ours, theirs = (api.OLS(y, x, missing, hasconst) for api in (smc, sm))
+    assert (ours.k_constant, ours.data.const_idx) == (theirs.k_constant, theirs.data.const_idx)
+
+
+@pytest.mark.parametrize("name", ["none", "ones"])
+def test_a_large_design_is_spared_statsmodels_search(name, monkeypatch):
+    monkeypatch.delattr("sm_collin.readers.private.search_for_constant")
+    model = smc.OLS(Y, np.column_stack([NUMBERS, *COLUMNS[name]]))
+    assert model.k_constant == (name == "ones")
+
+
+@pytest.mark.parametrize("values", [[np.nan], [np.inf], [-np.inf], [np.inf, -np.inf]])
+@pytest.mark.parametrize("hasconst", [None, False])
+def test_values_that_are_not_finite_are_still_named(values, hasconst):
+    x = np.column_stack([ONES, NUMBERS])
+    x[7 : 7 + len(values), 2] = values
+    with pytest.raises(smc.DataError, match="column 2 of exog"):
+        smc.OLS(Y, x, hasconst=hasconst)
 
 
 @pytest.mark.filterwarnings("ignore::sm_collin.BoundaryWarning")  # theta is 1, in nlme too
@@ -56,6 +99,9 @@ def test_everything_equals_the_dense_matrix():
         lambda step: [pd.Timestamp("2000-01-31") + pd.offsets.MonthEnd(3 * s) for s in step],
         lambda step: pd.Timestamp("2000-01-03", tz="Europe/Oslo") + pd.to_timedelta(6 * step, "h"),
         lambda step: pd.Timestamp("2000-01-03") + pd.to_timedelta(7 * step, "D"),
+        # Hours and days across the change of the clocks on 26 March
+        lambda step: pd.Timestamp("2000-03-25", tz="Europe/Oslo") + pd.to_timedelta(6 * step, "h"),
+        lambda step: pd.date_range("2000-03-20", periods=20, tz="Europe/Oslo")[step],
     ],
 )
 def test_periods_and_dates(as_time):
