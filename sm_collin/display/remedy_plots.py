@@ -1,4 +1,7 @@
-"""Plots of the remedies: shrinkage, selection, and their comparison."""
+"""Plots of the remedies: shrunk slopes and their paths, searches over terms, and comparisons.
+
+Each function draws tables that a result object has computed, and returns the figure.
+"""
 
 from __future__ import annotations
 
@@ -30,12 +33,14 @@ from .canvas import (
 )
 from .text import spelled
 
-# Pictures of shrinkage.
-
 SLOPE_LABEL = "Coefficient × regressor's spread"
 MAX_PANELS = 36
+MAX_NAMED_STEPS = 40  # more labels than this would overlap
 SMALLEST_VIF = 0.01  # a slope that is shrunk to nothing has a VIF of 0, which a log axis lacks
-CHANNEL_ROOM = 2.0  # times the largest shrunk slope
+CHANNEL_LIMIT = 2.0  # the y axis reaches so many times the largest shrunk slope
+# An axis is logarithmic if its largest value is so many times its smallest.
+PATH_LOG_RATIO = 3
+SEARCH_LOG_RATIO = 20
 
 
 def plot_coefficients(
@@ -43,14 +48,18 @@ def plot_coefficients(
     estimate: pd.Series,
     is_ordered: bool,
     ax: Axes | None,
-    unshrunk: str = "Least squares",
+    unshrunk: str,
 ) -> Figure:
-    """An estimate of each slope, beside least squares (`coef`, `lower` and `upper`)."""
+    """Shrunk slopes beside the unshrunk ones and their CIs.
+
+    `baseline` has the columns `coef`, `lower` and `upper`, and `unshrunk` is its legend entry.
+    """
     if is_ordered and len(estimate) > MAX_BARS:
         return _plot_channels(baseline, estimate, ax, unshrunk)
     shown = largest(np.fmax(baseline["coef"].abs(), estimate.abs()), MAX_BARS)
     figure, ax = panel(ax, (7, 1.9 + 0.3 * max(len(shown), 3)))
-    places, rows = np.arange(len(shown)), baseline.iloc[shown]
+    places = np.arange(len(shown))
+    rows = baseline.iloc[shown]
     ax.hlines(places, rows["lower"], rows["upper"], color=GREY)
     ax.plot(rows["coef"], places, "o", color=GREY, label=f"{unshrunk}, 95% interval")
     ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
@@ -58,50 +67,54 @@ def plot_coefficients(
     ax.set_yticks(places, labels(rows.index))
     ax.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel=SLOPE_LABEL)
     ax.set_title(f"Slopes{part(len(shown), len(estimate), 'largest')}", pad=26)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    _legend_above(ax)
     return figure
 
 
 def _plot_channels(
     baseline: pd.DataFrame, estimate: pd.Series, ax: Axes | None, unshrunk: str
 ) -> Figure:
-    """Slopes along the columns' order, on the estimate's scale: least squares may be far wilder."""
+    """All slopes as a curve, for columns that are ordered like the channels of a spectrum."""
     figure, ax = panel(ax, (9, 4.5))
-    places, reach = np.arange(len(estimate)), CHANNEL_ROOM * estimate.abs().max()
-    is_cut = bool(baseline["coef"].abs().max() > reach > 0)
-    name = f"{unshrunk} (reaches ±{baseline['coef'].abs().max():.3g})" if is_cut else unshrunk
+    places = np.arange(len(estimate))
+    # The shrunk slopes set the scale, as the unshrunk ones may be far larger.
+    limit = CHANNEL_LIMIT * estimate.abs().max()
+    largest_unshrunk = baseline["coef"].abs().max()
+    is_cut = limit > 0 and largest_unshrunk > limit
+    name = f"{unshrunk} (reaches ±{largest_unshrunk:.3g})" if is_cut else unshrunk
     ax.plot(places, baseline["coef"], ".", color=GREY, markersize=4, label=name)
     ax.plot(places, estimate, color=BLUE, label=estimate.name)
     ax.axhline(0, color=GREY, linewidth=0.5)
     if is_cut:
-        ax.set_ylim(-reach, reach)
+        ax.set_ylim(-limit, limit)
     named_ticks(ax.xaxis, list(estimate.index), 12, rotation=45, ha="right")
     ax.set_ylabel(SLOPE_LABEL)
     ax.set_title(f"All {len(estimate)} slopes, in the columns' order", pad=26)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    _legend_above(ax)
     return figure
 
 
 def plot_path(slopes: pd.DataFrame, criterion: pd.Series, chosen: float, title: str) -> Figure:
-    """The largest slopes get colours and names; the rest are grey."""
+    """The trace of the slopes along a parameter, above a criterion, the chosen value marked."""
     figure, (top, bottom) = panels(2, 1, (8, 6), sharex=True, height_ratios=[2, 1])
+    # The largest slopes get the colours and names that there are; the rest are grey.
     named = largest(slopes.abs().max(), len(PALETTE))
-    if len(named) < slopes.shape[1]:
+    has_unnamed = len(named) < slopes.shape[1]
+    if has_unnamed:
         top.plot(slopes.index, np.delete(slopes.to_numpy(), named, axis=1), c="0.8", linewidth=0.7)
     for column, name, color in zip(named, labels(slopes.columns[named]), PALETTE, strict=False):
         top.plot(slopes.iloc[:, column], color=color, label=name)
     if len(named):
-        subset = (
-            f"{len(named)} of {slopes.shape[1]} named" if len(named) < slopes.shape[1] else None
-        )
+        subset = f"{len(named)} of {slopes.shape[1]} named" if has_unnamed else None
         top.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, title=subset)
     top.axhline(0, color=GREY, linewidth=0.5)
     top.set(title=title, ylabel=SLOPE_LABEL)
     bottom.plot(criterion, color=BLUE)
     bottom.set(xlabel=slopes.index.name, ylabel=str(criterion.name).upper())
-    if criterion.max() > 3 * criterion.min() > 0:
+    if _needs_log_axis(criterion, PATH_LOG_RATIO):
         bottom.set_yscale("log")
         plain_log_ticks(bottom.yaxis)
+    # k spans decades, but a log axis has no place for k = 0.
     positive = slopes.index[slopes.index > 0]
     if slopes.index.name == "k" and len(positive) == len(slopes) and chosen > 0:
         bottom.set_xscale("log")
@@ -115,31 +128,32 @@ def plot_path(slopes: pd.DataFrame, criterion: pd.Series, chosen: float, title: 
 
 
 def plot_comparison(table: pd.DataFrame, ax: Axes | None) -> Figure:
+    """A bar for each estimator's MSE, split into variance and squared bias."""
     figure, ax = panel(ax, (7.5, 1.5 + 0.4 * len(table)))
-    places, variance = np.arange(len(table)), table["variance"].fillna(0)
+    places = np.arange(len(table))
+    variance = table["variance"].fillna(0)
     ax.barh(places, variance, color=BLUE, label="Variance")
     ax.barh(places, table["squared_bias"], left=variance, color=ORANGE, label="Squared bias")
     ax.set_yticks(places, table.index)
     ax.invert_yaxis()
     ax.set_xlabel("Plug-in MSE of the scaled coefficients")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    _legend_above(ax)
     return figure
 
 
 def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
-    """The last setting that varies runs along x; each combination of the others has a panel."""
+    """Relative MSEs against the last setting that varies, in a panel for each of the others."""
     *others, along = varying
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
     if len(groups) > MAX_PANELS:
         raise TooLargeError(f"The plot would have {len(groups)} panels; the limit is {MAX_PANELS}.")
-    columns = len(groups) if len(groups) <= 3 else 2 if len(groups) == 4 else 4
+    columns = 2 if len(groups) == 4 else min(len(groups), 4)  # four panels make a square
     rows = math.ceil(len(groups) / columns)
     size = (max(2.9 * columns, 7.5), max(2.1 * rows + 1, 4))
     figure, axes = panels(rows, columns, size, sharex=True, sharey=True)
     for ax, (values, cells) in zip(axes, groups, strict=False):
-        for (name, line), color in zip(
-            cells.groupby("estimator", sort=False), PALETTE, strict=False
-        ):
+        lines = cells.groupby("estimator", sort=False)
+        for (name, line), color in zip(lines, PALETTE, strict=False):
             line = line.sort_values(along)
             errors = 2 * line["relative_mse_se"]
             ax.errorbar(line[along], line["relative_mse"], errors, fmt=".-", c=color, label=name)
@@ -159,16 +173,19 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
 def plot_remedies(
     table: pd.DataFrame, threshold: float, to_read: str, to_predict: str, left_out: str
 ) -> Figure:
+    """Each remedy's largest VIF beside its error of prediction.
+
+    `to_read` and `to_predict` label the advised rows, and `left_out` is "row" or "cluster".
+    """
     figure, (left, right) = panels(1, 2, (10, 1.7 + 0.36 * len(table)), sharey=True)
-    places, errors = np.arange(len(table)), table["error"]
     colors = np.where(table.index == to_read, ORANGE, BLUE)
     vifs = table["max_vif"].clip(lower=SMALLEST_VIF).to_numpy()
     log_bars(left, table.index, vifs, colors, (1, threshold if np.isfinite(threshold) else 10))
     left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
     left.set(title="For interpretation (orange: advised)", xlabel="Largest VIF by term")
-    bars = right.barh(
-        places, errors.fillna(0), 0.7, color=np.where(table.index == to_predict, ORANGE, BLUE)
-    )
+    errors = table["error"]
+    colors = np.where(table.index == to_predict, ORANGE, BLUE)
+    bars = right.barh(np.arange(len(table)), errors.fillna(0), 0.7, color=colors)
     texts = ["undefined" if np.isnan(error) else f"{error:.4g}" for error in errors]
     right.bar_label(bars, texts, padding=3, fontsize="small")
     right.margins(x=0.15)
@@ -176,32 +193,14 @@ def plot_remedies(
     return figure
 
 
-# Pictures of a search.
-
-MAX_NAMED_STEPS = 40
-
-
-def _scale(ax: Axes, values: pd.Series) -> None:
-    """Sums of squares and VIFs often span decades; information criteria are logarithms already."""
-    finite = values[np.isfinite(values)]
-    if values.name not in ("aic", "aicc", "bic") and finite.max() > 20 * finite.min() > 0:
-        ax.set_yscale("log")
-        plain_log_ticks(ax.yaxis)
-    ax.set_ylabel(spelled(values.name))
-
-
-def _mark_selected(ax: Axes, x: Any, y: Any) -> None:
-    ax.plot(x, y, "o", color=ORANGE, markersize=10, label="Selected")
-    ax.legend(frameon=False)
-
-
 def plot_sizes(values: pd.Series, selected: Array, title: str, ax: Axes | None) -> Figure:
+    """A criterion against the number of terms. Within each size, the best model comes first."""
     figure, ax = panel(ax, (6.5, 4))
     is_runner_up = values.index.duplicated()
     ax.plot(values[is_runner_up], ".", color=GREY)
     ax.plot(values[~is_runner_up], "o-", color=BLUE, markersize=4)
     _mark_selected(ax, values.index[selected], values[selected])
-    _scale(ax, values)
+    _set_y_axis(ax, values)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Number of terms", title=title)
     return figure
@@ -210,18 +209,43 @@ def plot_sizes(values: pd.Series, selected: Array, title: str, ax: Axes | None) 
 def plot_steps(
     path: pd.DataFrame, column: str, threshold: float | None, title: str, ax: Axes | None
 ) -> Figure:
+    """One column of a stepwise path, with each step named for the term that it adds or drops."""
     figure, ax = panel(ax, (max(6.5, 0.24 * min(len(path), MAX_NAMED_STEPS)), 4.2))
     values = path[column]
     ax.plot(values, "o-", color=BLUE, markersize=4)
     _mark_selected(ax, path.index[-1], values.iloc[-1])
+    # An infinite value has no point to draw, so it is written at the top.
     for step in path.index[np.isinf(values)]:
         ax.text(step, 0.93, f"{values[step]:g}", transform=ax.get_xaxis_transform(), ha="center")
     if threshold is not None and np.isfinite(threshold):
         ax.axhline(threshold, color=GREY, linestyle="--")
-    _scale(ax, values)
+    _set_y_axis(ax, values)
     if len(path) <= MAX_NAMED_STEPS:
         signs = path["action"].map({"start": "start", "drop": "− ", "add": "+ ", "swap": ""})
         names = [sign + label(term, 20) for sign, term in zip(signs, path["term"], strict=True)]
         ax.set_xticks(path.index, names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set(xlabel="Step", title=title, xlim=(-0.5, len(path) - 0.5))
     return figure
+
+
+def _legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+
+def _mark_selected(ax: Axes, x: Any, y: Any) -> None:
+    ax.plot(x, y, "o", color=ORANGE, markersize=10, label="Selected")
+    ax.legend(frameon=False)
+
+
+def _needs_log_axis(values: pd.Series, ratio: float) -> bool:
+    return bool(values.min() > 0 and values.max() > ratio * values.min())
+
+
+def _set_y_axis(ax: Axes, values: pd.Series) -> None:
+    """Label the y axis of a search, and choose its scale."""
+    # Sums of squares and VIFs often span decades; information criteria are logarithms already.
+    is_logarithm = values.name in ("aic", "aicc", "bic")
+    if not is_logarithm and _needs_log_axis(values[np.isfinite(values)], SEARCH_LOG_RATIO):
+        ax.set_yscale("log")
+        plain_log_ticks(ax.yaxis)
+    ax.set_ylabel(spelled(values.name))

@@ -1,54 +1,44 @@
-"""What all fits with coefficients and a covariance share, and what all shrunk fits share."""
+"""Base classes of the fits that are not statsmodels' results, but have the same attributes.
+
+`LinearFit` derives tests, intervals and predictions from coefficients and their covariance.
+`ShrunkFit` adds what linear and GLM shrinkage estimates share: the summary, the plot and files.
+"""
 
 from __future__ import annotations
 
 import pickle
+from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from types import SimpleNamespace
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_number
+from ..arguments import check_number, join_names
 from ..design.design import Design
-from ..design.linalg import Array, qr_triangle
+from ..design.linalg import Array, Numbers, qr_triangle
 from ..design.regression import Regression
 from ..design.rows import require_rows
-from ..display.summary import Report
+from ..design.spectrum import Scaling, describe_scaling
+from ..display.canvas import Axes, Figure
+from ..display.remedy_plots import plot_coefficients
+from ..display.summary import Report, Summary
+from ..display.tables import Table
+from ..display.text import number
 from ..errors import ignore_float_errors
 from ..inference.contrasts.choice import inference_for
+from ..inference.stability import Repeatable
+from .filters import ESTIMATORS
 
-# Tests, intervals and predictions of any estimator that has coefficients and a covariance.
+PRINTED_ALPHA = 0.05  # summaries and plots show 95% CIs
 
-PRINTED_ALPHA = 0.05
-
-
-def unshrunk_intervals(regression: Regression) -> tuple[pd.DataFrame, list[str]]:
-    """The coefficients' intervals that a shrunk fit is shown beside, and their small print."""
-    design, inference = regression.design, inference_for(regression, PRINTED_ALPHA)
-    contrasts = np.where(design.is_inestimable[:, None], np.nan, design.inverse_root)
-    table = inference.table(contrasts, design.labels())
-    return table, inference.remarks(contrasts, table)
-
-
-@ignore_float_errors
-def term_vifs(design: Design, spreads: Array, root: Array) -> Array:
-    """A shrunk fit's VIFs by term: the ratio of generalised variances, to the power 1/df.
-
-    `spreads` factors the centred X'X, and `root` the covariance.
-    """
-    whole, vifs = {term.name: list(term.columns) for term in design.terms}, []
-    for term in design.by_term.slope_terms:
-        columns = whole[term.name]
-        values = np.linalg.svd(qr_triangle(spreads[:, columns]) @ root[columns], compute_uv=False)
-        vifs.append(np.exp(2 * np.log(values[: len(term.columns)]).mean()))
-    return np.array(vifs)
+File = str | PathLike[str] | IO[bytes]
 
 
 class LinearFit(Report):
-    """statsmodels' attributes, from `_coefficients` and `_covariance`."""
+    """A fit with statsmodels' attributes. Subclasses supply `_coefficients` and `_covariance`."""
 
     _regression: Regression
 
@@ -185,17 +175,40 @@ class LinearFit(Report):
         return np.where(design.constant == 0, np.abs(self._coefficients) * design.spreads, np.inf)
 
 
-# What lets a shrunk fit stand in for one of statsmodels' results.
+class ShrunkFit(LinearFit, Repeatable):
+    """A shrinkage estimate of a linear model or a GLM, shown beside the unshrunk fit."""
 
-File = str | PathLike[str] | IO[bytes]
+    estimator: str
+    scaling: Scaling
+    rule: str | None
+    _value: Numbers  # of k, d or n_components
+    _vif_threshold: float = 10
+    _needs_full_rank = False
 
+    # What the summary and the plot call the unshrunk fit
+    _unshrunk_key: str
+    _unshrunk_legend: str
 
-def _opened(file: File, mode: str) -> AbstractContextManager[IO[Any]]:
-    return open(file, mode) if isinstance(file, str | PathLike) else nullcontext(file)
+    @property
+    def _design(self) -> Design:
+        """The design whose columns were scaled. For a GLM it has the prior weights."""
+        return self._regression.design
 
+    @property
+    def _estimates(self) -> pd.Series:
+        return self.params
 
-class ShrunkFit(LinearFit):
-    """For `summary_col`, and for files."""
+    @property
+    def _title(self) -> str:
+        return ESTIMATORS[self.estimator].title
+
+    @property
+    def _procedure(self) -> str:
+        return f"the {self._title} estimate"
+
+    @property
+    def _term_vifs(self) -> Array:
+        raise NotImplementedError
 
     @property
     def model(self) -> SimpleNamespace:
@@ -227,3 +240,115 @@ class ShrunkFit(LinearFit):
         """
         with _opened(fname, "rb") as file:
             return pickle.load(file)
+
+    def _describe_setting(self) -> str:
+        """The parameter and its value, as in 'k = 0.01'."""
+        name = ESTIMATORS[self.estimator].parameter
+        values = np.ravel(getattr(self, name)).tolist()
+        return f"{name} = {join_names(number(v) if isinstance(v, float) else v for v in values)}"
+
+    def _unshrunk(self) -> tuple[pd.DataFrame, list[str]]:
+        """The unshrunk coefficients with their CIs, and the notes on those."""
+        return unshrunk_intervals(self._regression)
+
+    def _summary_parts(self, unshrunk: pd.DataFrame) -> SummaryParts:
+        raise NotImplementedError
+
+    def _summary(self) -> Summary:
+        """The estimate beside the unshrunk fit's CI. Being biased, it has no CI of its own."""
+        design = self._design
+        unshrunk, interval_notes = self._unshrunk()
+        parts = self._summary_parts(unshrunk)
+        origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
+        scaling = describe_scaling(design, self.scaling)
+        columns = {"coef": self.params, "std err": self.bse, **parts.columns}
+        coefficients = pd.DataFrame(columns, design.labels())
+        summary = Summary(
+            f"{self._title} estimate of {parts.response}, from {design.describe_rows()}",
+            f"{self._describe_setting()}, {origin}; {scaling}. {parts.goodness_of_fit}",
+            parts.warning,
+            Table(f"Coefficients ({self._unshrunk_key})", coefficients, priority=self._sizes),
+            *parts.tables,
+        )
+        return summary.with_notes(*parts.notes, *interval_notes)
+
+    @property
+    def _column_scales(self) -> Array:
+        """What the plot multiplies the coefficients by, to make them comparable."""
+        return self._design.standard_deviations
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Standardised slopes, beside the unshrunk ones with their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        design = self._design
+        unshrunk = self._unshrunk()[0].mul(self._column_scales, axis=0).iloc[design.slopes]
+        shrunk = (self.params * self._column_scales).rename(self._title).iloc[design.slopes]
+        return plot_coefficients(unshrunk, shrunk, design.is_ordered, ax, self._unshrunk_legend)
+
+
+class SummaryParts(NamedTuple):
+    """The parts of a shrunk fit's summary in which linear models and GLMs differ."""
+
+    response: Hashable
+    goodness_of_fit: str
+    columns: dict[str, pd.Series]  # those that follow the coefficients and their standard errors
+    notes: list[str]
+    tables: Sequence[Table] = ()
+    warning: str | None = None
+
+
+class Setting(NamedTuple):
+    """A fit's k, d or number of components: the value that its filter takes, and that in words."""
+
+    value: Numbers
+    text: str
+
+
+def setting_of(fit: ShrunkFit) -> Setting:
+    return Setting(fit._value, fit._describe_setting())
+
+
+def term_vifs_of(fit: ShrunkFit) -> Array:
+    """A shrunk fit's VIF for each term other than the intercept."""
+    return fit._term_vifs
+
+
+@ignore_float_errors
+def shrunk_term_vifs(design: Design, centred: Array, root: Array) -> Array:
+    """Each term's GVIF to the power 1/df (Fox and Monette 1992), for any covariance σ²LL'.
+
+    For the columns S of a term, GVIF = det(C'C)_SS · det(LL')_SS, where C is `centred`, a factor
+    of the centred X'X, and L is `root`. That is the product of the squared singular values of
+    C_S·L_S.
+    """
+    all_columns = {term.name: list(term.columns) for term in design.terms}
+    vifs = []
+    for term in design.by_term.slope_terms:
+        # Shrinkage gives a term's redundant columns coefficients too, but they add no df.
+        columns = all_columns[term.name]
+        df = len(term.columns)
+        values = np.linalg.svd(qr_triangle(centred[:, columns]) @ root[columns], compute_uv=False)
+        vifs.append(np.exp(2 * np.log(values[:df]).mean()))
+    return np.array(vifs)
+
+
+def unshrunk_intervals(regression: Regression) -> tuple[pd.DataFrame, list[str]]:
+    """A regression's coefficients with their CIs, NaN if inestimable; and the notes on those."""
+    design = regression.design
+    inference = inference_for(regression, PRINTED_ALPHA)
+    contrasts = np.where(design.is_inestimable[:, None], np.nan, design.inverse_root)
+    table = inference.table(contrasts, design.labels())
+    return table, inference.remarks(contrasts, table)
+
+
+def _opened(file: File, mode: str) -> AbstractContextManager[IO[Any]]:
+    """Open a path. A file that the caller opened stays open afterwards."""
+    return open(file, mode) if isinstance(file, str | PathLike) else nullcontext(file)

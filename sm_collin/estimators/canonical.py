@@ -1,4 +1,4 @@
-"""A regression in the eigenbasis of its scaled design, where each estimator is a filter."""
+"""The canonical form of a regression, in which every shrinkage estimator is a filter."""
 
 from __future__ import annotations
 
@@ -19,7 +19,13 @@ from .press import LeaveClusterOut, LeaveOneOut
 
 
 class Canonical(Stored):
-    """Decomposed once, and shared by all fits with the same scaling."""
+    """A regression in the eigenbasis of its scaled design (Hoerl and Kennard 1970).
+
+    With the scaled X'X = VΓV', the model y = Xβ + e becomes y = (XV)α + e, whose columns are
+    orthogonal. `gamma` holds the eigenvalues γ, largest first, and `alpha` the least-squares
+    estimate of α = V'β. An estimator multiplies each α by a share f(γ): here `kept` is f and `lost`
+    is 1 − f. One decomposition serves all fits with the same scaling.
+    """
 
     penalties: Array | None = None  # ridge's k for each column, if they were given by name
 
@@ -27,7 +33,9 @@ class Canonical(Stored):
         self, regression: Regression, scaling: Scaling, penalties: Array | None = None
     ) -> None:
         check_choice("scaling", scaling, SCALINGS)
-        self.regression, self.design, self.scaling = regression, regression.design, scaling
+        self.regression = regression
+        self.design = regression.design
+        self.scaling = scaling
         self.penalties = penalties
 
     @cached_property
@@ -40,7 +48,7 @@ class Canonical(Stored):
 
     @cached_property
     def qty(self) -> Array:
-        """y along the unshrunk directions, then along the principal ones."""
+        """Q'y along the directions that are never shrunk, then along the principal ones."""
         return self.design.qty @ self.spectrum.rotation
 
     @cached_property
@@ -50,6 +58,7 @@ class Canonical(Stored):
 
     @cached_property
     def qty_cov(self) -> Array:
+        """Covariance of `qty`: σ²I, unless the fit has a robust covariance."""
         return self.regression.covariance(self.spectrum.rotation.T)
 
     @cached_property
@@ -65,20 +74,22 @@ class Canonical(Stored):
         return LeaveClusterOut(self.leave_one_out, self.spectrum, self.regression.require_units())
 
     def root(self, kept: Array) -> Array:
-        """Takes the effects to the coefficients of an estimator that keeps these shares."""
+        """The matrix that takes `qty` to the coefficients of a filter that keeps these shares."""
         return self.spectrum.inverse_root * np.append(np.ones(self.spectrum.n_fixed), kept)
 
     def vif(self, kept: Array) -> Array:
-        """Each slope's variance over that of least squares with uncorrelated regressors."""
+        """Each slope's variance over that of least squares with uncorrelated predictors."""
         return (sum_of_squares(self.root(kept)) * self.design.spreads**2)[self.design.slopes]
 
     def rss(self, lost: Array) -> Numbers:
+        """The residual sum of squares: least squares' own, plus Σγ(1 − f)²α²."""
         return self.design.rss + (self.gamma * (lost * self.alpha) ** 2).sum(axis=-1)
 
     @ignore_float_errors
     def deleted_residuals(self, estimator: Estimator, value: Numbers) -> Array:
-        """A column of values gives a row of residuals for each."""
+        """Leave-one-out residuals. A column of parameter values gives a row for each."""
         return estimator.deleted_residuals(self.leave_one_out, value)
 
     def gcv(self, lost: Array) -> Numbers:
+        # n − tr H is built up from the shares lost, so it does not cancel where df_resid is 0.
         return gcv(self.rss(lost), self.design.df_resid + lost.sum(axis=-1), self.design.nobs)

@@ -16,14 +16,13 @@ from ..display.remedy_plots import plot_comparison, plot_path
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
+from .base import setting_of
 from .canonical import Canonical
 from .filters import ESTIMATORS
-from .fit import ShrinkageFit, caveats, fit_estimator, least_squares
-from .tuning import CRITERIA, tuner
+from .fit import ShrinkageFit, caveats, fit_estimator, least_squares, measures_of
+from .tuning import CRITERIA, make_tuner
 
-# An estimator along its parameter: the ridge trace and its relatives.
-
-SHOWN_VALUES = 13
+SHOWN_VALUES = 13  # every fifth of a default path's 61 values, with both ends
 
 
 class ShrinkagePath(Report):
@@ -52,19 +51,21 @@ class ShrinkagePath(Report):
         rule: str | float | None,
     ) -> None:
         check_choice("estimator", estimator, ESTIMATORS)
-        self.estimator, self._canonical = estimator, canonical
+        self.estimator = estimator
+        self._canonical = canonical
         rule = ESTIMATORS[estimator].default_rule if rule is None else rule
         if np.ndim(rule) or isinstance(rule, Mapping):
             raise TypeError(f"rule must be a rule's name or one number; got {rule!r}.")
         self.fit = fit_estimator(canonical, estimator, rule)
-        self.chosen = self.fit._value
-        tuning = tuner(canonical, estimator)
-        given = tuning.path(self.chosen) if values is None else as_list(values)
+        self.chosen = setting_of(self.fit).value
+        tuner = make_tuner(canonical, estimator)
+        given = tuner.path(self.chosen) if values is None else as_list(values)
         if not len(given) or any(isinstance(value, str) or np.ndim(value) for value in given):
             raise ValueError(f"values must be one or more numbers; got {values!r}.")
-        self._values = [tuning.check(value) for value in given]
+        self._values = [tuner.check(value) for value in given]
 
     def _along(self, row: Callable[[ShrinkageFit], object]) -> pd.DataFrame:
+        """A table with a `row` of the fit at each value of the parameter."""
         index = pd.Index(self._values, name=ESTIMATORS[self.estimator].parameter)
         fits = (ShrinkageFit(self._canonical, self.estimator, value) for value in self._values)
         return pd.DataFrame([row(fit) for fit in fits], index)
@@ -82,20 +83,20 @@ class ShrinkagePath(Report):
     @cached_property
     def criteria(self) -> pd.DataFrame:
         """Variance, squared bias, MSE, PRESS, GCV, effective df and largest VIF."""
-        return self._along(ShrinkageFit._measures)
+        return self._along(measures_of)
 
     def _summary(self) -> Summary:
         """The chosen value, and the criteria at a dozen points of the path."""
         design, criteria = self._canonical.design, self.criteria
-        is_shown = np.isin(
-            range(len(criteria)), np.linspace(0, len(criteria) - 1, SHOWN_VALUES).astype(int)
-        )
+        evenly_spaced = np.linspace(0, len(criteria) - 1, SHOWN_VALUES).astype(int)
+        is_shown = np.isin(range(len(criteria)), evenly_spaced)
         named = criteria.rename(lambda value: number(value) if isinstance(value, float) else value)
+        scaling = describe_scaling(design, self.fit.scaling)
         title = ESTIMATORS[self.estimator].title
         origin = f'The rule "{self.fit.rule}" chooses' if self.fit.rule else "Marked:"
         summary = Summary(
             f"{title} path of {design.response}, from {design.describe_rows()}",
-            f"{origin} {self.fit._setting()}; {describe_scaling(design, self.fit.scaling)}.",
+            f"{origin} {setting_of(self.fit).text}; {scaling}.",
             Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES),
         )
         return summary.with_notes(*caveats(self._canonical, criteria))
@@ -110,11 +111,8 @@ class ShrinkagePath(Report):
         design = self._canonical.design
         slopes = (self.params * design.standard_deviations).iloc[:, design.slopes]
         criterion = self.criteria[self.fit.rule if self.fit.rule in CRITERIA else "gcv"]
-        title = f"{ESTIMATORS[self.estimator].title} trace (dashed: {self.fit._setting()})"
+        title = f"{ESTIMATORS[self.estimator].title} trace (dashed: {setting_of(self.fit).text})"
         return plot_path(slopes.sort_index(), criterion.sort_index(), self.chosen, title)
-
-
-# The estimators side by side.
 
 
 class EstimatorComparison(Report):
@@ -134,6 +132,7 @@ class EstimatorComparison(Report):
 
     def __init__(self, canonical: Canonical, estimators: Mapping[str, ArrayLike] | None) -> None:
         if estimators is None:
+            # Without residuals there is no σ², which every default rule but GCV needs.
             estimators = {
                 name: about.default_rule
                 for name, about in ESTIMATORS.items()
@@ -153,7 +152,7 @@ class EstimatorComparison(Report):
     @cached_property
     def table(self) -> pd.DataFrame:
         """Variance, squared bias, MSE, PRESS, GCV, effective df and largest VIF of each."""
-        return pd.DataFrame([fit._measures() for fit in self.fits.values()], list(self.fits))
+        return pd.DataFrame([measures_of(fit) for fit in self.fits.values()], list(self.fits))
 
     @property
     def params(self) -> pd.DataFrame:
@@ -163,7 +162,8 @@ class EstimatorComparison(Report):
     @cached_property
     def dominance(self) -> pd.DataFrame:
         """Whether the row's estimator dominates the column's; missing without σ²."""
-        names, fits = list(self.fits), self.fits.values()
+        names = list(self.fits)
+        fits = self.fits.values()
         if np.isnan(self._canonical.qty_cov).any():
             return pd.DataFrame(pd.NA, names, names, dtype="boolean")
         return pd.DataFrame(
@@ -180,10 +180,14 @@ class EstimatorComparison(Report):
         ]
         wins = self.dominance.fillna(False).astype(bool)
         rules = {
-            name: [fit._setting(), fit.rule or "given", join_names(wins.columns[wins.loc[name]])]
+            name: [
+                setting_of(fit).text,
+                fit.rule or "given",
+                join_names(wins.columns[wins.loc[name]]),
+            ]
             for name, fit in self.fits.items()
         }
-        rules["least_squares"][:2] = "", ""
+        rules["least_squares"][:2] = "", ""  # it has no parameter, though it is fitted as k = 0
         settings = pd.DataFrame(rules, ["value", "rule", "dominates (matrix MSE)"]).T
         summary = Summary(
             f"Estimators of {design.response} compared, from {design.describe_rows()}",

@@ -1,4 +1,8 @@
-"""A fitted shrinkage estimator of a linear model."""
+"""Shrinkage estimates of a linear model: ridge, Liu and principal components.
+
+A fit is a `Canonical` form, a filter and the value of the filter's parameter. All that it reports
+follows from the shares f and 1 − f that the filter keeps and loses of each principal coefficient.
+"""
 
 from __future__ import annotations
 
@@ -10,60 +14,37 @@ import pandas as pd
 
 from ..arguments import join_names
 from ..design.criteria import criterion
+from ..design.design import Design
 from ..design.linalg import Array, Numbers, nonzero, sum_of_squares
-from ..design.spectrum import describe_scaling, scaled_columns
-from ..display.canvas import Axes, Figure
-from ..display.remedy_plots import plot_coefficients
-from ..display.summary import Summary
+from ..design.spectrum import scaled_columns
 from ..display.tables import Table
-from ..display.text import number
 from ..errors import ignore_float_errors
-from ..inference.stability import Repeatable, Replicate
+from ..inference.stability import Replicate
 from ..readers.families.linear import read_regression
-from .base import ShrunkFit, term_vifs, unshrunk_intervals
+from .base import ShrunkFit, SummaryParts, shrunk_term_vifs
 from .canonical import Canonical
 from .filters import ESTIMATORS, risk
-from .tuning import Given, by_column, by_component, is_labelled, tuner
+from .tuning import Given, by_column, by_component, is_labelled, make_tuner, warn_if_poor
 
-# The matrix MSE criterion: Alheety and Kibria's Theorems 3 to 6, decided by eigenvalues.
-
-
-def _excess_mse(canonical: Canonical, loss: Array) -> tuple[Array, Array]:
-    """The MSE matrix less that of least squares, and the size of its diagonal's terms."""
-    bias, saved = loss @ canonical.qty, loss @ canonical.qty_cov
-    added = saved @ loss.T + np.outer(bias, bias)
-    return added - saved - saved.T, np.diag(added) + 2 * np.abs(np.diag(saved))
-
-
-def dominates(first: Canonical, first_lost: Array, second: Canonical, second_lost: Array) -> bool:
-    """Whether the second's MSE matrix exceeds the first's by a non-negative definite one.
-
-    Definiteness is the same in any coordinates. In the first's, units do not matter, and
-    directions that are barely shrunk keep their digits.
-    """
-    first.regression.require_covariance("Dominance")
-    second_loss, rounding = np.diag(second_lost), 0.0
-    if second.scaling != first.scaling or second.penalties is not first.penalties:
-        turn = first.spectrum.rotation.T @ second.spectrum.rotation
-        second_loss, rounding = turn @ second_loss @ turn.T, 1e-5
-    ours, our_size = _excess_mse(first, np.diag(first_lost))
-    theirs, their_size = _excess_mse(first, second_loss)
-    size = our_size + their_size
-    scale = nonzero(np.sqrt(size + rounding * size.max()))
-    eigenvalues = np.linalg.eigvalsh((theirs - ours) / np.outer(scale, scale))
-    return bool(eigenvalues[0] >= -1e-10 and eigenvalues[-1] > 1e-10)
-
-
-# A fitted shrinkage estimator.
-
-SHOWN_COMPONENTS = 8
+SHOWN_COMPONENTS = 8  # columns of loadings in a summary
+SAME_DATA_TOLERANCE = 1e-9  # two fits to the same data differ by rounding alone
+# Of a difference of MSE matrices, scaled by its diagonal's terms, smaller eigenvalues count as 0.
+DOMINANCE_TOLERANCE = 1e-10
+# Rotating between scalings spreads the rounding of the largest entry over all the others, so this
+# share of it is added to every scale.
+ROTATION_ROUNDING = 1e-5
+BIAS_NOTE = (
+    "The estimate is biased: its standard errors are around its own expectation, and make no test "
+    "or interval for the true coefficients. For those, use res.effect(name) or "
+    "res.joint_effects(); for how far it moves, stability()."
+)
 PLUG_IN_NOTE = (
     "Bias and MSE are plug-in estimates: least squares stands in for the true coefficients. "
     "Variance, squared bias and MSE are totals over the scaled coefficients that are shrunk."
 )
 
 
-class ShrinkageFit(ShrunkFit, Repeatable):
+class ShrinkageFit(ShrunkFit):
     """A ridge or Liu estimate, with the attributes of a statsmodels result.
 
     Attributes
@@ -81,8 +62,8 @@ class ShrinkageFit(ShrunkFit, Repeatable):
     [82.676, 1.315, 0.306, -0.129, -0.343]
     """
 
-    _vif_threshold: float = 10
-    _needs_full_rank = False
+    _unshrunk_key = "LS: least squares"
+    _unshrunk_legend = "Least squares"
 
     def __init__(
         self,
@@ -93,18 +74,22 @@ class ShrinkageFit(ShrunkFit, Repeatable):
         vif_threshold: float = 10,
     ) -> None:
         self._vif_threshold = vif_threshold
-        self.estimator, self.scaling, self.rule = estimator, canonical.scaling, rule
-        self._canonical, self._regression, self._value = canonical, canonical.regression, value
+        self.estimator = estimator
+        self.scaling = canonical.scaling
+        self.rule = rule
+        self._canonical = canonical
+        self._regression = canonical.regression
+        self._value = value
 
     def _parameter(self, name: str) -> Numbers:
+        """The value of k or d. Penalties that were given by column come back by column."""
         own = ESTIMATORS[self.estimator].parameter
         if name != own:
             raise AttributeError(f"A {self.estimator} fit has {own}, not {name}.")
-        if (penalties := self._canonical.penalties) is not None:
-            return self._series(penalties).iloc[
-                scaled_columns(self._canonical.design, self.scaling)
-            ]
-        return self._value
+        penalties = self._canonical.penalties
+        if penalties is None:
+            return self._value
+        return self._series(penalties).iloc[scaled_columns(self._design, self.scaling)]
 
     @property
     def k(self) -> float | Array | pd.Series:
@@ -117,17 +102,24 @@ class ShrinkageFit(ShrunkFit, Repeatable):
         return self._parameter("d")
 
     @cached_property
-    def _shares(self) -> tuple[Array, Array]:
-        return ESTIMATORS[self.estimator].filter(self._canonical.gamma, self._value)
+    def _kept(self) -> Array:
+        """The share f of each principal coefficient that the filter keeps."""
+        return ESTIMATORS[self.estimator].filter(self._canonical.gamma, self._value)[0]
+
+    @cached_property
+    def _lost(self) -> Array:
+        """1 − f, from its own formula, as it may be tiny."""
+        return ESTIMATORS[self.estimator].filter(self._canonical.gamma, self._value)[1]
+
+    @property
+    def _lost_of_qty(self) -> Array:
+        """The same for all of Q'y, whose first directions are never shrunk."""
+        return np.append(np.zeros(self._canonical.spectrum.n_fixed), self._lost)
 
     @cached_property
     def _root(self) -> Array:
-        """Takes the effects to this estimator's coefficients."""
-        return self._canonical.root(self._shares[0])
-
-    @property
-    def _lost(self) -> Array:
-        return np.append(np.zeros(self._canonical.spectrum.n_fixed), self._shares[1])
+        """The matrix that takes the canonical Q'y to this estimator's coefficients."""
+        return self._canonical.root(self._kept)
 
     @cached_property
     def _coefficients(self) -> Array:
@@ -141,7 +133,7 @@ class ShrinkageFit(ShrunkFit, Repeatable):
     def bias(self) -> pd.Series:
         """Plug-in bias of the coefficients, in the data's units."""
         canonical = self._canonical
-        return self._series(canonical.spectrum.inverse_root @ (-self._lost * canonical.qty))
+        return self._series(canonical.spectrum.inverse_root @ (-self._lost_of_qty * canonical.qty))
 
     @property
     def mse_matrix(self) -> pd.DataFrame:
@@ -150,7 +142,7 @@ class ShrinkageFit(ShrunkFit, Repeatable):
 
     @property
     def _risk(self) -> tuple[Array, Array]:
-        return risk(*self._shares, self._canonical.alpha_variances, self._canonical.alpha)
+        return risk(self._kept, self._lost, self._canonical.alpha_variances, self._canonical.alpha)
 
     @property
     def mse(self) -> float:
@@ -159,42 +151,40 @@ class ShrinkageFit(ShrunkFit, Repeatable):
 
     @property
     def vif(self) -> pd.Series:
-        """Each slope's variance over that of least squares with uncorrelated regressors."""
-        design = self._regression.design
-        vifs = self._canonical.vif(self._shares[0])
+        """Each slope's variance over that of least squares with uncorrelated predictors."""
+        design = self._design
+        vifs = self._canonical.vif(self._kept)
         return pd.Series(vifs, design.labels(design.slopes), name="vif")
 
     @property
     def _term_vifs(self) -> Array:
-        design = self._regression.design
-        return term_vifs(design, design.basis.coordinates, self._root)
+        design = self._design
+        return shrunk_term_vifs(design, design.basis.coordinates, self._root)
 
     @property
     def rsquared(self) -> float:
         """1 − RSS/TSS on the whitened rows; uncentred if there is no intercept."""
-        return 1 - self.ssr / (self._regression.design.tss or np.nan)
+        return 1 - self.ssr / (self._design.tss or np.nan)
 
     @property
     def rsquared_adj(self) -> float:
         """R², adjusted for the effective degrees of freedom."""
-        return float(
-            criterion("rsquared_adj", self._regression.design, self.ssr, self.df_effective)
-        )
+        return float(criterion("rsquared_adj", self._design, self.ssr, self.df_effective))
 
     @property
     def df_effective(self) -> float:
         """Trace of the hat matrix, the intercept included."""
-        return float(self._canonical.spectrum.n_fixed + self._shares[0].sum())
+        return float(self._canonical.spectrum.n_fixed + self._kept.sum())
 
     @property
     def ssr(self) -> float:
         """Sum of the squared whitened residuals."""
-        return float(self._canonical.rss(self._shares[1]))
+        return float(self._canonical.rss(self._lost))
 
     @property
     def gcv(self) -> float:
         """Generalised cross-validation, RSS/(1 − tr H/n)²."""
-        return float(self._canonical.gcv(self._shares[1]))
+        return float(self._canonical.gcv(self._lost))
 
     @property
     def _deleted_residuals(self) -> Array:
@@ -227,140 +217,49 @@ class ShrinkageFit(ShrunkFit, Repeatable):
         >>> res.ridge(0.001).dominates(res), res.ridge(10).dominates(res)
         (True, False)
         """
-        ours, theirs = self._regression.design, read_regression(other).design
-        if ours is not theirs and not (
-            ours.names == theirs.names
-            and ours.nobs == theirs.nobs
-            and ours.rank == theirs.rank
-            and np.allclose(ours.qty, theirs.qty, rtol=1e-9, atol=1e-9 * ours.tss**0.5)
-            and np.allclose(ours.uncentered_lengths, theirs.uncentered_lengths, rtol=1e-9, atol=0)
-        ):
+        if not _is_same_design(self._design, read_regression(other).design):
             raise ValueError("other must be a fit of the same model to the same data.")
         rival = other if isinstance(other, ShrinkageFit) else least_squares(self._canonical)
-        return dominates(self._canonical, self._lost, rival._canonical, rival._lost)
+        return _dominates(self._canonical, self._lost_of_qty, rival._canonical, rival._lost_of_qty)
 
     def _repeat(self, regression: Any) -> Replicate:
         canonical = Canonical(regression, self.scaling, self._canonical.penalties)
-        fit = fit_estimator(
-            canonical, self.estimator, self.rule or self._value, self._vif_threshold
-        )
-        return Replicate.of_shrunk(fit._coefficients, regression.design, self._regression.design)
-
-    @property
-    def _estimates(self) -> pd.Series:
-        return self.params
-
-    @property
-    def _procedure(self) -> str:
-        return f"the {ESTIMATORS[self.estimator].title} estimate"
-
-    def _setting(self) -> str:
-        """'k = 0.01'."""
-        name = ESTIMATORS[self.estimator].parameter
-        values = np.ravel(self._parameter(name)).tolist()
-        return f"{name} = {join_names(number(v) if isinstance(v, float) else v for v in values)}"
-
-    def _measures(self) -> dict[str, float]:
-        variance, squared_bias = map(float, self._risk)
-        return {
-            "variance": variance,
-            "squared_bias": squared_bias,
-            "mse": self.mse,
-            "press": np.nan if self._regression.rows is None else self.press,
-            "gcv": self.gcv,
-            "df_effective": self.df_effective,
-            "max_vif": self.vif.max(),
-        }
+        given = self.rule or self._value  # a rule chooses anew in each replication
+        fit = fit_estimator(canonical, self.estimator, given, self._vif_threshold)
+        return Replicate.of_shrunk(fit._coefficients, regression.design, self._design)
 
     def _own_tables(self) -> list[Table]:
         return []
 
-    def _summary(self) -> Summary:
-        """The estimate beside least squares' interval. It has no test or interval of its own."""
-        design, before = self._regression.design, least_squares(self._canonical)
-        title = ESTIMATORS[self.estimator].title
-        origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
-        interval, remarks = unshrunk_intervals(self._regression)
+    def _summary_parts(self, unshrunk: pd.DataFrame) -> SummaryParts:
+        """Bias, VIFs and overall measures, each beside those of least squares."""
+        baseline = least_squares(self._canonical)
         columns = {
-            "coef": self.params,
-            "std err": self.bse,
             "bias": self.bias,
             "VIF": self.vif,
-            "LS coef": before.params,
-            "LS [0.025": interval["lower"],
-            "LS 0.975]": interval["upper"],
-            "LS VIF": before.vif,
+            "LS coef": baseline.params,  # the shortest solution, where `unshrunk` has NaN
+            "LS [0.025": unshrunk["lower"],
+            "LS 0.975]": unshrunk["upper"],
+            "LS VIF": baseline.vif,
         }
-        coefficients = pd.DataFrame(columns, design.labels())
-        measures = pd.DataFrame([before._measures(), self._measures()], ["Least squares", title])
-        summary = Summary(
-            f"{title} estimate of {design.response}, from {design.describe_rows()}",
-            f"{self._setting()}, {origin}; {describe_scaling(design, self.scaling)}. "
-            f"R² = {self.rsquared:.4f}, where least squares has {before.rsquared:.4f}.",
-            Table("Coefficients (LS: least squares)", coefficients, priority=self._sizes),
-            Table("Overall", measures),
-            *self._own_tables(),
-        )
-        return summary.with_notes(
-            "The estimate is biased: its standard errors are around its own expectation, and make "
-            "no test or interval for the true coefficients. "
-            "For those, use res.effect(name) or res.joint_effects(); for how far it moves, "
-            "stability().",
-            *caveats(self._canonical, measures),
-            *remarks,
-        )
-
-    def plot(self, ax: Axes | None = None) -> Figure:
-        """Standardised slopes, beside those of least squares with their intervals.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        design = self._regression.design
-        scale = design.standard_deviations
-        baseline = unshrunk_intervals(self._regression)[0].mul(scale, axis=0)
-        estimate = (self.params * scale).rename(ESTIMATORS[self.estimator].title)
-        slopes = design.slopes
-        return plot_coefficients(
-            baseline.iloc[slopes], estimate.iloc[slopes], design.is_ordered, ax
+        rows = [measures_of(baseline), measures_of(self)]
+        measures = pd.DataFrame(rows, ["Least squares", self._title])
+        return SummaryParts(
+            self._design.response,
+            f"R² = {self.rsquared:.4f}, where least squares has {baseline.rsquared:.4f}.",
+            columns,
+            notes=[BIAS_NOTE, *caveats(self._canonical, measures)],
+            tables=[Table("Overall", measures), *self._own_tables()],
         )
 
 
 class LeastSquares(ShrinkageFit):
-    """The baseline of comparisons: unlike ridge at k = 0, it admits to infinite VIFs."""
+    """The baseline of comparisons: ridge at k = 0, but with infinite VIFs where inestimable."""
 
     @property
     def vif(self) -> pd.Series:
-        design = self._regression.design
+        design = self._design
         return super().vif.mask(design.is_inestimable[design.slopes], np.inf)
-
-
-def least_squares(canonical: Canonical) -> ShrinkageFit:
-    return LeastSquares(canonical, "ridge", 0.0)
-
-
-def caveats(canonical: Canonical, measures: pd.DataFrame) -> list[str]:
-    """Small print for a table of measures, with the reason for each NaN."""
-    design, notes = canonical.design, [PLUG_IN_NOTE]
-    if design.perfect_fit:
-        notes.insert(0, design.perfect_fit)
-    if design.df_resid == 0:
-        notes.append("No residual degrees of freedom are left, so all that needs σ² is NaN.")
-    if canonical.regression.rows is None:
-        notes.append("PRESS is NaN because a scan keeps no single rows.")
-    elif measures["press"].isna().any():
-        notes.append("PRESS is NaN where a row of leverage 1 cannot be predicted from the others.")
-    if design.aliased.size:
-        notes.append(
-            f"Exact dependence among {join_names(design.inestimable_names)}: "
-            "least squares is the shortest solution, and bias is that of the estimable part."
-        )
-    return notes
 
 
 class PrincipalComponentsFit(ShrinkageFit):
@@ -381,10 +280,10 @@ class PrincipalComponentsFit(ShrinkageFit):
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """Each component (columns) as a combination of the scaled regressors (rows)."""
+        """Each component (columns) as a combination of the scaled predictors (rows)."""
         spectrum = self._canonical.spectrum
         names = [f"PC{place + 1}" for place in range(len(spectrum.eigenvalues))]
-        labels = self._regression.design.labels(spectrum.columns)
+        labels = self._design.labels(spectrum.columns)
         return pd.DataFrame(spectrum.vectors, labels, names, copy=True)
 
     @property
@@ -400,30 +299,130 @@ class PrincipalComponentsFit(ShrinkageFit):
             "bse": bse,
             "tvalue": canonical.alpha / bse,
             "pvalue": 2 * self._regression.distribution.sf(np.abs(canonical.alpha / bse)),
-            "kept": self._shares[0] == 1,
+            "kept": self._kept == 1,
         }
         return pd.DataFrame(table, self.loadings.columns)
 
     def _own_tables(self) -> list[Table]:
         components = self.components.drop(columns=["tvalue", "pvalue"])
         loadings = Table("Loadings", self.loadings, ".3f")
-        loadings.shown_columns, loadings.expendable = slice(SHOWN_COMPONENTS), 1
+        loadings.shown_columns = slice(SHOWN_COMPONENTS)
+        loadings.expendable = 1
         return [Table("The rotated regression", components, {"share": ".3f"}), loadings]
 
 
 def fit_estimator(
     canonical: Canonical, estimator: str, given: Given | None, vif_threshold: float = 10
 ) -> ShrinkageFit:
-    """Tune and fit."""
-    design, about = canonical.design, ESTIMATORS[estimator]
+    """Fit an estimator at the `given` value of its parameter, or at the one that a rule chooses."""
     if is_labelled(given):
         labelled = cast("pd.Series", given)
-        given = None if set(labelled.keys()) <= set(design.names) else by_component(labelled)
+        # Columns may themselves be called PC1, PC2 and so on; their names come first.
+        are_columns = set(labelled.keys()) <= set(canonical.design.names)
+        given = None if are_columns else by_component(labelled)
         if given is None:
-            if about.parameter != "k":
-                raise TypeError(f"{about.parameter} cannot be given by column; only ridge's k can.")
-            penalties = by_column(design, canonical.scaling, labelled)
-            canonical, given = Canonical(canonical.regression, canonical.scaling, penalties), 1.0
-    value, rule = tuner(canonical, estimator, vif_threshold).choose(given)
+            parameter = ESTIMATORS[estimator].parameter
+            if parameter != "k":
+                raise TypeError(f"{parameter} cannot be given by column; only ridge's k can.")
+            penalties = by_column(canonical.design, canonical.scaling, labelled)
+            # The penalties become part of the scaling, which leaves ordinary ridge at k = 1.
+            canonical = Canonical(canonical.regression, canonical.scaling, penalties)
+            given = 1.0
+    value, rule = make_tuner(canonical, estimator, vif_threshold).choose(given)
     kind = PrincipalComponentsFit if estimator == "principal_components" else ShrinkageFit
     return kind(canonical, estimator, value, rule, vif_threshold)
+
+
+def least_squares(canonical: Canonical) -> ShrinkageFit:
+    return LeastSquares(canonical, "ridge", 0.0)
+
+
+def warn_if_poorly_tuned(fit: ShrinkageFit) -> None:
+    """Warn if a rule chose the fit's parameter, and chose badly for prediction."""
+    if fit.rule:
+        warn_if_poor(fit._canonical, fit.estimator, fit._value, fit.rule)
+
+
+def deleted_residuals_of(fit: ShrinkageFit) -> Array:
+    """The fit's exact leave-one-out residuals, on the whitened rows."""
+    return fit._deleted_residuals
+
+
+def measures_of(fit: ShrinkageFit) -> dict[str, float]:
+    """The fit's row in a table that compares estimators."""
+    variance, squared_bias = map(float, fit._risk)
+    return {
+        "variance": variance,
+        "squared_bias": squared_bias,
+        "mse": fit.mse,
+        "press": np.nan if fit._regression.rows is None else fit.press,
+        "gcv": fit.gcv,
+        "df_effective": fit.df_effective,
+        "max_vif": fit.vif.max(),
+    }
+
+
+def caveats(canonical: Canonical, measures: pd.DataFrame) -> list[str]:
+    """The notes under a table of measures, with the reason for each NaN."""
+    design = canonical.design
+    notes = [PLUG_IN_NOTE]
+    if design.perfect_fit:
+        notes.insert(0, design.perfect_fit)
+    if design.df_resid == 0:
+        notes.append("No residual degrees of freedom are left, so all that needs σ² is NaN.")
+    if canonical.regression.rows is None:
+        notes.append("PRESS is NaN because a scan keeps no single rows.")
+    elif measures["press"].isna().any():
+        notes.append("PRESS is NaN where a row of leverage 1 cannot be predicted from the others.")
+    if design.aliased.size:
+        notes.append(
+            f"Exact dependence among {join_names(design.inestimable_names)}: "
+            "least squares is the shortest solution, and bias is that of the estimable part."
+        )
+    return notes
+
+
+def _is_same_design(ours: Design, theirs: Design) -> bool:
+    """Whether two designs hold the same model of the same data, as far as their factors show."""
+    tolerance = SAME_DATA_TOLERANCE
+    return ours is theirs or (
+        ours.names == theirs.names
+        and ours.nobs == theirs.nobs
+        and ours.rank == theirs.rank
+        and np.allclose(ours.qty, theirs.qty, rtol=tolerance, atol=tolerance * ours.tss**0.5)
+        and np.allclose(ours.uncentered_lengths, theirs.uncentered_lengths, rtol=tolerance, atol=0)
+    )
+
+
+def _dominates(first: Canonical, first_lost: Array, second: Canonical, second_lost: Array) -> bool:
+    """Whether the second's MSE matrix exceeds the first's by a non-negative definite one.
+
+    This is the criterion of Alheety and Kibria's (2009) Theorems 3 to 6, decided by eigenvalues.
+    Definiteness is the same in any coordinates. In the first's, units do not matter, and
+    directions that are barely shrunk keep their digits.
+    """
+    first.regression.require_covariance("Dominance")
+    second_loss = np.diag(second_lost)
+    rounding = 0.0
+    if second.scaling != first.scaling or second.penalties is not first.penalties:
+        rotation = first.spectrum.rotation.T @ second.spectrum.rotation
+        second_loss = rotation @ second_loss @ rotation.T
+        rounding = ROTATION_ROUNDING
+    first_excess, first_size = _excess_mse(first, np.diag(first_lost))
+    second_excess, second_size = _excess_mse(first, second_loss)
+    size = first_size + second_size
+    scale = nonzero(np.sqrt(size + rounding * size.max()))
+    eigenvalues = np.linalg.eigvalsh((second_excess - first_excess) / np.outer(scale, scale))
+    return bool(eigenvalues[0] >= -DOMINANCE_TOLERANCE and eigenvalues[-1] > DOMINANCE_TOLERANCE)
+
+
+def _excess_mse(canonical: Canonical, loss: Array) -> tuple[Array, Array]:
+    """The MSE matrix less that of least squares, and the size of its diagonal's terms.
+
+    The estimate (I − A)z of the mean of z = Q'y, with A the `loss` and Σ the covariance of z, has
+    the plug-in MSE matrix Σ − AΣ − ΣA' + AΣA' + Azz'A'. Σ is left out, as it would only cancel.
+    """
+    bias = loss @ canonical.qty
+    saved = loss @ canonical.qty_cov
+    added = saved @ loss.T + np.outer(bias, bias)
+    return added - saved - saved.T, np.diag(added) + 2 * np.abs(np.diag(saved))

@@ -1,8 +1,12 @@
-"""Ridge and Liu estimators of generalised linear models, and their tuning."""
+"""Ridge and Liu estimators of generalised linear models, and their tuning.
+
+Ridge maximises a penalised likelihood, so each k needs Newton iterations over the rows. Liu's
+estimator is a filter on the maximum-likelihood estimate, as in the linear model. Both are tuned by
+ALO, the approximate leave-one-out deviance of Rad and Maleki (2020).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -22,48 +26,56 @@ from . import filters
 LARGEST_K = 1e3  # times the information's largest eigenvalue
 LEAST_K = 1e-7  # times its smallest
 DECADE = np.log(10)
-K_TOLERANCE = 0.02  # in ln k; the deviance is flat there
-VIF_TOLERANCE, SAFE_SIDE = 1e-6, 10  # in ln k; the rule "vif" ends so many of them above its root
-MAX_ROUNDS = 100
+FIRST_K_DECADES = 3  # below `LARGEST_K`, so a local search starts at the largest eigenvalue
 LEAST_LOG_K = -700.0  # stands for k = 0
-ROUGHLY = 1e-9  # the convergence that a criterion needs
+K_TOLERANCE = 0.02  # in ln k; the deviance is flat near its minimum
+LARGE_K_TOLERANCE = 10 * K_TOLERANCE  # for a large problem, where every try is costly
+SEARCH_CONVERGENCE = 1e-9  # a fit that only gives a criterion may stop sooner
+VIF_TOLERANCE = 1e-6  # in ln k
+VIF_MARGIN = 10 * VIF_TOLERANCE  # the rule "vif" ends this far above its root, to be safe
+MAX_VIF_ROUNDS = 100
 # Up to this n·p², every decade of k is tried. Beyond, the search stops when the deviance rises.
 EXHAUSTIVE_WORK = 3e7
 
 
 @storable
 class Estimate(NamedTuple):
-    """A shrunk fit, in the data's units.
+    """A shrunk GLM, in the data's units."""
 
-    `root` times its transpose is the covariance at dispersion 1; `mapping` takes a change in the
-    working regression's effects to the change here; `spreads` factor the centred information.
-    """
-
-    value: float
+    value: float  # of k or d
     params: Array
-    root: Array
-    mapping: Array
-    spreads: Array
+    root: Array  # times its transpose, the covariance at dispersion 1
+    mapping: Array  # takes a change in the working regression's Q'y to the change in `params`
+    spreads: Array  # a factor of the centred information
     df_effective: float
     deviance: float
     alo: float
 
 
+def slope_vifs(estimate: Estimate, slopes: Array) -> Array:
+    """Each slope's variance times its centred information."""
+    return (sum_of_squares(estimate.root) * sum_of_squares(estimate.spreads.T))[slopes]
+
+
 def _centred(information_root: Array, model: GLMProblem) -> Array:
-    """The columns, given a root of the information in their units, freed of the constant."""
+    """A factor of the information, with each column residualised on the constant."""
     if not model.prior.has_constant:
         return information_root
     constant = information_root @ model.prior.constant
-    return information_root - np.outer(
-        constant, constant @ information_root / sum_of_squares(constant)
-    )
+    means = constant @ information_root / sum_of_squares(constant)
+    return information_root - np.outer(constant, means)
 
 
 class Ridge:
-    """The penalised likelihood, in the principal directions of the prior-weighted design."""
+    """Maximises ln L − (k/2)‖β‖² over the scaled β (le Cessie and van Houwelingen 1992).
+
+    The fit is made on `z`, the principal directions of the prior-weighted design at unit length.
+    There the problem is well conditioned, and the penalty on a direction of eigenvalue γ is k/γ.
+    """
 
     def __init__(self, model: GLMProblem, scaling: Scaling) -> None:
-        self.model, self.likelihood = model, model.likelihood
+        self.model = model
+        self.likelihood = model.likelihood
         self.spectrum = spectrum = decompose(model.prior, scaling)
         self.z = model.basis @ spectrum.rotation
         self.unit_penalty = np.append(np.zeros(spectrum.n_fixed), 1 / spectrum.eigenvalues)
@@ -75,9 +87,10 @@ class Ridge:
         return self.model.start(self.z)
 
     def _nearest(self, log_k: float) -> float | None:
+        """The nearest ln k at which the likelihood has been maximised, if there is one."""
         return min(self._solved, key=lambda solved: abs(solved - log_k), default=None)
 
-    def _foreseen(self, log_k: float, nearest: float) -> Maximum:
+    def _extrapolated(self, log_k: float, nearest: float) -> Maximum:
         """The maximum at another k, were the information to stay as it is at the `nearest`."""
         found = self._solved[nearest]
         hessian = found.hessian + np.diag((np.exp(log_k) - np.exp(nearest)) * self.unit_penalty)
@@ -86,25 +99,29 @@ class Ridge:
 
     @ignore_float_errors
     def _maximum(self, k: float, tolerance: float = CONVERGED) -> Maximum:
-        log_k, start = max(np.log(k), LEAST_LOG_K), self._start
+        """Maximise the penalised likelihood, starting from the nearest earlier solution."""
+        log_k = max(np.log(k), LEAST_LOG_K)
+        start = self._start
         if (nearest := self._nearest(log_k)) is not None:
             start = self._solved[nearest].params
+            # Extrapolating saves Newton steps, but needs a likelihood that is nearly quadratic.
             if self._is_large and not self.model.fit_warning and not self.likelihood.can_overshoot:
-                start = self._foreseen(log_k, nearest).params
+                start = self._extrapolated(log_k, nearest).params
         found = self.likelihood.maximise(self.z, k * self.unit_penalty, start, tolerance)
-        self._solved[log_k] = found._replace(linear=np.empty(0))
+        self._solved[log_k] = found._replace(linear=np.empty(0))  # not n numbers for every k
         return found
 
     def _alo(self, found: Maximum) -> float:
         left_out = self.likelihood.left_out(found.linear, found.reach(self.z))
         return self.likelihood.deviance(left_out) / self.likelihood.count
 
-    def _by_cluster(self, found: Maximum) -> Array:
+    def _clusters_left_out(self, found: Maximum) -> Array:
         units = self.model.working.require_units()
         return self.likelihood.clusters_left_out(found.linear, self.z @ found.inverse_root, units)
 
     def clusters_left_out(self, k: float) -> Array:
-        return self._by_cluster(self._maximum(k))
+        """Each row's linear predictor from a fit without its cluster, by one Newton step."""
+        return self._clusters_left_out(self._maximum(k))
 
     def estimate(self, k: float) -> Estimate:
         found = self._maximum(k)
@@ -112,28 +129,34 @@ class Ridge:
         return self._in_units(k, found)._replace(deviance=deviance, alo=self._alo(found))
 
     def _in_units(self, k: float, found: Maximum) -> Estimate:
-        """All that needs no pass over the rows."""
+        """The estimate in the data's units, without the deviances, which need a pass over the rows.
+
+        With the information F and the penalised Hessian H, the covariance is H⁻¹FH⁻¹. H⁻¹F takes
+        the place of the linear model's filter, and its trace is the effective df.
+        """
         to_units = self.spectrum.inverse_root
+        from_units = self.spectrum.rotation.T @ self.model.prior.coordinates
+        from_qty = from_units @ self.model.working.design.inverse_root
+        # Not Cholesky's factor: under separation the information is singular but for rounding.
         values, vectors = np.linalg.eigh(found.information)
         information_root = np.sqrt(values.clip(0))[:, None] * vectors.T
-        from_units = self.spectrum.rotation.T @ self.model.prior.coordinates
         kept = np.linalg.solve(found.hessian, found.information)
-        from_effects = from_units @ self.model.working.design.inverse_root
         return Estimate(
-            k,
-            to_units @ found.params,
-            to_units @ np.linalg.solve(found.hessian, information_root.T),
-            to_units @ kept @ from_effects,
-            _centred(information_root @ from_units, self.model),
-            float(np.trace(kept)),
-            np.nan,
-            np.nan,
+            value=k,
+            params=to_units @ found.params,
+            root=to_units @ np.linalg.solve(found.hessian, information_root.T),
+            mapping=to_units @ kept @ from_qty,
+            spreads=_centred(information_root @ from_units, self.model),
+            df_effective=float(np.trace(kept)),
+            deviance=np.nan,
+            alo=np.nan,
         )
 
     @cached_property
-    def _range(self) -> tuple[float, float]:
-        """Of ln k."""
+    def _log_k_range(self) -> tuple[float, float]:
+        """The least and the largest ln k that a search considers."""
         weights = self.likelihood.working(self.z @ self._start)[0]
+        # The information's eigenvalues are roughly the design's times the mean working weight.
         gamma = self.spectrum.eigenvalues * weights.sum() / self.likelihood.prior.sum()
         return np.log(gamma[-1] * LEAST_K / self.likelihood.count), np.log(gamma[0] * LARGEST_K)
 
@@ -141,18 +164,21 @@ class Ridge:
         """The k with the least approximate deviance of left-out rows, or of left-out clusters."""
 
         def criterion(log_k: float) -> float:
-            found = self._maximum(np.exp(log_k), ROUGHLY)
+            found = self._maximum(np.exp(log_k), SEARCH_CONVERGENCE)
             if by_cluster:
-                return self.likelihood.deviance(self._by_cluster(found))
+                return self.likelihood.deviance(self._clusters_left_out(found))
             return float(np.nan_to_num(self._alo(found), nan=np.inf))
 
-        low, high = self._range
-        is_exhaustive = not self._is_large
-        step = DECADE / 2 if is_exhaustive else DECADE
+        low, high = self._log_k_range
+        if self._is_large:
+            first, step, tolerance = high - FIRST_K_DECADES * DECADE, DECADE, LARGE_K_TOLERANCE
+        else:
+            first, step, tolerance = high, DECADE / 2, K_TOLERANCE
+        # Downwards, as a heavily penalised fit is easy, and each one starts the next.
         tried: dict[float, float] = {}
-        for log_k in np.arange(high if is_exhaustive else high - 3 * DECADE, low, -step):
+        for log_k in np.arange(first, low, -step):
             tried[log_k] = criterion(log_k)
-            if not is_exhaustive and tried[log_k] > min(tried.values()):
+            if self._is_large and tried[log_k] > min(tried.values()):
                 break
         best = min(tried, key=tried.__getitem__)
         if best == high:
@@ -161,29 +187,33 @@ class Ridge:
                 BoundaryWarning,
             )
             return float(np.exp(best))
-        bounds = best - step, high if best == max(tried) else best + step
-        tolerance = {"xatol": K_TOLERANCE if is_exhaustive else 10 * K_TOLERANCE}
+        upper = high if best == max(tried) else best + step
         found = optimize.minimize_scalar(
-            criterion, bounds=bounds, method="bounded", options=tolerance
+            criterion, bounds=(best - step, upper), method="bounded", options={"xatol": tolerance}
         )
         return float(np.exp(found.x if found.fun < tried[best] else best))
 
-    def by_vif(self, threshold: float, vif: Callable[[Estimate], Array]) -> float:
+    def by_vif(self, threshold: float) -> float:
         """The least k at which no VIF passes the threshold.
 
         The information changes slowly with k. So k is solved for at one information, which needs no
         rows, and the information is brought up to date, until the two agree.
         """
-        low, high = self._range
+        low, high = self._log_k_range
 
         def excess(log_k: float, solved: float) -> float:
-            return float(vif(self._in_units(0, self._foreseen(log_k, solved))).max() - threshold)
+            estimate = self._in_units(0, self._extrapolated(log_k, solved))
+            return float(slope_vifs(estimate, self.model.prior.slopes).max() - threshold)
 
-        log_k, below, above = high - 3 * DECADE, -np.inf, high
-        for _ in range(MAX_ROUNDS):
+        log_k = high - FIRST_K_DECADES * DECADE
+        below, above = -np.inf, high  # a bracket of the answer
+        for _ in range(MAX_VIF_ROUNDS):
             self._maximum(np.exp(log_k))
             solved = cast(float, self._nearest(log_k))
-            below, above = (log_k, above) if excess(log_k, solved) > 0 else (below, log_k)
+            if excess(log_k, solved) > 0:
+                below = log_k
+            else:
+                above = log_k
             root = low
             if excess(low, solved) > 0 >= excess(high, solved):
                 root = optimize.brentq(excess, low, high, (solved,), xtol=VIF_TOLERANCE / 100)
@@ -191,17 +221,26 @@ class Ridge:
                 break
             # Where the two do not settle, as under separation, the bracket is halved.
             log_k = root if below < root < above else (max(below, low) + above) / 2
+        # No shrinkage is needed; but k = 0 is an answer only if the unshrunk fit is sound.
         if log_k < low + VIF_TOLERANCE and not self.model.fit_warning:
             return 0.0
-        return float(np.exp(log_k + SAFE_SIDE * VIF_TOLERANCE))
+        return float(np.exp(log_k + VIF_MARGIN))
 
 
 class Liu:
-    """Filters on the maximum-likelihood estimate, in the eigenbasis of the scaled information."""
+    """Liu's filters on the maximum-likelihood estimate, in the eigenbasis of the information.
+
+    The information X'WX at the maximum takes the place of the linear model's X'X.
+    """
 
     def __init__(self, model: GLMProblem, estimator: filters.Liu, scaling: Scaling) -> None:
-        self.model, self.estimator, self.design = model, estimator, model.working.design
-        prior, squared_scales = decompose(model.prior, scaling), np.ones(self.design.n_columns)
+        self.model = model
+        self.estimator = estimator
+        self.design = model.working.design
+        # Columns are scaled under the prior weights, as for ridge, and not under the working ones.
+        # `decompose` divides by the roots of its penalties, so the scales are passed as those.
+        prior = decompose(model.prior, scaling)
+        squared_scales = np.ones(self.design.n_columns)
         squared_scales[prior.columns] = prior.scale**2
         plain: Scaling = "centered" if scaling in CENTERED_SCALINGS else "none"
         self.spectrum: Spectrum = decompose(self.design, plain, squared_scales)
@@ -213,6 +252,7 @@ class Liu:
 
     @cached_property
     def _z(self) -> Array:
+        """The unweighted rows in the principal directions: z·qty is the linear predictor."""
         self.model.rows.check(self.model.prior)
         return self.model.rows.x @ self.spectrum.inverse_root
 
@@ -220,9 +260,10 @@ class Liu:
     def _left_out(self) -> Array:
         """Each row's linear predictor without it, by principal direction (columns)."""
         likelihood, z = self.model.likelihood, self._z
-        linear, ones = z @ self.qty, np.ones(len(z))
+        linear = z @ self.qty
         leverage = likelihood.working(linear)[0] * sum_of_squares(z)
-        change = likelihood.left_out(linear, ones, leverage) - linear
+        # The information is the identity here, so without its row the MLE moves by change·z.
+        change = likelihood.left_out(linear, np.ones(len(z)), leverage) - linear
         return z * (self.qty + z * change[:, None])
 
     def _alo(self, kept: Array) -> float:
@@ -230,7 +271,9 @@ class Liu:
         return self.model.likelihood.deviance(self._left_out @ kept) / self.model.likelihood.count
 
     def clusters_left_out(self, d: float) -> Array:
-        kept, z, units = self._kept(d), self._z, self.model.working.require_units()
+        """Each row's linear predictor from a fit without its cluster, by one Newton step."""
+        kept, z = self._kept(d), self._z
+        units = self.model.working.require_units()
         linear = z @ self.qty
         change = self.model.likelihood.clusters_left_out(linear, z, units, kept) - linear
         return z @ (kept * self.qty) + change
@@ -239,18 +282,19 @@ class Liu:
         kept = self._kept(d)
         root = self.spectrum.inverse_root * kept
         return Estimate(
-            d,
-            root @ self.qty,
-            root,
-            root @ self.spectrum.rotation.T,
-            self.design.basis.coordinates,
-            float(kept.sum()),
-            self.model.likelihood.deviance(self._z @ (kept * self.qty)),
-            self._alo(kept),
+            value=d,
+            params=root @ self.qty,
+            root=root,
+            mapping=root @ self.spectrum.rotation.T,
+            spreads=self.design.basis.coordinates,
+            df_effective=float(kept.sum()),
+            deviance=self.model.likelihood.deviance(self._z @ (kept * self.qty)),
+            alo=self._alo(kept),
         )
 
     @ignore_float_errors
     def by_rule(self, rule: str) -> float:
+        """The d of least ALO, or that of a linear model's formula with the dispersion for σ²."""
         formulas = self.estimator.rules
         check_choice("d", rule, ["alo", *formulas])
         spectrum = self.spectrum

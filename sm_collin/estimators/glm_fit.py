@@ -1,4 +1,4 @@
-"""A shrunk generalised linear model."""
+"""The result of ridge or Liu on a generalised linear model. `glm` has the mathematics."""
 
 from __future__ import annotations
 
@@ -9,26 +9,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import check_choice, check_number
+from ..design.design import Design
 from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array, sum_of_squares
-from ..design.spectrum import Scaling, describe_scaling
-from ..display.canvas import Axes, Figure
-from ..display.remedy_plots import plot_coefficients
-from ..display.summary import Summary
-from ..display.tables import Table
+from ..design.linalg import Array
+from ..design.spectrum import Scaling
 from ..display.text import number
-from ..inference.stability import Repeatable, Replicate
+from ..inference.stability import Replicate
 from . import filters
-from .base import ShrunkFit, term_vifs, unshrunk_intervals
+from .base import ShrunkFit, SummaryParts, shrunk_term_vifs, unshrunk_intervals
 from .filters import ESTIMATORS
-from .glm import Estimate, Liu, Ridge
+from .glm import Estimate, Liu, Ridge, slope_vifs
+
+BIAS_NOTE = (
+    "The estimate is biased, so its standard errors make no test or interval for the true "
+    "coefficients. For those, use res.effect(name); for how far it moves, stability()."
+)
 
 
-def _vifs(estimate: Estimate, slopes: Array) -> Array:
-    return (sum_of_squares(estimate.root) * sum_of_squares(estimate.spreads.T))[slopes]
-
-
-class GLMShrinkageFit(ShrunkFit, Repeatable):
+class GLMShrinkageFit(ShrunkFit):
     """A ridge or Liu estimate of a GLM, Logit, Probit or Poisson model.
 
     Attributes
@@ -49,8 +47,8 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
     True
     """
 
-    _vif_threshold: float = 10
-    _needs_full_rank = False
+    _unshrunk_key = "ML: maximum likelihood"
+    _unshrunk_legend = "Unshrunk"
 
     def __init__(
         self,
@@ -62,14 +60,16 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
         vif_threshold: float = 10,
     ) -> None:
         self._vif_threshold = vif_threshold
-        self.estimator, self.scaling, self.rule = estimator, scaling, rule
-        self._model, self._regression, self._estimate = model, model.working, estimate
-        self.df_effective, self.deviance, self.alo = (
-            estimate.df_effective,
-            estimate.deviance,
-            estimate.alo,
-        )
-        setattr(self, ESTIMATORS[estimator].parameter, estimate.value)
+        self.estimator = estimator
+        self.scaling = scaling
+        self.rule = rule
+        self._model = model
+        self._regression = model.working
+        self._estimate = estimate
+        self.df_effective = estimate.df_effective
+        self.deviance = estimate.deviance
+        self.alo = estimate.alo
+        setattr(self, ESTIMATORS[estimator].parameter, estimate.value)  # k or d
 
     @property
     def _coefficients(self) -> Array:
@@ -86,15 +86,15 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
         return self._model
 
     @property
-    def _estimates(self) -> pd.Series:
-        return self.params
+    def _design(self) -> Design:
+        return self._model.prior
 
     @property
-    def _procedure(self) -> str:
-        return f"the {ESTIMATORS[self.estimator].title} estimate"
+    def _value(self) -> float:
+        return self._estimate.value
 
     def _repeat(self, model: Any) -> Replicate:
-        given = self.rule or self._estimate.value
+        given = self.rule or self._value  # a rule chooses anew in each replication
         if self.estimator == "ridge":
             fit = fit_ridge(model, given, self.scaling, self._vif_threshold)
         else:
@@ -102,7 +102,7 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
         return Replicate.of_shrunk(fit._coefficients, model.prior, self._model.prior)
 
     def _migrate(self) -> None:
-        """The mapping started from the coefficients."""
+        """Before format 3, `mapping` took a change in the coefficients rather than in Q'y."""
         mapping = self._estimate.mapping @ self._regression.design.inverse_root
         self._estimate = self._estimate._replace(mapping=mapping)
 
@@ -118,15 +118,14 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
 
     @property
     def vif(self) -> pd.Series:
-        """Each slope's variance over its variance, unshrunk, with uncorrelated regressors."""
+        """Each slope's variance over its variance, unshrunk, with uncorrelated predictors."""
         design = self._model.prior
-        return pd.Series(
-            _vifs(self._estimate, design.slopes), design.labels(design.slopes), name="vif"
-        )
+        vifs = slope_vifs(self._estimate, design.slopes)
+        return pd.Series(vifs, design.labels(design.slopes), name="vif")
 
     @property
     def _term_vifs(self) -> Array:
-        return term_vifs(self._model.prior, self._estimate.spreads, self._estimate.root)
+        return shrunk_term_vifs(self._model.prior, self._estimate.spreads, self._estimate.root)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -169,13 +168,15 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
         """
         check_choice("which", which, ("mean", "linear"))
         model = self._model
-        likelihood, is_own = model.likelihood, exog is None
+        likelihood = model.likelihood
+        is_own = exog is None
         if is_own:
             model.rows.check(model.prior)
             linear = pd.Series(model.rows.x @ self._coefficients, model.rows.labels)
         else:
             linear = super().predict(exog, transform)
         if offset is None:
+            # The likelihood's offset includes ln(exposure), which may be replaced separately.
             offset = likelihood.offset - likelihood.log_exposure if is_own else 0
         if exposure is None:
             exposure = np.exp(likelihood.log_exposure) if is_own else 1
@@ -186,84 +187,67 @@ class GLMShrinkageFit(ShrunkFit, Repeatable):
             return pd.Series(model.likelihood.family.link.inverse(linear.to_numpy()), linear.index)
 
     def _unshrunk(self) -> tuple[pd.DataFrame, list[str]]:
-        """The maximum-likelihood estimate with its intervals, and their small print."""
+        """The maximum-likelihood estimate with its CIs; NaN where that fit is not sound."""
         if self._model.fit_warning:
             return pd.DataFrame(np.nan, self.params.index, ["coef", "lower", "upper"]), []
         return unshrunk_intervals(self._model.with_rows)
 
-    def _summary(self) -> Summary:
-        design, about = self._model.prior, ESTIMATORS[self.estimator]
-        before, remarks = self._unshrunk()
-        origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
-        columns = {"coef": self.params, "std err": self.bse, "VIF": self.vif}
-        if not self._model.fit_warning:
-            names = {"ML coef": "coef", "ML [0.025": "lower", "ML 0.975]": "upper"}
-            columns |= {header: before[name] for header, name in names.items()}
-        summary = Summary(
-            f"{about.title} estimate of {self._regression.link}({design.response}), from "
-            f"{design.describe_rows()}",
-            f"{about.parameter} = {number(self._estimate.value)}, {origin}; "
-            f"{describe_scaling(design, self.scaling)}. It removes {self.rsquared:.1%} of the "
-            f"deviance with {self.df_effective:.1f} effective df; the leave-one-out deviance is "
-            f"about {number(self.alo)} a row.",
-            self._model.fit_warning
-            and f"There is no unshrunk fit to compare. {self._model.fit_warning}",
-            Table(
-                "Coefficients (ML: maximum likelihood)",
-                pd.DataFrame(columns, design.labels()),
-                priority=self._sizes,
-            ),
-        )
-        return summary.with_notes(
-            "The estimate is biased, so its standard errors make no test or interval for the true "
-            "coefficients. For those, use res.effect(name); for how far it moves, stability().",
-            *remarks,
+    def _summary_parts(self, unshrunk: pd.DataFrame) -> SummaryParts:
+        """The deviances, and the maximum-likelihood estimate if there is one."""
+        warning = self._model.fit_warning
+        columns = {"VIF": self.vif}
+        if not warning:
+            columns["ML coef"] = unshrunk["coef"]
+            columns["ML [0.025"] = unshrunk["lower"]
+            columns["ML 0.975]"] = unshrunk["upper"]
+        return SummaryParts(
+            f"{self._regression.link}({self._design.response})",
+            f"It removes {self.rsquared:.1%} of the deviance with {self.df_effective:.1f} "
+            f"effective df; the leave-one-out deviance is about {number(self.alo)} a row.",
+            columns,
+            notes=[BIAS_NOTE],
+            warning=warning and f"There is no unshrunk fit to compare. {warning}",
         )
 
-    def plot(self, ax: Axes | None = None) -> Figure:
-        """Standardised slopes, beside the maximum-likelihood ones with their intervals.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        design = self._model.prior
-        baseline = self._unshrunk()[0].mul(design.deviations, axis=0).iloc[design.slopes]
-        estimate = (self.params * design.deviations).rename(ESTIMATORS[self.estimator].title)
-        return plot_coefficients(
-            baseline, estimate.iloc[design.slopes], design.is_ordered, ax, "Unshrunk"
-        )
+    @property
+    def _column_scales(self) -> Array:
+        return self._design.deviations
 
 
 def fit_ridge(
     model: GLMProblem, k: float | str, scaling: Scaling, vif_threshold: float = 10
 ) -> GLMShrinkageFit:
-    ridge, rule = Ridge(model, scaling), k if isinstance(k, str) else None
-    if rule is not None:
-        check_choice("k", rule, ("alo", "clusters", "vif"))
+    """Fit ridge at a given k, or at the one that a rule chooses."""
+    ridge = Ridge(model, scaling)
+    rule = k if isinstance(k, str) else None
     if rule is None:
         value = check_number("k", k, 0, np.finfo(float).max)
-    elif not ridge.spectrum.eigenvalues.size:
-        value = 0.0
-    elif rule != "vif":
-        value = ridge.by_alo(by_cluster=rule == "clusters")
     else:
-        threshold = check_number("vif_threshold", vif_threshold, 1)
-        value = ridge.by_vif(threshold, lambda estimate: _vifs(estimate, model.prior.slopes))
+        check_choice("k", rule, ("alo", "clusters", "vif"))
+        if not ridge.spectrum.eigenvalues.size:
+            value = 0.0  # nothing to shrink
+        elif rule == "vif":
+            value = ridge.by_vif(check_number("vif_threshold", vif_threshold, 1))
+        else:
+            value = ridge.by_alo(by_cluster=rule == "clusters")
+    # Under separation only the penalty keeps the estimate finite.
     if value == 0 and model.separation:
         model.require_maximum("k = 0")
     return GLMShrinkageFit(model, "ridge", scaling, ridge.estimate(value), rule, vif_threshold)
 
 
 def fit_liu(model: GLMProblem, estimator: str, d: float | str, scaling: Scaling) -> GLMShrinkageFit:
+    """Fit one of the Liu estimators at a given d, or at the one that a rule chooses."""
     model.require_maximum(f"{estimator}()")
-    liu, rule = (
-        Liu(model, cast(filters.Liu, ESTIMATORS[estimator]), scaling),
-        d if isinstance(d, str) else None,
-    )
+    liu = Liu(model, cast(filters.Liu, ESTIMATORS[estimator]), scaling)
+    rule = d if isinstance(d, str) else None
     value = check_number("d", d, strict=True) if rule is None else liu.by_rule(rule)
     return GLMShrinkageFit(model, estimator, scaling, liu.estimate(value), rule)
+
+
+def clusters_left_out(fit: GLMShrinkageFit) -> Array:
+    """Each row's linear predictor from the same estimator, fitted without the row's cluster."""
+    if fit.estimator == "ridge":
+        return Ridge(fit._model, fit.scaling).clusters_left_out(fit._value)
+    liu = Liu(fit._model, cast(filters.Liu, ESTIMATORS[fit.estimator]), fit.scaling)
+    return liu.clusters_left_out(fit._value)

@@ -1,7 +1,8 @@
-"""The parts of a filter's exact leave-one-out residuals, by Sherman and Morrison's update.
+"""The building blocks of a filter's exact leave-one-out residuals, and so of its PRESS.
 
-Scaling, principal directions and the parameter are held fixed, and whitened rows are left out:
-singly, or by whole clusters.
+Leaving out a row changes X'X by a matrix of rank one, so Sherman and Morrison's formula gives each
+deleted residual without a refit. The scaling, the principal directions and the parameter are held
+fixed. Whitened rows are left out, singly or by whole clusters.
 """
 
 from __future__ import annotations
@@ -17,20 +18,19 @@ from ..design.rows import Rows
 from ..design.spectrum import Spectrum
 
 
-def _row_sums(weights: Array, matrix: Array) -> Array:
-    if np.iscomplexobj(weights):  # NumPy would copy the whole matrix to complex numbers
-        return weights.real @ matrix.T + 1j * (weights.imag @ matrix.T)
-    return weights @ matrix.T
-
-
 class LeaveOneOut:
-    """Weights and shares are for the principal directions; a stack of them gives a row each."""
+    """The rows of a regression in its principal directions, for leaving out one at a time.
+
+    `q` has an orthonormal column for each principal direction, and `qty` is Q'y for those. The
+    methods take a weight or share for each direction; a stack of them gives a row of results each.
+    """
 
     def __init__(self, design: Design, rows: Rows, spectrum: Spectrum) -> None:
         basis, residuals = map(rows.whitener.whiten, rows.in_basis(design))
         self.least_squares = Deletion(basis, residuals, design)
         principal = spectrum.rotation[:, spectrum.n_fixed :]
-        self.q, self.qty = basis @ principal, design.qty @ principal
+        self.q = basis @ principal
+        self.qty = design.qty @ principal
         self.gamma = spectrum.eigenvalues
 
     @cached_property
@@ -43,31 +43,31 @@ class LeaveOneOut:
         return self.least_squares.deleted_residuals
 
     def hat(self, weights: Array, values: Array) -> Array:
-        """h times the values, where h counts the principal directions by these weights."""
+        """Each value times its row's leverage h = Σ weight·q²."""
         return _row_sums(weights, self._q_squared) * values
 
     def deleted(self, lost: Array, values: Array) -> Array:
         """The values over 1 − h, under a penalty that loses these shares."""
+        # Adding to least squares' 1 − h keeps the digits that subtracting h from 1 would lose.
         return values / (self.least_squares.one_minus_h + _row_sums(lost, self._q_squared))
 
     def residuals(self, lost: Array) -> Array:
+        """The residuals of the fit to all rows that loses these shares."""
         return self.least_squares.residuals + _row_sums(lost * self.qty, self.q)
 
     def fitted_without(self, weights: Array, deleted: Array) -> Array:
-        """Each row's prediction from the weighted effects of the other rows."""
+        """Each row's prediction from the weighted Q'y of the others, given its deleted residual."""
         return _row_sums(weights * self.qty, self.q) - self.hat(weights, deleted)
 
 
 class LeaveClusterOut(LeaveOneOut):
-    """The same, with a cluster's block of the hat matrix for h. It takes no stacks."""
+    """The same for whole clusters: a block of the hat matrix replaces h. It takes no stacks."""
 
     def __init__(self, single: LeaveOneOut, spectrum: Spectrum, clusters: Array) -> None:
-        vars(self).update(vars(single))
+        vars(self).update(vars(single))  # shares the rows, to spare another pass over the data
+        self._n_fixed = spectrum.n_fixed
         fixed = self.least_squares.q @ spectrum.rotation[:, : spectrum.n_fixed]
-        self.blocks, self._n_fixed = (
-            ClusterHatBlocks(np.hstack([fixed, self.q]), clusters),
-            spectrum.n_fixed,
-        )
+        self.blocks = ClusterHatBlocks(np.hstack([fixed, self.q]), clusters)
 
     @property
     def unshrunk(self) -> Array:
@@ -78,3 +78,10 @@ class LeaveClusterOut(LeaveOneOut):
 
     def deleted(self, lost: Array, values: Array) -> Array:
         return self.blocks.solve(np.append(np.ones(self._n_fixed), 1 - lost), values)
+
+
+def _row_sums(weights: Array, matrix: Array) -> Array:
+    """The weighted sum of each row. Weights are complex while the tuner takes a derivative."""
+    if np.iscomplexobj(weights):  # NumPy would copy the whole matrix to complex numbers
+        return weights.real @ matrix.T + 1j * (weights.imag @ matrix.T)
+    return weights @ matrix.T

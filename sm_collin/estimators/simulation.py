@@ -1,4 +1,8 @@
-"""Alheety and Kibria's Monte Carlo study."""
+"""The Monte Carlo study of Alheety and Kibria (2009): shrinkage against GLS, on a grid of designs.
+
+A cell of the grid is one combination of the settings. Its design is drawn once. The estimators are
+then applied, as filters, to all of its replications at a time.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,10 @@ from .tuning import TUNERS, check_values
 
 Structure = Literal["ar1", "ma1"]
 STRUCTURES = {"ar1": Autoregressive, "ma1": MovingAverage}
-FACTORS = ["structure", "beta", "n_regressors", "nobs", "gamma", "rho", "sigma"]
+SETTINGS = ["structure", "beta", "n_regressors", "nobs", "gamma", "rho", "sigma"]
+DEFAULT_N_PREDICTORS = 5
+WORSE_RATIO = 1.0005  # a ratio that prints as 1.000 is not marked as worse
+MAX_SHOWN_CELLS = 80  # the paper's grid alone has 72 cells
 
 
 class Simulation(Report):
@@ -45,38 +52,44 @@ class Simulation(Report):
     """
 
     def __init__(self, table: pd.DataFrame, replications: int, seed: int, rules: str) -> None:
-        self.table, self.replications, self.seed, self._rules = table, replications, seed, rules
+        self.table = table
+        self.replications = replications
+        self.seed = seed
+        self._rules = rules
 
     @property
     def _varying(self) -> list[str]:
-        return [factor for factor in FACTORS if self.table[factor].nunique() > 1] or ["sigma"]
+        """The settings that differ between cells. Tables and plots need at least one."""
+        return [name for name in SETTINGS if self.table[name].nunique() > 1] or ["sigma"]
 
     def _summary(self) -> Summary:
         """GLS's MSE in each cell, and the other estimators' relative to it."""
         table, varying = self.table, self._varying
-        gls, others = table[table.estimator == "gls"], table[table.estimator != "gls"]
+        gls = table[table.estimator == "gls"]
+        others = table[table.estimator != "gls"]
         cells = gls[varying].astype(str).assign(gls_mse=gls.mse).reset_index(drop=True)
         for name, rows in others.groupby("estimator", sort=False):
             cells[name.replace("almost_unbiased", "au")] = rows.relative_mse.to_numpy()
         ratios = cells.columns[len(varying) + 1 :]
-        fixed = "".join(f", {f} = {table[f].iloc[0]}" for f in FACTORS if f not in varying)
+        fixed = "".join(f", {s} = {table[s].iloc[0]}" for s in SETTINGS if s not in varying)
         cells = cells.set_index(varying[0])
         summary = Summary(
-            f"Simulation of {pluralize(len(cells), 'cell')}, {self.replications:,} replications each",
+            f"Simulation of {pluralize(len(cells), 'cell')}, "
+            f"{self.replications:,} replications each",
             f"{self._rules}, seed = {self.seed}{fixed}.",
             Table(
                 "MSE relative to GLS (marked: worse than GLS; au: almost unbiased)",
                 cells,
                 dict.fromkeys(ratios, ".3f"),
-                cells[ratios] > 1.0005,
-                max_rows=80,
+                cells[ratios] > WORSE_RATIO,
+                max_rows=MAX_SHOWN_CELLS,
             ),
         )
         largest = others.relative_mse_se.max()
         summary = summary.with_notes(
             f"The ratios' Monte Carlo standard errors are {largest:.2g} or less."
         )
-        summary.max_lines = None  # the paper's grid alone has 72 cells
+        summary.max_lines = None  # the usual limit would cut the default grid short
         return summary
 
     def plot(self) -> Figure:
@@ -105,7 +118,7 @@ def simulate(
 ) -> Simulation:
     """Compare the estimators with GLS by Monte Carlo, on the paper's grid by default.
 
-    The regressors are √(1 − gamma²)·z_j + gamma·z, centred and scaled to unit length, and stay
+    The predictors are √(1 − gamma²)·z_j + gamma·z, centred and scaled to unit length, and stay
     fixed in a cell. Errors have covariance sigma²·V with V known. Every combination of the
     arguments from `nobs` to `structure`, each a value or a list, is a cell.
 
@@ -113,7 +126,7 @@ def simulate(
     ----------
     nobs : int
     gamma : float
-        Any two regressors have correlation gamma².
+        Any two predictors have correlation gamma².
     rho : float
         The parameter of the errors' structure.
     sigma : float
@@ -150,10 +163,11 @@ def simulate(
     """
     check_count("replications", replications, 2)
     seed = read_seed(seed)
-    tuners = _tuners(k, d)
+    rules = _rules(k, d)
     betas = _betas(beta)
     if n_regressors is None:
-        n_regressors = next((len(b) for b in betas.values() if not isinstance(b, str)), 5)
+        lengths = (len(vector) for vector in betas.values() if not isinstance(vector, str))
+        n_regressors = next(lengths, DEFAULT_N_PREDICTORS)
     grid = {
         "structure": as_list(structure),
         "beta": list(betas),
@@ -172,11 +186,12 @@ def simulate(
     for combination in product(*grid.values()):
         cell = dict(zip(grid, combination, strict=True))
         settings: dict[str, Any] = cell | {"beta": betas[cell["beta"]]}
-        rows += [cell | outcome for outcome in _run_cell(tuners, replications, seed, **settings)]
+        rows += [cell | outcome for outcome in _run_cell(rules, replications, seed, **settings)]
     return Simulation(pd.DataFrame(rows), replications, seed, f"k = {k!r}, d = {d!r}")
 
 
 def _betas(beta: ArrayLike) -> dict[str, str | Array]:
+    """The choices of true coefficients, by their label in the table."""
     is_one_vector = all(np.isscalar(b) and not isinstance(b, str) for b in as_list(beta))
     betas: dict[str, str | Array] = {}
     for choice in [beta] if is_one_vector else as_list(beta):
@@ -189,25 +204,28 @@ def _betas(beta: ArrayLike) -> dict[str, str | Array]:
     return betas
 
 
-def _tuners(k: float | str, d: float | str) -> dict[str, Rule]:
-    def tuner(estimator: Estimator, plain: Estimator, given: float | str) -> Rule:
+def _rules(k: float | str, d: float | str) -> dict[str, Rule]:
+    """For each ridge and Liu estimator, the rule that gives its parameter in a replication."""
+
+    def rule_for(estimator: Estimator, plain: Estimator, given: float | str) -> Rule:
         name = estimator.parameter
         if not isinstance(given, str):
             value = check_values(name, check_number(name, given), TUNERS[name].least)
             return lambda *_: value
         check_choice(name, given, plain.rules)
+        # An almost unbiased estimator may lack a rule that its plain form has.
         return estimator.rules.get(given) or estimator.rules[estimator.default_rule]
 
     given = {"k": (RIDGE, k), "d": (LIU, d)}
     return {
-        name: tuner(about, *given[about.parameter])
-        for name, about in ESTIMATORS.items()
-        if about.parameter in given
+        name: rule_for(estimator, *given[estimator.parameter])
+        for name, estimator in ESTIMATORS.items()
+        if estimator.parameter in given
     }
 
 
 def _run_cell(
-    tuners: dict[str, Rule],
+    rules: dict[str, Rule],
     replications: int,
     seed: int,
     *,
@@ -219,31 +237,37 @@ def _run_cell(
     rho: float,
     sigma: float,
 ) -> list[dict[str, Any]]:
+    """Simulate one cell, and return a row of the table for each estimator."""
     if nobs <= n_regressors:
         raise ValueError(f"nobs must exceed n_regressors = {n_regressors}; got {nobs}.")
+    # Cells of the same shape share their random numbers, so their differences are not noise.
     rng = np.random.default_rng([seed, nobs, n_regressors])
     z = rng.standard_normal((nobs, n_regressors + 1))
     x = np.sqrt(1 - gamma**2) * z[:, :-1] + gamma * z[:, -1:]
     x -= x.mean(axis=0)
     whitener = STRUCTURES[structure](nobs, np.ones(nobs - 1, dtype=int), rho)
-    _, roots, vectors = np.linalg.svd(whitener.whiten(x / column_norms(x)), full_matrices=False)
+    whitened = whitener.whiten(x / column_norms(x))
+    _, singular_values, vectors = np.linalg.svd(whitened, full_matrices=False)
     if isinstance(beta, str):
         beta = vectors[0 if beta == "largest" else -1]
     if len(beta) != n_regressors:
         raise ValueError(f"beta must have n_regressors = {n_regressors} values; got {len(beta)}.")
 
     # The estimators see normal errors only through α̂ and σ̂², so these are drawn directly.
-    truth, eigenvalues, df = vectors @ beta, roots**2, nobs - n_regressors
-    alpha = truth + sigma * rng.standard_normal((replications, n_regressors)) / roots
+    truth = vectors @ beta
+    eigenvalues = singular_values**2
+    df = nobs - n_regressors
+    alpha = truth + sigma * rng.standard_normal((replications, n_regressors)) / singular_values
     sigma2 = sigma**2 * rng.chisquare(df, (replications, 1)) / df
     losses = {"gls": sum_of_squares(alpha - truth)}
-    for name, tune in tuners.items():
-        kept = ESTIMATORS[name].filter(eigenvalues, tune(eigenvalues, alpha, sigma2))[0]
+    for name, rule in rules.items():
+        kept = ESTIMATORS[name].filter(eigenvalues, rule(eigenvalues, alpha, sigma2))[0]
         losses[name] = sum_of_squares(kept * alpha - truth)
 
     def standard_error(draws: Array) -> float:
         return draws.std(ddof=1) / np.sqrt(replications)
 
+    # A ratio of means a/b has the standard error of a − (ā/b̄)·b, over b̄ (the delta method).
     baseline = losses["gls"] / losses["gls"].mean()
     return [
         {
