@@ -20,20 +20,24 @@ from ..display.text import number, p_value
 from ..errors import ignore_float_errors
 from .space import CRITERIA, Candidate, Names, Space
 
-# The F test of nested models.
+FAR_LOG_P = -600  # p underflows near e⁻⁷⁰⁸, so below this its logarithm is computed directly
+FRACTION_DEPTH = 20  # pairs of terms of the continued fraction
 
 
 @ignore_float_errors
 def f_test(extra: Numbers, df: Numbers, rss: Numbers, df_resid: Numbers) -> tuple[Array, Array]:
     """F and ln p for an extra sum of squares on `df`, against the larger model's RSS.
 
-    NaN if either has no degrees of freedom. ln p stays finite where p underflows to 0.
+    F = (extra/df)/(rss/df_resid), and is NaN if either has no degrees of freedom. ln p stays finite
+    where p underflows to 0, so that a search can still rank such terms.
     """
     extra, df, rss, df_resid = np.broadcast_arrays(*np.atleast_1d(extra, df, rss, df_resid))
-    extra = np.maximum(extra, 0)
+    extra = np.maximum(extra, 0)  # a difference of two RSS may be negative by rounding
     statistic = np.where((df > 0) & (df_resid > 0), extra / df / (rss / df_resid), np.nan)
     log_p = np.log(special.fdtrc(df, df_resid, statistic))
-    if (far := (log_p < -600) & np.isfinite(statistic)).any():
+    far = (log_p < FAR_LOG_P) & np.isfinite(statistic)
+    if far.any():
+        # The F distribution's tail is an incomplete beta function of the ratio of the two RSS.
         log_p[far] = _log_beta_tail(df_resid[far] / 2, df[far] / 2, (rss / (rss + extra))[far])
     return statistic, log_p
 
@@ -41,27 +45,26 @@ def f_test(extra: Numbers, df: Numbers, rss: Numbers, df_resid: Numbers) -> tupl
 def _log_beta_tail(a: Array, b: Array, x: Array) -> Array:
     """ln Iₓ(a, b) by its continued fraction (DLMF 8.17.22), which is quick far in the tail."""
     fraction = np.ones_like(x)
-    for m in range(20, -1, -1):
+    for m in range(FRACTION_DEPTH, -1, -1):
         even = (m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2))
         odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
         fraction = 1 + odd / (1 + even / fraction)
     return a * np.log(x) + b * np.log1p(-x) - special.betaln(a, b) - np.log(a * fraction)
 
 
-# Sequential sums of squares, the test of a nested model, and the criteria of one fit.
-
-
 @ignore_float_errors
 def anova(regression: Regression, order: Names) -> pd.DataFrame:
-    """What each term adds to those before it."""
-    design, terms = regression.design.explicit, regression.design.slope_terms
+    """The table of sequential (type I) sums of squares: what each term adds to those before it."""
+    design = regression.design.explicit
+    terms = regression.design.slope_terms
     known = [term.name for term in terms]
     intercepts = [term.name for term in regression.design.terms if term.name not in known]
     given = [name for name in as_list(() if order is None else order) if name not in intercepts]
     first = [find_term(known, name, "order") for name in given]
     if len(set(first)) < len(first):
         raise ValueError(f"order names a term twice: {given!r}.")
-    terms = [terms[i] for i in dict.fromkeys([*first, *range(len(terms))])]
+    rest = [i for i in range(len(terms)) if i not in first]
+    terms = [terms[i] for i in first + rest]
     sums, df = sequential_sums(design, [term.columns for term in terms])
     statistic, log_p = f_test(sums, df, design.rss, design.df_resid)
     table = {
@@ -71,9 +74,8 @@ def anova(regression: Regression, order: Names) -> pd.DataFrame:
         "F": np.append(statistic, np.nan),
         "PR(>F)": np.append(np.exp(log_p), np.nan),
     }
-    return pd.DataFrame(
-        table, pd.Index([*(t.name for t in terms), "Residual"], tupleize_cols=False)
-    )
+    labels = [*(term.name for term in terms), "Residual"]
+    return pd.DataFrame(table, pd.Index(labels, tupleize_cols=False))
 
 
 @dataclass(repr=False)
@@ -112,7 +114,7 @@ class NestedTest(Report):
 
     @property
     def ssr_reduced(self) -> float:
-        """The reduced model's."""
+        """The reduced model's residual sum of squares."""
         return self.rss_reduced
 
     def _summary(self) -> Summary:
@@ -125,11 +127,10 @@ class NestedTest(Report):
             verdict += " No residuals are left to estimate σ² from."
         models = {"df_resid": [sum(self.df), self.df[1]], "rss": [self.rss_reduced, self.rss]}
         table = Table("Models", pd.DataFrame(models, ["reduced", "full"])).with_successors()
-        return Summary(
-            f"F test of {join_names(self.dropped)}{self._rows and ', from '}{self._rows}",
-            verdict,
-            table,
-        ).with_notes(
+        title = f"F test of {join_names(self.dropped)}"
+        if self._rows:  # older pickles lack them
+            title += f", from {self._rows}"
+        return Summary(title, verdict, table).with_notes(
             f"This is the classical test: it does not use the fit's {self._cov_type} covariance."
             if self._cov_type != "nonrobust"
             else None
@@ -138,7 +139,8 @@ class NestedTest(Report):
 
 def nested_test(regression: Regression, terms: Names) -> NestedTest:
     """Test that the coefficients of some terms or columns are all zero."""
-    design, names = regression.design, as_list(terms)
+    design = regression.design
+    names = as_list(terms)
     if not names:
         raise ValueError("terms must name at least one term or column.")
     dropped = {column for name in names for column in find_columns(design, name, "terms")}
@@ -147,28 +149,31 @@ def nested_test(regression: Regression, terms: Names) -> NestedTest:
         dropped.remove(design.constant_columns[0])
         design = design.explicit
     reduced = design.select([j for j in range(design.n_columns) if j not in dropped])
-    df = design.rank - reduced.rank, design.df_resid
-    statistic, log_p = f_test(reduced.rss - design.rss, df[0], design.rss, df[1])
-    pvalue = float(np.exp(log_p.item()))
+    df = design.rank - reduced.rank
+    statistic, log_p = f_test(reduced.rss - design.rss, df, design.rss, design.df_resid)
     return NestedTest(
-        statistic.item(),
-        pvalue,
-        df,
-        names,
-        design.rss,
-        reduced.rss,
-        regression.cov_type,
-        design.describe_rows(),
+        statistic=statistic.item(),
+        pvalue=float(np.exp(log_p.item())),
+        df=(df, design.df_resid),
+        dropped=names,
+        rss=design.rss,
+        rss_reduced=reduced.rss,
+        _cov_type=regression.cov_type,
+        _rows=design.describe_rows(),
     )
 
 
 def criteria(regression: Regression) -> pd.Series:
     """The criteria of the full model; `attrs["reasons"]` explains those that are not finite."""
     space, design = Space(regression), regression.design
-    full, values, reasons = [Candidate(space.everything, design.rss, design.rank)], {}, {}
-    for name in CRITERIA[:-1]:  # the full model's Cp is always its rank
+    full = [Candidate(space.everything, design.rss, design.rank)]
+    values, reasons = {}, {}
+    for name in CRITERIA:
+        if name == "cp":  # the full model's Cp is always its rank
+            continue
         if name == "press" and regression.rows is None:
-            values[name], reasons[name] = np.nan, "PRESS needs single rows, which a scan lacks."
+            values[name] = np.nan
+            reasons[name] = "PRESS needs single rows, which a scan lacks."
             continue
         values[name] = space.values(name, full).item()
         if not np.isfinite(values[name]):

@@ -1,4 +1,8 @@
-"""A model that loses one term after another, by updates of one factor."""
+"""Backward elimination by updates of one factor, at p² operations a step in place of p³.
+
+A model is held as its coefficients b and a matrix L, the `root`, with LL' = (X'X)⁻¹. Dropping
+column j raises the RSS by bⱼ²/‖Lⱼ‖², and changes L and b by an update of rank one.
+"""
 
 from __future__ import annotations
 
@@ -19,17 +23,33 @@ from .space import Space, Submodel, as_loss
 
 # An update divides by the dropped column's variance. After a larger VIF, factor afresh.
 MAX_UPDATED_VIF = 1e10
-WIDE_ROOT = 100
-SAME = 1e-8  # two relations that differ by less are one
+# Updates keep L's width, so it pays to factor afresh when half the terms have gone, if more than
+# this many are left.
+MANY_TERMS = 50
+SAME_DEPENDENCY = 1e-8  # two linear dependencies that differ by less are one
 
 
 class BackwardElimination:
-    """Arrays have an entry for every term or column of the space, present or not."""
+    """A model that loses one term after another, and knows its VIFs and the cost of each loss.
+
+    Arrays have an entry for every term or column of the space, present or not.
+
+    Attributes
+    ----------
+    present : ndarray of bool
+        The terms that are still in the model.
+    first_columns : ndarray
+        Each term's first column.
+    grouped : list
+        The terms whose VIF covers several columns: their own, or those of their powers too.
+    dependent, null_vectors : ndarray
+        The aliased columns, and for each a column v with Xv = 0.
+    """
 
     def __init__(self, space: Space, present: Array | None = None) -> None:
         self.space = space
         self.present = np.ones(len(space.terms), dtype=bool) if present is None else present
-        self.firsts = np.array([term.columns[0] for term in space.terms], dtype=int)
+        self.first_columns = np.array([term.columns[0] for term in space.terms], dtype=int)
         self.grouped = [t for t, family in space.families.items() if len(space.columns(family)) > 1]
         self._factor()
 
@@ -38,80 +58,92 @@ class BackwardElimination:
         return frozenset(np.flatnonzero(self.present).tolist())
 
     def _factor(self) -> None:
-        model, width = Submodel(self.space, self.terms), self.space.design.n_columns
-        columns, basis = np.array(self.space.columns(model.terms), dtype=int), model.basis
-        self.root, self.null_vectors = (
-            np.zeros((width, basis.rank)),
-            np.zeros((width, len(basis.dependent))),
-        )
-        self.root[columns], self.null_vectors[columns] = basis.inverse_root, basis.null_vectors
+        """Compute everything afresh for the terms that are present."""
+        model = Submodel(self.space, self.terms)
+        basis = model.basis
+        columns = np.array(self.space.columns(model.terms), dtype=int)
+        width = self.space.design.n_columns
+        self.root = np.zeros((width, basis.rank))
+        self.root[columns] = basis.inverse_root
+        self.null_vectors = np.zeros((width, len(basis.dependent)))
+        self.null_vectors[columns] = basis.null_vectors
         self.dependent = columns[basis.dependent]
-        self._n_factored = len(model.terms) // 2 * 2
-        self.params, self.rss = self.root @ model.qty, model.rss
+        self.params = self.root @ model.qty
+        self.rss = model.rss
+        self._n_factored = len(model.terms)
 
     @property
     def is_inestimable(self) -> Array:
         return np.asarray(self.null_vectors.any(axis=1))
 
     def family(self, term: int) -> list[int]:
+        """The term's variable and its powers, as far as they are present, lowest first."""
         return [member for member in self.space.families[term] if self.present[member]]
 
     def lost_rank(self, terms: list[int]) -> int:
         """How far the rank would fall without these terms."""
         columns = self.space.columns(terms)
-        relations = self.null_vectors[columns] * nonzero(self.space.design.spreads[columns, None])
-        relations = relations[:, relations.any(axis=0)]
-        return len(columns) - (
-            np.linalg.matrix_rank(relations / column_norms(relations), SAME)
-            if relations.size
-            else 0
+        # Each independent linear dependency that they take part in makes up for one column.
+        vectors = self.null_vectors[columns] * nonzero(self.space.design.spreads[columns, None])
+        vectors = vectors[:, vectors.any(axis=0)]
+        if not vectors.size:
+            return len(columns)
+        return len(columns) - np.linalg.matrix_rank(
+            vectors / column_norms(vectors), SAME_DEPENDENCY
         )
 
     @ignore_float_errors
-    def inflation(self) -> Array:
-        """As `Submodel.inflation`, with 0 for the terms that are gone."""
-        space, entangled = self.space, self.is_inestimable
-        vifs = np.maximum(sum_of_squares(self.root) * space.design.spreads**2, 1)
-        vifs = np.where(entangled, np.inf, vifs)[self.firsts]
+    def vifs(self) -> Array:
+        """Each term's VIF as in `Submodel.vifs`, with 0 for the terms that are gone."""
+        space, is_inestimable = self.space, self.is_inestimable
+        by_column = np.maximum(sum_of_squares(self.root) * space.design.spreads**2, 1)
+        vifs = np.where(is_inestimable, np.inf, by_column)[self.first_columns]
         for term in (term for term in self.grouped if self.present[term]):
             columns = space.columns(self.family(term))
-            if entangled[columns].any():
+            if is_inestimable[columns].any():
                 vifs[term] = np.inf
             else:
-                parts = space.matrix[:, columns], self.root[columns].T
-                vifs[term] = np.exp(max(sum(map(log_gram_determinant, parts)), 0) / len(columns))
+                # The GVIF is the determinant of their block of X'X, times that of (X'X)⁻¹.
+                log_gvif = log_gram_determinant(space.matrix[:, columns])
+                log_gvif += log_gram_determinant(self.root[columns].T)
+                vifs[term] = np.exp(max(log_gvif, 0) / len(columns))
         return np.where(self.present, vifs, 0)
 
     @ignore_float_errors
     def costs(self, terms: Array) -> Array:
         """How far the RSS would rise without each of these terms and its powers."""
-        entangled = self.is_inestimable
-        costs = np.where(entangled, 0, self.params**2 / sum_of_squares(self.root))[
-            self.firsts[terms]
-        ]
+        is_inestimable = self.is_inestimable
+        # A column in an exact dependency costs nothing: the others span it.
+        by_column = np.where(is_inestimable, 0, self.params**2 / sum_of_squares(self.root))
+        costs = by_column[self.first_columns[terms]]
         for place in np.flatnonzero(np.isin(terms, self.grouped)):
             family = self.family(terms[place])
             columns = self.space.columns(family)
-            if entangled[columns].any():
+            if is_inestimable[columns].any():
                 costs[place] = Submodel(self.space, self.terms.difference(family)).rss - self.rss
             else:
                 costs[place] = rise_without(self.root[columns], self.params[columns])
         return np.where(costs > self.space.design.rss_noise, costs, 0)
 
     def drop(self, term: int) -> None:
+        """Take a term out of the model, by updates where they are safe."""
         self.present[term] = False
         columns = self.space.terms[term].columns
+        in_basis = [column for column in columns if column not in self.dependent]
+        # An aliased column takes its dependency with it, and changes nothing else.
         stays = ~np.isin(self.dependent, columns)
-        kept = [column for column in columns if column not in self.dependent]
-        self.dependent, self.null_vectors = self.dependent[stays], self.null_vectors[:, stays]
-        vifs = sum_of_squares(self.root[kept]) * self.space.design.spreads[kept] ** 2
+        self.dependent = self.dependent[stays]
+        self.null_vectors = self.null_vectors[:, stays]
+
         # Without a column that others depend on, one of those must take its place in the basis.
-        must_factor = self.null_vectors[kept].any() or (vifs > MAX_UPDATED_VIF).any()
-        # Updates keep the root's width, so it pays to narrow it when half the terms have gone.
-        if must_factor or WIDE_ROOT < 2 * self.present.sum() == self._n_factored:
+        changes_basis = self.null_vectors[in_basis].any()
+        vifs = sum_of_squares(self.root[in_basis]) * self.space.design.spreads[in_basis] ** 2
+        n_left = self.present.sum()
+        is_halved = n_left > MANY_TERMS and n_left == self._n_factored // 2
+        if changes_basis or (vifs > MAX_UPDATED_VIF).any() or is_halved:
             self._factor()
             return
-        for column in kept:
+        for column in in_basis:
             rise = self.params[column] ** 2 / sum_of_squares(self.root[column])
             self.rss = float(self.space.denoised(self.rss + rise))
             self.root, share = drop_column(self.root, column)
@@ -119,22 +151,30 @@ class BackwardElimination:
 
 
 def is_plain(space: Space) -> bool:
-    """Whether every term is one column, free of margins and of exact dependence."""
+    """Whether the terms are single, independent columns, none built on another, with residuals."""
     design = space.design
-    is_single = len(space.terms) == design.basis.rank == len(design.slopes)
-    return space.is_quadratic and is_single and design.rss > 0 and not any(space.lower_order_terms)
+    are_single_columns = len(space.terms) == len(design.slopes)
+    has_full_rank = design.basis.rank == len(design.slopes)
+    has_hierarchy = any(space.lower_order_terms)
+    is_simple = are_single_columns and has_full_rank and not has_hierarchy
+    return space.is_quadratic and is_simple and design.rss > 0
 
 
 @ignore_float_errors
 def backward(space: Space, name: str) -> frozenset[int]:
-    """Where backward selection ends in a plain space. Resampling needs no path, and needs speed."""
+    """The terms that backward selection by a criterion ends with, in a space that `is_plain`.
+
+    It records no path, which makes it fast enough for resampling.
+    """
     design = space.design
     root = design.basis.inverse_root[space.columns(space.everything)]
-    params, rss, rank = root @ design.slope_qty, design.rss, design.rank
+    params = root @ design.slope_qty
+    rss, rank = design.rss, design.rank
     is_free = np.ones(len(root), dtype=bool)
     is_free[list(space.keep)] = False
     while is_free.any():
         costs = np.where(is_free, params**2 / sum_of_squares(root), np.inf)
+        # All candidates have the same rank, so the cheapest is the best by any criterion.
         term = int(np.argmin(costs))
         values = criterion(
             name, design, np.array([rss, rss + costs[term]]), np.array([rank, rank - 1])
@@ -143,6 +183,8 @@ def backward(space: Space, name: str) -> frozenset[int]:
         if after > before:
             break
         root, share = drop_column(root, term)
-        params, rss, rank = params - share * params[term], rss + costs[term], rank - 1
+        params = params - share * params[term]
+        rss += costs[term]
+        rank -= 1
         is_free[term] = False
     return space.keep.union(np.flatnonzero(is_free).tolist())

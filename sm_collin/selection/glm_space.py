@@ -1,4 +1,8 @@
-"""The submodels of a generalised linear model, with the deviance in the place of the RSS."""
+"""The submodels of a generalised linear model, with the deviance in the place of the RSS.
+
+No update gives a GLM's submodel exactly, and fitting every neighbour would be slow. So neighbours
+are screened by one Newton step, and only those that might be the best are fitted in full.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from ..design.glm.problem import GLMProblem, SubmodelFit
 from ..design.linalg import Array
 from ..design.regression import Regression
 from ..design.terms.hierarchy import Hierarchy
-from .space import Candidate, Names, Space, Submodel, Terms
+from .space import Candidate, Names, Space, Submodel, Terms, rss_and_rank
 
 # After one Newton step a candidate's deviance falls by about its slack. It is fitted in full if
 # this many times as much would make it the best.
@@ -21,36 +25,46 @@ SAFETY = 10.0
 
 
 class GLMSpace(Space):
-    """`llf` is the full fit's log-likelihood, which gives the criteria their constant."""
+    """All GLMs between the kept terms and the full model.
 
-    loss, criteria, is_quadratic = "deviance", ("aic", "aicc", "bic"), False
+    `llf` is the full fit's log-likelihood, which gives the criteria their constant.
+    """
+
+    loss = "deviance"
+    criteria = ("aic", "aicc", "bic")
+    is_quadratic = False
 
     def __init__(
         self, model: GLMProblem, keep: Names = (), hierarchy: Hierarchy = "formula", llf: float = 0
     ) -> None:
         model.rows.check(model.prior)
         super().__init__(model.working, keep, hierarchy)
-        self.model, self.llf = model, llf
+        self.model = model
+        self.llf = llf
 
     @property
     def fit_warning(self) -> str | None:
         return self.model.fit_warning
 
     def fit(self, terms: Terms, near: Submodel | None = None) -> GLMSubmodel:
-        return GLMSubmodel(self, terms, getattr(near, "likelihood", None))
+        return GLMSubmodel(self, terms, near.likelihood if isinstance(near, GLMSubmodel) else None)
 
-    def solved(self, columns: list[int]) -> Design | None:
-        model, linear = self.model, SubmodelFit(self.model, columns).linear
-        return None if model.is_separated(linear, columns) else model.with_response(linear)
+    def solved_design(self, columns: list[int]) -> Design | None:
+        """The design with the submodel's linear predictor for y; None under separation."""
+        linear = SubmodelFit(self.model, columns).linear
+        if self.model.is_separated(linear, columns):
+            return None
+        return self.model.with_response(linear)
 
     @cached_property
     def _constant(self) -> float:
+        """What −2 ln L adds to the scaled deviance: the same for every submodel."""
         full = self.model.likelihood.deviance(self.model.linear)
         return float(np.nan_to_num(-2 * self.llf - full / self.model.dispersion))
 
     def values(self, name: str, candidates: list[Candidate]) -> Array:
         """As in R, each model has its own dispersion where the family's likelihood has one."""
-        deviances, ranks = np.array([candidate[1:] for candidate in candidates]).reshape(-1, 2).T
+        deviances, ranks = rss_and_rank(candidates)
         likelihood = self.model.likelihood
         if likelihood.has_dispersion:
             misfits = np.array([likelihood.profiled(deviance) for deviance in deviances])
@@ -62,35 +76,43 @@ class GLMSpace(Space):
 
 
 class GLMSubmodel(Submodel):
-    """Of each size of step, the best candidate is exact; the others' deviances are upper bounds."""
+    """A GLM on some terms, and the models one step away.
+
+    Among the neighbours of each rank, the best one's deviance is exact. The others' may be upper
+    bounds.
+    """
 
     space: GLMSpace
 
     def __init__(self, space: GLMSpace, terms: Terms, near: SubmodelFit | None) -> None:
-        self.space, self.terms = space, terms
+        self.space = space
+        self.terms = terms
         self.likelihood = SubmodelFit(space.model, space.columns(terms), near)
-        self.rss, self.rank = self.likelihood.deviance, self.likelihood.rank
+        self.rss = self.likelihood.deviance
+        self.rank = self.likelihood.rank
 
     @property
     def max_vif(self) -> float:
-        """Under this model's own weights."""
+        """The largest VIF under this model's own working weights."""
         design = self.space.model.weighted_at(self.likelihood.linear, self.likelihood.columns)
         space = Space(replace(self.space.regression, design=design))
         return Submodel(space, self.terms).max_vif
 
     def removals(self) -> list[Candidate]:
-        return self._judged([self.terms - {term} for term in self.removable])
+        return self._screened([self.terms - {term} for term in self.removable])
 
     def additions(self) -> list[Candidate]:
-        candidates = self._judged([self.terms | {term} for term in self.addable])
+        candidates = self._screened([self.terms | {term} for term in self.addable])
         return [candidate for candidate in candidates if candidate.rank < self.space.design.nobs]
 
-    def _judged(self, models: list[Terms]) -> list[Candidate]:
+    def _screened(self, models: list[Terms]) -> list[Candidate]:
+        """Take one Newton step to each model, and fit in full those that could be the best."""
         steps = [self.likelihood.step_to(self.space.columns(terms)) for terms in models]
         found = [Candidate(t, s.deviance, s.rank) for t, s in zip(models, steps, strict=True)]
-        best: dict[int, float] = {}
+        best: dict[int, float] = {}  # by rank, as a criterion's penalty depends on that alone
         for place in np.argsort([step.deviance for step in steps]):
             deviance, slack, rank = steps[place]
+            # Negated, so that a step which gave NaN is fitted in full too.
             if not deviance - SAFETY * slack > best.get(rank, np.inf):
                 found[place] = self.space.fit(models[place], self).candidate
                 best[rank] = min(found[place].rss, best.get(rank, np.inf))

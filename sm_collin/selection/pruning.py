@@ -1,11 +1,15 @@
-"""Pruning: terms are dropped until no variance inflation factor (VIF) passes a threshold."""
+"""Pruning: terms are dropped until no variance vifs factor (VIF) passes a threshold.
+
+`Pruner` decides the order in which they go. `Pruning` is the result: what went, what that cost,
+and which of the remaining terms now stand for it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn, cast
+from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
@@ -24,19 +28,35 @@ from ..display.summary import Summary
 from ..storage import Stored
 from .elimination import BackwardElimination
 from .glm_space import GLMSpace
-from .result import Fit, Refit
+from .result import SHOWN_NAMES, Fit, Refit
 from .space import Names, Space, Submodel, Terms
 from .stepwise import StepwiseSelection
 
-# The order in which terms are dropped until no VIF passes a threshold.
+VIF_ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
+LARGEST_LIMIT = 1e300  # finite, so that an infinite VIF passes even an infinite threshold
 
-# Gives the factor, with the weights that a GLM has when it is fitted to some columns, and the loss
+# Pruning is costly if R² falls by this much, or by this share of itself, or if σ² grows so much.
+HEAVY_LOSS = 0.05
+HEAVY_SHARE = 0.2
+HEAVY_GROWTH = 2.0
+# A remaining term is named if it explains this share of what the best explains of a dropped one.
+CARRIER_SHARE = 0.1
+SHOWN_CARRIERS = 6
+UNCENTRED = (
+    "There is no intercept, so the VIFs are uncentred: they also count each regressor's "
+    "distance from zero, and may drop far too many. Add a constant, unless none is meant."
+)
+
+# Fits a GLM to some columns, and returns the factor under that fit's weights, and its deviance.
 Reweigh = Callable[[list[int]], tuple[Factor, float]]
-ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
 
 
 class Pruner:
-    """Judges the terms as they are meant, each freed of those that it is built on.
+    """Drops the least wanted term with too high a VIF, until no such term can go.
+
+    The terms are judged in another form than they are `written`: ready-made dummies are grouped
+    into one term, and each term is residualised on its lower-order terms, so that none is blamed
+    for its coding. `terms`, `space` and `model` are in that form.
 
     `more_responses` are factors of the same columns, whose sums of squares add to the design's.
 
@@ -57,42 +77,45 @@ class Pruner:
         more_responses: Sequence[Factor] = (),
     ) -> None:
         self.more_responses = more_responses
-        self.written, self.reweigh = written, reweigh
-        self.limit = min(threshold, 1e300) * (1 + ROUNDING)  # inf passes even an infinite limit
+        self.written = written
+        self.reweigh = reweigh
+        self.limit = min(threshold, LARGEST_LIMIT) * (1 + VIF_ROUNDING)
         self.by_fit = isinstance(prefer, str) and prefer == "fit"
-        dearest = [] if prefer is None or self.by_fit else written.spell(prefer, "prefer")
+        preferred = [] if prefer is None or self.by_fit else written.find_names(prefer, "prefer")
         design = written.regression.design
-        self.meant = group_dummies(design, {*written.asked_to_keep, *dearest})
-        held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.meant))}
-        self.terms = self.meant.by_term.slope_terms
+        self.grouped = group_dummies(design, {*written.asked_to_keep, *preferred})
+        self.terms = self.grouped.by_term.slope_terms
+        held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
         self.keep = [term.name for term in self.terms if held.intersection(term.written_names)]
-        likings = {name: liking for liking, name in enumerate(reversed(dearest), start=1)}
-        self.liking = np.array(
-            [max(likings.get(n, 0) for n in t.written_names) for t in self.terms]
+        # The first name in `prefer` scores highest, and a term that is not named scores 0.
+        scores = {name: score for score, name in enumerate(reversed(preferred), start=1)}
+        self.preference = np.array(
+            [max(scores.get(name, 0) for name in term.written_names) for term in self.terms]
         )
 
-        self._begin(np.ones(len(self.terms), dtype=bool))
+        self._factor(np.ones(len(self.terms), dtype=bool))
         # For each term that has some, those outside its family that are built on it
-        self.above: dict[int, list[int]] = {}
+        self.higher_order: dict[int, list[int]] = {}
         for term, lower in enumerate(self.space.lower_order_terms):
             for low in lower.difference(self.space.families[term]):
-                self.above.setdefault(low, []).append(term)
+                self.higher_order.setdefault(low, []).append(term)
 
         self.dropped: list[Hashable] = []
         self.steps: list[dict[str, Any]] = []
         self._run()
-        excess = np.flatnonzero(self.inflation > self.limit).tolist()
+        excess = np.flatnonzero(self.vifs > self.limit).tolist()
         self.stuck = [name for term in excess for name in self.terms[term].written_names]
 
     @property
     def selected(self) -> Terms:
-        """As positions among the written terms."""
+        """The remaining terms, as positions among the written ones."""
         gone = set(self.dropped)
         return frozenset(i for i, term in enumerate(self.written.terms) if term.name not in gone)
 
-    def _begin(self, present: Array) -> None:
+    def _factor(self, present: Array) -> None:
         """Factor the model of these terms afresh."""
-        design, terms = self.meant, set(np.flatnonzero(present).tolist())
+        design = self.grouped
+        terms = set(np.flatnonzero(present).tolist())
         if self.reweigh is not None:
             factor, self.deviance = self.reweigh([j for t in terms for j in self.terms[t].columns])
             design = replace(design, factor=factor)
@@ -104,19 +127,23 @@ class Pruner:
         self.models = [
             BackwardElimination(Space(r, self.keep, "full"), present.copy()) for r in regressions
         ]
-        self.model, self.space = self.models[0], self.models[0].space
-        self.inflation = self.model.inflation()
+        self.model = self.models[0]
+        self.space = self.model.space
+        self.vifs = self.model.vifs()
 
     def _run(self) -> None:
+        """Drop terms until none can go, and record each step."""
         design = self.written.regression.design
-        spare = [name for t in self.terms for name in spare_dummies(design, self.meant, t)]
+        # A full set of dummies has one too many. Grouping has left it out already, so the path
+        # shows it going first, at an infinite VIF.
+        spare = [name for t in self.terms for name in spare_dummies(design, self.grouped, t)]
         spare = [name for name in spare if name not in self.written.asked_to_keep]
         self._record("start", "", np.nan, is_exact=bool(spare))
         for name in spare:
             self._record("drop", name, np.inf, is_exact=name != spare[-1])
-        while unit := self._next_unit():
-            vif = self.inflation[unit[0]]
-            for term in unit:
+        while terms := self._next_to_drop():
+            vif = self.vifs[terms[0]]
+            for term in terms:
                 self._drop(term)
                 for name in self.terms[term].written_names:
                     if name not in spare:
@@ -125,18 +152,20 @@ class Pruner:
     def _drop(self, term: int) -> None:
         for model in self.models:
             model.drop(term)
-        is_margin = any(
+        is_lower_order = any(
             term in self.space.lower_order_terms[other] for other in self.model.family(term)
         )
-        if self.reweigh is not None or is_margin:
-            self._begin(self.model.present)
+        # No update serves if a GLM's weights change, or if others were residualised on this term.
+        if self.reweigh is not None or is_lower_order:
+            self._factor(self.model.present)
         else:
-            self.inflation = self.model.inflation()
+            self.vifs = self.model.vifs()
 
     def _record(self, action: str, name: Hashable, vif: float, is_exact: bool = False) -> None:
+        """Add a row to the path. `is_exact` says that a spare dummy is still in the model."""
         if action == "drop":
             self.dropped.append(name)
-        largest = self.inflation.max() if self.model.present.any() else np.nan
+        largest = self.vifs.max() if self.model.present.any() else np.nan
         loss = (
             {"rss": sum(model.rss for model in self.models)}
             if self.reweigh is None
@@ -145,86 +174,85 @@ class Pruner:
         step = {"action": action, "term": name, "size": len(self.selected), **loss, "vif": vif}
         self.steps.append(step | {"max_vif": np.inf if is_exact else largest})
 
-    def _unit(self, term: int) -> list[int]:
-        """What goes if the term does: its powers too, highest first, unless others span it."""
+    def _dropped_with(self, term: int) -> list[int]:
+        """What goes if this term does: its powers too, highest first, unless it is aliased."""
         family = self.model.family(term)
         return [term] if len(family) > 1 and self.model.lost_rank([term]) == 0 else family[::-1]
 
     def _free(self) -> Array:
         """The terms that may go: not kept, and with nothing built on them."""
         present = self.model.present
-        held = {*self.space.keep, *(t for t, high in self.above.items() if present[high].any())}
+        held = {
+            *self.space.keep,
+            *(t for t, high in self.higher_order.items() if present[high].any()),
+        }
         free = present.copy()
         for term in {member for t in held for member in self.space.families[t]}:
-            free[term] &= held.isdisjoint(self._unit(term))
+            free[term] &= held.isdisjoint(self._dropped_with(term))
         return free
 
-    def _next_unit(self) -> list[int]:
-        """Aliased terms go first, and an interaction goes to make way for its main effect."""
-        excess, free = self.inflation > self.limit, self._free()
+    def _next_to_drop(self) -> list[int]:
+        """The terms to drop next; none if pruning is finished."""
+        excess = self.vifs > self.limit
+        free = self._free()
         excess[list(self.space.keep)] = False
-        for pool in (excess & np.isinf(self.inflation), excess):
+        # Aliased terms go first. If none of a pool is free, an interaction goes to make way.
+        for pool in (excess & np.isinf(self.vifs), excess):
             blockers = np.zeros_like(pool)
-            blockers[[t for low, high in self.above.items() if pool[low] for t in high]] = True
+            blockers[[t for low, high in self.higher_order.items() if pool[low] for t in high]] = (
+                True
+            )
             for choices in (pool & free, blockers & free):
                 if choices.any():
-                    return self._unit(self._least_wanted(np.flatnonzero(choices)))
+                    return self._dropped_with(self._least_wanted(np.flatnonzero(choices)))
         return []
 
     def _least_wanted(self, terms: Array) -> int:
-        """Each key decides only where those before it tie."""
-        model, inflation = self.model, self.inflation[terms]
-        lost = 1 - model.is_inestimable[model.firsts[terms]]
+        """Which of these terms to drop: the least by a list of keys, the first key first."""
+        model = self.model
+        vifs = self.vifs[terms]
+        is_exact = np.isinf(vifs)
+        first_columns = model.first_columns[terms]
+        lost_rank = np.where(model.is_inestimable[first_columns], 0, 1)
         has_powers = np.zeros(len(terms), dtype=bool)
         for place in np.flatnonzero(np.isin(terms, model.grouped)):
-            lost[place] = model.lost_rank(self._unit(terms[place]))
+            lost_rank[place] = model.lost_rank(self._dropped_with(terms[place]))
             has_powers[place] = model.family(terms[place])[-1] != terms[place]
-        is_exact = np.isinf(inflation)
+        if self.by_fit:
+            worth = np.where(lost_rank > 0, sum(each.costs(terms) for each in self.models), 0)
+        else:
+            worth = self.preference[terms]
         keys = [
-            sum(m.costs(terms) for m in self.models) * (lost > 0)
-            if self.by_fit
-            else self.liking[terms],
+            worth,
             self._merit_alone(terms),
-            lost * is_exact,  # of nested factors, the one that the other spans
+            np.where(is_exact, lost_rank, 0),  # of nested factors, the one that the other spans
             has_powers & is_exact,  # if exper = age − educ, exper stays with its square
-            ~np.isin(model.firsts[terms], model.dependent),
-            -inflation * (1 + VIF_TOLERANCE * terms),
+            ~np.isin(first_columns, model.dependent),  # an aliased column before those it repeats
+            -vifs * (1 + VIF_TOLERANCE * terms),  # the largest VIF; within rounding, the later term
             -terms,
         ]
         return int(terms[np.lexsort(keys[::-1])[0]])
 
     def _merit_alone(self, terms: Array) -> Array:
-        """A perfect fit, as of more columns than rows, misses no term. Each is judged alone."""
+        """What each term explains by itself, where a perfect fit would miss no single term."""
         if not self.by_fit or self.space.design.rss > 0:
             return np.zeros(len(terms))
         return self._explained_alone[terms]
 
     @cached_property
     def _explained_alone(self) -> Array:
-        space, responses = self.space, np.array([model.space.y for model in self.models])
+        space = self.space
+        responses = np.array([model.space.y for model in self.models])
         bases = (space.basis(space.columns([term])).q for term in range(len(self.terms)))
         return np.array([sum_of_squares(responses @ q).sum() for q in bases])
-
-
-# The outcome of pruning: what went, what that cost, and which terms now stand for it.
-
-# Pruning is costly if R² falls by this much, or by this share of itself, or if σ² grows so much.
-HEAVY_LOSS = 0.05
-HEAVY_SHARE = 0.2
-HEAVY_GROWTH = 2.0
-CARRIES = 0.1  # a remaining term is named if it accounts for this much of what the leading one does
-SHOWN_CARRIERS = 6
-UNCENTRED = (
-    "There is no intercept, so the VIFs are uncentred: they also count each regressor's "
-    "distance from zero, and may drop far too many. Add a constant, unless none is meant."
-)
 
 
 class Pruning(StepwiseSelection[Fit]):
     """The outcome of `prune`."""
 
-    _needs_full_rank = _holds_constant = False
-    _spares_fit = False
+    _needs_full_rank = False
+    _holds_constant = False
+    _spares_fit = False  # whether prefer="fit", so that the response had a say
     _measure = "R²"
 
     def __init__(
@@ -239,7 +267,8 @@ class Pruning(StepwiseSelection[Fit]):
         self._threshold = check_number("vif_threshold", threshold, 1, np.inf)
         prefer = prefer if prefer is None or isinstance(prefer, str) else as_list(prefer)
         pruner = Pruner(space, self._threshold, prefer, reweigh, more_responses)
-        self._spares_fit, notes = pruner.by_fit, []
+        self._spares_fit = pruner.by_fit
+        notes = []
         if pruner.stuck:
             notes.append(f"Kept, and still above the threshold: {join_names(pruner.stuck)}.")
         if not space.design.has_constant:
@@ -254,17 +283,21 @@ class Pruning(StepwiseSelection[Fit]):
         return Pruner(space, **options).selected
 
     def _carried(self) -> str | None:
-        """Whose effects the coefficients that remain now carry."""
-        space, model = self._space, Submodel(self._space, self._terms)
+        """A sentence on which remaining coefficients now include the dropped terms' effects."""
+        space = self._space
+        model = Submodel(space, self._terms)
+        owners = np.array([term for term, span in model.spans.items() for _ in span], dtype=int)
+        if not owners.size:
+            return None
         root = model.basis.inverse_root
         carriers: dict[tuple[int, ...], list[int]] = {}
-        owners = np.array([term for term, span in model.spans.items() for _ in span], dtype=int)
-        for dropped in sorted(space.everything - self._terms) if len(owners) else ():
+        for dropped in sorted(space.everything - self._terms):
+            # Omitted-variable bias goes by the dropped term's slopes on the remaining ones.
             slopes = root @ model.basis.q.T @ space.matrix[:, space.columns([dropped])]
             # How much of the dropped term each remaining one alone accounts for
             parts = np.bincount(owners, sum_of_squares(slopes) / nonzero(sum_of_squares(root)))
             if parts.any():
-                terms = tuple(np.flatnonzero(parts > CARRIES * parts.max()).tolist())
+                terms = tuple(np.flatnonzero(parts > CARRIER_SHARE * parts.max()).tolist())
                 carriers.setdefault(terms, []).append(dropped)
         clauses = [
             f"{join_names(space.names(terms), 4)} now also "
@@ -289,34 +322,51 @@ class Pruning(StepwiseSelection[Fit]):
 
     @property
     def _is_costly(self) -> bool:
-        """Whether pruning lost much of the fit, and more than the dropped columns had by chance."""
-        design, last = self._space.design, Submodel(self._space, self._terms)
+        """Whether pruning lost much of the fit, and more than columns of noise would explain."""
+        design = self._space.design
+        last = Submodel(self._space, self._terms)
         if last.rss - design.rss <= design.rss_noise or design.df_resid == 0:
             return False
         scale = last.rss / (design.df_total - last.rank)
         return scale > design.scale * (1 if self._loses_much else HEAVY_GROWTH)
 
     def _summary(self) -> Summary:
+        """The path, with what it cost the fit. A heavy loss comes first, as a warning."""
         before, after = self._explained
         warning = cost = None
         if len(self.path) > 1 and not np.isnan(before):
             cost = f"{self._measure} goes from {before:.4f} to {after:.4f}."
         if cost and self._is_costly:
             other = "ridge() keeps every term." if self._spares_fit else 'Try prune(prefer="fit").'
-            warning, cost = f"Pruning loses much of the fit: {cost} {other}", None
+            warning = f"Pruning loses much of the fit: {cost} {other}"
+            cost = None
         remarks = cost, self._carried()
         return self._summarize(
             self._path_table(), warning, *remarks, uses_response=self._spares_fit
         )
 
 
+class PrunedModel(NamedTuple):
+    """Where a pruning ended: the `terms` that remain of a `space`, and their R²."""
+
+    space: Space
+    terms: Terms
+    rsquared: float  # for a GLM, the explained share of the deviance
+
+
+def pruned_model_of(pruning: Pruning[Any]) -> PrunedModel:
+    return PrunedModel(pruning._space, pruning._terms, pruning._explained[1])
+
+
 class NoRefit(Stored):
+    """Stands in for a refit, or for `stability`, where there is no model to fit."""
+
     def __call__(self, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError("Only the regressors were pruned. Fit your model to .selected yourself.")
 
 
 class RegressorPruning(Pruning[None]):
-    """Of regressors whose model cannot be fitted again: it has no `results`."""
+    """The pruning of predictors whose model cannot be fitted again. It has no `results`."""
 
     stability = NoRefit()
 
@@ -335,24 +385,23 @@ class RegressorPruning(Pruning[None]):
             self.path = self.path.drop(columns=["rss", "ssr"])
 
     def _summary(self) -> Summary:
-        design, dropped = self._space.regression.design, self.path["term"].iloc[1:]
+        design = self._space.regression.design
+        dropped = self.path["term"].iloc[1:]
         verdict = (
             f"Kept {len(self.selected)} of {pluralize(len(self.selected) + len(dropped), 'term')}"
         )
         return Summary(
             f"{self._title} of regressors, in {design.describe_rows()}",
-            f"{verdict}: {join_names(self.selected, 20)}. Dropped: {join_names(dropped, 20) or 'none'}.",
+            f"{verdict}: {join_names(self.selected, SHOWN_NAMES)}. "
+            f"Dropped: {join_names(dropped, SHOWN_NAMES) or 'none'}.",
             *self.notes,
             *design.notes,
             self._path_table(),
         )
 
 
-# Pruning of a generalised linear model, whose weights change with every term that goes.
-
-
 def _reweigher(model: GLMProblem) -> Reweigh:
-    """Each fit starts from the last."""
+    """A function that fits the GLM to some columns, each time starting from the last fit."""
     linear = model.linear
 
     def reweigh(columns: list[int]) -> tuple[Factor, float]:
@@ -364,7 +413,10 @@ def _reweigher(model: GLMProblem) -> Reweigh:
 
 
 class GLMPruning(Pruning[Fit]):
-    """Its `path` has the `deviance` in place of `ssr`."""
+    """The outcome of `prune` for a GLM, whose weights change with every term that goes.
+
+    Its `path` has the `deviance` in place of `ssr`.
+    """
 
     _measure = "The explained share of the deviance"
 
@@ -395,4 +447,5 @@ class GLMPruning(Pruning[Fit]):
     def _is_costly(self) -> bool:
         before, after = self.path["deviance"].iloc[[0, -1]]
         dropped = self._space.columns(self._space.everything - self._terms)
+        # A column of noise lowers the deviance by about the dispersion.
         return self._loses_much and after - before > self._model.dispersion * len(dropped)

@@ -20,18 +20,27 @@ from .glm_space import GLMSpace, space_of
 from .space import Space, Terms
 
 SHOWN_NAMES = 20
+SHOWN_LONE_POWERS = 3
+SELECTION_NOTE = "p-values and intervals after selection are optimistic: they ignore the search."
+GVIF_NOTE = "A factor, or a variable with its powers, has one VIF: its adjusted GVIF squared."
 # The kind of results that a search began from, and gives back
 Fit = TypeVar("Fit", covariant=True)
 
 
 class Refit(Protocol[Fit]):
+    """Fits the model that a search began from on some of its columns."""
+
     def __call__(self, columns: list[int], constant: Array | None = None) -> Fit:
         """Fit some columns; with the coefficients of an implicit `constant`, an intercept too."""
 
 
 def _columns_of(space: Space, terms: Terms) -> tuple[list[int], bool]:
-    """All the columns of these terms, and whether an intercept must stand in for the constant's."""
-    design, names = space.regression.design, space.names(terms)
+    """The columns to fit for these terms, and whether an intercept must be added to them.
+
+    It must where the constant was implicit, as in `0 + C(g)`, and its term was not selected.
+    """
+    design = space.regression.design
+    names = space.names(terms)
     columns = {j for term in design.terms if term.name in names for j in term.columns}
     if design.has_implicit_constant and columns.isdisjoint(design.constant_columns):
         return sorted(columns), True
@@ -42,7 +51,7 @@ class Selection(Repeatable, Generic[Fit]):
     """The part that the results of `best_subsets`, `stepwise` and `prune` share."""
 
     _options: dict[str, Any] | None = None  # the search's arguments; format 1 lacks them
-    _holds_constant = True
+    _holds_constant = True  # whether the terms that add up to the constant are always kept
 
     def __init__(
         self,
@@ -53,14 +62,20 @@ class Selection(Repeatable, Generic[Fit]):
         notes: list[str],
         options: dict[str, Any],
     ) -> None:
-        self._space, self._terms, self._refit = space, terms, refit
-        self._title, self.notes, self._options = title, notes, options
+        self._space = space
+        self._terms = terms
+        self._refit = refit
+        self._title = title
+        self.notes = notes
+        self._options = options
 
     @property
     def selected(self) -> list[Hashable]:
         """Names of the selected terms, in the model's order, without the intercept."""
-        design, names = self._space.regression.design, self._space.names(self._terms)
-        if design.has_implicit_constant and not _columns_of(self._space, self._terms)[1]:
+        design = self._space.regression.design
+        names = self._space.names(self._terms)
+        _, needs_intercept = _columns_of(self._space, self._terms)
+        if design.has_implicit_constant and not needs_intercept:
             names += self._space.constant_names
         return [term.name for term in design.terms if term.name in names]
 
@@ -99,35 +114,40 @@ class Selection(Repeatable, Generic[Fit]):
     def _procedure(self) -> str:
         return self._title[0].lower() + self._title[1:]
 
-    def _outcome(self, space: Space, terms: Terms) -> Replicate:
+    def _replicate(self, space: Space, terms: Terms) -> Replicate:
+        """The terms' names, and their model's coefficients with 0 for the other columns."""
+        names = tuple(space.names(terms))
         columns, needs_intercept = _columns_of(space, terms)
-        if (design := space.solved(columns)) is None:
-            return Replicate(np.full(space.design.n_columns, np.nan), tuple(space.names(terms)))
+        design = space.solved_design(columns)
+        if design is None:
+            return Replicate(np.full(space.design.n_columns, np.nan), names)
         constant = design.constant
         if needs_intercept:
-            design, columns = design.explicit, [*design.explicit.constant_columns, *columns]
+            design = design.explicit
+            columns = [*design.constant_columns, *columns]
         params = np.zeros(design.n_columns)
         if columns and design.aliased.size:
             params[columns] = design.select(columns).estimable_params
         elif columns:
+            # At full rank one small QR will do, which is faster than making a design.
             upper = qr_triangle(np.column_stack([design.coordinates[:, columns], design.qty]))
             size = len(columns)
             params[columns] = np.linalg.solve(upper[:size, :size], upper[:size, -1])
         if needs_intercept:  # every level has the same coefficient
             params = np.where(constant, params[columns[0]] * constant, params)
-        return Replicate(params, tuple(space.names(terms)))
+        return Replicate(params, names)
 
     def _repeat(self, data: Data) -> Replicate:
         space = space_of(data, self._space.asked_to_keep, self._space.hierarchy)
-        return self._outcome(space, self._search(space, **(self._options or {})))
+        return self._replicate(space, self._search(space, **(self._options or {})))
 
     @property
     def _estimates(self) -> pd.Series:
-        estimates = self._outcome(self._space, self._terms).estimates
+        estimates = self._replicate(self._space, self._terms).estimates
         return pd.Series(estimates, self._regression.design.labels())
 
     def _lone_powers(self) -> str | None:
-        """Says so if a power was selected without a lower one that the full model has."""
+        """A remark if a term was selected without a lower-order term that the full model has."""
         space = self._space
         lone = [
             f"{space.terms[term].name} without {join_names(space.names(absent))}"
@@ -137,8 +157,8 @@ class Selection(Repeatable, Generic[Fit]):
         if not lone:
             return None
         return (
-            f"The selection has {'; '.join(lone[:3])}. Such a model depends on where zero lies; "
-            'hierarchy="full" holds the lower terms in.'
+            f"The selection has {'; '.join(lone[:SHOWN_LONE_POWERS])}. Such a model depends on "
+            'where zero lies; hierarchy="full" holds the lower terms in.'
         )
 
     def _summarize(
@@ -148,11 +168,19 @@ class Selection(Repeatable, Generic[Fit]):
         *remarks: str | None,
         uses_response: bool = True,
     ) -> Summary:
+        """The summary that all searches share, around the `table` of this one.
+
+        `uses_response` is False for a search that looked at the predictors alone, which does not
+        bias later tests.
+        """
         space, design = self._space, self._space.regression.design
         dropped = space.names(space.everything - self._terms)
         count = len(self.selected)
         verdict = f"Selected {count} of {pluralize(count + len(dropped), 'term')}"
         verdict += f": {join_names(self.selected, SHOWN_NAMES)}." if self.selected else "."
+        if dropped:
+            verdict += f" Left out: {join_names(dropped, SHOWN_NAMES)}."
+        # Where the verdict may cut its lists short, a table has every term.
         names = pd.Index(space.names(space.everything), tupleize_cols=False)
         terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names))
         terms.is_detail = True
@@ -160,7 +188,7 @@ class Selection(Repeatable, Generic[Fit]):
         summary = Summary(
             f"{self._title} for {design.response}, from {design.describe_rows()}",
             warning,
-            verdict + (f" Left out: {join_names(dropped, SHOWN_NAMES)}." if dropped else ""),
+            verdict,
             *remarks,
             design.perfect_fit,
             self._lone_powers(),
@@ -171,14 +199,11 @@ class Selection(Repeatable, Generic[Fit]):
             table,
             terms if len(names) > SHOWN_NAMES else None,
         )
-        return summary.with_notes(
-            "p-values and intervals after selection are optimistic: they ignore the search."
-            if uses_response
-            else None,
-            "A factor, or a variable with its powers, has one VIF: its adjusted GVIF squared."
-            if any(len(space.columns(family)) > 1 for family in space.families.values())
-            else None,
-            "The terms that add up to the constant are always kept."
-            if design.has_implicit_constant and self._holds_constant
-            else None,
-        )
+        notes = []
+        if uses_response:
+            notes.append(SELECTION_NOTE)
+        if any(len(space.columns(family)) > 1 for family in space.families.values()):
+            notes.append(GVIF_NOTE)
+        if design.has_implicit_constant and self._holds_constant:
+            notes.append("The terms that add up to the constant are always kept.")
+        return summary.with_notes(*notes)

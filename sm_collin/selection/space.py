@@ -1,4 +1,9 @@
-"""The submodels of a regression, each evaluated on the full model's factor."""
+"""The submodels of a regression, each evaluated on the full model's factor.
+
+Every submodel's columns lie in the span of the full model's. In an orthonormal basis of that span,
+with one more coordinate for y's residual, a submodel is a least-squares problem of p + 1 rows with
+the same coefficients and RSS as on the data. Only PRESS needs the rows.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +30,10 @@ from ..storage import Stored, storable
 Criterion = Literal["rsquared_adj", "press", "gcv", "aic", "aicc", "bic", "cp"]
 CRITERIA = get_args(Criterion)
 Names = Hashable | Iterable[Hashable]
-Terms = frozenset[int]
+Terms = frozenset[int]  # positions in `Space.terms`
+
+# Where the full model is saturated, a submodel that leaves less of the TSS counts as saturated too.
+LEAST_RSS_SHARE = 1e-8
 
 
 @storable
@@ -37,11 +45,17 @@ class Candidate(NamedTuple):
     rank: int
 
 
+def rss_and_rank(candidates: list[Candidate]) -> tuple[Array, Array]:
+    rss = np.array([candidate.rss for candidate in candidates], dtype=float)
+    rank = np.array([candidate.rank for candidate in candidates], dtype=float)
+    return rss, rank
+
+
 class Space(Stored):
     """All models between the kept terms and the full model. The constant is in every one."""
 
     hierarchy: Hierarchy = "formula"
-    loss = "rss"
+    loss = "rss"  # the name of the column that holds `Candidate.rss` in a path
     criteria: tuple[str, ...] = (*CRITERIA, "f")
     is_quadratic = True  # so that updates of one factor give every submodel
 
@@ -49,10 +63,12 @@ class Space(Stored):
         self, regression: Regression, keep: Names = (), hierarchy: Hierarchy = "formula"
     ) -> None:
         check_choice("hierarchy", hierarchy, Hierarchy)
-        self.regression, self.hierarchy = regression, hierarchy
-        self.asked_to_keep = self.spell(() if keep is None else keep, "keep")
+        self.regression = regression
+        self.hierarchy = hierarchy
+        self.asked_to_keep = self.find_names(() if keep is None else keep, "keep")
 
     def _migrate(self) -> None:
+        """Before format 3, the constant's terms were stored after those that the user kept."""
         names = vars(self).pop("keep_names")
         self.asked_to_keep = names[: len(names) - len(self.constant_names)]
 
@@ -66,7 +82,7 @@ class Space(Stored):
         design = self.regression.design
         return [term.name for term in design.terms if design.constant[list(term.columns)].any()]
 
-    def spell(self, names: Names, argument: str) -> list[Hashable]:
+    def find_names(self, names: Names, argument: str) -> list[Hashable]:
         """The model's own names for the terms that a user named."""
         known = [term.name for term in self.regression.design.terms]
         return [known[find_term(known, name, argument)] for name in as_list(names)]
@@ -93,15 +109,18 @@ class Space(Stored):
         """For each term, those that share its VIF: a variable and its powers, lowest first."""
         return {term: family for family in power_families(self.terms) for term in family}
 
-    def with_margins(self, terms: Iterable[int]) -> Terms:
+    def with_lower_order_terms(self, terms: Iterable[int]) -> Terms:
         return frozenset(terms).union(*(self.lower_order_terms[term] for term in terms))
 
     def named(self, names: Iterable[Hashable]) -> Terms:
-        """The terms with these exact names, and their margins."""
-        return self.with_margins([i for i, term in enumerate(self.terms) if term.name in names])
+        """The terms with these exact names, and their lower-order terms."""
+        return self.with_lower_order_terms(
+            [i for i, term in enumerate(self.terms) if term.name in names]
+        )
 
     @cached_property
     def keep(self) -> Terms:
+        """The terms that are in every model."""
         return self.named([*self.asked_to_keep, *self.constant_names])
 
     def names(self, terms: Iterable[int]) -> list[Hashable]:
@@ -120,24 +139,27 @@ class Space(Stored):
         return np.append(self.design.slope_qty, np.sqrt(self.design.rss))
 
     def fit(self, terms: Terms, near: Submodel | None = None) -> Submodel:
-        """The one way to a submodel, for searches that serve GLMs too. They start from `near`."""
+        """Fit a submodel. A GLM's space overrides this, and starts its iterations from `near`."""
         return Submodel(self, terms)
 
-    def solved(self, columns: list[int]) -> Design | None:
-        """The design in which least squares gives these columns' coefficients, if they have any."""
+    def solved_design(self, columns: list[int]) -> Design | None:
+        """The design in which least squares gives these columns' coefficients, if they exist."""
         return self.regression.design
 
     def basis(self, columns: list[int]) -> Basis:
         return Basis(self.matrix[:, columns], self.design.noise_xy[columns], self.design.basis.rank)
 
     def denoised(self, rss: Array) -> Array:
+        """Zero in place of an RSS that is only rounding."""
         return np.where(rss > self.design.rss_noise, rss, 0.0)
 
     def leaves_residuals(self, candidate: Candidate) -> bool:
-        """With as many columns as rows a perfect fit can always be had, and means nothing."""
+        """False for a perfect fit that is only due to having as many columns as rows."""
         if self.design.df_resid > 0:
             return True
-        return candidate.rank < self.design.nobs and candidate.rss > 1e-8 * self.design.tss
+        return (
+            candidate.rank < self.design.nobs and candidate.rss > LEAST_RSS_SHARE * self.design.tss
+        )
 
     @cached_property
     def _whitened_rows(self) -> tuple[Array, Array]:
@@ -146,17 +168,19 @@ class Space(Stored):
         return rows.whitener.whiten(basis), rows.whitener.whiten(residuals)
 
     def deletion(self, terms: Terms) -> Deletion:
-        basis, residuals = self._whitened_rows
+        """A submodel's leave-one-out statistics, from the full model's basis on the rows."""
+        basis, full_residuals = self._whitened_rows
         model = Submodel(self, terms)
-        start = int(self.design.has_constant)
-        q = np.hstack([basis[:, :start], basis[:, start:] @ model.basis.q[:-1]])
-        return Deletion(q, residuals + basis[:, start:] @ model.residual[:-1], self.design)
+        constant, slopes = np.hsplit(basis, [int(self.design.has_constant)])
+        # The submodel's last coordinate is the full model's residual, which is no part of `basis`.
+        q = np.hstack([constant, slopes @ model.basis.q[:-1]])
+        return Deletion(q, full_residuals + slopes @ model.residual[:-1], self.design)
 
     def values(self, name: str, candidates: list[Candidate]) -> Array:
         """A criterion of each candidate."""
         if name == "press":
             return np.array([self.deletion(candidate.terms).press for candidate in candidates])
-        rss, rank = np.array([candidate[1:] for candidate in candidates]).reshape(-1, 2).T
+        rss, rank = rss_and_rank(candidates)
         return criterion(name, self.design, rss, rank)
 
     def check_criterion(self, name: str) -> None:
@@ -181,7 +205,8 @@ class Submodel:
     """Least squares on some terms, and the models one step away."""
 
     def __init__(self, space: Space, terms: Terms) -> None:
-        self.space, self.terms = space, terms
+        self.space = space
+        self.terms = terms
         self.basis = space.basis(space.columns(terms))
         self.qty = space.y @ self.basis.q
         self.residual = space.y - self.basis.q @ self.qty
@@ -197,72 +222,87 @@ class Submodel:
         """Where each term's columns are among this model's."""
         spans, start = {}, 0
         for term in sorted(self.terms):
-            spans[term] = range(start, start := start + len(self.space.terms[term].columns))
+            end = start + len(self.space.terms[term].columns)
+            spans[term] = range(start, end)
+            start = end
         return spans
-
-    def family(self, term: int) -> list[int]:
-        return [member for member in self.space.families[term] if member in self.terms]
 
     @cached_property
     @ignore_float_errors
-    def inflation(self) -> dict[int, float]:
+    def vifs(self) -> dict[int, float]:
         """Each term's VIF; for several columns or powers, the square of the adjusted GVIF."""
-        return {
-            term: self.basis.adjusted_vif([j for t in self.family(term) for j in self.spans[t]])
-            for term in self.spans
-        }
+        vifs = {}
+        for term in self.spans:
+            family = [member for member in self.space.families[term] if member in self.terms]
+            vifs[term] = self.basis.adjusted_vif([j for t in family for j in self.spans[t]])
+        return vifs
 
     @property
     def max_vif(self) -> float:
-        return max(self.inflation.values(), default=np.nan)
+        return max(self.vifs.values(), default=np.nan)
 
     @property
     def max_term_vif(self) -> float:
-        """As the report has it, with powers judged apart."""
+        """The largest VIF as `collinearity()` reports it, with each power judged by itself."""
         return max(map(self.basis.adjusted_vif, self.spans.values()), default=np.nan)
 
     @property
     def removable(self) -> list[int]:
+        """The terms that are neither kept nor lower-order terms of others in the model."""
         needed = self.space.keep.union(*(self.space.lower_order_terms[term] for term in self.terms))
         return sorted(self.terms - needed)
 
     @property
     def addable(self) -> list[int]:
+        """The absent terms whose lower-order terms are all in the model."""
         absent = sorted(self.space.everything - self.terms)
         return [term for term in absent if self.space.lower_order_terms[term] <= self.terms]
 
     @ignore_float_errors
     def removals(self) -> list[Candidate]:
-        """The models with one term less."""
+        """The models with one term less. Without column j, the RSS rises by bⱼ²/(X'X)⁻¹ⱼⱼ."""
         root = self.basis.inverse_root
         params = root @ self.qty
-        rises, candidates = (params**2 / sum_of_squares(root)).tolist(), []
+        rises = (params**2 / sum_of_squares(root)).tolist()
+        candidates = []
         for term in self.removable:
-            span, smaller = self.spans[term], self.terms - {term}
+            span = self.spans[term]
+            smaller = self.terms - {term}
             if self.basis.dependent.size and self.basis.is_inestimable[span].any():
+                # Other columns may take this term's place, which the update cannot know.
                 candidates.append(Submodel(self.space, smaller).candidate)
                 continue
-            rss = self.rss + (
-                rises[span[0]] if len(span) == 1 else rise_without(root[span], params[span])
-            )
+            rise = rises[span[0]] if len(span) == 1 else rise_without(root[span], params[span])
+            rss = self.rss + rise
             rss = rss if rss > self.space.design.rss_noise else 0.0
             candidates.append(Candidate(smaller, rss, self.rank - len(span)))
         return candidates
 
     @ignore_float_errors
     def additions(self) -> list[Candidate]:
-        """The models with one term more."""
-        space, basis, noise = self.space, self.basis, self.space.design.noise_xy[:-1]
+        """The models with one term more.
+
+        All single columns are tried at once: each is residualised on the model, and the model's
+        residual is regressed on what is left of it.
+        """
+        space, basis = self.space, self.basis
         along = basis.q.T @ space.matrix
-        across = space.matrix - basis.q @ along
-        distances = column_norms(across)
-        is_new = distances > noise + basis.noise[basis.kept] @ np.abs(basis.inverse @ along)
-        slopes = np.where(is_new, self.residual @ across / distances**2, 0)
-        after = space.denoised(sum_of_squares((self.residual[:, None] - across * slopes).T))
-        candidates = [
-            Candidate(self.terms | {term}, float(after[own[0]]), self.rank + int(is_new[own[0]]))
-            if len(own := space.terms[term].columns) == 1
-            else Submodel(space, self.terms | {term}).candidate
-            for term in self.addable
-        ]
+        residualised = space.matrix - basis.q @ along
+        distances = column_norms(residualised)
+        # A column adds to the rank if it lies further from the model than rounding can explain:
+        # its own, and that of the columns which would make it up.
+        inherited_noise = basis.noise[basis.kept] @ np.abs(basis.inverse @ along)
+        is_new = distances > space.design.noise_xy[:-1] + inherited_noise
+        slopes = np.where(is_new, self.residual @ residualised / distances**2, 0)
+        rss = space.denoised(sum_of_squares((self.residual[:, None] - residualised * slopes).T))
+
+        candidates = []
+        for term in self.addable:
+            larger = self.terms | {term}
+            column, *others = space.terms[term].columns
+            if others:
+                candidates.append(Submodel(space, larger).candidate)
+            else:
+                rank = self.rank + int(is_new[column])
+                candidates.append(Candidate(larger, float(rss[column]), rank))
         return [candidate for candidate in candidates if space.leaves_residuals(candidate)]

@@ -1,4 +1,8 @@
-"""Searches that change one term at a time: by a criterion or by F tests."""
+"""Stepwise selection: searches that add, drop or swap one term at a time.
+
+`_walk` proposes the neighbours of the current model, and a judge picks one or stops: by a
+criterion such as AIC, or by F tests to enter and to remove.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, check_choice, check_number
+from ..design.linalg import Array
 from ..display.canvas import Axes, Figure
 from ..display.remedy_plots import plot_steps
 from ..display.summary import Summary
@@ -19,9 +24,15 @@ from ..storage import restore
 from .anova import f_test
 from .elimination import backward, is_plain
 from .result import Fit, Refit, Selection
-from .space import Candidate, Names, Space, Submodel, Terms, as_loss
+from .space import Candidate, Names, Space, Submodel, Terms, as_loss, rss_and_rank
 
 Direction = Literal["backward", "forward", "both"]
+
+MARKED_VIF = 10  # in a path without a threshold of its own
+SHOWN_STEPS = 60
+# Smaller relative gains are rounding, as between two codings of the same model.
+LEAST_GAIN = 1e-11  # in a criterion
+LEAST_SWAP_GAIN = 1e-10  # in the RSS
 
 
 class StepwiseSelection(Selection[Fit]):
@@ -64,7 +75,8 @@ class StepwiseSelection(Selection[Fit]):
         self.path = with_successors(self.path)
         vars(self).pop("_needs_full_rank", None)
         if type(self) is StepwiseSelection and self._threshold is not None:
-            pruning: Any = restore("Pruning")  # it had no class of its own
+            # Pruning had no class of its own then. Importing it here would make a cycle.
+            pruning: Any = restore("Pruning")
             self.__class__ = type(pruning)
 
     @property
@@ -74,15 +86,19 @@ class StepwiseSelection(Selection[Fit]):
     def _search(self, space: Space, **options: Any) -> Terms:
         is_backward = options["direction"] == "backward" and options["start"] is None
         if is_backward and options["criterion"] not in ("f", "press") and is_plain(space):
+            # The same selection as the walk's, without the cost of a path.
             return backward(space, options["criterion"])
         return _walk(space, **options)[-1].terms
 
     def _path_table(self) -> Table:
         formats = dict.fromkeys(["aic", "aicc", "bic", "max_vif", "vif"], ".2f")
-        high = self.path[["max_vif"]] > (self._threshold or 10)
-        caption = f"Path (marked: VIF above {self._threshold or 10:g})"
-        ends = np.abs(np.arange(len(self.path)) - len(self.path) / 2)  # the first and last steps
-        return Table(caption, self.path, formats, high, ends, max_rows=60).with_successors()
+        threshold = self._threshold or MARKED_VIF
+        high = self.path[["max_vif"]] > threshold
+        caption = f"Path (marked: VIF above {threshold:g})"
+        # A long path loses its middle, and shows the first and last steps.
+        priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
+        table = Table(caption, self.path, formats, high, priority, max_rows=SHOWN_STEPS)
+        return table.with_successors()
 
     def _summary(self) -> Summary:
         """The selected terms, and the path with the largest VIF at each step."""
@@ -102,11 +118,12 @@ class StepwiseSelection(Selection[Fit]):
         return plot_steps(self.path, self._plotted, self._threshold, self._title, ax)
 
 
-def _record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]:
-    """A row of the path."""
-    out, into = model.space.names(before - model.terms), model.space.names(model.terms - before)
+def _path_row(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]:
+    """The path's row for the step that led to this model from the terms `before`."""
+    removed = model.space.names(before - model.terms)
+    entered = model.space.names(model.terms - before)
     term: Hashable
-    match out, into:
+    match removed, entered:
         case [dropped], [added]:
             action, term = "swap", f"{dropped} → {added}"
         case [dropped], []:
@@ -120,6 +137,7 @@ def _record(before: Terms, model: Submodel, **measures: float) -> dict[str, Any]
 
 
 def _swaps(model: Submodel) -> Iterator[Candidate]:
+    """The models in which one term gives way to another that adds to the rank."""
     for term in model.removable:
         smaller = model.space.fit(model.terms - {term}, model)
         for candidate in smaller.additions():
@@ -128,40 +146,52 @@ def _swaps(model: Submodel) -> Iterator[Candidate]:
 
 
 class _ByCriterion:
+    """Judges steps by a criterion such as AIC."""
+
     def __init__(self, space: Space, name: str) -> None:
         space.check_criterion(name)
-        self.space, self.name = space, name
+        self.space = space
+        self.name = name
 
     def measures(self, before: Candidate, after: Candidate) -> dict[str, float]:
         return {self.name: self.space.values(self.name, [after]).item()}
 
     def best(self, current: Candidate, candidates: list[Candidate]) -> Candidate | None:
-        """The best improvement. A smaller model wins a tie, and later terms go first."""
-        losses = as_loss(self.name, self.space.values(self.name, [current, *candidates])).tolist()
-        margin = 1e-11 * abs(losses[0]) if np.isfinite(losses[0]) else 0
-        better = [
-            (loss, candidate.rss, -place if is_drop else place, candidate)
-            for place, (loss, candidate) in enumerate(zip(losses[1:], candidates, strict=True))
-            if ((is_drop := len(candidate.terms) < len(current.terms)) and loss <= losses[0])
-            or loss < losses[0] - margin
-        ]
+        """The candidate that improves the criterion most, if any does."""
+        values = self.space.values(self.name, [current, *candidates])
+        current_loss, *losses = as_loss(self.name, values).tolist()
+        least_gain = LEAST_GAIN * abs(current_loss) if np.isfinite(current_loss) else 0
+        better = []
+        for place, (loss, candidate) in enumerate(zip(losses, candidates, strict=True)):
+            is_drop = len(candidate.terms) < len(current.terms)
+            # A smaller model need only be as good. Of equals, the last term goes, the first enters.
+            if (is_drop and loss <= current_loss) or loss < current_loss - least_gain:
+                better.append((loss, candidate.rss, -place if is_drop else place, candidate))
         return min(better)[-1] if better else None
 
 
 class _ByTest:
+    """Judges steps by F tests, with a level to enter and a level to remove."""
+
     def __init__(self, space: Space, alpha_enter: float, alpha_remove: float) -> None:
         self.df_total = space.design.df_total
         self.log_enter, self.log_remove = np.log([alpha_enter, alpha_remove])
 
-    def _test(self, current: Candidate, others: list[Candidate]) -> Any:
-        rss, rank = np.array([other[1:] for other in others]).T
+    def _test(self, current: Candidate, others: list[Candidate]) -> tuple[Array, Array]:
+        """F and ln p between the current model and each other, whichever is the larger."""
+        rss, rank = rss_and_rank(others)
+        extra = abs(rss - current.rss)
+        df = abs(rank - current.rank)
         df_resid = self.df_total - np.maximum(rank, current.rank)
-        return f_test(
-            abs(rss - current.rss), abs(rank - current.rank), np.minimum(rss, current.rss), df_resid
-        )
+        return f_test(extra, df, np.minimum(rss, current.rss), df_resid)
+
+    def _log_p(self, current: Candidate, others: list[Candidate]) -> Array:
+        """ln p of each step. An undefined test counts as less significant than any other."""
+        log_p = self._test(current, others)[1]
+        return np.where(np.isnan(log_p), 1, log_p)
 
     def measures(self, before: Candidate, after: Candidate) -> dict[str, float]:
-        if len(before.terms) == len(after.terms):
+        if len(before.terms) == len(after.terms):  # the start or a swap: no nested models
             return {"F": np.nan, "pvalue": np.nan}
         statistic, log_p = self._test(before, [after])
         return {"F": statistic.item(), "pvalue": float(np.exp(log_p.item()))}
@@ -169,23 +199,26 @@ class _ByTest:
     def best(self, current: Candidate, candidates: list[Candidate]) -> Candidate | None:
         """Drop the least significant, else add the most; swap for a better fit on no more df."""
         size = len(current.terms)
-        drops = [c for c in reversed(candidates) if len(c.terms) < size]
+        drops = [c for c in reversed(candidates) if len(c.terms) < size]  # of equals, the last goes
+        if drops:
+            log_p = self._log_p(current, drops)
+            if log_p.max() > self.log_remove:
+                return drops[int(np.argmax(log_p))]
         adds = [c for c in candidates if len(c.terms) > size]
-        for group, sign, limit in [(drops, -1, self.log_remove), (adds, 1, self.log_enter)]:
-            if group:
-                log_p = self._test(current, group)[1]
-                keys = sign * np.where(np.isnan(log_p), 1, log_p)
-                if keys.min() < sign * limit:
-                    return group[int(np.argmin(keys))]
+        if adds:
+            log_p = self._log_p(current, adds)
+            if log_p.min() < self.log_enter:
+                return adds[int(np.argmin(log_p))]
         swaps = [c for c in candidates if len(c.terms) == size and c.rank <= current.rank]
-        swaps = [c for c in swaps if c.rss < current.rss * (1 - 1e-10)]
+        swaps = [c for c in swaps if c.rss < current.rss * (1 - LEAST_SWAP_GAIN)]
         return min(swaps, key=lambda swap: swap.rss, default=None)
 
 
 def _first_model(space: Space, direction: str, start: Names) -> Submodel:
+    """Where a search starts: at the named terms, the kept ones, or the full model."""
     is_saturated = space.design.df_resid == 0
     if start is not None:
-        terms = space.named(space.spell(start, "start"))
+        terms = space.named(space.find_names(start, "start"))
     elif direction == "forward" or (direction == "both" and is_saturated):
         terms = frozenset()
     else:
@@ -209,7 +242,8 @@ def _judge(
 
 def _walk(space: Space, direction: str, start: Names, **judging: Any) -> list[Submodel]:
     """Take the best step until none improves. No model is visited twice, so the search ends."""
-    model, judge = _first_model(space, direction, start), _judge(space, **judging)
+    model = _first_model(space, direction, start)
+    judge = _judge(space, **judging)
     visited = {model.terms: model}
 
     def best(candidates: Iterable[Candidate]) -> Candidate | None:
@@ -219,8 +253,10 @@ def _walk(space: Space, direction: str, start: Names, **judging: Any) -> list[Su
     while True:
         drops = model.removals() if direction != "forward" else []
         adds = model.additions() if direction != "backward" else []
+        # An aliased term adds nothing to the fit, so it goes first and without a test.
         aliased = [c for c in drops if c.rank == model.rank and c.terms not in visited]
         step = aliased[-1] if aliased else best(drops + [c for c in adds if c.rank > model.rank])
+        # There are far more swaps than other steps, so they are tried only when those fail.
         if step is None and direction == "both":
             step = best(_swaps(model))
         if step is None:
@@ -237,7 +273,7 @@ def stepwise(
     alpha_remove: float = 0.10,
     start: Names = None,
 ) -> StepwiseSelection[Fit]:
-    """The search, with a record of its path."""
+    """Run a stepwise search, and record its path."""
     check_choice("direction", direction, Direction)
     check_choice("criterion", criterion, space.criteria)
     for name, alpha in [("alpha_enter", alpha_enter), ("alpha_remove", alpha_remove)]:
@@ -248,19 +284,20 @@ def stepwise(
         "alpha_enter": alpha_enter,
         "alpha_remove": alpha_remove,
     }
-    models, judge = _walk(space, direction, start, **judging), _judge(space, **judging)
+    models = _walk(space, direction, start, **judging)
+    judge = _judge(space, **judging)
     rows = [
-        _record(before.terms, model, **judge.measures(before.candidate, model.candidate))
+        _path_row(before.terms, model, **judge.measures(before.candidate, model.candidate))
         for before, model in pairwise([models[0], *models])
     ]
 
-    notes = [f"Of the full model: {warning}"] if (warning := space.fit_warning) else []
+    notes = [f"Of the full model: {space.fit_warning}"] if space.fit_warning else []
     if space.design.df_resid == 0:
         notes.append(
             "There are as many columns as rows or more, so any response could be fitted perfectly. "
             "The search stops short of that, but its later steps are likely to fit noise."
         )
-    name = {"both": "Stepwise"}.get(direction, direction.capitalize())
+    name = "Stepwise" if direction == "both" else direction.capitalize()
     title = f"{name} selection by {spelled(criterion)}"
     options = {"direction": direction, "start": start, **judging}
     plotted = "ssr" if criterion == "f" else criterion

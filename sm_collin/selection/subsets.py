@@ -1,4 +1,8 @@
-"""Best subsets: the limits, the choice of search, and the result."""
+"""Best subsets: the limits, the choice of search, and the result.
+
+The searches themselves are in `search` and `plain_search`. With few terms, the best models of every
+size are found at once. With many, only the best overall is, and the rest wait for `table`.
+"""
 
 from __future__ import annotations
 
@@ -27,16 +31,23 @@ from .search import BranchAndBound, Leaderboard, count_subsets, enumerate_subset
 from .space import CRITERIA, Candidate, Space, Submodel, Terms, as_loss
 
 MAX_ENUMERATED = 2_000_000
-EXACT_PRESS_TERMS = 12
+# To choose so few terms out of more than so many, enumeration beats branch and bound.
+FEW_CHOSEN = 3
+MANY_FREE = 40
+# PRESS has no bound of its own. It judges every subset if there are at most so many, and otherwise
+# a shortlist of each size, by GCV.
+MAX_PRESS_SUBSETS = 2**12
 PRESS_SHORTLIST = 20
 # Up to this many free terms, the best of every size costs little more than the best of all.
 SMALL_SEARCH = 20
+VIF_ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
 SHOWN_RIVALS = 5
+SHOWN_MODELS = 16
 
 
 @dataclass(frozen=True)
 class Limits(Stored):
-    """What a search was asked for."""
+    """The arguments of `best_subsets`, kept so that the search can be run again."""
 
     criterion: str
     max_terms: int | None = None
@@ -73,7 +84,8 @@ class SubsetSelection(Selection[Fit]):
     _candidates: list[Candidate] | None = None  # the best of each size, once they are known
 
     def __init__(self, space: Space, refit: Refit[Fit], limits: Limits) -> None:
-        search, self.criterion = _Search(space, limits), limits.criterion
+        self.criterion = limits.criterion
+        search = _Search(space, limits)
         terms, self._candidates = search.select()
         title = f"Best subsets by {spelled(self.criterion)}"
         if limits.max_vif is not None:
@@ -87,6 +99,7 @@ class SubsetSelection(Selection[Fit]):
         return _Search(space, limits).select()[0]
 
     def _by_size(self) -> list[Candidate]:
+        """The best models of each size, from a search of their own if they are not known yet."""
         if self._candidates is None:
             search = _Search(self._space, (self._options or {})["limits"])
             self._candidates = search.by_size(self._terms)
@@ -124,23 +137,23 @@ class SubsetSelection(Selection[Fit]):
         has_rows = self._space.regression.rows is not None
         return self._tabulate(self._by_size(), [c for c in CRITERIA if has_rows or c != "press"])
 
+    def _describe_change(self, terms: Terms) -> str:
+        """How a model differs from the selected one, as in '+ x3'."""
+        added = [f"+ {name}" for name in self._space.names(terms - self._terms)]
+        dropped = [f"- {name}" for name in self._space.names(self._terms - terms)]
+        return " ".join(added + dropped) or "(selected)"
+
     def _summary(self) -> Summary:
+        """The selected terms, and the models that they were chosen over."""
         candidates = self._shown()
         table = self._tabulate(candidates, [self.criterion]).drop(columns=["rank", "terms"])
-        caption, names = "Best by size (marked: selected)", self._space.names
-        table["terms"] = [", ".join(map(str, names(c.terms))) or "(none)" for c in candidates]
         if self._candidates is None:
             caption = "Neighbours (one term away, limits aside; .table has each size's best)"
-            table["terms"] = [
-                " ".join(
-                    [
-                        *(f"+ {n}" for n in names(c.terms - self._terms)),
-                        *(f"- {n}" for n in names(self._terms - c.terms)),
-                    ]
-                )
-                or "(selected)"
-                for c in candidates
-            ]
+            table["terms"] = [self._describe_change(c.terms) for c in candidates]
+        else:
+            caption = "Best by size (marked: selected)"
+            names = (self._space.names(c.terms) for c in candidates)
+            table["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in names]
         high = pd.DataFrame({self.criterion: [c.terms == self._terms for c in candidates]})
         formats = dict.fromkeys(["aic", "aicc", "bic", "cp", "max_vif"], ".2f")
         priority = -as_loss(self.criterion, table[self.criterion].to_numpy())
@@ -148,7 +161,7 @@ class SubsetSelection(Selection[Fit]):
             "The time ran out, so this is the best model found so far, and is unproven. Another "
             f"could have a better {spelled(self.criterion)} by at most {number(self.gap, 3)}."
         )
-        shown = Table(caption, table, formats, high, priority, max_rows=16)
+        shown = Table(caption, table, formats, high, priority, max_rows=SHOWN_MODELS)
         return self._summarize(shown.with_successors(), None if self.proven else unproven)
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -171,8 +184,10 @@ class SubsetSelection(Selection[Fit]):
 def _can_bound(space: Space, most: int, limit: int | None) -> bool:
     """Whether to branch and bound rather than enumerate; an error if neither has a chance."""
     n_free = len(space.terms) - len(space.keep)
-    has_bounds, count = space.design.df_resid > 0, count_subsets(n_free, most)
-    if n_free > 40 and count <= MAX_ENUMERATED and (most <= 3 or not has_bounds):
+    # The bounds start from the full model's RSS, and are useless if that is 0 by saturation.
+    has_bounds = space.design.df_resid > 0
+    count = count_subsets(n_free, most)
+    if n_free > MANY_FREE and count <= MAX_ENUMERATED and (most <= FEW_CHOSEN or not has_bounds):
         return False
     is_allowed = limit is None or (has_bounds and n_free <= limit)
     if not is_allowed and count > MAX_ENUMERATED:
@@ -193,11 +208,12 @@ def _best(space: Space, name: str, candidates: list[Candidate]) -> Candidate:
 
 
 def _by_press(space: Space, candidates: list[Candidate], n_best: int) -> list[Candidate]:
-    """PRESS is never below RSS, which spares most candidates a pass over the rows."""
+    """The `n_best` candidates of each size by PRESS."""
     winners = []
     for _, group in groupby(candidates, key=lambda candidate: len(candidate.terms)):
         best: list[tuple[float, Candidate]] = []
         for candidate in sorted(group, key=lambda candidate: candidate.rss):
+            # PRESS is never below RSS, which spares the remaining ones a pass over the rows.
             if len(best) == n_best and candidate.rss > best[-1][0]:
                 break
             best.append((as_loss("press", space.values("press", [candidate])).item(), candidate))
@@ -210,27 +226,30 @@ class _Search:
     """Checks the limits, and runs the search that suits them."""
 
     def __init__(self, space: Space, limits: Limits) -> None:
-        self.space, self.limits = space, limits
+        self.space = space
+        self.limits = limits
+        self.unexplored = np.inf  # the least loss that a model may have which the search never saw
         self.notes: list[str] = []
         self.deadline = np.inf
         if limits.time_limit is not None:
-            self.deadline = time.monotonic() + check_number(
-                "time_limit", limits.time_limit, 0, strict=True
-            )
+            seconds = check_number("time_limit", limits.time_limit, 0, strict=True)
+            self.deadline = time.monotonic() + seconds
         space.check_criterion(limits.criterion)
         check_count("n_best", limits.n_best, 1)
         self.max_vif = np.inf
         if limits.max_vif is not None:
-            self.max_vif = check_number("max_vif", limits.max_vif, 1) * (1 + 1e-12)
-        kept, self.n_free = Submodel(space, space.keep), len(space.terms) - len(space.keep)
+            self.max_vif = check_number("max_vif", limits.max_vif, 1) * (1 + VIF_ROUNDING)
+        self.n_free = len(space.terms) - len(space.keep)
+        kept = Submodel(space, space.keep)
         if kept.max_vif > self.max_vif:
             raise ValueError(
                 f"max_vif={limits.max_vif:g} cannot be met: the kept terms have {kept.max_vif:.4g}."
             )
-        self.most = max(self._most_free_terms(kept), 0)
-        self.can_bound = _can_bound(space, self.most, self._search_limit())
+        self.max_added = max(self._max_added(kept), 0)
+        self.can_bound = _can_bound(space, self.max_added, self._search_limit())
 
-    def _most_free_terms(self, kept: Submodel) -> int:
+    def _max_added(self, kept: Submodel) -> int:
+        """The most terms that can join the kept ones, within `max_terms` and the rank."""
         design, max_terms = self.space.design, self.limits.max_terms
         most = min(self.n_free, min(design.rank, design.nobs - 1) - kept.rank)
         if max_terms is None:
@@ -242,21 +261,23 @@ class _Search:
         return min(most, max_terms - len(kept.terms))
 
     def _search_limit(self) -> int | None:
-        limit = self.limits.search_limit
-        if limit is None or self.limits.time_limit is not None:
+        """The most free terms to attempt. A search with a time limit needs no other."""
+        if self.limits.search_limit is None or self.limits.time_limit is not None:
             return None
+        limit = check_count("search_limit", self.limits.search_limit, 0)
         # PRESS has no bound of its own, and needs the best of every size.
-        return check_count("search_limit", limit, 0) // (
-            2 if self.limits.criterion == "press" else 1
-        )
+        return limit // 2 if self.limits.criterion == "press" else limit
 
     def _run(self, board: Leaderboard) -> list[Candidate]:
+        """Fill the leaderboard by the fastest search that applies."""
         with Progress(self.limits.progress, "Best subsets", 1.0) as bar:
             board.seed()
-            if self.can_bound:
-                (PlainSearch if applies(board) else BranchAndBound)(board, bar).run()
-            else:
+            if not self.can_bound:
                 enumerate_subsets(board, bar)
+            elif applies(board):
+                PlainSearch(board, bar).run()
+            else:
+                BranchAndBound(board, bar).run()
         if not board.candidates:
             raise ValueError("No model leaves residuals to be judged by. Keep fewer terms.")
         self.unexplored = board.unexplored
@@ -264,12 +285,16 @@ class _Search:
 
     def by_size(self, selected: Terms | None = None) -> list[Candidate]:
         """The best models of each size; `selected`, if it is known, wins a tie."""
-        space, name, wanted = self.space, self.limits.criterion, self.limits.n_best
-        max_size = len(space.keep) + self.most
+        space = self.space
+        name = self.limits.criterion
+        wanted = self.limits.n_best
+        max_size = len(space.keep) + self.max_added
         if name == "press":
-            is_exact = count_subsets(self.n_free, self.most) <= 2**EXACT_PRESS_TERMS
-            name, wanted = "gcv", 2**EXACT_PRESS_TERMS if is_exact else max(PRESS_SHORTLIST, wanted)
-            if not is_exact:
+            name = "gcv"
+            if count_subsets(self.n_free, self.max_added) <= MAX_PRESS_SUBSETS:
+                wanted = MAX_PRESS_SUBSETS
+            else:
+                wanted = max(PRESS_SHORTLIST, wanted)
                 self.notes.append(
                     f"PRESS chose among the {wanted} models of each size with the least GCV."
                 )
@@ -289,8 +314,11 @@ class _Search:
         return candidates
 
     def _overall(self, name: str) -> Terms:
-        max_size = len(self.space.keep) + self.most
-        board = Leaderboard(self.space, name, 1, max_size, self.max_vif, False, self.deadline)
+        """The best model of any size, which takes far less search than the best of each."""
+        max_size = len(self.space.keep) + self.max_added
+        board = Leaderboard(
+            self.space, name, 1, max_size, self.max_vif, by_size=False, deadline=self.deadline
+        )
         return _best(self.space, name, self._run(board)).terms
 
     def select(self) -> tuple[Terms, list[Candidate] | None]:
