@@ -241,11 +241,12 @@ class ShrunkFit(LinearFit, Repeatable):
         with _opened(fname, "rb") as file:
             return pickle.load(file)
 
-    def _describe_setting(self) -> str:
-        """The parameter and its value, as in 'k = 0.01'."""
+    @property
+    def _setting(self) -> Setting:
         name = ESTIMATORS[self.estimator].parameter
         values = np.ravel(getattr(self, name)).tolist()
-        return f"{name} = {join_names(number(v) if isinstance(v, float) else v for v in values)}"
+        texts = (number(value) if isinstance(value, float) else value for value in values)
+        return Setting(self._value, f"{name} = {join_names(texts)}")
 
     def _unshrunk(self) -> tuple[pd.DataFrame, list[str]]:
         """The unshrunk coefficients with their CIs, and the notes on those."""
@@ -265,7 +266,7 @@ class ShrunkFit(LinearFit, Repeatable):
         coefficients = pd.DataFrame(columns, design.labels())
         summary = Summary(
             f"{self._title} estimate of {parts.response}, from {design.describe_rows()}",
-            f"{self._describe_setting()}, {origin}; {scaling}. {parts.goodness_of_fit}",
+            f"{self._setting.text}, {origin}; {scaling}. {parts.goodness_of_fit}",
             parts.warning,
             Table(f"Coefficients ({self._unshrunk_key})", coefficients, priority=self._sizes),
             *parts.tables,
@@ -306,14 +307,14 @@ class SummaryParts(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """A fit's k, d or number of components: the value that its filter takes, and that in words."""
+    """A fit's k, d or number of components: the filter's argument, and words like 'k = 0.01'."""
 
     value: Numbers
     text: str
 
 
 def setting_of(fit: ShrunkFit) -> Setting:
-    return Setting(fit._value, fit._describe_setting())
+    return fit._setting
 
 
 def term_vifs_of(fit: ShrunkFit) -> Array:

@@ -34,7 +34,7 @@ SEARCH_CONVERGENCE = 1e-9  # a fit that only gives a criterion may stop sooner
 VIF_TOLERANCE = 1e-6  # in ln k
 VIF_MARGIN = 10 * VIF_TOLERANCE  # the rule "vif" ends this far above its root, to be safe
 MAX_VIF_ROUNDS = 100
-# Up to this n·p², every decade of k is tried. Beyond, the search stops when the deviance rises.
+# Up to this n·p², all of k's range is tried. Beyond, the search stops when the deviance rises.
 EXHAUSTIVE_WORK = 3e7
 
 
@@ -137,7 +137,7 @@ class Ridge:
         to_units = self.spectrum.inverse_root
         from_units = self.spectrum.rotation.T @ self.model.prior.coordinates
         from_qty = from_units @ self.model.working.design.inverse_root
-        # Not Cholesky's factor: under separation the information is singular but for rounding.
+        # The information may be singular but for rounding, and so have no Cholesky factor.
         values, vectors = np.linalg.eigh(found.information)
         information_root = np.sqrt(values.clip(0))[:, None] * vectors.T
         kept = np.linalg.solve(found.hessian, found.information)

@@ -240,7 +240,7 @@ def _run_cell(
     """Simulate one cell, and return a row of the table for each estimator."""
     if nobs <= n_regressors:
         raise ValueError(f"nobs must exceed n_regressors = {n_regressors}; got {nobs}.")
-    # Cells of the same shape share their random numbers, so their differences are not noise.
+    # Cells of the same shape share their random numbers, which makes their comparison less noisy.
     rng = np.random.default_rng([seed, nobs, n_regressors])
     z = rng.standard_normal((nobs, n_regressors + 1))
     x = np.sqrt(1 - gamma**2) * z[:, :-1] + gamma * z[:, -1:]

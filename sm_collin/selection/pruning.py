@@ -29,10 +29,9 @@ from ..storage import Stored
 from .elimination import BackwardElimination
 from .glm_space import GLMSpace
 from .result import SHOWN_NAMES, Fit, Refit
-from .space import Names, Space, Submodel, Terms
+from .space import VIF_ROUNDING, Names, Space, Submodel, Terms
 from .stepwise import StepwiseSelection
 
-VIF_ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
 LARGEST_LIMIT = 1e300  # finite, so that an infinite VIF passes even an infinite threshold
 
 # Pruning is costly if R² falls by this much, or by this share of itself, or if σ² grows so much.
@@ -166,13 +165,12 @@ class Pruner:
         if action == "drop":
             self.dropped.append(name)
         largest = self.vifs.max() if self.model.present.any() else np.nan
-        loss = (
-            {"rss": sum(model.rss for model in self.models)}
-            if self.reweigh is None
-            else {"deviance": self.deviance}
-        )
-        step = {"action": action, "term": name, "size": len(self.selected), **loss, "vif": vif}
-        self.steps.append(step | {"max_vif": np.inf if is_exact else largest})
+        step = {"action": action, "term": name, "size": len(self.selected)}
+        if self.reweigh is None:
+            step["rss"] = sum(model.rss for model in self.models)
+        else:
+            step["deviance"] = self.deviance
+        self.steps.append(step | {"vif": vif, "max_vif": np.inf if is_exact else largest})
 
     def _dropped_with(self, term: int) -> list[int]:
         """What goes if this term does: its powers too, highest first, unless it is aliased."""
@@ -316,6 +314,10 @@ class Pruning(StepwiseSelection[Fit]):
         return before, after
 
     @property
+    def _pruned_model(self) -> PrunedModel:
+        return PrunedModel(self._space, self._terms, self._explained[1])
+
+    @property
     def _loses_much(self) -> bool:
         before, after = self._explained
         return bool(before - after > min(HEAVY_LOSS, HEAVY_SHARE * before))
@@ -355,7 +357,7 @@ class PrunedModel(NamedTuple):
 
 
 def pruned_model_of(pruning: Pruning[Any]) -> PrunedModel:
-    return PrunedModel(pruning._space, pruning._terms, pruning._explained[1])
+    return pruning._pruned_model
 
 
 class NoRefit(Stored):

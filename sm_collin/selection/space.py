@@ -34,6 +34,7 @@ Terms = frozenset[int]  # positions in `Space.terms`
 
 # Where the full model is saturated, a submodel that leaves less of the TSS counts as saturated too.
 LEAST_RSS_SHARE = 1e-8
+VIF_ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above a limit of 1
 
 
 @storable

@@ -28,7 +28,7 @@ from ..storage import Stored
 from .plain_search import PlainSearch, applies
 from .result import Fit, Refit, Selection
 from .search import BranchAndBound, Leaderboard, count_subsets, enumerate_subsets
-from .space import CRITERIA, Candidate, Space, Submodel, Terms, as_loss
+from .space import CRITERIA, VIF_ROUNDING, Candidate, Space, Submodel, Terms, as_loss
 
 MAX_ENUMERATED = 2_000_000
 # To choose so few terms out of more than so many, enumeration beats branch and bound.
@@ -40,7 +40,6 @@ MAX_PRESS_SUBSETS = 2**12
 PRESS_SHORTLIST = 20
 # Up to this many free terms, the best of every size costs little more than the best of all.
 SMALL_SEARCH = 20
-VIF_ROUNDING = 1e-12  # may leave an orthogonal column's VIF just above 1
 SHOWN_RIVALS = 5
 SHOWN_MODELS = 16
 
