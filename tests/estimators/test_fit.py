@@ -11,6 +11,8 @@ from statsmodels.iolib.summary2 import summary_col
 
 import sm_collin as smc
 from sm_collin.estimators import filters
+from sm_collin.estimators.base import setting_of, term_vifs_of
+from sm_collin.estimators.fit import deleted_residuals_of, warn_if_poorly_tuned
 
 from .. import support
 from ..reference.data import load
@@ -283,3 +285,13 @@ def test_a_new_estimator_brings_its_own_filter(cement, monkeypatch):
     fit = cement.shrinkage_path("squared").fit
     gamma = np.linalg.eigvalsh(np.corrcoef(cement.model.exog[:, 1:].T))[::-1]
     assert_allclose(fit.params, cement.ridge(fit.k / gamma).params)
+
+
+def test_what_other_modules_read_of_a_fit(cement):
+    fit = cement.ridge(0.01)
+    assert setting_of(fit).value == fit.k
+    assert_allclose(term_vifs_of(fit), fit.vif)
+    assert_allclose((deleted_residuals_of(fit) ** 2).sum(), fit.press)
+    warn_if_poorly_tuned(cement.ridge(1e6))  # a value that was given draws no warning
+    with pytest.warns(smc.TuningWarning):
+        warn_if_poorly_tuned(cement.compare_estimators().fits["liu"])

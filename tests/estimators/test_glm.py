@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from sklearn import datasets, linear_model, metrics, model_selection
 
 import sm_collin as smc
+from sm_collin.estimators.glm_fit import clusters_left_out
 
 from .. import everything
 from ..support import make_survey, real, words
@@ -185,3 +186,12 @@ for res in (smf.logit("pr ~ cap + t2", data).fit(), smf.glm("cost ~ cap + t2", d
     assert res.prune().results.remedies().for_prediction
 """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("estimator", ["ridge", "liu"])
+def test_clusters_of_one_row_give_the_leave_one_out_deviance(estimator):
+    clusters = {"cov_type": "cluster", "cov_kwds": {"groups": np.arange(len(D))}}
+    res = smc.glm("z ~ a + b + twin", D, family=BINOMIAL).fit(**clusters)
+    fit = getattr(res, estimator)(0.05)
+    left_out = BINOMIAL.fitted(clusters_left_out(fit))
+    assert_allclose(BINOMIAL.deviance(D.z, left_out) / len(D), fit.alo)

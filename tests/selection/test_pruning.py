@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
+from sm_collin.selection.pruning import pruned_model_of
 
 from ..reference.data import load
 from ..support import real, rss, words
@@ -119,3 +120,10 @@ def test_a_selection_says_what_it_glossed_over(d):
     said = words(res.stepwise(criterion="bic"))
     assert "I(c ** 2) without c" in said
     assert "ignored the fit's robust HC3 covariance" in said
+
+
+def test_the_pruned_model_is_the_one_that_is_refitted(bodyfat):
+    pruning = bodyfat.prune()
+    model = pruned_model_of(pruning)
+    assert model.space.names(model.terms) == pruning.selected
+    assert_allclose(model.rsquared, pruning.results.rsquared)

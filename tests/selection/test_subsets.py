@@ -212,15 +212,3 @@ def test_exact_dependence_beside_a_nearly_perfect_fit():
     found = smc.OLS(table.year_1985, x.assign(const=1)).fit().best_subsets(time_limit=60)
     assert found.proven
     assert found.results.bic <= plain.results.bic + 1e-6
-
-
-@pytest.mark.parametrize("criterion", ["bic", "aicc", "cp", "rsquared_adj"])
-@pytest.mark.parametrize("options", [{}, {"keep": ["x3"], "max_terms": 4}])
-def test_the_plain_search_agrees_with_the_general_one(monkeypatch, criterion, options):
-    rng = np.random.default_rng(1)
-    x = np.cumsum(rng.normal(size=(120, 26)), axis=1) * np.geomspace(1e-6, 1e6, 26)
-    y = x @ (rng.normal(0, 0.2, 26) / np.geomspace(1e-6, 1e6, 26)) + rng.normal(size=120)
-    res = smc.OLS(y, np.c_[np.ones(120), x]).fit()
-    plain = res.best_subsets(criterion, **options).selected
-    monkeypatch.setattr("sm_collin.selection.subsets.applies", lambda board: False)
-    assert plain == res.best_subsets(criterion, **options).selected

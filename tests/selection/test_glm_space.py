@@ -69,6 +69,9 @@ def test_each_step_is_the_best_by_refits(seed):
         assert step.term == f"x{best + 1}"
         assert_allclose(step.bic, fits[best].bic_llf)
         left.remove(best)
+    # The search went on for as long as it could gain.
+    smaller = [sm.add_constant(x[:, [k for k in left if k != j]]) for j in left]
+    assert min(sm.GLM(y, exog, **options).fit().bic_llf for exog in smaller) > path.bic.iloc[-1]
 
 
 def test_a_gaussian_glm_selects_and_shares_as_least_squares(d):
