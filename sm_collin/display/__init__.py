@@ -1,1 +1,1 @@
-"""Text, HTML, LaTeX, plots and progress bars."""
+"""Text, HTML, LaTeX and plots."""

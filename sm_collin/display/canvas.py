@@ -17,13 +17,13 @@ from .text import shorten_all
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-else:
+else:  # annotations must resolve without matplotlib
     Axes = Figure = Any
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#808080"
 PALETTE = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31")
-MAX_BARS = 30
+MAX_BARS = 30  # of more rows, a plot shows those that matter most
 
 
 def panels(
@@ -34,12 +34,13 @@ def panels(
     figure, axes = pyplot.subplots(
         rows, columns, figsize=size, layout="constrained", squeeze=False, **options
     )
-    figure._repr_mimebundle_ = functools.partial(_shown_once, figure)
+    # IPython calls this hook when it displays the figure.
+    figure._repr_mimebundle_ = functools.partial(_close_if_inline, figure)
     return figure, axes.ravel()
 
 
-def _shown_once(figure: Figure, **options: object) -> None:
-    """A notebook displays a cell's last value, and then every figure that is still open."""
+def _close_if_inline(figure: Figure, **options: object) -> None:
+    """Keep a notebook from showing a figure twice: as a cell's value, and as one still open."""
     pyplot = import_extra("matplotlib.pyplot", "plot")
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)
@@ -47,12 +48,15 @@ def _shown_once(figure: Figure, **options: object) -> None:
 
 def panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
     """The user's axes, or new ones, with their figure."""
-    axes: Any = panels(1, 1, size)[1][0] if ax is None else ax
-    return axes.figure.figure, axes
+    axes: Any = ax
+    if axes is None:
+        _, (axes,) = panels(1, 1, size)
+    return axes.figure.figure, axes  # the first `figure` may be a subfigure
 
 
 def labels(names: Iterable[object], width: int = 28) -> list[str]:
-    """Users' names as plain text: distinct, no mathematics, and not hidden from legends."""
+    """Users' names, shortened and made safe for matplotlib."""
+    # It reads $…$ as mathematics, and leaves a label that starts with _ out of the legend.
     texts = (text.replace("$", r"\$") for text in shorten_all(names, width))
     return [f" {text}" if text.startswith("_") else text for text in texts]
 
@@ -65,7 +69,7 @@ def plain_log_ticks(axis: Any) -> None:
     """Label a logarithmic axis 0.5, 1, 2 rather than in powers of ten."""
     ticker = import_extra("matplotlib.ticker", "plot")
     low, high = sorted(axis.get_view_interval())
-    if high < 4 * low:
+    if high < 4 * low:  # too short for more than one or two of those
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     elif high < 200 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
@@ -78,20 +82,23 @@ def log_bars(
 ) -> None:
     """Horizontal bars that grow from 1, on an axis that covers `span` and leaves room for text."""
     known = np.append(values[np.isfinite(values)], span)
-    room = max(known.max() / known.min(), 1.05) ** 0.18
-    left = known.min() / room if known.min() < 1 else 1.0
-    right = known.max() * room ** (2 if np.isinf(values).any() else 1)
-    ends = np.nan_to_num(values, nan=1.0, posinf=right / room)
+    margin = max(known.max() / known.min(), 1.05) ** 0.18  # 18% of the axis, for a bar's text
+    left = known.min() / margin if known.min() < 1 else 1.0
+    # An infinite bar is drawn one margin longer than the longest.
+    right = known.max() * margin ** (2 if np.isinf(values).any() else 1)
+    ends = np.nan_to_num(values, nan=1.0, posinf=right / margin)
     places = np.arange(len(values))
     ax.barh(places, ends - 1, left=1, color=colors, height=0.7)
     for place, value, end in zip(places, values, ends, strict=True):
-        side = -1 if value < 1 else 1
+        text = f"{value:.4g}"
+        if not np.isfinite(value):
+            text = "undefined" if np.isnan(value) else "exact"
         ax.annotate(
-            "undefined" if np.isnan(value) else "exact" if np.isinf(value) else f"{value:.4g}",
+            text,
             (end, place),
-            xytext=(3 * side, 0),
+            xytext=(-3 if value < 1 else 3, 0),
             textcoords="offset points",
-            ha="left" if side > 0 else "right",
+            ha="right" if value < 1 else "left",
             va="center",
             fontsize="small",
             bbox={"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5},
@@ -99,7 +106,7 @@ def log_bars(
     ax.set_xscale("log")
     ax.set_xlim(left, right)
     ax.set_yticks(places, labels(names))
-    ax.set_ylim(max(len(values), 1) - 0.4, -0.6)
+    ax.set_ylim(max(len(values), 1) - 0.4, -0.6)  # the first row at the top
     plain_log_ticks(ax.xaxis)
 
 

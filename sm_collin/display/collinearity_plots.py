@@ -1,4 +1,4 @@
-"""Pictures of variance inflation."""
+"""Plots of VIFs, variance proportions, correlations, dependencies and variance factors."""
 
 from __future__ import annotations
 
@@ -28,12 +28,14 @@ from .canvas import (
 )
 from .text import number
 
+# More than these would not be legible.
 MAX_DIMENSIONS = 10
 MAX_TERMS = 40
 MAX_WRITTEN = 10  # terms whose correlations are written into the map
+MAX_FINDINGS = 15
+MAX_NAMED = 12  # of more terms in one finding, most share a row
+
 MAX_ORDERED = 300  # the best order of the leaves takes cubic time
-MAX_TIES = 15
-MAX_TIED = 12  # of more terms in one finding, most share a row
 KIND_COLORS = {"exact": PALETTE[6], "near": ORANGE, "common": PALETTE[2], "centering": BLUE}
 KIND_NAMES = {
     "exact": "Exact",
@@ -52,7 +54,8 @@ def plot_collinearity(
 ) -> Figure:
     """VIFs by term, beside the variance proportions of the weakest dimensions if they are given."""
     shown = vif.sort_values(ascending=False, kind="stable").iloc[:MAX_TERMS]
-    height = 1.9 + 0.24 * max(len(shown), 0 if proportions is None else proportions.shape[1], 4)
+    n_coefficients = 0 if proportions is None else proportions.shape[1]
+    height = 1.9 + 0.24 * max(len(shown), n_coefficients, 4)
     if proportions is None:
         figure, left = panel(None, (7.5, height))
     else:
@@ -71,6 +74,7 @@ def plot_collinearity(
 def _plot_proportions(
     ax: Axes, proportions: pd.DataFrame, indices: pd.Series, scaling: Scaling
 ) -> None:
+    """A heat map of the weakest dimensions, with the larger proportions written in."""
     weakest = proportions.iloc[-MAX_DIMENSIONS:]
     image = ax.imshow(weakest.T, cmap="Oranges", vmin=0, vmax=1, aspect="auto")
     for (dimension, column), share in np.ndenumerate(weakest.to_numpy()):
@@ -85,60 +89,61 @@ def _plot_proportions(
 
 
 def plot_correlations(matrix: pd.DataFrame, ax: Axes | None) -> Figure:
-    """Rows and columns in the order of an average-linkage clustering on 1 − |r|."""
+    """A heat map, in the order of an average-linkage clustering on 1 − |r|."""
     order = np.arange(len(matrix))
     if len(matrix) > 2:
         distances = 1 - np.abs(matrix.to_numpy()[np.triu_indices(len(matrix), 1)])
         tree = hierarchy.linkage(distances, "average", optimal_ordering=len(order) <= MAX_ORDERED)
         order = hierarchy.leaves_list(tree)
-    values, names = matrix.to_numpy()[np.ix_(order, order)], list(matrix.index[order])
+    values = matrix.to_numpy()[np.ix_(order, order)]
+    names = list(matrix.index[order])
     side = np.clip(3.5 + 0.16 * len(names), 5, 10)
     figure, ax = panel(ax, (side + 1, side))
     # Where everything is highly correlated, the full scale would show one flat colour.
     low = values.min(initial=1)
-    scale: dict[str, Any] = (
-        {"cmap": "Reds", "vmin": low} if 0.5 < low < 1 else {"cmap": "RdBu_r", "vmin": -1}
-    )
-    image = ax.imshow(values, vmax=1, **scale)
-    for (row, column), value in np.ndenumerate(values) if len(names) <= MAX_WRITTEN else ():
-        color = (
-            "white"
-            if abs(image.norm(value) - 0.5 * (low <= 0.5)) > 0.35 + 0.3 * (low > 0.5)
-            else "black"
-        )
-        ax.text(column, row, f"{value:.2f}", ha="center", va="center", c=color, size=8)
+    cmap, vmin = ("Reds", low) if 0.5 < low < 1 else ("RdBu_r", -1)
+    image = ax.imshow(values, cmap=cmap, vmin=vmin, vmax=1)
+    if len(names) <= MAX_WRITTEN:
+        for (row, column), value in np.ndenumerate(values):
+            # The one colour map is dark at its top, and the other at both ends.
+            shade: Any = image.norm(value)
+            is_dark = shade > 0.65 if low > 0.5 else abs(shade - 0.5) > 0.35
+            color = "white" if is_dark else "black"
+            ax.text(column, row, f"{value:.2f}", ha="center", va="center", c=color, size=8)
     named_ticks(ax.xaxis, names, MAX_TERMS, rotation=90, fontsize="small")
     named_ticks(ax.yaxis, names, MAX_TERMS, fontsize="small")
     ax.set_title("Correlations of the terms, clustered")
-    figure.colorbar(
-        image, ax=ax, shrink=0.7, label="Correlation (for a factor, the largest possible)"
-    )
+    legend = "Correlation (for a factor, the largest possible)"
+    figure.colorbar(image, ax=ax, shrink=0.7, label=legend)
     return figure
 
 
-def plot_ties(
-    ties: Sequence[tuple[str, tuple[Hashable, ...]]],
+def plot_dependencies(
+    findings: Sequence[tuple[str, tuple[Hashable, ...]]],
     vif: pd.Series,
     threshold: float,
     ax: Axes | None,
 ) -> Figure:
-    """Each finding joins the dots of its terms. Filled dots are past the threshold."""
-    shown = ties[:MAX_TIES]
-    rows: dict[Hashable, str] = {}
+    """A line for each finding, given as its kind and its terms, joins those terms' dots.
+
+    Filled dots are past the threshold.
+    """
+    shown = findings[:MAX_FINDINGS]
     short = dict(zip(vif.index, labels(vif.index), strict=True))
-    for number_, (_, terms) in enumerate(shown, start=1):
-        new = [name for name in terms if name not in rows]
-        named = new if len(new) <= MAX_TIED else new[: MAX_TIED // 2]
-        rest = f"{len(new) - len(named)} more of finding {number_}"
-        rows |= {name: short[name] if name in named else rest for name in new}
-    texts = list(dict.fromkeys(rows.values()))
+    row_of: dict[Hashable, str] = {}  # terms with the same label share a row
+    for column, (_, terms) in enumerate(shown, start=1):
+        new = [name for name in terms if name not in row_of]
+        named = new if len(new) <= MAX_NAMED else new[: MAX_NAMED // 2]
+        rest = f"{len(new) - len(named)} more of finding {column}"
+        row_of |= {name: short[name] if name in named else rest for name in new}
+    texts = list(dict.fromkeys(row_of.values()))
+
     figure, ax = panel(ax, (max(6.5, 3 + 0.45 * len(shown)), 1.9 + 0.25 * max(len(texts), 3)))
+    legend = dict(KIND_NAMES)  # each kind's name is used once
     for column, (kind, terms) in enumerate(shown, start=1):
-        places, color = [texts.index(rows[name]) for name in terms], KIND_COLORS[kind]
-        is_first = kind not in [earlier for earlier, _ in shown[: column - 1]]
-        ax.vlines(
-            column, min(places), max(places), color, label=KIND_NAMES[kind] if is_first else ""
-        )
+        places = [texts.index(row_of[name]) for name in terms]
+        color = KIND_COLORS[kind]
+        ax.vlines(column, min(places), max(places), color, label=legend.pop(kind, ""))
         faces = [color if vif.iloc[vif.index.get_loc(n)] > threshold else "white" for n in terms]
         ax.scatter([column] * len(terms), places, 60, faces, edgecolors=color, zorder=3)
     ax.set_yticks(range(len(texts)), texts)
@@ -147,9 +152,8 @@ def plot_ties(
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
     ax.set_xlabel(f"Finding (filled: VIF above {threshold:g})")
-    ax.set_title(
-        f"Ties between terms{part(len(shown), len(ties), 'gravest')}" if ties else "No ties"
-    )
+    subset = part(len(shown), len(findings), "gravest")
+    ax.set_title(f"Ties between terms{subset}" if findings else "No ties")
     if shown:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
@@ -158,7 +162,7 @@ def plot_ties(
 def plot_variance_factors(
     factors: pd.Series, reference: str, feasible: bool, ax: Axes | None
 ) -> Figure:
-    """Inflation to the right of 1, deflation to the left."""
+    """Bars of the variance factors: inflation to the right of 1, deflation to the left."""
     shown = factors.iloc[largest(np.abs(np.log(factors)).fillna(0), MAX_BARS)]
     figure, ax = panel(ax, (6.5, 1.5 + 0.3 * max(len(shown), 3)))
     values = shown.to_numpy()

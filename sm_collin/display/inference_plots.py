@@ -1,4 +1,4 @@
-"""Pictures of joint effects, bounded intervals, importance and stability."""
+"""Plots of effects, joint effects, bounded intervals, new rows, importance and stability."""
 
 from __future__ import annotations
 
@@ -25,11 +25,11 @@ from .canvas import (
     plain_log_ticks,
 )
 
-MAX_PANELS = 12
+MAX_PANELS = 12  # a grid of three by four
 LOG_AXIS_REACH = 100  # in powers of ten; beyond, matplotlib's margins overflow
 
 
-def _by_row(ax: Axes, names: pd.Index, title: str, unit: str, origin: float = 0) -> None:
+def _label_rows(ax: Axes, names: pd.Index, title: str, unit: str, origin: float = 0) -> None:
     """Finish a panel that has a row for each name, and its legend under the title."""
     ax.axvline(origin, color=GREY, linewidth=0.5)
     ax.set_yticks(range(len(names)), labels(names, 36))
@@ -39,8 +39,10 @@ def _by_row(ax: Axes, names: pd.Index, title: str, unit: str, origin: float = 0)
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
 
 
-def _intervals(ax: Axes, table: pd.DataFrame, places: Array, color: str, name: str = "") -> None:
-    """Each row's `coef`, on a line from `lower` to `upper`."""
+def _draw_intervals(
+    ax: Axes, table: pd.DataFrame, places: Array, color: str, name: str = ""
+) -> None:
+    """Draw each row's `coef`, on a line from `lower` to `upper`."""
     ax.hlines(places, table["lower"], table["upper"], color)
     ax.plot(table["coef"], places, "o", color=color, markersize=4, label=name)
 
@@ -54,19 +56,20 @@ def plot_effect(
     level: float,
     ax: Axes | None,
 ) -> Figure:
-    """The answer to the question that was `asked`, above the answers to `others`."""
-    shown = asked.iloc[largest((asked["coef"] - is_ratio).abs().fillna(0), MAX_BARS)]
+    """The estimates that were `asked` for with their CIs, above those of related questions."""
+    no_effect = 1 if is_ratio else 0
+    shown = asked.iloc[largest((asked["coef"] - no_effect).abs().fillna(0), MAX_BARS)]
     places = np.arange(len(shown) + len(others))
     figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(places), 3)))
-    _intervals(ax, shown, places[: len(shown)], ORANGE, "Your question" if len(others) else "")
+    _draw_intervals(ax, shown, places[: len(shown)], ORANGE, "Your question" if len(others) else "")
     if len(others):
-        _intervals(ax, others, places[len(shown) :], BLUE, "Other questions")
+        _draw_intervals(ax, others, places[len(shown) :], BLUE, "Other questions")
     for place in np.flatnonzero(shown["coef"].isna()).tolist():
-        across = ax.get_yaxis_transform()
+        across = ax.get_yaxis_transform()  # x as a share of the axis, y in rows
         ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")
     title = label(title, 70) + part(len(shown), len(asked), "largest")
     unit = f"{label(unit, 50)}, with {100 * level:.4g}% interval"
-    _by_row(ax, shown.index.append(others.index), title, unit, origin=is_ratio)
+    _label_rows(ax, shown.index.append(others.index), title, unit, origin=no_effect)
     limits = pd.concat([shown, others])[["lower", "upper"]].to_numpy()
     if is_ratio and (np.abs(np.log10(limits)) < LOG_AXIS_REACH).all():
         ax.set_xscale("log")
@@ -77,7 +80,7 @@ def plot_effect(
 def plot_widths(
     chosen: pd.Series, at_random: pd.Series, title: str, unit: str, ax: Axes | None
 ) -> Figure:
-    """Both are indexed by the number of new rows."""
+    """A CI's width against the number of new rows, if they are chosen and if drawn at random."""
     figure, ax = panel(ax, (7, 4))
     for widths, color, name in [(at_random, GREY, "At random"), (chosen, BLUE, "Chosen")]:
         marker = "o" if len(widths) <= MAX_BARS else ""
@@ -89,24 +92,29 @@ def plot_widths(
 
 
 def plot_joint(alone: pd.DataFrame, joint: pd.DataFrame, level: float, ax: Axes | None) -> Figure:
+    """Each predictor's CI with the others held fixed, beside that of its joint effect."""
     shown = largest(joint["coef"].abs().fillna(0), MAX_BARS)
-    rows, places = joint.iloc[shown], np.arange(len(shown))
+    rows = joint.iloc[shown]
+    places = np.arange(len(shown))
     figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(rows), 3)))
     if len(rows):
-        _intervals(ax, alone.iloc[shown], places - 0.15, GREY, "Others held fixed")
-        _intervals(ax, rows, places + 0.15, BLUE, "Partners moving along")
+        _draw_intervals(ax, alone.iloc[shown], places - 0.15, GREY, "Others held fixed")
+        _draw_intervals(ax, rows, places + 0.15, BLUE, "Partners moving along")
     title = f"Joint effects{part(len(rows), len(joint), 'largest')}" if len(rows) else "No groups"
-    _by_row(
-        ax, rows.index, title, f"Effect of one standard deviation, with {100 * level:.4g}% interval"
-    )
+    unit = f"Effect of one standard deviation, with {100 * level:.4g}% interval"
+    _label_rows(ax, rows.index, title, unit)
     return figure
 
 
 def plot_bounded(
     paths: dict[Hashable, pd.DataFrame], total: int, bound: float, least_bound: float
 ) -> Figure:
-    """Each frame has `coef`, `lower` and `upper`, by the bound."""
-    columns = 2 if len(paths) == 4 else min(len(paths), 3 if len(paths) <= 9 else 4)
+    """A panel for each coefficient, of its interval against the bound.
+
+    Each of the `paths` has `coef`, `lower` and `upper`, indexed by the bound.
+    """
+    # As square a grid as there can be, but up to three panels make one row.
+    columns = len(paths) if len(paths) <= 3 else min(math.ceil(math.sqrt(len(paths))), 4)
     rows = math.ceil(len(paths) / columns)
     figure, axes = panels(rows, columns, (max(3.2 * columns, 7), 2.3 * rows + 1), sharex=True)
     for ax, name, path in zip(axes, labels(paths), paths.values(), strict=False):
@@ -127,37 +135,35 @@ def plot_bounded(
 
 
 def plot_importance(table: pd.DataFrame, method: str, measure: str, ax: Axes | None) -> Figure:
+    """Bars of the terms' shares, with marks for what each adds if it enters first or last."""
     rows = table.sort_values("share", ascending=False, kind="stable").iloc[:MAX_BARS]
     figure, ax = panel(ax, (7.5, 1.9 + 0.28 * max(len(rows), 3)))
     places = np.arange(len(rows))
-    errors = 2 * rows["mc_error"] if rows["mc_error"].any() else None
+    errors = 2 * rows["mc_error"] if rows["mc_error"].any() else None  # from sampling orders
     ax.barh(places, rows["share"], 0.7, xerr=errors, color=BLUE, label="Share")
     ax.plot(rows["first"], places, ">", color=GREY, label="If first")
     ax.plot(rows["last"], places, "<", color=ORANGE, label="If last")
-    _by_row(
-        ax,
-        rows.index,
-        f"Importance by {method}{part(len(rows), len(table), 'largest')}",
-        f"Share of {measure}",
-    )
+    title = f"Importance by {method}{part(len(rows), len(table), 'largest')}"
+    _label_rows(ax, rows.index, title, f"Share of {measure}")
     return figure
 
 
 def plot_stability(table: pd.DataFrame, unit: str, inclusion: pd.Series | None) -> Figure:
+    """The spread of the estimates over resamples; for a selection, also the terms' inclusion."""
     rows = table.iloc[largest(table[["5%", "95%"]].abs().max(axis=1).fillna(0), MAX_BARS)]
     n_terms = 0 if inclusion is None else min(len(inclusion), MAX_BARS)
-    size = (7.5 if inclusion is None else 12, 1.9 + 0.28 * max(len(rows), n_terms, 3))
-    figure, axes = panels(1, 1 + (inclusion is not None), size)
-    places = np.arange(len(rows))
-    axes[-1].hlines(
-        places, rows["5%"], rows["95%"], BLUE, linewidth=3, alpha=0.5, label="Middle 90% of runs"
-    )
-    axes[-1].plot(rows["estimate"], places, "o", color=ORANGE, label="On your data")
-    _by_row(axes[-1], rows.index, f"Spread{part(len(rows), len(table), 'largest')}", unit)
-    if inclusion is not None:
+    height = 1.9 + 0.28 * max(len(rows), n_terms, 3)
+    if inclusion is None:
+        figure, ax = panel(None, (7.5, height))
+    else:
+        figure, (left, ax) = panels(1, 2, (12, height))
         shown = inclusion.sort_values(ascending=False, kind="stable").iloc[:MAX_BARS]
-        axes[0].barh(range(len(shown)), shown, 0.7, color=BLUE)
-        axes[0].set_xlim(0, 1)
+        left.barh(range(len(shown)), shown, 0.7, color=BLUE)
+        left.set_xlim(0, 1)
         title = f"Inclusion{part(len(shown), len(inclusion), 'likeliest')}"
-        _by_row(axes[0], shown.index, title, "Share of the runs that chose the term")
+        _label_rows(left, shown.index, title, "Share of the runs that chose the term")
+    places = np.arange(len(rows))
+    ax.hlines(places, rows["5%"], rows["95%"], BLUE, lw=3, alpha=0.5, label="Middle 90% of runs")
+    ax.plot(rows["estimate"], places, "o", color=ORANGE, label="On your data")
+    _label_rows(ax, rows.index, f"Spread{part(len(rows), len(table), 'largest')}", unit)
     return figure

@@ -1,4 +1,4 @@
-"""Pictures of single rows."""
+"""Plots with a point for each row: influence, and added variables."""
 
 from __future__ import annotations
 
@@ -13,65 +13,32 @@ from ..design.linalg import Array
 from .canvas import BLUE, GREY, ORANGE, Axes, Figure, label, panel, panels
 from .text import row_labels
 
-MAX_LABELS = 6
-MAX_GRID = 24
-CROWD = 2000
+MAX_LABELS = 6  # rows that are named in one panel
+MAX_GRID = 24  # panels of added variables
+FEW_POINTS = 200  # more get smaller markers
+MANY_POINTS = 2000  # more are thinned and rasterised, to keep the figure quick and small
+RESOLUTION = 250  # thinning keeps one point in each cell of a grid with so many cells a side
 TINT = "#56B4E9"
-
-
-def _distinct(x: Array, y: Array) -> Array:
-    """The finite points; of a crowd, one for each spot of the picture that has any."""
-    points = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-    if len(points) <= CROWD:
-        return points
-    across, up = (np.round(250 * (v - v.min()) / (np.ptp(v) or 1)) for v in (x[points], y[points]))
-    return points[np.unique(across * 1000 + up, return_index=True)[1]]
-
-
-def _points(ax: Axes, x: Array, y: Array, areas: Any, color: str = BLUE) -> None:
-    shown = _distinct(x, y)
-    areas = np.broadcast_to(areas, x.shape)[shown]
-    ax.scatter(x[shown], y[shown], areas, color, alpha=0.65, lw=0, rasterized=len(x) > CROWD)
-
-
-def _graded_points(
-    ax: Axes, x: Array, y: Array, areas: Any, grades: Array, urgency: Array, labels: pd.Index
-) -> None:
-    """Colour rows by their grade, 0 to 2, and label the most urgent of grade 2 if they fit."""
-    areas = np.broadcast_to(areas, x.shape)
-    for grade, color in enumerate([BLUE, TINT, ORANGE]):
-        _points(ax, x[grades == grade], y[grades == grade], areas[grades == grade], color)
-    ax.margins(0.1, 0.12)
-    spans = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
-    candidates = np.flatnonzero((grades == 2) & np.isfinite(x) & np.isfinite(y))
-    taken: list[Array] = []
-    for row in candidates[np.argsort(-urgency[candidates])][:MAX_LABELS]:
-        text = label(row_labels(labels[[row]])[0], 14)
-        spot = np.array([x[row], y[row]]) / spans
-        if all((abs(spot - other) > [0.025 * len(text), 0.06]).any() for other in taken):
-            lift = (0, 3 + np.sqrt(areas[row]) / 2)
-            ax.annotate(
-                text, (x[row], y[row]), lift, textcoords="offset points", ha="center", size=8
-            )
-            _points(ax, x[[row]], y[[row]], max(areas[row], 20), ORANGE)
-            taken.append(spot)
-
-
-def _cutoff_lines(draw: Any, *values: float) -> None:
-    for value in filter(np.isfinite, values):
-        draw(value, color=GREY, linestyle="--", linewidth=0.9)
+# A row's grade: not flagged, only in `flags()`, or named by the summary
+GRADE_COLORS = (BLUE, TINT, ORANGE)
+LISTED, SERIOUS = 1, 2
 
 
 def plot_influence(
     table: pd.DataFrame, passes: pd.DataFrame, listed: Array, cutoffs: pd.Series
 ) -> Figure:
-    """`passes` says which measures are serious, and `listed` which rows `flags` has."""
+    """Residuals against leverage, and three measures against the row.
+
+    `passes` says which measures are serious, and `listed` which rows `flags` has.
+    """
     figure, (bubbles, *index_plots) = panels(2, 2, (10.5, 7.3))
-    base = 24 if len(table) <= 200 else 8 if len(table) <= CROWD else 4
+    base = 24 if len(table) <= FEW_POINTS else 8
+    if len(table) > MANY_POINTS:
+        base = 4
     cooks = table["cooks_d"].fillna(0).to_numpy()
-    areas = base + 260 * cooks / max(cooks.max(), 0.05)
+    areas = base + 260 * cooks / max(cooks.max(), 0.05)  # where all are slight, none looks large
     serious = passes.to_numpy().any(axis=1)
-    grades = np.where(serious, 2, listed)
+    grades = np.select([serious, listed], [SERIOUS, LISTED])
     x, y = table["hat_diag"].to_numpy(), table["student_resid"].to_numpy()
     _cutoff_lines(bubbles.axhline, cutoffs["student_resid"], -cutoffs["student_resid"])
     _cutoff_lines(bubbles.axvline, cutoffs["hat_diag"])
@@ -82,15 +49,19 @@ def plot_influence(
     titles = {"cooks_d": "Cook's distance", "dffits": "DFFITS", "max_dfbetas": "Largest |DFBETAS|"}
     for ax, (name, title) in zip(index_plots, titles.items(), strict=True):
         y = table[name].to_numpy()
-        _cutoff_lines(ax.axhline, cutoffs[name], -cutoffs[name] if name == "dffits" else np.nan)
+        _cutoff_lines(ax.axhline, cutoffs[name])
+        if name == "dffits":  # the only one with a sign
+            _cutoff_lines(ax.axhline, -cutoffs[name])
         _graded_points(ax, np.arange(len(y)), y, base, grades, np.abs(y), table.index)
         places = np.unique(np.linspace(0, len(y) - 1, 5).astype(int))
         ax.set_xticks(places, [label(text, 14) for text in row_labels(table.index[places])])
         ax.set(xlabel="Row", ylabel=title)
-    counts = np.bincount(grades, minlength=3)
-    bubbles.plot([], "o", color=ORANGE, label=f"Deserve a look: {counts[2]:,}")
-    if counts[1]:
-        bubbles.plot([], "o", color=TINT, label=f"Only in flags(): {counts[1]:,}")
+
+    # Empty lines give the legend its entries.
+    counts = np.bincount(grades, minlength=len(GRADE_COLORS))
+    bubbles.plot([], "o", color=ORANGE, label=f"Deserve a look: {counts[SERIOUS]:,}")
+    if counts[LISTED]:
+        bubbles.plot([], "o", color=TINT, label=f"Only in flags(): {counts[LISTED]:,}")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     missing = int(table["student_resid"].isna().sum())
     undefined = f"; undefined for {missing:,} of {len(table):,} rows" if missing else ""
@@ -99,7 +70,7 @@ def plot_influence(
 
 
 class Scatter(NamedTuple):
-    """What an added-variable plot shows."""
+    """What an added-variable plot shows. `given` says what x and y were residualised on."""
 
     x: Array
     y: Array
@@ -112,9 +83,12 @@ class Scatter(NamedTuple):
 
 
 def plot_added_variable(scatter: Scatter, ax: Axes | None) -> Figure:
+    """The points, with areas in proportion to their weights, and the line through the origin."""
     figure, ax = panel(ax, (5.5, 4.2))
-    x, y, weights = (values[scatter.weights > 0] for values in scatter[:3])
-    _points(ax, x, y, (24 if len(x) <= 200 else 5) * np.clip(weights / weights.mean(), 0.15, 8))
+    used = scatter.weights > 0
+    x, y, weights = scatter.x[used], scatter.y[used], scatter.weights[used]
+    base = 24 if len(x) <= FEW_POINTS else 5
+    _points(ax, x, y, base * np.clip(weights / weights.mean(), 0.15, 8))
     title = "Aliased: no slope"
     if np.isfinite(scatter.slope):
         ends = np.array([x.min(), x.max()])
@@ -128,8 +102,10 @@ def plot_added_variable(scatter: Scatter, ax: Axes | None) -> Figure:
 
 
 def plot_added_variables(scatters: list[Scatter], total: int) -> Figure:
-    columns = min(math.ceil(len(scatters) / math.ceil(len(scatters) / 4)), 2 if total == 4 else 4)
-    rows = math.ceil(len(scatters) / columns)
+    """A grid of added-variable plots, which are some or all of `total`."""
+    # Up to four to a row, spread evenly; exactly four make a square.
+    rows = 2 if total == 4 else math.ceil(len(scatters) / 4)
+    columns = math.ceil(len(scatters) / rows)
     figure, axes = panels(rows, columns, (max(3.3 * columns, 5), 2.9 * rows + 0.3))
     for ax, scatter in zip(axes, scatters, strict=False):
         plot_added_variable(scatter, ax)
@@ -138,3 +114,52 @@ def plot_added_variables(scatters: list[Scatter], total: int) -> Figure:
     if len(scatters) < total:
         figure.suptitle(f"The {len(scatters)} of {total} regressors with the largest partial R²")
     return figure
+
+
+def _thinned(x: Array, y: Array) -> Array:
+    """The positions of the finite points; of very many, one for each spot of the picture."""
+    points = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    if len(points) <= MANY_POINTS:
+        return points
+
+    def cell(values: Array) -> Array:
+        return np.round(RESOLUTION * (values - values.min()) / (np.ptp(values) or 1))
+
+    spots = cell(x[points]) * (RESOLUTION + 1) + cell(y[points])
+    return points[np.unique(spots, return_index=True)[1]]
+
+
+def _points(ax: Axes, x: Array, y: Array, areas: Any, color: str = BLUE) -> None:
+    shown = _thinned(x, y)
+    areas = np.broadcast_to(areas, x.shape)[shown]
+    ax.scatter(x[shown], y[shown], areas, color, alpha=0.65, lw=0, rasterized=len(x) > MANY_POINTS)
+
+
+def _graded_points(
+    ax: Axes, x: Array, y: Array, areas: Any, grades: Array, priority: Array, labels: pd.Index
+) -> None:
+    """Colour rows by their grade, and label the serious ones of highest priority if they fit."""
+    areas = np.broadcast_to(areas, x.shape)
+    for grade, color in enumerate(GRADE_COLORS):
+        _points(ax, x[grades == grade], y[grades == grade], areas[grades == grade], color)
+    ax.margins(0.1, 0.12)
+    spans = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
+    candidates = np.flatnonzero((grades == SERIOUS) & np.isfinite(x) & np.isfinite(y))
+    taken: list[Array] = []
+    for row in candidates[np.argsort(-priority[candidates])][:MAX_LABELS]:
+        text = label(row_labels(labels[[row]])[0], 14)
+        # A label's place and rough size, as shares of the axes
+        spot = np.array([x[row], y[row]]) / spans
+        size = [0.025 * len(text), 0.06]
+        if any((abs(spot - other) <= size).all() for other in taken):
+            continue
+        lift = (0, 3 + np.sqrt(areas[row]) / 2)  # clears the marker
+        ax.annotate(text, (x[row], y[row]), lift, textcoords="offset points", ha="center", size=8)
+        # Thinning may have dropped this point, or it may be too small to see.
+        _points(ax, x[[row]], y[[row]], max(areas[row], 20), ORANGE)
+        taken.append(spot)
+
+
+def _cutoff_lines(draw: Any, *values: float) -> None:
+    for value in filter(np.isfinite, values):
+        draw(value, color=GREY, linestyle="--", linewidth=0.9)

@@ -1,4 +1,8 @@
-"""Summaries: paragraphs and tables that fit on a page, and render as text, HTML and LaTeX."""
+"""Summaries: paragraphs and tables that fit on a page, and render as text, HTML and LaTeX.
+
+A result builds a `Summary` of everything that it has to say. What to leave out is decided only when
+that is shown, by `fit_to_page`, so `summary(full=True)` and `tables` always have the whole.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +20,28 @@ from ..storage import Stored
 from .tables import Grid, Table
 from .text import WIDTH, escape_html, escape_latex
 
-# Paragraphs, and what is left out so that a summary fits on a page.
-
+MAX_LINES = 70  # a page
 FEWEST_ROWS = 8  # a table is cut no further to make room
 CLOSING_LINES = 3  # kept free for saying what was left out
+PANDAS_MAX_ROWS = 60  # its default, which says nothing of what the user wants
+_STYLE = (
+    "<style>"
+    ".smc{max-width:62em;line-height:1.45}"
+    ".smc p{margin:.5em 0;text-align:left}"
+    ".smc .smc-title{font-size:1.15em;font-weight:600}"
+    ".smc .smc-caption{font-weight:600;margin:1.1em 0 .2em}"
+    ".smc .smc-note{font-size:.9em;opacity:.8}"
+    ".smc code{display:block;margin:.25em 0 .25em 1.5em;background:none;color:inherit}"
+    ".smc table{border-collapse:collapse;margin:0;table-layout:auto;color:inherit;font-size:.92em}"
+    ".smc td,.smc th{padding:.2em .7em;text-align:right;font-variant-numeric:tabular-nums}"
+    ".smc .smc-text{text-align:left!important}"
+    ".smc .smc-long{text-align:left!important;overflow-wrap:anywhere;min-width:12em}"
+    ".smc table+table{margin-top:.6em}"
+    ".smc thead{border-bottom:1px solid rgba(128,128,128,.6)}"
+    # Translucent, with the text colour inherited, so that it suits light and dark themes alike.
+    ".smc .smc-high{background:rgba(255,140,0,.3);font-weight:600}"
+    "</style>"
+)
 
 
 @dataclass
@@ -28,6 +50,8 @@ class Paragraph(Stored):
 
     Attributes
     ----------
+    is_note : bool
+        Small print.
     is_detail : bool
         Shown only in full.
     is_folded : bool
@@ -48,21 +72,23 @@ class Paragraph(Stored):
     is_folded: bool = False
 
     def __post_init__(self) -> None:
-        self.text, self.equation, self.details = map(
-            readable_name, [self.text, self.equation, self.details]
-        )
+        self.text = readable_name(self.text)
+        self.equation = readable_name(self.equation)
+        self.details = readable_name(self.details)
 
     def as_text(self) -> str:
-        is_item = self.equation or self.details or self.follows or self.text[:2] == "- "
-        hanging = "   " if is_item else "  " if self.is_note else ""
-        parts = [(self.text, "", hanging), (self.equation, " " * 5, " " * 7)]
-        return "\n".join(
-            textwrap.fill(
-                text, WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
-            )
-            for text, first, rest in [*parts, (self.details, hanging, hanging)]
-            if text
-        )
+        """The wrapped lines. A list's item or a note has a hanging indent."""
+        hanging = 0
+        if self.equation or self.details or self.follows or self.text.startswith("- "):
+            hanging = 3  # the width of "1. "
+        elif self.is_note:
+            hanging = 2
+        parts = [
+            _fill(self.text, 0, hanging),
+            _fill(self.equation, 5, 7),
+            _fill(self.details, hanging, hanging),
+        ]
+        return "\n".join(filter(None, parts))
 
     def as_html(self) -> str:
         equation = f"<code>{escape_html(self.equation)}</code>" if self.equation else " "
@@ -70,88 +96,8 @@ class Paragraph(Stored):
         return f"{opening}{escape_html(self.text)}{equation}{escape_html(self.details)}</p>"
 
     def as_latex(self) -> str:
-        return "\n\n".join(
-            map(escape_latex, filter(None, [self.text, self.equation, self.details]))
-        )
-
-
-def gap(before: Paragraph | Grid | None, block: Paragraph | Grid) -> bool:
-    """Whether a blank line stands between two blocks."""
-    if isinstance(before, Paragraph) and isinstance(block, Paragraph):
-        return not (block.follows or (block.is_note and before.is_note))
-    return before is not None
-
-
-def _height(block: Paragraph | Grid) -> int:
-    return block.as_text().count("\n") + 1
-
-
-def fit_to_page(
-    blocks: list[Paragraph | Table], max_lines: int | None, max_rows: int | None = None
-) -> list[Paragraph | Grid]:
-    """Cut the longest tables, then drop the most expendable blocks, until the rest fits.
-
-    `max_rows` takes the place of each table's own.
-    """
-    kept = {place: block for place, block in enumerate(blocks) if not block.is_detail}
-    tables = {place: block for place, block in kept.items() if isinstance(block, Table)}
-    rows = {
-        place: min(len(table.frame), max_rows or table.max_rows) for place, table in tables.items()
-    }
-    shown = {p: b.grid(rows[p]) if isinstance(b, Table) else b for p, b in kept.items()}
-    heights = {place: _height(block) for place, block in shown.items()}
-
-    def excess() -> int:
-        gaps = sum(gap(*pair) for pair in pairwise(shown.values()))
-        return sum(heights.values()) + gaps + CLOSING_LINES - max_lines if max_lines else 0
-
-    while excess() > 0 and max(rows.values(), default=0) > FEWEST_ROWS:
-        place = max(rows, key=rows.__getitem__)
-        rows[place] = max(FEWEST_ROWS, rows[place] - 1 - excess() // 10)
-        shown[place] = tables[place].grid(rows[place])
-        heights[place] = _height(shown[place])
-    for place in sorted(kept, key=lambda place: (kept[place].expendable, place), reverse=True):
-        if kept[place].expendable and excess() > 0:
-            del shown[place], heights[place]
-
-    absent = [block for place, block in enumerate(blocks) if place not in shown]
-    omissions = [f'"{block.title}"' for block in absent if isinstance(block, Table)]
-    if count := len(absent) - len(omissions):
-        omissions.insert(0, f"{count:,} more of the findings and notes")
-    grids = {place: block for place, block in shown.items() if isinstance(block, Grid)}
-    if any(grid.caption != tables[place].caption for place, grid in grids.items()):
-        omissions.append("parts of tables")
-    page = list(shown.values())
-    if omissions:
-        closing = f"Not shown: {join_names(dict.fromkeys(omissions), 4)}. summary(full=True) has everything."
-        # The small print keeps its last word, which is what the intervals rest on.
-        notes = takewhile(lambda block: getattr(block, "is_note", False), reversed(page))
-        page.insert(len(page) - len(list(notes)), Paragraph(closing, is_note=True))
-    return page
-
-
-# Summaries: paragraphs and tables that render as text, HTML and LaTeX.
-
-MAX_LINES = 70
-PANDAS_MAX_ROWS = 60  # its default, which says nothing of what the user wants
-_STYLE = (
-    "<style>"
-    ".smc{max-width:62em;line-height:1.45}"
-    ".smc p{margin:.5em 0;text-align:left}"
-    ".smc .smc-title{font-size:1.15em;font-weight:600}"
-    ".smc .smc-caption{font-weight:600;margin:1.1em 0 .2em}"
-    ".smc .smc-note{font-size:.9em;opacity:.8}"
-    ".smc code{display:block;margin:.25em 0 .25em 1.5em;background:none;color:inherit}"
-    ".smc table{border-collapse:collapse;margin:0;table-layout:auto;color:inherit;font-size:.92em}"
-    ".smc td,.smc th{padding:.2em .7em;text-align:right;font-variant-numeric:tabular-nums}"
-    ".smc .smc-text{text-align:left!important}"
-    ".smc .smc-long{text-align:left!important;overflow-wrap:anywhere;min-width:12em}"
-    ".smc table+table{margin-top:.6em}"
-    ".smc thead{border-bottom:1px solid rgba(128,128,128,.6)}"
-    # Translucent, with the text colour inherited, so that it suits light and dark themes alike.
-    ".smc .smc-high{background:rgba(255,140,0,.3);font-weight:600}"
-    "</style>"
-)
+        parts = [self.text, self.equation, self.details]
+        return "\n\n".join(escape_latex(part) for part in parts if part)
 
 
 class Summary(Stored):
@@ -190,13 +136,14 @@ class Summary(Stored):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table by name, whole and unrounded, for `to_latex`, `to_excel` or `to_csv`."""
         found: dict[str, pd.DataFrame] = {}
-        for table in (block for block in self.blocks if isinstance(block, Table)):
-            name = "_".join(
-                re.findall(
-                    r"[a-z]+", table.title.lower().replace("'", "").replace("r²", "rsquared")
-                )
-            )
-            found[f"{name}_2" if name in found else name] = table.frame.copy()
+        for block in self.blocks:
+            if isinstance(block, Table):
+                # "By Cook's distance" becomes by_cooks_distance.
+                title = block.title.lower().replace("'", "").replace("r²", "rsquared")
+                name = "_".join(re.findall(r"[a-z]+", title))
+                if name in found:  # as in the second part of a zero-inflated model
+                    name += "_2"
+                found[name] = block.frame.copy()
         return found
 
     def _shown(self) -> list[Paragraph | Grid]:
@@ -204,9 +151,10 @@ class Summary(Stored):
         if self.full:
             return [block.grid() if isinstance(block, Table) else block for block in self.blocks]
         blocks = [block for block in self.blocks if not block.is_folded]
-        if (max_rows := pd.get_option("display.max_rows")) != PANDAS_MAX_ROWS:
+        max_rows = pd.get_option("display.max_rows")
+        if max_rows != PANDAS_MAX_ROWS:  # the user's setting replaces the page; None is no limit
             return fit_to_page(blocks, None, max_rows or sys.maxsize)
-        title_lines = len(textwrap.wrap(self.title, WIDTH)) + 1
+        title_lines = len(textwrap.wrap(self.title, WIDTH)) + 1  # with its underline
         return fit_to_page(blocks, self.max_lines and self.max_lines - title_lines)
 
     def as_text(self) -> str:
@@ -220,7 +168,9 @@ class Summary(Stored):
         lines = [*title, "=" * max(map(len, title))]
         shown = self._shown()
         for before, block in zip([None, *shown], shown, strict=False):
-            lines += ["", block.as_text()] if gap(before, block) else [block.as_text()]
+            if _has_gap(before, block):
+                lines.append("")
+            lines.append(block.as_text())
         return "\n".join(lines)
 
     def as_html(self) -> str:
@@ -237,6 +187,7 @@ class Summary(Stored):
         if folded and not self.full:
             more = "\n".join(block.as_html() for block in folded)
             body += f"\n<details><summary>For specialists</summary>{more}</details>"
+        # The two further classes keep MathJax from reading names as formulas.
         return (
             f'<div class="smc tex2jax_ignore mathjax_ignore">{_STYLE}'
             f'<p class="smc-title">{escape_html(self.title)}</p>\n{body}</div>'
@@ -249,15 +200,16 @@ class Summary(Stored):
         -------
         str
         """
-        title = rf"\textbf{{{escape_latex(self.title)}}}"
-        blocks = (
-            block.grid(None if self.full else len(block.frame))
-            if isinstance(block, Table)
-            else block
-            for block in self.blocks
-            if self.full or not block.is_folded
-        )
-        body = "\n\n".join([title, *(block.as_latex() for block in blocks)])
+        parts = [rf"\textbf{{{escape_latex(self.title)}}}"]
+        for block in self.blocks:
+            if block.is_folded and not self.full:
+                continue
+            if isinstance(block, Table):
+                # Giving a number of rows, even all, limits the table to its `shown_columns`.
+                parts.append(block.grid(None if self.full else len(block.frame)).as_latex())
+            else:
+                parts.append(block.as_latex())
+        body = "\n\n".join(parts)
         return "{\\raggedright\\setlength{\\parskip}{0.4em}\n" + body + "\n\\par}"
 
     def __repr__(self) -> str:
@@ -294,3 +246,79 @@ class Report(Stored):
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def fit_to_page(
+    blocks: list[Paragraph | Table], max_lines: int | None, max_rows: int | None = None
+) -> list[Paragraph | Grid]:
+    """Cut the longest tables, then drop the most expendable blocks, until the rest fits.
+
+    `max_rows` takes the place of each table's own. The dictionaries here are by a block's position.
+    """
+    kept = {place: block for place, block in enumerate(blocks) if not block.is_detail}
+    tables = {place: block for place, block in kept.items() if isinstance(block, Table)}
+    n_rows = {place: min(len(t.frame), max_rows or t.max_rows) for place, t in tables.items()}
+    shown = {p: b.grid(n_rows[p]) if isinstance(b, Table) else b for p, b in kept.items()}
+    heights = {place: _height(block) for place, block in shown.items()}
+
+    def excess_lines() -> int:
+        if not max_lines:
+            return 0
+        gaps = sum(_has_gap(*pair) for pair in pairwise(shown.values()))
+        return sum(heights.values()) + gaps + CLOSING_LINES - max_lines
+
+    while excess_lines() > 0 and max(n_rows.values(), default=0) > FEWEST_ROWS:
+        longest = max(n_rows, key=lambda place: n_rows[place])
+        # Each cut lays the table out again, so a large excess goes in larger steps.
+        step = 1 + excess_lines() // 10
+        n_rows[longest] = max(FEWEST_ROWS, n_rows[longest] - step)
+        shown[longest] = tables[longest].grid(n_rows[longest])
+        heights[longest] = _height(shown[longest])
+    # Of equally expendable blocks, the last goes first.
+    for place in sorted(kept, key=lambda place: (kept[place].expendable, place), reverse=True):
+        if kept[place].expendable and excess_lines() > 0:
+            del shown[place], heights[place]
+
+    page = list(shown.values())
+    if omitted := _omissions(blocks, shown):
+        closing = f"Not shown: {join_names(omitted, 4)}. summary(full=True) has everything."
+        # It goes before the small print, whose last word is what the intervals rest on.
+        notes = list(takewhile(lambda block: getattr(block, "is_note", False), reversed(page)))
+        page.insert(len(page) - len(notes), Paragraph(closing, is_note=True))
+    return page
+
+
+def _omissions(blocks: list[Paragraph | Table], shown: dict[int, Paragraph | Grid]) -> list[str]:
+    """Words for each kind of thing that a page leaves out."""
+    absent = [block for place, block in enumerate(blocks) if place not in shown]
+    omitted = [f'"{block.title}"' for block in absent if isinstance(block, Table)]
+    if n_paragraphs := len(absent) - len(omitted):
+        omitted.insert(0, f"{n_paragraphs:,} more of the findings and notes")
+    for place, grid in shown.items():
+        table = blocks[place]
+        # A table that was cut says so in its caption.
+        if isinstance(table, Table) and isinstance(grid, Grid) and grid.caption != table.caption:
+            omitted.append("parts of tables")
+    return list(dict.fromkeys(omitted))
+
+
+def _has_gap(before: Paragraph | Grid | None, block: Paragraph | Grid) -> bool:
+    """Whether a blank line stands between two blocks."""
+    if isinstance(before, Paragraph) and isinstance(block, Paragraph):
+        return not (block.follows or (block.is_note and before.is_note))
+    return before is not None
+
+
+def _height(block: Paragraph | Grid) -> int:
+    return block.as_text().count("\n") + 1
+
+
+def _fill(text: str, first: int, rest: int) -> str:
+    """Wrap text, with these indents for its first line and the rest. Names keep their hyphens."""
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=" " * first,
+        subsequent_indent=" " * rest,
+        break_on_hyphens=False,
+    )

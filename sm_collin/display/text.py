@@ -12,9 +12,12 @@ import pandas as pd
 
 from ..design.terms.names import readable_name
 
-WIDTH = 100
+WIDTH = 100  # of printed text, in characters
 LABEL_WIDTH = 36
+# Numbers from 10⁻⁴ up to 10⁷ are written without an exponent.
+MIN_PLAIN_EXPONENT, MAX_PLAIN_EXPONENT = -4, 7
 
+# LaTeX's names for the Greek letters are Unicode's, but for one spelling.
 _GREEK = {
     letter: unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
@@ -40,23 +43,31 @@ _LATEX = str.maketrans(
 
 
 def escape_latex(text: str) -> str:
-    """Accents come off Greek letters, which plain LaTeX cannot set with them."""
-    bare = (unicodedata.normalize("NFD", sign)[0] if "Ά" <= sign <= "ώ" else sign for sign in text)
-    return (text if text.isascii() else "".join(bare)).translate(_LATEX)
+    """Text that LaTeX sets as it is, without any package."""
+    if not text.isascii():
+        # Plain LaTeX cannot set Greek letters with accents, so those come off.
+        bare = (unicodedata.normalize("NFD", c)[0] if "Ά" <= c <= "ώ" else c for c in text)
+        text = "".join(bare)
+    return text.translate(_LATEX)
 
 
 def escape_html(text: str) -> str:
-    """An element of its own keeps a dollar sign from opening a formula in a notebook."""
+    """Text that HTML shows as it is."""
+    # An element of its own keeps a dollar sign from opening a formula in a notebook.
     return html.escape(text).replace("$", "<span>$</span>")
 
 
 def number(value: float, digits: int = 4) -> str:
     """About `digits` significant digits, without an exponent where people would write none."""
-    if value == 0 or not math.isfinite(value):
-        return "NaN" if math.isnan(value) else f"{value + 0.0:g}"
-    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
-    if -4 <= magnitude < 7:
-        return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
+    if math.isnan(value):
+        return "NaN"
+    if value == 0 or math.isinf(value):
+        return f"{value + 0.0:g}"  # adding zero turns −0 into 0
+    rounded = float(f"{value:.{digits - 1}e}")  # 9.9996 has the exponent of 10.00
+    exponent = math.floor(math.log10(abs(rounded)))
+    if MIN_PLAIN_EXPONENT <= exponent < MAX_PLAIN_EXPONENT:
+        decimals = max(digits - 1 - exponent, 0)
+        return f"{value:.{decimals}f}"
     return f"{value:.{min(digits, 4) - 1}e}"
 
 
@@ -83,10 +94,12 @@ def spelled(measure: object) -> str:
 
 
 def display_width(text: str) -> int:
+    """The width in a terminal, where East Asian characters take two cells and accents none."""
     if text.isascii():
         return len(text)
     wide = sum(unicodedata.east_asian_width(sign) in "WF" for sign in text)
-    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+    combining = sum(unicodedata.combining(sign) > 0 for sign in text)
+    return len(text) + wide - combining
 
 
 def shorten(name: object, width: int = LABEL_WIDTH) -> str:
@@ -94,21 +107,24 @@ def shorten(name: object, width: int = LABEL_WIDTH) -> str:
     text = shortened = " ".join(readable_name(str(name)).splitlines())
     keep = width - 1
     while display_width(shortened) > width:
-        shortened = f"{text[: keep - keep // 2]}…{text[len(text) - keep // 2 :]}"
-        keep -= 1
+        tail = keep // 2
+        shortened = f"{text[: keep - tail]}…{text[len(text) - tail :]}"
+        keep -= 1  # wide characters may need another round
     return shortened
 
 
 def shorten_all(names: Iterable[object], width: int = LABEL_WIDTH) -> list[str]:
-    """Names that `shorten` would make alike lose what they begin with in common."""
+    """Shorten names, and keep them distinct: those that would be alike show where they differ."""
     texts = [readable_name(str(name)) for name in names]
     labels = [shorten(text, width) for text in texts]
     for label in [label for label in set(labels) if "…" in label]:
         alike = [place for place, other in enumerate(labels) if other == label]
         if len({texts[place] for place in alike}) > 1:
             letters = zip(*(texts[place] for place in alike), strict=False)
-            common = len(list(takewhile(lambda signs: len(set(signs)) == 1, letters)))
-            start, resume = texts[alike[0]][: width // 4], max(common - 2, 1)
+            shared = list(takewhile(lambda signs: len(set(signs)) == 1, letters))
+            start = texts[alike[0]][: width // 4]
+            # Resume just before the first difference, but past 0, so that the recursion ends.
+            resume = max(len(shared) - 2, 1)
             rests = shorten_all((texts[place][resume:] for place in alike), width - len(start) - 1)
             for place, rest in zip(alike, rests, strict=True):
                 labels[place] = f"{start}…{rest}"
@@ -123,8 +139,8 @@ def row_labels(labels: pd.Index) -> list[str]:
     return list(map(str, labels.astype(str) if isinstance(labels, pd.DatetimeIndex) else labels))
 
 
-def _to_margin(values: Iterable[float], margin: float) -> list[str]:
-    """To the place of the margin's second digit."""
+def _round_to_margin(values: Iterable[float], margin: float) -> list[str]:
+    """Values rounded to the place of the margin's second digit; the rest would be noise."""
     if not 1e-5 < margin < 1e7:
         return [number(value, 3) for value in values]
     decimals = max(1 - math.floor(math.log10(margin)), 0)
@@ -133,8 +149,9 @@ def _to_margin(values: Iterable[float], margin: float) -> list[str]:
 
 def plus_minus(value: float, margin: float) -> str:
     """'0.86 ± 0.24'."""
-    return " ± ".join(_to_margin([value, margin], margin))
+    return " ± ".join(_round_to_margin([value, margin], margin))
 
 
 def with_interval(value: float, lower: float, upper: float) -> list[str]:
-    return _to_margin([value, lower, upper], (upper - lower) / 2)
+    """An estimate and its confidence limits, with the same number of decimals."""
+    return _round_to_margin([value, lower, upper], (upper - lower) / 2)

@@ -1,1 +1,1 @@
-"""Which regressors are entangled, and what that costs."""
+"""Which predictors are collinear, and what that costs."""

@@ -1,4 +1,4 @@
-"""Belsley's diagnostics, and the dependencies among single columns with their auxiliary regressions."""
+"""Belsley's diagnostics, and the dependencies among single columns with their equations."""
 
 from __future__ import annotations
 
@@ -19,52 +19,55 @@ from ...display.text import number
 from ...errors import ignore_float_errors
 from ...storage import Stored
 from .equations import auxiliary_regression, join_equation
-from .search import TieFinder
-
-# Belsley's eigenvalues, condition indices and variance-decomposition proportions.
-
-
-@dataclass(eq=False)
-class Belsley:
-    """Dimensions run from the strongest to the weakest; exact dependencies come last."""
-
-    columns: Array
-    eigenvalues: Array
-    indices: Array
-    proportions: Array
-
-
-@ignore_float_errors
-def belsley(design: Design, scaling: Scaling) -> Belsley:
-    """Split each coefficient's variance among the dimensions of the scaled design."""
-    if scaling in CENTERED_SCALINGS:
-        design = design.explicit
-    spectrum = decompose(design, scaling)
-    columns, rank = spectrum.columns, len(spectrum.singular_values)
-    singular_values = np.pad(spectrum.singular_values, (0, len(columns) - rank))
-    indices = np.where(singular_values > 0, singular_values[:1] / singular_values, np.inf)
-
-    # In the limit, a coefficient that is not estimable has all its variance in the null space.
-    entangled = design.is_inestimable[columns]
-    null_space = np.linalg.qr(design.null_vectors[columns] * spectrum.scale[:, None])[0]
-    parts = np.vstack(
-        [(spectrum.vectors / spectrum.singular_values).T * ~entangled, null_space.T * entangled]
-    )
-    proportions = parts**2 / (parts**2).sum(axis=0)
-    return Belsley(columns, singular_values**2, indices, proportions)
-
-
-# The dependencies among single columns, each with its auxiliary regression.
+from .search import NearDependencySearch
 
 # A column whose mean is fewer standard deviations from zero is not close to the constant.
-STEADY = 3.0
+NEARLY_CONSTANT = 3.0
 
 Kind = Literal["exact", "near", "intercept", "centering", "coding"]
 
 
+@dataclass(eq=False)
+class VarianceDecomposition:
+    """Belsley's table, with a row per dimension from the strongest to the weakest.
+
+    Exact dependencies come last. `proportions` has a column for each of the design's `columns`.
+    """
+
+    columns: Array
+    eigenvalues: Array
+    condition_indices: Array
+    proportions: Array
+
+
+@ignore_float_errors
+def decompose_variances(design: Design, scaling: Scaling) -> VarianceDecomposition:
+    """Split each coefficient's variance among the dimensions of the scaled design.
+
+    With singular values μₖ and right singular vectors vₖ, Var(bⱼ) = σ² Σₖ vⱼₖ²/μₖ². The variance
+    proportions are the shares of that sum, and the condition indices are μ₁/μₖ (Belsley, Kuh and
+    Welsch 1980, ch. 3).
+    """
+    if scaling in CENTERED_SCALINGS:
+        design = design.explicit
+    spectrum = decompose(design, scaling)
+    columns = spectrum.columns
+    nullity = len(columns) - len(spectrum.singular_values)
+    singular_values = np.pad(spectrum.singular_values, (0, nullity))
+    indices = np.where(singular_values > 0, singular_values[:1] / singular_values, np.inf)
+
+    # In the limit, a coefficient that is not estimable has all its variance in the null space.
+    is_inestimable = design.is_inestimable[columns]
+    null_space = np.linalg.qr(design.null_vectors[columns] * spectrum.scale[:, None])[0]
+    estimable = (spectrum.vectors / spectrum.singular_values).T * ~is_inestimable
+    components = np.vstack([estimable, null_space.T * is_inestimable]) ** 2
+    proportions = components / components.sum(axis=0)
+    return VarianceDecomposition(columns, singular_values**2, indices, proportions)
+
+
 @dataclass(frozen=True)
 class Dependency(Stored):
-    """One linear relation that holds exactly or nearly among the regressors.
+    """One linear relation that holds exactly or nearly among the predictors.
 
     Attributes
     ----------
@@ -109,18 +112,12 @@ class Dependency(Stored):
         return self.kind == "exact"
 
 
-def write_equation(explained: Hashable, coefficients: dict[Hashable, float], exact: bool) -> str:
-    """'a ≈ 1.00 + 0.50·b'."""
+class DependencyBuilder:
+    """Finds the dependencies among single columns, and gives each its condition index.
 
-    def rounded(name: Hashable, value: float) -> str:
-        return f"{value:.6g}" if exact else number(value, 3 - (name is not None and abs(value) < 1))
-
-    parts = [(rounded(name, value), name) for name, value in coefficients.items()]
-    return join_equation(explained, "=" if exact else "≈", parts, len(parts))
-
-
-class Dependencies:
-    """The ties of the single columns, set beside Belsley's dimensions."""
+    `original` has the user's columns, and `design` has an intercept in place of an implicit
+    constant. `inflated` holds what `NearDependencySearch.eliminate` yields.
+    """
 
     def __init__(
         self,
@@ -131,101 +128,126 @@ class Dependencies:
         proportion_threshold: float,
     ) -> None:
         self.original = with_pivot(design)
-        self.design, self.scaling = self.original.explicit, scaling
-        self.index_threshold = index_threshold
-        singles = [[column] for column in range(design.n_columns)]
-        self.finder = TieFinder(self.design, singles, vif_threshold, proportion_threshold)
-        self.inflated = list(self.finder.set_aside())
+        self.design = self.original.explicit
+        self.scaling, self.index_threshold = scaling, index_threshold
+        blocks = [[column] for column in range(design.n_columns)]
+        self.search = NearDependencySearch(self.design, blocks, vif_threshold, proportion_threshold)
+        self.inflated = list(self.search.eliminate())
+        self.inflated_columns = [column for column, _, _ in self.inflated]
 
     def exact(self) -> Iterator[Dependency]:
+        """Each null vector, solved for its aliased column."""
         design = self.original
         for column, vector in zip(design.aliased, design.null_vectors.T, strict=True):
             members = np.flatnonzero(vector)
             name = design.names[column]
-            right = {design.names[j]: float(-vector[j] / vector[column]) for j in members}
-            del right[name]
-            equation = write_equation(name, right, exact=True)
-            yield Dependency(
-                tuple(design.labels(members)), np.inf, equation, 1.0, "exact", name, right
-            )
+            slopes = {design.names[j]: float(-vector[j] / vector[column]) for j in members}
+            del slopes[name]
+            equation = join_equation(name, "=", [(f"{b:.6g}", x) for x, b in slopes.items()])
+            columns = tuple(design.labels(members))
+            yield Dependency(columns, np.inf, equation, 1.0, "exact", name, slopes)
 
     def near(self) -> Iterator[Dependency]:
-        design, meant = self.design, group_dummies(self.original)
+        """An auxiliary regression for each inflated column, from the strongest."""
+        design = self.design
+        terms = group_dummies(self.original).terms
         for column, candidates, vif in self.inflated:
-            tie = self.finder.explain(column, candidates, vif)
-            values = auxiliary_regression(design, column, tie.partners).tolist()
-            right = dict(zip([None, *design.labels(tie.partners)], values, strict=True))
+            found = self.search.explain(column, candidates, vif)
+            values = auxiliary_regression(design, column, found.predictors).tolist()
+            coefficients = dict(zip([None, *design.labels(found.predictors)], values, strict=True))
             if not design.has_constant:
-                del right[None]
-            members = np.sort([column, *tie.partners])
-            center = _variables_to_center(design, members)
-            within_term = any(set(members) <= set(term.columns) for term in meant.terms)
-            kind: Kind = "centering" if center else "coding" if within_term else "near"
-            yield self._dependency(column, members, right, 1 - tie.unexplained, kind, center)
+                del coefficients[None]
+            members = np.sort([column, *found.predictors])
+            kind: Kind = "near"
+            if center := _variables_to_center(design, members):
+                kind = "centering"
+            elif any(set(members) <= set(term.columns) for term in terms):
+                kind = "coding"
+            rsquared = 1 - found.unexplained
+            yield self._dependency(column, members, coefficients, rsquared, kind, center)
+
+    def with_intercept(self) -> Iterator[Dependency]:
+        """The nearly constant columns, each regressed on the intercept alone."""
+        design = self.design
+        for column in self.nearly_constant:
+            if self._condition_indices[column] <= self.index_threshold:
+                continue  # a stronger dependency covers it
+            members = np.sort(np.append(design.constant_columns, column))
+            rsquared = 1 - (design.spreads[column] / design.uncentered_lengths[column]) ** 2
+            coefficients: dict[Hashable, float] = {None: float(design.means[column])}
+            yield self._dependency(column, members, coefficients, rsquared, "intercept")
 
     @cached_property
     def nearly_constant(self) -> Array:
-        """The columns behind the weak dimensions that remain when the inflated ones are gone."""
+        """The columns behind the weak dimensions that remain when the inflated ones are gone.
+
+        VIFs are centred, so these are the dependencies that they cannot see. Each weak dimension
+        is put down to one column, starting with the mean that is farthest from zero.
+        """
         design = self.design
-        rest = np.setdiff1d(design.basis.kept, [column for column, *_ in self.inflated])
-        steadiness = design.constant_length * np.abs(design.means[rest]) / design.spreads[rest]
-        has_intercept = design.has_constant and self.scaling not in CENTERED_SCALINGS
-        if not has_intercept or not (steadiness > STEADY).any():
+        rest = np.setdiff1d(design.basis.kept, self.inflated_columns)
+        mean_over_sd = design.constant_length * np.abs(design.means[rest]) / design.spreads[rest]
+        n_far = np.count_nonzero(mean_over_sd > NEARLY_CONSTANT)
+        if not n_far or not design.has_constant or self.scaling in CENTERED_SCALINGS:
             return rest[:0]
         columns = np.append(design.constant_columns, rest)
         unit = design.coordinates[:, columns] / design.uncentered_lengths[columns]
-        values = np.linalg.svd(unit, compute_uv=False)
-        count = np.count_nonzero(values[0] > self.index_threshold * values)
-        return rest[np.argsort(-steadiness)[: min(count, np.count_nonzero(steadiness > STEADY))]]
-
-    def with_intercept(self) -> Iterator[Dependency]:
-        design = self.design
-        for column in self.nearly_constant:
-            if self._indices[column] <= self.index_threshold:  # a stronger dependency covers it
-                continue
-            members = np.sort(np.append(design.constant_columns, column))
-            rsquared = 1 - (design.spreads[column] / design.uncentered_lengths[column]) ** 2
-            right: dict[Hashable, float] = {None: float(design.means[column])}
-            yield self._dependency(column, members, right, rsquared, "intercept")
+        singular_values = np.linalg.svd(unit, compute_uv=False)
+        n_weak = np.count_nonzero(singular_values[0] > self.index_threshold * singular_values)
+        return rest[np.argsort(-mean_over_sd)[: min(n_weak, n_far)]]
 
     @cached_property
-    def _indices(self) -> dict[int, float]:
-        """Give each dependency a dimension of its own: the one where its column's variance is."""
-        table = belsley(self.original, self.scaling)
-        free = np.isfinite(table.indices)
+    def _condition_indices(self) -> dict[int, float]:
+        """By explained column, the index of the dimension that holds most of its variance.
+
+        Each dimension goes to one dependency only, and the strongest chooses first.
+        """
+        table = decompose_variances(self.original, self.scaling)
+        is_free = np.isfinite(table.condition_indices)
         indices = {}
-        for column in [*(column for column, *_ in self.inflated), *self.nearly_constant]:
+        for column in [*self.inflated_columns, *self.nearly_constant]:
             shares = table.proportions[:, np.searchsorted(table.columns, column)]
             # A column that is also in an exact dependency has no shares here; take the weakest.
             shares = shares + EPS * np.arange(len(shares))
-            dimension = np.argmax(np.where(free, shares, -1))
-            indices[column], free[dimension] = float(table.indices[dimension]), False
+            dimension = np.argmax(np.where(is_free, shares, -1))
+            indices[column] = float(table.condition_indices[dimension])
+            is_free[dimension] = False
         return indices
 
     def _dependency(
         self,
         column: int,
         members: Array,
-        right: dict[Hashable, float],
+        coefficients: dict[Hashable, float],
         rsquared: float,
         kind: Kind,
         center: tuple[str, ...] = (),
     ) -> Dependency:
-        name, columns = self.design.names[column], tuple(self.design.labels(members))
-        equation = write_equation(name, right, exact=False)
-        index = self._indices[column]
-        return Dependency(columns, index, equation, float(rsquared), kind, name, right, center)
+        """A near dependency, with its equation rounded for reading: 'a ≈ 1.00 + 0.50·b'."""
+        rounded = []
+        for name, value in coefficients.items():
+            is_small_slope = name is not None and abs(value) < 1
+            rounded.append((number(value, 2 if is_small_slope else 3), name))
+        explained = self.design.names[column]
+        equation = join_equation(explained, "≈", rounded)
+        names = tuple(self.design.labels(members))
+        index = self._condition_indices[column]
+        return Dependency(
+            names, index, equation, float(rsquared), kind, explained, coefficients, center
+        )
 
 
 def _variables_to_center(design: Design, members: Array) -> tuple[str, ...]:
-    """The variables whose distance from zero ties a power or product to its lower terms."""
+    """The variables whose origins make a product collinear with its lower-order terms."""
     terms = [term for term in design.terms if not set(members).isdisjoint(term.columns)]
     pairs = [(high, low) for high, lower in enumerate(lower_order_terms(terms)) for low in lower]
+    # Centring cannot remove a dependency in which an unrelated term takes part.
     if len(set().union(*pairs)) < len(terms) or not design.has_constant:
         return ()
-    settled = {code for term in terms for code in term.categorical}
-    for base, column in design.plain_columns.items():
+    # Factors have no origin to move, and some variables are centred already.
+    excluded = {code for term in terms for code in term.categorical}
+    for variable, column in design.plain_columns.items():
         if design.constant_length * abs(design.means[column]) < CENTRED * design.spreads[column]:
-            settled.add(base)
-    bases = (base for high, low in pairs for base in quotient(terms[high], terms[low]))
-    return tuple(str(base) for base in dict.fromkeys(bases) if base not in settled)
+            excluded.add(variable)
+    variables = (name for high, low in pairs for name in quotient(terms[high], terms[low]))
+    return tuple(str(name) for name in dict.fromkeys(variables) if name not in excluded)

@@ -1,4 +1,4 @@
-"""Pieces of the findings' sentences: equations, shares, and the levels of factors."""
+"""Pieces of the findings' sentences: equations, shares of variance, and the levels of factors."""
 
 from __future__ import annotations
 
@@ -10,42 +10,43 @@ import numpy as np
 from ...arguments import join_names
 from ...design.basis import Basis
 from ...design.design import Design
-from ...design.linalg import Array, sum_of_squares
+from ...design.linalg import Array, residualize, sum_of_squares
 from ...design.terms.terms import Term
 from ...display.text import number
 
-MAX_EQUATION_TERMS = 8
-MAX_DECIMALS = 12
+MAX_EQUATION_TERMS = 8  # in a finding; a `Dependency` writes them all
+MAX_DECIMALS = 12  # of an R²
+MAX_DIGITS = 16  # a float has no more
 # Rounding may add this share to an equation's residual variance, which its R² does not show.
 ROUNDING_LOSS = 0.01
-EXPLAINED_SHARE = 0.95  # components are listed until they hold this much, three at the most
+EXPLAINED_SHARE = 0.95  # a third component is mentioned if two hold less than this
 
 
-def rsquared(unexplained: float) -> str:
-    """With enough decimals to show two digits of what is left."""
+def format_rsquared(unexplained: float) -> str:
+    """'R² = 0.9986', with enough decimals to show two digits of 1 − R²."""
     if unexplained < 10.0**-MAX_DECIMALS:
         return f"R² > 0.{'9' * MAX_DECIMALS}"
-    decimals = min(max(3, 2 + int(-math.log10(unexplained))), MAX_DECIMALS)
+    leading_nines = int(-math.log10(unexplained))
+    decimals = min(max(3, leading_nines + 2), MAX_DECIMALS)
     return f"R² = {1 - unexplained:.{decimals}f}"
 
 
 def join_equation(
-    explained: Hashable,
-    sign: str,
-    parts: list[tuple[str, Hashable]],
-    most: int = MAX_EQUATION_TERMS,
+    explained: Hashable, sign: str, parts: list[tuple[str, Hashable]], max_terms: int | None = None
 ) -> str:
     """'a ≈ 1.00 + 0.50·b' from each coefficient as text and its name, None for the constant."""
     pieces = []
-    for value, name in parts[:most]:
-        size = value.lstrip("-")
-        size = size if name is None else str(name) if size == "1" else f"{size}·{name}"
-        pieces.append(f"{'-' if value.startswith('-') else '+'} {size}")
-    if len(parts) > most:
-        pieces.append(f"+ … ({len(parts) - most} more)")
+    for value, name in parts[:max_terms]:
+        piece = value.lstrip("-")
+        if name is not None:
+            piece = str(name) if piece == "1" else f"{piece}·{name}"
+        pieces.append(f"- {piece}" if value.startswith("-") else f"+ {piece}")
+    if n_omitted := len(parts) - len(pieces):
+        pieces.append(f"+ … ({n_omitted} more)")
     right = " ".join(pieces) or "+ 0"
-    leading = "-" if right.startswith("-") else ""
-    return f"{explained} {sign} {leading}{right[2:]}"
+    # The first term has no plus sign, and no space after a minus.
+    first_sign = "-" if right.startswith("-") else ""
+    return f"{explained} {sign} {first_sign}{right[2:]}"
 
 
 def auxiliary_regression(design: Design, column: int, others: list[int]) -> Array:
@@ -57,66 +58,80 @@ def auxiliary_regression(design: Design, column: int, others: list[int]) -> Arra
 
 
 def near_equation(design: Design, column: int, others: list[int]) -> str:
-    """The auxiliary regression, with as many digits as it takes to have its R² as printed."""
-    matrix, exact = design.basis.coordinates, auxiliary_regression(design, column, others)
-    least = sum_of_squares(matrix[:, column] - matrix[:, others] @ exact[1:])
-    has_origin = design.has_constant and not design.centred_only
-    for digits in range(3, 17):
-        texts = [number(value, digits) if digits < 5 else f"{value:.{digits}g}" for value in exact]
-        errors = np.array(texts, dtype=float) - exact
-        shift = (errors[0] + design.means[others] @ errors[1:]) * has_origin
-        loss = (
-            sum_of_squares(matrix[:, others] @ errors[1:]) + (design.constant_length * shift) ** 2
-        )
-        if loss <= ROUNDING_LOSS * least:
+    """The auxiliary regression, with as many digits as it takes to have its R² as printed.
+
+    Errors δ in the coefficients add ‖Xδ‖² to the residual sum of squares. Where the columns are
+    far from zero, three digits can lose most of the fit.
+    """
+    x = design.basis.coordinates
+    params = auxiliary_regression(design, column, others)
+    rss = sum_of_squares(x[:, column] - x[:, others] @ params[1:])
+    shows_constant = design.has_constant and not design.centred_only
+    for digits in range(3, MAX_DIGITS + 1):
+        # `number` gives at most four digits beside an exponent.
+        texts = [number(value, digits) if digits < 5 else f"{value:.{digits}g}" for value in params]
+        errors = np.array(texts, dtype=float) - params
+        added_rss = sum_of_squares(x[:, others] @ errors[1:])
+        if shows_constant:
+            error_at_means = errors[0] + design.means[others] @ errors[1:]
+            added_rss += (design.constant_length * error_at_means) ** 2
+        if added_rss <= ROUNDING_LOSS * rss:
             break
     parts = list(zip(texts, [None, *design.labels(others)], strict=True))
-    return join_equation(design.names[column], "≈", parts[not has_origin :])
+    if not shows_constant:
+        del parts[0]
+    return join_equation(design.names[column], "≈", parts, MAX_EQUATION_TERMS)
 
 
-def exact_equation(design: Design, column: int, vector: Array) -> str:
-    """The relation Xv = 0, solved for one column."""
-    members = [j for j in np.flatnonzero(vector) if j != column]
-    if design.centred_only:
-        members = [j for j in members if j not in design.constant_columns]
-    values = -vector / vector[column]
-    parts: list[tuple[str, Hashable]] = [
-        (f"{values[j] * design.means[j]:.10g}", None)
-        if j in design.constant_columns
-        else (f"{values[j]:.10g}", design.names[j])
-        for j in members
-    ]
-    return join_equation(design.names[column], "=", parts)
+def exact_equation(design: Design, column: int, null_vector: Array) -> str:
+    """The dependency Xv = 0, solved for one column."""
+    coefficients = -null_vector / null_vector[column]
+    parts: list[tuple[str, Hashable]] = []
+    for j in np.setdiff1d(np.flatnonzero(null_vector), [column]):
+        if j not in design.constant_columns:
+            parts.append((f"{coefficients[j]:.10g}", design.names[j]))
+        elif not design.centred_only:
+            # The constant's column need not hold ones.
+            parts.append((f"{coefficients[j] * design.means[j]:.10g}", None))
+    return join_equation(design.names[column], "=", parts, MAX_EQUATION_TERMS)
 
 
 def leading_components(design: Design, columns: list[int]) -> str:
-    """'The first principal component holds 98.6% of their variance'."""
+    """'The first principal component holds 98.6% of their variance, and the first 2 hold 99.6%'."""
     columns = [j for j in columns if design.spreads[j] > 0]
     unit = design.basis.coordinates[:, columns] / design.spreads[columns]
     shares = np.cumsum(np.linalg.svd(unit, compute_uv=False) ** 2) / len(columns)
     text = f"The first principal component holds {shares[0]:.1%} of their variance"
-    count = min(max(int(np.searchsorted(shares, EXPLAINED_SHARE)) + 1, 2), 3, len(shares))
-    return text + (f", and the first {count} hold {shares[count - 1]:.1%}" if count > 1 else "")
+    if len(shares) == 1:
+        return text
+    count = 3 if len(shares) > 2 and shares[1] < EXPLAINED_SHARE else 2
+    return f"{text}, and the first {count} hold {shares[count - 1]:.1%}"
 
 
 def determined_levels(
-    design: Design, factor: Term, others: list[Term], limit: float
+    design: Design, factor: Term, others: list[Term], max_unexplained: float
 ) -> tuple[list[str], bool]:
-    """The levels of which the other terms leave less than `limit`, and whether that is all."""
-    if (levels := (design.levels or {}).get(factor.name)) is None:
+    """The levels whose indicators the other terms determine, and whether that is all of them.
+
+    A level is determined if its regression on `others` has a 1 − R² below `max_unexplained`.
+    """
+    levels = (design.levels or {}).get(factor.name)
+    if levels is None:
         return [], False
+    # `factor` may have lost its redundant columns, and the indicators are made from all of them.
     own = next(term.columns for term in design.terms if term.name == factor.name)
     matrix = design.basis.matrix
     indicators = matrix[:, own] @ levels.indicators(design.has_constant)
     columns = [column for term in others for column in term.columns]
     q = Basis(matrix[:, columns], design.noise_xy[columns], design.nobs).q
-    left = sum_of_squares((indicators - q @ (q.T @ indicators)).T)
-    is_used = levels.counts > 0
-    found = np.flatnonzero(is_used & (left < limit * sum_of_squares(indicators.T)))
-    return [levels.names[level] for level in found], len(found) == is_used.sum()
+    rss = sum_of_squares(residualize(indicators, q).T)
+    has_rows = levels.counts > 0
+    found = np.flatnonzero(has_rows & (rss < max_unexplained * sum_of_squares(indicators.T)))
+    return [levels.names[level] for level in found], len(found) == has_rows.sum()
 
 
-def levels_of(factor: Term, names: list[str]) -> str:
+def name_levels(factor: Term, names: list[str], verbs: tuple[str, str] = ("is", "are")) -> str:
     """'g's level a is', 'g's levels a and b are'."""
-    noun, verb = ("level", "is") if len(names) == 1 else ("levels", "are")
-    return f"{factor.name}'s {noun} {join_names(names, 4)} {verb}"
+    if len(names) == 1:
+        return f"{factor.name}'s level {join_names(names)} {verbs[0]}"
+    return f"{factor.name}'s levels {join_names(names, 4)} {verbs[1]}"

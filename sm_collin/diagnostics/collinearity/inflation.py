@@ -1,4 +1,8 @@
-"""Variance inflation by column, by term, by predictor and overall."""
+"""Variance inflation by column, by term, by predictor and overall.
+
+R is the correlation matrix of the p slopes' columns. Column j has the VIF (R⁻¹)ⱼⱼ = 1/(1 − R²ⱼ),
+where R²ⱼ is from its regression on the others.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +22,16 @@ def column_vifs(design: Design) -> Array:
     return np.where(design.constant == 0, design.explicit.basis.vif, np.nan)
 
 
-def angle(vif: Array) -> Array:
+def _angle(vif: Array) -> Array:
     """Degrees between a column and the span of the others."""
     return np.degrees(np.arcsin(1 / np.sqrt(vif)))
 
 
 @ignore_float_errors
 def column_table(design: Design) -> pd.DataFrame:
+    """Each column's VIF and its equivalents, centred and uncentred."""
     vif = column_vifs(design)
+    # The uncentred VIF is ‖xⱼ‖²(X'X)⁻¹ⱼⱼ, which only rounding can take below 1.
     uncentered = np.maximum(design.uncentered_lengths**2 * design.variances, 1)
     uncentered[design.is_inestimable] = np.inf
     table = {
@@ -33,9 +39,9 @@ def column_table(design: Design) -> pd.DataFrame:
         "tolerance": 1 / vif,
         "rsquared": 1 - 1 / vif,
         "se_factor": np.sqrt(vif),
-        "angle": angle(vif),
+        "angle": _angle(vif),
         "vif_uncentered": uncentered,
-        "angle_uncentered": angle(uncentered),
+        "angle_uncentered": _angle(uncentered),
     }
     frame = pd.DataFrame(table, index=design.labels())
     if design.centred_only:
@@ -46,17 +52,24 @@ def column_table(design: Design) -> pd.DataFrame:
 
 @ignore_float_errors
 def _gvif_table(design: Design, groups: dict[Hashable, list[int]]) -> pd.DataFrame:
+    """Fox and Monette's (1992) generalised VIF of each group S of df columns.
+
+    GVIF = det R_SS · det (R⁻¹)_SS is the factor on the squared volume of the group's confidence
+    ellipsoid, and GVIF^(1/2df) is that on a typical axis.
+    """
     df = np.array([len(columns) for columns in groups.values()], dtype=int)
     logs = np.array([design.by_term.basis.log_gvif(columns) for columns in groups.values()])
-    # A group with some but not all of the constant's columns has no centred VIF, as they have none.
-    partners = set(design.constant_columns[1:])
-    spans_terms = not any(set(design.constant_columns) <= set(t.columns) for t in design.terms)
-    logs[[spans_terms and not partners.isdisjoint(group) for group in groups.values()]] = np.nan
+    # Where several terms add up to the constant, their columns have no centred VIF, and nor does a
+    # group with any of them. The first is where `explicit` puts the intercept by default.
+    constant = design.constant_columns
+    if not any(set(constant) <= set(term.columns) for term in design.terms):
+        logs[[not set(group).isdisjoint(constant[1:]) for group in groups.values()]] = np.nan
     table = {"gvif": np.exp(logs), "df": df, "gvif_adjusted": np.exp(logs / (2 * df))}
     return pd.DataFrame(table, index=pd.Index(list(groups), tupleize_cols=False))
 
 
 def term_table(design: Design) -> pd.DataFrame:
+    """Each term's GVIF, and the VIF of its worst combination of columns."""
     groups = {term.name: list(term.columns) for term in design.by_term.slope_terms}
     table = _gvif_table(design, groups)
     worst = [design.by_term.basis.worst_vif(columns) for columns in groups.values()]
@@ -65,7 +78,11 @@ def term_table(design: Design) -> pd.DataFrame:
 
 @ignore_float_errors
 def instrument_table(design: Design) -> pd.DataFrame:
-    """Without instruments each regressor is its own, and costs nothing."""
+    """Splits each coefficient's inflation between collinearity and the instruments.
+
+    Shea's (1997) partial R² is its variance under least squares over that under two-stage least
+    squares, both in units of σ². Without instruments it is 1.
+    """
     plain = design.unprojected or design
     shea = np.minimum(plain.explicit.variances / design.explicit.variances, 1)
     table = {"unprojected_vif": column_vifs(plain), "shea_rsquared": shea, "se_factor": shea**-0.5}
@@ -73,11 +90,11 @@ def instrument_table(design: Design) -> pd.DataFrame:
 
 
 def predictor_table(design: Design) -> pd.DataFrame:
-    """Each variable stands for all the terms made of it and its interaction partners alone."""
-    partners: dict[Hashable, set[Hashable]] = {}
+    """GVIFs by variable, of all the terms made only of it and those that it interacts with."""
+    interacting: dict[Hashable, set[Hashable]] = {}
     for term in design.slope_terms:
         for variable in term.variables:
-            partners.setdefault(variable, set()).update(term.variables)
+            interacting.setdefault(variable, set()).update(term.variables)
     groups = {
         variable: [
             column
@@ -85,21 +102,24 @@ def predictor_table(design: Design) -> pd.DataFrame:
             if term.variables and related.issuperset(term.variables)
             for column in term.columns
         ]
-        for variable, related in partners.items()
+        for variable, related in interacting.items()
     }
     return _gvif_table(design, groups)
 
 
 @ignore_float_errors
 def correlations(design: Design) -> Array:
-    """Between the slopes' columns; cosines if there is no constant."""
+    """The correlations of the slopes' columns; cosines if there is no constant."""
     unit = design.basis.coordinates[:, design.slopes] / design.spreads[design.slopes]
     return _cosines(unit.T, design.spreads[design.slopes] > 0, sign=1)
 
 
 @ignore_float_errors
 def partial_correlations(design: Design) -> Array:
-    """Between the slopes' columns, given all others. Undefined for a column that they determine."""
+    """The correlations of the slopes' columns given all others; NaN in an exact dependency.
+
+    Each is minus the correlation of the two coefficients' estimates.
+    """
     basis = design.explicit.basis
     rows = basis.inverse_root[design.slopes]
     unit = rows / nonzero(np.sqrt(sum_of_squares(rows)))[:, None]
@@ -107,6 +127,7 @@ def partial_correlations(design: Design) -> Array:
 
 
 def _cosines(unit_rows: Array, defined: Array, sign: int) -> Array:
+    """The products of unit rows, times `sign` off the diagonal."""
     matrix = np.clip(sign * (unit_rows @ unit_rows.T), -1, 1)
     np.fill_diagonal(matrix, 1)
     return np.where(np.outer(defined, defined), matrix, np.nan)
@@ -114,14 +135,21 @@ def _cosines(unit_rows: Array, defined: Array, sign: int) -> Array:
 
 @ignore_float_errors
 def overall_measures(design: Design) -> pd.Series:
+    """Single numbers for the collinearity of the whole design.
+
+    Farrar and Glauber (1967) test R = I by χ² = −(n − 1 − (2p + 5)/6)·ln det R on p(p − 1)/2 df.
+    The Red indicator (Kovács, Petres and Tóth 2005) is the root mean square of R's off-diagonal.
+    """
     vif = column_vifs(design)[design.slopes]
     design = design.explicit
-    count, basis = len(design.slopes), design.basis
+    basis, p = design.basis, len(design.slopes)
     log_det = -np.inf
-    if basis.rank == count:
-        log_det = min(2 * np.log(np.abs(np.diag(basis.r)) / design.spreads[basis.kept]).sum(), 0.0)
-    pairs = np.float64(count * (count - 1) / 2)
-    multiplier = design.nobs - 1 - (2 * count + 5) / 6
+    if basis.rank == p:
+        diagonal = np.abs(np.diag(basis.r)) / design.spreads[basis.kept]  # of R's Cholesky factor
+        log_det = min(2 * np.log(diagonal).sum(), 0.0)
+    pairs = np.float64(p * (p - 1) / 2)  # NumPy's float, so that dividing by 0 gives NaN
+    multiplier = design.nobs - 1 - (2 * p + 5) / 6
+    # The test needs the correlations of n rows, which a fit's covariance does not give.
     is_sample = design.nobs != UNKNOWN_NOBS if design.is_from_matrix else not design.centred_only
     chi2 = abs(multiplier * log_det) if multiplier > 0 and is_sample else np.nan
     measures = {
@@ -138,7 +166,7 @@ def overall_measures(design: Design) -> pd.Series:
 
 
 def term_correlations(design: Design) -> Array:
-    """Between terms: the correlation, or for several columns the largest canonical one."""
+    """The correlations of the terms; for several columns, the largest canonical correlation."""
     design = design.by_term
     if not design.basis.rank:  # nothing varies
         return np.zeros((len(design.slope_terms),) * 2)
@@ -146,9 +174,11 @@ def term_correlations(design: Design) -> Array:
     for term in design.slope_terms:
         columns = design.basis.coordinates[:, term.columns]
         q, r = np.linalg.qr(columns / nonzero(design.spreads[list(term.columns)]))
-        bases.append(q * np.sign(np.diag(r)))
+        bases.append(q * np.sign(np.diag(r)))  # a single column keeps its direction
     firsts = np.array([basis[:, 0] for basis in bases]).reshape(len(bases), -1)
     matrix = firsts @ firsts.T
-    for i in (i for i, basis in enumerate(bases) if basis.shape[1] > 1):
-        matrix[i] = matrix[:, i] = [np.linalg.norm(bases[i].T @ other, 2) for other in bases]
+    for i, basis in enumerate(bases):
+        if basis.shape[1] > 1:
+            # The canonical correlations are the singular values of Q₁'Q₂.
+            matrix[i] = matrix[:, i] = [np.linalg.norm(basis.T @ other, 2) for other in bases]
     return np.clip(matrix, -1, 1)

@@ -1,4 +1,8 @@
-"""The collinearity report: its tables, its findings and its summary."""
+"""The collinearity report: its tables, its findings and its summary.
+
+The tables come from `inflation` and `dependencies`, and the findings from `findings`. The summary
+gives the verdict first, then the findings, then the tables behind them.
+"""
 
 from __future__ import annotations
 
@@ -13,24 +17,48 @@ from ...design.design import UNKNOWN_NOBS, Design
 from ...design.linalg import MODERATE_VIF
 from ...design.spectrum import CENTERED_SCALINGS, Scaling, describe_scaling
 from ...display.canvas import Axes, Figure
-from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_ties
+from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
 from ...display.summary import Paragraph, Report, Summary
 from ...display.tables import Table
 from ...display.text import number, p_value, shorten, shorten_all
 from ...errors import DataError
 from ..reference_designs import Reference
 from . import inflation
-from .dependencies import Belsley, Dependencies, Dependency, belsley
+from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
 from .findings import Finding, FindingsBuilder, History
-from .inflation import term_table
 
-# The tables and findings of the collinearity report.
+SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
+# How many of each the summary shows, so that it fits on a page
+SHOWN_DIMENSIONS = 6
+SHOWN_NAMES = 12
+SHOWN_ENDOGENOUS = 3
+MAX_FINDINGS = 30
+SPACED_FINDINGS = 3  # more are printed without blank lines between them
+FAR_FROM_ZERO = 5  # in standard deviations: the mean from which a note blames a variable's origin
+# How expendable each kind of block is. On a full page, the highest go first.
+ESSENTIAL, REMARK, FINDING, CODING, COLUMN_TABLE = range(5)
 
 
-class Diagnosis:
-    """Each is computed on first use."""
+class CollinearityReport(Report):
+    """Which predictors are collinear, and what that costs. Made by `collinearity`.
 
-    _calls: Mapping[str, str] = {}  # older formats lack these
+    Attributes
+    ----------
+    scaling : str
+    vif_threshold, index_threshold, proportion_threshold : float
+    fit_warning : str or None
+        Why the fit itself cannot be trusted: separation, no convergence, or a misjudged rank.
+
+    Examples
+    --------
+    >>> import sm_collin as smc
+    >>> report = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit().collinearity()
+    >>> round(report.condition_number, 2)
+    249.58
+    """
+
+    # Defaults for the pickles of older formats, which lack these
+    _calls: Mapping[str, str] = {}
     _raw_vif = np.nan
     _history: History | None = None
 
@@ -48,15 +76,18 @@ class Diagnosis:
     ) -> None:
         """`calls` are what the user's object can do; `raw_vif` is the largest without whitening."""
         check_choice("scaling", scaling, Scaling)
-        self.scaling, self._calls, self._raw_vif = scaling, calls or {}, raw_vif
-        self._history = history
+        self.scaling = scaling
         if design.centred_only and scaling not in CENTERED_SCALINGS:
+            # Without the means, take the centred counterpart of what was asked for.
             self.scaling = "correlation" if scaling == "unit" else "centered"
         self.vif_threshold = check_number("vif_threshold", vif_threshold, 1)
         self.index_threshold = check_number("index_threshold", index_threshold, 1)
         self.proportion_threshold = check_number("proportion_threshold", proportion_threshold, 0, 1)
         self.fit_warning = fit_warning
         self._design = design
+        self._calls = calls or {}
+        self._raw_vif = raw_vif
+        self._history = history
         if design.n_columns == len(design.constant_columns) == 1:
             raise DataError("The model has no regressors beside the intercept.")
 
@@ -77,13 +108,13 @@ class Diagnosis:
 
     @property
     def absorbed(self) -> pd.Series:
-        """The share of each column's variance that the effects in `absorb` take; 0 without any."""
+        """The share of each column's variance that the fixed effects in `absorb` take, or 0."""
         design = self._design
         shares = np.zeros(design.n_columns) if design.absorbed is None else design.absorbed
         return pd.Series(shares, design.labels(), name="absorbed").iloc[design.slopes]
 
     @cached_property
-    def parts(self) -> dict[str, Diagnosis]:
+    def parts(self) -> dict[str, CollinearityReport]:
         """For a zero-inflated or hurdle model, a report on each part that has slopes.
 
         The other attributes are those of the first, the count part.
@@ -115,7 +146,7 @@ class Diagnosis:
 
     @cached_property
     def instruments(self) -> pd.DataFrame:
-        """For two-stage least squares, what entangled regressors and weak instruments each cost.
+        """For two-stage least squares, what collinear predictors and weak instruments each cost.
 
         By slope: the `unprojected_vif` that least squares would have; Shea's partial R²
         (`shea_rsquared`); and the instruments' factor on the standard error (`se_factor`).
@@ -124,12 +155,12 @@ class Diagnosis:
 
     @cached_property
     def predictors(self) -> pd.DataFrame:
-        """Generalised VIF of each variable together with its interaction partners."""
+        """Generalised VIF of each variable together with those that it interacts with."""
         return inflation.predictor_table(self._design)
 
     @cached_property
-    def _belsley(self) -> Belsley:
-        return belsley(self._design, self.scaling)
+    def _belsley(self) -> VarianceDecomposition:
+        return decompose_variances(self._design, self.scaling)
 
     @property
     def _dimensions(self) -> pd.Index:
@@ -143,12 +174,12 @@ class Diagnosis:
     @property
     def condition_indices(self) -> pd.Series:
         """The largest singular value over each one, rising."""
-        return pd.Series(self._belsley.indices, self._dimensions, name="condition_index")
+        return pd.Series(self._belsley.condition_indices, self._dimensions, name="condition_index")
 
     @property
     def condition_number(self) -> float:
         """The largest condition index."""
-        return float(self._belsley.indices[-1])
+        return float(self._belsley.condition_indices[-1])
 
     @property
     def variance_proportions(self) -> pd.DataFrame:
@@ -159,7 +190,7 @@ class Diagnosis:
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
-        """Correlations of the regressors; uncentred if there is no intercept."""
+        """Correlations of the predictors; uncentred if there is no intercept."""
         return pd.DataFrame(inflation.correlations(self._design), self.vif.index, self.vif.index)
 
     @cached_property
@@ -175,7 +206,7 @@ class Diagnosis:
 
     @property
     def intercept_factor(self) -> float:
-        """The intercept's variance over that with uncorrelated regressors; NaN without one."""
+        """The intercept's variance over that with uncorrelated predictors; NaN without one."""
         design = self._design
         if len(design.constant_columns) != 1 or design.centred_only:
             return np.nan
@@ -188,58 +219,28 @@ class Diagnosis:
         return list(self._design.labels(self._design.aliased))
 
     @cached_property
-    def _finder(self) -> Dependencies:
+    def _dependency_builder(self) -> DependencyBuilder:
         thresholds = self.vif_threshold, self.index_threshold, self.proportion_threshold
-        return Dependencies(self._design, self.scaling, *thresholds)
+        return DependencyBuilder(self._design, self.scaling, *thresholds)
 
     @cached_property
     def dependencies(self) -> list[Dependency]:
         """Exact dependencies, then near ones from the strongest, then those with the intercept."""
-        return [*self._finder.exact(), *self._finder.near(), *self._finder.with_intercept()]
+        builder = self._dependency_builder
+        return [*builder.exact(), *builder.near(), *builder.with_intercept()]
+
+    @cached_property
+    def _builder(self) -> FindingsBuilder:
+        return FindingsBuilder(self._design, self.vif_threshold, self._calls)
 
     @cached_property
     def findings(self) -> list[Finding]:
         """The problems by term, gravest first. Every term past the threshold is in one."""
-        findings = self._examiner.findings()
+        findings = self._builder.findings_as_written()
         if self._history is None:
             return findings
         effect = self._calls.get("effect", "").removesuffix("()")
         return [self._history.explain(found, self.vif_threshold, effect) for found in findings]
-
-    @cached_property
-    def _examiner(self) -> FindingsBuilder:
-        return FindingsBuilder(self._design, self.vif_threshold, self._calls)
-
-    @property
-    def _term_vifs(self) -> pd.Series:
-        return self._examiner.term_vifs
-
-
-# The collinearity report.
-
-
-class CollinearityReport(Diagnosis, Report):
-    """Which regressors are entangled, and what that costs. Made by `collinearity`.
-
-    Each table is computed on first use.
-
-    Attributes
-    ----------
-    scaling : str
-    vif_threshold, index_threshold, proportion_threshold : float
-    fit_warning : str or None
-        Why the fit itself cannot be trusted: separation, no convergence, or a misjudged rank.
-
-    Examples
-    --------
-    >>> import sm_collin as smc
-    >>> report = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit().collinearity()
-    >>> round(report.condition_number, 2)
-    249.58
-    """
-
-    def _summary(self) -> Summary:
-        return summarize(self)
 
     def plot(self) -> Figure:
         """The terms' VIFs, largest first; for a small model, beside the variance proportions.
@@ -250,7 +251,7 @@ class CollinearityReport(Diagnosis, Report):
         """
         is_small = self._design.n_columns <= SMALL_MODEL
         return plot_collinearity(
-            self._term_vifs,
+            self._builder.term_vifs,
             self.vif_threshold,
             self.variance_proportions if is_small else None,
             self.condition_indices,
@@ -275,7 +276,7 @@ class CollinearityReport(Diagnosis, Report):
         return plot_correlations(pd.DataFrame(matrix, names, names), ax)
 
     def plot_ties(self, ax: Axes | None = None) -> Figure:
-        """Which terms are tied to which: a row for each term, and a column for each finding.
+        """Which terms are collinear: a row for each term, and a column for each finding.
 
         Parameters
         ----------
@@ -285,253 +286,246 @@ class CollinearityReport(Diagnosis, Report):
         -------
         matplotlib.figure.Figure
         """
-        ties = [(f.kind, f.terms) for f in self._examiner.by_meaning if f.kind != "coding"]
-        return plot_ties(ties, self._term_vifs, self.vif_threshold, ax)
+        findings = [(f.kind, f.terms) for f in self._builder.findings if f.kind != "coding"]
+        return plot_dependencies(findings, self._builder.term_vifs, self.vif_threshold, ax)
 
+    def _summary(self) -> Summary:
+        """The verdict, the findings, and the tables behind them."""
+        design = self._builder.grouped
+        size = pluralize(len(design.slope_terms), "term")
+        if len(design.slopes) > len(design.slope_terms):
+            size += f" ({design.n_columns:,} columns)"
+        verdict = self._verdict()
+        summary = Summary(
+            f"Collinearity of {size} in {design.describe_rows()}",
+            self.fit_warning and f"Warning. {self.fit_warning}",
+            *(Paragraph(line, follows=place > 0) for place, line in enumerate(verdict)),
+            self._describe_instruments(),
+            self._describe_whitening(),
+            *(Paragraph(note, expendable=REMARK) for note in design.notes),
+            *self._finding_paragraphs(),
+            self._next_step(),
+            self._term_table(),
+            None if design.unprojected is None else Table("Instruments", self.instruments, ".3f"),
+            *self._tables_by_column(),
+        ).with_notes(*self._notes())
+        if measures := self._describe_overall():
+            summary.blocks.append(Paragraph(measures, is_note=True, is_folded=True))
+        for part in list(self.parts.values())[1:]:  # the first is this report's own design
+            other = part._summary()
+            summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
+        return summary
 
-# The report as it prints: the verdict, the findings, and the tables behind them.
+    def _verdict(self) -> list[str]:
+        """Lines on which terms are affected, and how badly.
 
-SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
-SHOWN_DIMENSIONS = 6
-SHOWN_NAMES = 12
-SHOWN_ENDOGENOUS = 3
-FAR = 5  # standard deviations from zero
-MAX_FINDINGS = 30  # more could never fit on the page
-# The order in which blocks make room, the highest first
-REMARK, FINDING, CODING, COLUMN_TABLE = 1, 2, 3, 4
+        A term that a finding names is never cleared, even if its own VIF is small.
+        """
+        builder, threshold = self._builder, self.vif_threshold
+        vifs = builder.term_vifs
+        if vifs.empty:
+            return ["No collinearity problem: the model has no slopes beside its constant."]
+        named = {name for finding in builder.findings for name in finding.terms}
+        smooth = {builder.terms[term].name: vif for term, vif in builder.concurvity_vifs.items()}
+        ranked = vifs.sort_values(ascending=False, kind="stable")
+        exact = ranked[np.isinf(ranked)]
+        near = ranked[(ranked > threshold) & np.isfinite(ranked)]
 
+        if exact.empty and near.empty and not smooth:
+            largest = ranked.iloc[0]
+            opening = "No collinearity problem"
+            if largest >= MODERATE_VIF or named:
+                opening = f"No term passes the threshold of {threshold:g}"
+            return [
+                f"{opening}: the largest VIF, {number(largest, 3)} for {shorten(ranked.index[0])}, "
+                f"widens its interval {number(largest**0.5, 2)} times."
+            ]
 
-def summarize(report: Diagnosis) -> Summary:
-    design = report._examiner.original
-    size = pluralize(len(design.slope_terms), "term")
-    if len(design.slopes) > len(design.slope_terms):
-        size += f" ({design.n_columns:,} columns)"
-    summary = Summary(
-        f"Collinearity of {size} in {design.describe_rows()}",
-        report.fit_warning and f"Warning. {report.fit_warning}",
-        *verdict(report._examiner),
-        _instruments(report),
-        _raw_columns(report),
-        *(Paragraph(note, expendable=REMARK) for note in design.notes),
-        *_findings(report),
-        _next_step(report),
-        _term_table(report),
-        None if design.unprojected is None else Table("Instruments", report.instruments, ".3f"),
-        *_column_tables(report),
-        _dimension_table(report),
-    )
-    summary = summary.with_notes(*_notes(report))
-    if measures := _overall(report):
-        summary.blocks.append(Paragraph(measures, is_note=True, is_folded=True))
-    for other in map(summarize, list(report.parts.values())[1:]):
-        summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
-    return summary
+        below = vifs[~(vifs > threshold) & ~vifs.index.isin(list(smooth))]
+        is_named = below.index.isin(list(named))
+        rest = below[~is_named]
+        is_moderate = rest >= MODERATE_VIF
+        worst_smooth = max(smooth.values(), default=0)
+        groups = {
+            "Exactly dependent": exact.index,
+            f"Nearly dependent (VIF up to {number(near.max(), 3)})": near.index,
+            f"Alike in some shapes (VIF up to {number(worst_smooth, 3)})": list(smooth),
+            "Also in a finding": below.index[is_named],
+            f"Below the threshold (VIF up to {number(rest.max(), 3)})": rest.index[is_moderate],
+            "Not affected": rest.index[~is_moderate],
+        }
+        lines = [
+            f"{title}: {join_names(shorten_all(names), SHOWN_NAMES)}."
+            for title, names in groups.items()
+            if len(names)
+        ]
+        if len(groups["Not affected"]) > SHOWN_NAMES:
+            lines[-1] = f"Not affected: the other {len(groups['Not affected'])} terms."
+        return lines
 
+    def _describe_instruments(self) -> str | None:
+        if not (names := list(self._design.endogenous)):
+            return None
+        costs = [
+            f"For {name}, entangled regressors widen the interval "
+            f"{number(row.unprojected_vif**0.5, 2)} times, and the instruments a further "
+            f"{number(row.se_factor, 2)} times (Shea's partial R² {number(row.shea_rsquared, 3)})."
+            for name, row in self.instruments.loc[names].iloc[:SHOWN_ENDOGENOUS].iterrows()
+        ]
+        return " ".join([*costs, "Only better instruments mend the second."])
 
-def verdict(examiner: FindingsBuilder) -> Iterator[Paragraph]:
-    """Which terms are affected, and how badly. One that a finding names is never cleared."""
-    vifs, threshold = examiner.term_vifs, examiner.threshold
-    named = {name for finding in examiner.by_meaning for name in finding.terms}
-    smooth = {examiner.terms[term].name: vif for term, vif in examiner.concurve.items()}
-    if vifs.empty:
-        yield Paragraph("No collinearity problem: the model has no slopes beside its constant.")
-        return
-    worst = vifs.sort_values(ascending=False, kind="stable")
-    exact, near = worst.index[np.isinf(worst)], worst[(worst > threshold) & np.isfinite(worst)]
-    if exact.empty and near.empty and not smooth:
-        largest = worst.iloc[0]
-        opening = "No collinearity problem"
-        if largest >= MODERATE_VIF or any(name in named for name in vifs.index):
-            opening = f"No term passes the threshold of {threshold:g}"
-        yield Paragraph(
-            f"{opening}: the largest VIF, {number(largest, 3)} for {shorten(worst.index[0])}, "
-            f"widens its interval {number(largest**0.5, 2)} times."
+    def _describe_whitening(self) -> str | None:
+        if np.isnan(self._raw_vif):
+            return None
+        return (
+            "These are the VIFs of the whitened columns, which the standard errors rest on. In the "
+            f"raw columns the largest is {number(self._raw_vif)}."
         )
-        return
-    below = vifs[~(vifs > threshold) & np.array([name not in smooth for name in vifs.index])]
-    rest = below[[name not in named for name in below.index]]
-    groups = {
-        "Exactly dependent": exact,
-        f"Nearly dependent (VIF up to {number(near.max(), 3)})": near.index,
-        f"Alike in some shapes (VIF up to {number(max(smooth.values(), default=0), 3)})": [*smooth],
-        "Also in a finding": [name for name in below.index if name in named],
-        f"Below the threshold (VIF up to {number(rest.max(), 3)})": rest.index[
-            rest >= MODERATE_VIF
-        ],
-        "Not affected": rest.index[~(rest >= MODERATE_VIF)],
-    }
-    lines = [
-        f"{title}: {join_names(shorten_all(names), SHOWN_NAMES)}."
-        for title, names in groups.items()
-        if len(names)
-    ]
-    if len(groups["Not affected"]) > SHOWN_NAMES:
-        lines[-1] = f"Not affected: the other {len(groups['Not affected'])} terms."
-    yield from (Paragraph(line, follows=place > 0) for place, line in enumerate(lines))
 
+    def _finding_paragraphs(self) -> Iterator[Paragraph]:
+        """The findings, numbered. The first stays on any page, unless it is a matter of coding."""
+        follows = False
+        for place, found in enumerate(self._builder.merge_rare_references(self.findings), start=1):
+            expendable = ESSENTIAL if place == 1 else FINDING
+            yield Paragraph(
+                f"{place}. {found.statement}",
+                found.equation,
+                found.advice,
+                is_detail=place > MAX_FINDINGS,
+                expendable=CODING if found.kind == "coding" else expendable,
+                follows=follows,
+            )
+            follows = found.kind == "coding" or len(self.findings) > SPACED_FINDINGS
 
-def _instruments(report: Diagnosis) -> str | None:
-    if not (names := list(report._design.endogenous)):
-        return None
-    costs = [
-        f"For {name}, entangled regressors widen the interval "
-        f"{number(row.unprojected_vif**0.5, 2)} times, and the instruments a further "
-        f"{number(row.se_factor, 2)} times (Shea's partial R² {number(row.shea_rsquared, 3)})."
-        for name, row in report.instruments.loc[names].iloc[:SHOWN_ENDOGENOUS].iterrows()
-    ]
-    return " ".join([*costs, "Only better instruments mend the second."])
+    def _next_step(self) -> str | None:
+        if (remedies := self._calls.get("remedies")) is None:
+            return None
+        effect = remedies.replace("remedies()", "effect(name)")
+        return f"{effect} says whether this matters for your variable; {remedies} says what to do."
 
+    @property
+    def _prints_columns(self) -> bool:
+        """Whether the tables by column are printed without `full=True`."""
+        return self._design.n_columns <= SMALL_MODEL and not self._design.centred_only
 
-def _raw_columns(report: Diagnosis) -> str | None:
-    if np.isnan(report._raw_vif):
-        return None
-    return (
-        "These are the VIFs of the whitened columns, which the standard errors rest on. In the raw "
-        f"columns the largest is {number(report._raw_vif)}."
-    )
+    def _term_table(self) -> Table | None:
+        """The VIFs by term, unless a printed table by column says the same."""
+        design = self._builder.grouped
+        has_wide_terms = any(len(term.columns) != 1 for term in design.terms)
+        if self._prints_columns and not has_wide_terms and design.pivot is None:
+            return None
+        vifs = self._builder.term_vifs
+        table = inflation.term_table(design).assign(vif=vifs, se_factor=np.sqrt(vifs))
+        shown = ["vif", "se_factor"]
+        legend = f"marked: VIF above {self.vif_threshold:g}"
+        if has_wide_terms:
+            shown += ["df", "gvif", "worst"]
+            legend += "; for several columns, vif is gvif to the power 1/df"
+        if (shares := design.absorbed) is not None:
+            table["absorbed"] = [shares[list(term.columns)].mean() for term in design.slope_terms]
+            shown.append("absorbed")
+            legend += "; absorbed: the share of its variance in the effects"
+        table = table[shown].sort_values("vif", ascending=False, kind="stable")
+        formats = dict.fromkeys(table, ".2f") | {"absorbed": ".4f"}
+        high = table[["vif"]] > self.vif_threshold
+        return Table(f"By term ({legend})", table, formats, high, max_rows=SMALL_MODEL)
 
-
-def _findings(report: Diagnosis) -> Iterator[Paragraph]:
-    follows = False
-    for place, found in enumerate(report._examiner.in_print(report.findings), start=1):
-        is_coding = found.kind == "coding"
-        text = f"{place}. {found.statement}"
-        yield Paragraph(
-            text,
-            found.equation,
-            found.advice,
-            is_detail=place > MAX_FINDINGS,
-            expendable=CODING if is_coding else FINDING * (place > 1),
-            follows=follows,
-        )
-        follows = is_coding or len(report.findings) > 3
-
-
-def _next_step(report: Diagnosis) -> str | None:
-    if (remedies := report._calls.get("remedies")) is None:
-        return None
-    effect = remedies.replace("remedies()", "effect(name)")
-    return f"{effect} says whether this matters for your variable; {remedies} says what to do."
-
-
-def _term_table(report: Diagnosis) -> Table | None:
-    design = report._examiner.original
-    is_by_column = all(len(term.columns) == 1 for term in design.terms)
-    is_same = is_by_column and design.pivot is None
-    if is_same and design.n_columns <= SMALL_MODEL and not design.centred_only:
-        return None
-    vifs = report._term_vifs
-    table = term_table(design).assign(vif=vifs, se_factor=np.sqrt(vifs))
-    table = table[
-        ["vif", "se_factor"] if is_by_column else ["vif", "se_factor", "df", "gvif", "worst"]
-    ]
-    if (shares := design.absorbed) is not None:
-        table["absorbed"] = [shares[list(term.columns)].mean() for term in design.slope_terms]
-    table = table.sort_values("vif", ascending=False, kind="stable")
-    meaning = "" if is_by_column else "; for several columns, vif is gvif to the power 1/df"
-    meaning += "" if shares is None else "; absorbed: the share of its variance in the effects"
-    caption = f"By term (marked: VIF above {report.vif_threshold:g}{meaning})"
-    formats = dict.fromkeys(table, ".2f") | {"absorbed": ".4f"}
-    return Table(
-        caption, table, formats, table[["vif"]] > report.vif_threshold, max_rows=SMALL_MODEL
-    )
-
-
-def _by_column(report: Diagnosis, table: Table) -> Table:
-    table.is_detail = report._design.n_columns > SMALL_MODEL or bool(report._design.centred_only)
-    table.expendable = COLUMN_TABLE
-    return table
-
-
-def _column_tables(report: Diagnosis) -> Iterator[Table]:
-    """What everyone reads, and the whole table folded away."""
-    whole = report.table.drop(columns="rsquared")
-    marked = f"marked: VIF above {report.vif_threshold:g}"
-    frames = {
-        f"By column ({marked})": whole[["vif", "tolerance", "se_factor"]],
-        f"Variance inflation ({marked}; angles in degrees)": whole,
-    }
-    for caption, frame in frames.items():
+    def _tables_by_column(self) -> list[Table]:
+        """The VIFs, the whole of `table` folded away, and the variance proportions."""
+        frame = self.table.drop(columns="rsquared")
         formats = dict.fromkeys(frame.columns.drop("tolerance"), ".2f")
-        high = frame[["vif"]] > report.vif_threshold
-        table = _by_column(report, Table(caption, frame, formats, high, frame["vif"].fillna(0)))
-        table.is_folded = frame is whole
-        yield table
+        high = frame[["vif"]] > self.vif_threshold
+        priority = frame["vif"].fillna(0)
+        marked = f"marked: VIF above {self.vif_threshold:g}"
+        essentials = frame[["vif", "tolerance", "se_factor"]]
+        short = Table(f"By column ({marked})", essentials, formats, high, priority)
+        caption = f"Variance inflation ({marked}; angles in degrees)"
+        whole = Table(caption, frame, formats, high, priority)
+        whole.is_folded = True
+        tables = [short, whole, self._proportions_table()]
+        for table in tables:
+            table.is_detail = not self._prints_columns
+            table.expendable = COLUMN_TABLE
+        return tables
 
-
-def _dimension_table(report: Diagnosis) -> Table:
-    frame, indices = report.variance_proportions.T, report.condition_indices
-    table = Table(
-        f"Variance proportions ({describe_scaling(report._design, report.scaling)})",
-        frame.rename_axis("condition index"),
-        ".3f",
-        (frame > report.proportion_threshold) & (indices > report.index_threshold).to_numpy(),
-        priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
-        header=[number(index, 3) for index in indices],
-    )
-    table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
-    return _by_column(report, table)
-
-
-def _overall(report: Diagnosis) -> str | None:
-    overall = report.overall
-    if report._design.centred_only or report.aliased or not overall["farrar_glauber_df"] > 0:
-        return None
-    return (
-        f"Mean VIF {number(overall['mean_vif'])}; det R {number(overall['determinant'], 3)}; Red "
-        f"indicator {number(overall['red_indicator'], 3)}; Farrar–Glauber χ² "
-        f"{number(overall['farrar_glauber_chi2'])} on {overall['farrar_glauber_df']:.0f} "
-        f"df ({p_value(overall['farrar_glauber_pvalue'])})."
-    )
-
-
-def _notes(report: Diagnosis) -> Iterator[str]:
-    design = report._design
-    measures = f"Condition number {number(report.condition_number, 5)}."
-    if design.centred_only:
-        undefined = ["Uncentred VIFs", "uncentred scalings"]
-        if not design.is_from_matrix:
-            undefined.append("the Farrar–Glauber test")
-        yield (
-            f"{measures} {join_names(undefined)} are undefined, as {design.centred_only}; the scaling "
-            f'is "{report.scaling}".'
+    def _proportions_table(self) -> Table:
+        """Belsley's table, with large proportions marked in the weak dimensions."""
+        frame, indices = self.variance_proportions.T, self.condition_indices
+        is_weak = (indices > self.index_threshold).to_numpy()
+        table = Table(
+            f"Variance proportions ({describe_scaling(self._design, self.scaling)})",
+            frame.rename_axis("condition index"),
+            ".3f",
+            high=(frame > self.proportion_threshold) & is_weak,
+            priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
+            header=[number(index, 3) for index in indices],
         )
-        if np.isnan(report.nobs):
-            yield "The Farrar–Glauber test needs nobs=."
-        return
-    if report.aliased:
-        measures += " inf and NaN mark what exact dependence leaves undefined."
-    yield measures
-    if not design.has_constant:
-        yield "There is no intercept, so nothing is centred: the VIFs are uncentred."
-    elif len(design.constant_columns) > 1:
-        yield (
-            f"{join_names(design.labels(design.constant_columns), 4)} add up to a constant. Like an "
-            "intercept they have no centred VIF (NaN); the rest is as with an intercept."
-        )
-    elif report.fit_warning is None and (far := _far_from_zero(report)):
-        yield (
-            f"The intercept is read where all regressors are 0, far from the data of {far}. That "
-            "widens its standard error and raises the condition number, and is harmless otherwise."
-        )
-    elif design.n_columns <= SMALL_MODEL:
-        factor = number(report.intercept_factor)
-        yield f"The intercept has no centred VIF (NaN); its centred variance factor is {factor}."
+        table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
+        return table
 
+    def _describe_overall(self) -> str | None:
+        overall = self.overall
+        if self._design.centred_only or self.aliased or overall["farrar_glauber_df"] == 0:
+            return None
+        return (
+            f"Mean VIF {number(overall['mean_vif'])}; det R {number(overall['determinant'], 3)}; "
+            f"Red indicator {number(overall['red_indicator'], 3)}; Farrar–Glauber χ² "
+            f"{number(overall['farrar_glauber_chi2'])} on {overall['farrar_glauber_df']:.0f} "
+            f"df ({p_value(overall['farrar_glauber_pvalue'])})."
+        )
 
-def _far_from_zero(report: Diagnosis) -> str:
-    """The plain variables behind a weak dimension that they share with the intercept."""
-    design = report._design
-    if not report.condition_number > report.index_threshold:
-        return ""
-    offsets = design.constant_length * np.abs(design.means)
-    far = {j for j in report._finder.nearly_constant if offsets[j] > FAR * design.spreads[j]}
-    involved = {name for finding in report.findings for name in finding.terms}
-    return join_names(
-        (
+    def _notes(self) -> Iterator[str | None]:
+        """The small print: the condition number, and why anything is undefined."""
+        design = self._design
+        condition = f"Condition number {number(self.condition_number, 5)}."
+        if design.centred_only:
+            undefined = ["Uncentred VIFs", "uncentred scalings"]
+            if not design.is_from_matrix:
+                undefined.append("the Farrar–Glauber test")
+            yield (
+                f"{condition} {join_names(undefined)} are undefined, as {design.centred_only}; the "
+                f'scaling is "{self.scaling}".'
+            )
+            if np.isnan(self.nobs):
+                yield "The Farrar–Glauber test needs nobs=."
+            return
+        if self.aliased:
+            condition += " inf and NaN mark what exact dependence leaves undefined."
+        yield condition
+        yield self._describe_intercept()
+
+    def _describe_intercept(self) -> str | None:
+        """What the model's constant, or the lack of one, means for the tables."""
+        design = self._design
+        if not design.has_constant:
+            return "There is no intercept, so nothing is centred: the VIFs are uncentred."
+        if len(design.constant_columns) > 1:
+            return (
+                f"{join_names(design.labels(design.constant_columns), 4)} add up to a constant. "
+                "Like an intercept they have no centred VIF (NaN); the rest is as with an "
+                "intercept."
+            )
+        if self.fit_warning is None and (far := self._far_from_zero()):
+            return (
+                "The intercept is read where all regressors are 0, far from the data of "
+                f"{join_names(far, 3)}. That widens its standard error and raises the condition "
+                "number, and is harmless otherwise."
+            )
+        if design.n_columns > SMALL_MODEL:
+            return None
+        factor = number(self.intercept_factor)
+        return f"The intercept has no centred VIF (NaN); its centred variance factor is {factor}."
+
+    def _far_from_zero(self) -> list[str]:
+        """The numeric terms, with their means, that are collinear with the intercept alone."""
+        design = self._design
+        if not self.condition_number > self.index_threshold:
+            return []
+        is_far = design.constant_length * np.abs(design.means) > FAR_FROM_ZERO * design.spreads
+        far = {column for column in self._dependency_builder.nearly_constant if is_far[column]}
+        named = {name for finding in self.findings for name in finding.terms}
+        return [
             f"{term.name} (mean {number(design.means[term.columns[0]], 3)})"
             for term in design.slope_terms
-            if term.columns[0] in far and not term.categorical and term.name not in involved
-        ),
-        3,
-    )
+            if term.columns[0] in far and not term.categorical and term.name not in named
+        ]

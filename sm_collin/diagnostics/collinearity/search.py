@@ -1,8 +1,16 @@
-"""Finds the exact and the near linear dependencies among blocks of columns."""
+"""Finds the exact and the near linear dependencies among blocks of columns.
+
+A block is a whole term for the findings, and a single column for `report.dependencies`.
+
+Exact dependencies are read from the design's null vectors. Near ones come from Belsley's (1991,
+ch. 5) auxiliary regressions, without his variance proportions, which blur dependencies of like
+strength. The most inflated block is regressed on the others and set aside, then the next, until no
+VIF passes the threshold. Each regression keeps only the blocks that it needs.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,110 +25,57 @@ from ...design.linalg import (
     invert_triangle,
     log_gram_determinant,
     qr_triangle,
+    residualize,
     sum_of_squares,
 )
 
-# Exact dependence between terms, and which terms can go at no cost.
-
-
-@dataclass
-class Relation:
-    """Terms that depend on one another exactly, by their positions in `slope_terms`.
-
-    `place` is one of the design's null vectors among them. The others span the `redundant`
-    term, and still do when the other relations' redundant terms are gone.
-    """
-
-    terms: frozenset[int]
-    place: int
-    redundant: int | None = None
-
-
-def exact_relations(
-    design: Design, owners: Mapping[int, int], needed: Collection[int]
-) -> list[Relation]:
-    """The relations of a design `by_term`, each once.
-
-    `owners` gives each column's term. `needed` terms are never redundant.
-    """
-    places: dict[frozenset[int], int] = {}
-    for place, column in enumerate(design.aliased):
-        if column in owners:  # else it is a term's own redundancy
-            members = np.flatnonzero(design.null_vectors[:, place]).tolist()
-            places.setdefault(frozenset(owners[j] for j in members if j in owners), place)
-    found: dict[frozenset[int], Relation] = {}
-    for terms in sorted(places, key=len):
-        fewest = _reduced(terms, found.values())
-        if fewest not in found:
-            redundant = _redundant(design, fewest, found.values(), needed)
-            found[fewest] = Relation(fewest, places[terms], redundant)
-    return sorted(found.values(), key=lambda relation: relation.place)
-
-
-def _reduced(terms: frozenset[int], relations: Iterable[Relation]) -> frozenset[int]:
-    """What a maker and its models determine, the models determine alone."""
-    kept = terms
-    for relation in relations:
-        if relation.terms < kept and relation.redundant is not None:
-            kept -= {relation.redundant}
-    return kept
-
-
-def _redundant(
-    design: Design, terms: frozenset[int], earlier: Collection[Relation], needed: Collection[int]
-) -> int | None:
-    """The last of these terms that can go, along with those that earlier relations let go."""
-
-    def rank(chosen: frozenset[int]) -> int:
-        columns = [j for term in sorted(chosen) for j in design.slope_terms[term].columns]
-        return design.basis_of(columns).rank
-
-    gone = {relation.redundant for relation in earlier}
-    scope = terms if gone.isdisjoint(terms) else terms.union(*(r.terms for r in earlier))
-    full_rank = rank(scope)
-    candidates = (term for term in sorted(terms - gone, reverse=True) if term not in needed)
-    return next((term for term in candidates if rank(scope - gone - {term}) == full_rank), None)
-
-
-# Which blocks of columns are nearly determined by which others.
-#
-# The findings ask this of whole terms, and `dependencies` of single columns. The method is Belsley's
-# (1991, ch. 5) auxiliary regressions, without his variance proportions, which blur relations of
-# like strength. The most inflated block is regressed on the others and set aside, then the next,
-# until no VIF passes the threshold; each regression keeps only the blocks that it needs.
-
-# An equation may give up this multiple of its residual variance to become shorter.
+# An equation may accept this multiple of its residual variance to become shorter.
 SIMPLIFICATION = 4.0
-# Even a relation that only just passes the threshold may give up a quarter more, or no partner
+# Even a dependency that only just passes the threshold may accept a quarter more, or no predictor
 # could ever leave its equation.
-LEAST_SIMPLIFICATION = 1.25
-# An equation that leaves more than this share unexplained no longer shows a relation.
-MOST_UNEXPLAINED = 0.9
-# Partners are added until this multiple of the least residual variance is reached, so that the
+MIN_SIMPLIFICATION = 1.25
+# An equation that leaves more than this share unexplained no longer shows a dependency.
+MAX_UNEXPLAINED = 0.9
+# Predictors are added until this multiple of the least residual variance is reached, so that the
 # backward pass has some to choose from.
 FORWARD_GOAL = 2.0
-# With hardly more rows than columns the correction for chance would excuse any equation.
-MOST_CHANCE = 2.0
+# With hardly more rows than columns, the correction for df would excuse any equation.
+MAX_DF_CORRECTION = 2.0
 # So many inflated blocks, each with half its variance on one component, are one finding.
-MANY = 5
-LOADING = np.sqrt(0.5)
+MIN_COMMON_BLOCKS = 5
+MIN_LOADING = np.sqrt(0.5)
 
 
 @dataclass
-class Tie:
-    """A block, the few that nearly determine it, and the share of it that they leave."""
+class NearDependency:
+    """An auxiliary regression of one block on the few that nearly determine it.
+
+    `unexplained` is its 1 − R², and `vif` is the target's VIF among all the candidates.
+    `predictors` is empty if no short equation fits.
+    """
 
     target: int
-    partners: list[int]
+    predictors: list[int]
     unexplained: float
     vif: float
 
 
-class TieFinder:
-    """Works on the columns that exact dependence leaves.
+class NearDependencySearch:
+    """Auxiliary regressions among blocks, on the columns that exact dependence leaves.
 
     Each block gets orthonormal columns, since the overlap within it is a matter of coding. A
-    partner is needed if its loss would make up more than `proportion` of what is then unexplained.
+    predictor is needed in an equation if its partial R² is more than `proportion`.
+
+    Attributes
+    ----------
+    unit : ndarray
+        The columns at unit length, in the design's orthonormal basis.
+    spans : list of list of int
+        Each block's columns in `unit`. `block_of` is the reverse.
+    has_columns : ndarray of bool
+        Whether exact dependence leaves anything of each block.
+    wide : list of int
+        The blocks of several columns. The others are handled all at once, as vectors.
     """
 
     def __init__(
@@ -132,152 +87,248 @@ class TieFinder:
     ) -> None:
         self.design, self.threshold, self.proportion = design, threshold, proportion
         basis = design.basis
-        place = {int(column): position for position, column in enumerate(basis.kept)}
-        self.spans = [[place[j] for j in block if j in place] for block in blocks]
-        self.everything = np.array([bool(span) for span in self.spans], dtype=bool)
+        position_of = {int(column): position for position, column in enumerate(basis.kept)}
+        self.spans = [[position_of[j] for j in block if j in position_of] for block in blocks]
+        self.has_columns = np.array([bool(span) for span in self.spans], dtype=bool)
         self.wide = [block for block, span in enumerate(self.spans) if len(span) > 1]
-        self.owners = np.empty(basis.rank, dtype=int)
-        for block, span in enumerate(self.spans):
-            self.owners[span] = block
+        self.block_of = np.empty(basis.rank, dtype=int)
         self.unit = basis.r / design.spreads[basis.kept]
-        for span in (self.spans[block] for block in self.wide):
-            self.unit[:, span] = np.linalg.qr(self.unit[:, span])[0]
+        for block, span in enumerate(self.spans):
+            self.block_of[span] = block
+            if len(span) > 1:
+                self.unit[:, span] = np.linalg.qr(self.unit[:, span])[0]
 
     @cached_property
-    def _root(self) -> Array:
+    def _inverse_root(self) -> Array:
+        """L such that LL' is the inverse of the correlation matrix."""
         return np.linalg.inv(self.unit)
 
-    def _vifs(self, root: Array, present: Array) -> Array:
-        vifs = np.zeros(len(present))
-        vifs[self.owners] = sum_of_squares(root)
-        for block in (block for block in self.wide if present[block]):
-            span = self.spans[block]
-            vifs[block] = np.exp(log_gram_determinant(root[span].T) / len(span))
-        return np.where(present, vifs, 0)
+    def _vifs(self, inverse_root: Array, is_present: Array) -> Array:
+        """GVIF^(1/df) of each block that is present, and 0 for the others."""
+        vifs = np.zeros(len(is_present))
+        vifs[self.block_of] = sum_of_squares(inverse_root)
+        for block in self.wide:
+            if is_present[block]:
+                # With orthonormal columns, the GVIF is the determinant of the block's part of LL'.
+                span = self.spans[block]
+                vifs[block] = np.exp(log_gram_determinant(inverse_root[span].T) / len(span))
+        return np.where(is_present, vifs, 0)
 
     @cached_property
     def vifs(self) -> Array:
-        """By block; 0 for one that exact dependence leaves nothing of."""
-        return self._vifs(self._root, self.everything)
+        """Each block's VIF; 0 for one that exact dependence leaves nothing of."""
+        return self._vifs(self._inverse_root, self.has_columns)
 
     @cached_property
     def common_factors(self) -> list[list[int]]:
-        """Groups of many inflated blocks that load on one component."""
+        """Groups of many inflated single columns that load on one principal component."""
         inflated = np.flatnonzero(self.vifs > self.threshold).tolist()
-        free = np.array([self.spans[b][0] for b in inflated if b not in self.wide], dtype=int)
+        ungrouped = np.array([self.spans[b][0] for b in inflated if b not in self.wide], dtype=int)
         groups = []
-        while len(free) >= MANY:
-            among = self.unit[:, free].T @ self.unit[:, free]
-            close = np.abs(among) > LOADING
-            core = close[np.argmax(close.sum(axis=0))]  # the neighbours of the best connected
-            values, vectors = np.linalg.eigh(among[np.ix_(core, core)])
-            loadings = among[:, core] @ vectors[:, -1] / np.sqrt(values[-1])
-            members = np.abs(loadings) > LOADING
-            if members.sum() < MANY:
+        while len(ungrouped) >= MIN_COMMON_BLOCKS:
+            correlations = self.unit[:, ungrouped].T @ self.unit[:, ungrouped]
+            # The component comes from the best connected column and its neighbours, since the
+            # first component of all the columns could be a blend of several groups.
+            is_close = np.abs(correlations) > MIN_LOADING
+            core = is_close[np.argmax(is_close.sum(axis=0))]
+            values, vectors = np.linalg.eigh(correlations[np.ix_(core, core)])
+            loadings = correlations[:, core] @ vectors[:, -1] / np.sqrt(values[-1])
+            is_member = np.abs(loadings) > MIN_LOADING
+            if is_member.sum() < MIN_COMMON_BLOCKS:
                 break
-            groups.append(self.owners[free[members]].tolist())
-            free = free[~members]
+            groups.append(self.block_of[ungrouped[is_member]].tolist())
+            ungrouped = ungrouped[~is_member]
         return groups
 
-    def set_aside(self, spared: Sequence[int] = ()) -> Iterator[tuple[int, Array, float]]:
-        """The most inflated block, the others that remain and its VIF among them; then the next."""
-        nudge = 1 + VIF_TOLERANCE * np.arange(len(self.spans))  # of equals, take the later block
-        nudge[list(spared)] = 0
-        root, present = self._root, self.everything.copy()
-        while present.sum() > 1:
-            vifs = self._vifs(root, present)
-            target = int(np.argmax(vifs * nudge))
-            if not (nudge[target] and vifs[target] > self.threshold):
+    def eliminate(self, spared: Sequence[int] = ()) -> Iterator[tuple[int, Array, float]]:
+        """Set aside the most inflated block, then the next, until no VIF passes the threshold.
+
+        Yields each block, a mask of those that remain, and its VIF among them. `spared` blocks
+        are never set aside.
+        """
+        # Of VIFs that are equal but for rounding, take the later block.
+        preference = 1 + VIF_TOLERANCE * np.arange(len(self.spans))
+        preference[list(spared)] = 0
+        inverse_root = self._inverse_root
+        is_present = self.has_columns.copy()
+        while is_present.sum() > 1:
+            vifs = self._vifs(inverse_root, is_present)
+            target = int(np.argmax(vifs * preference))
+            if target in spared or not vifs[target] > self.threshold:
                 return
-            present[target] = False
-            yield target, present.copy(), vifs[target]
+            is_present[target] = False
+            yield target, is_present.copy(), vifs[target]
             for column in self.spans[target]:
-                root = drop_column(root, column)[0]
+                inverse_root = drop_column(inverse_root, column)[0]
+
+    def vif_among(self, target: int, candidates: Array) -> float:
+        """The target's VIF in a model with only the blocks in the mask `candidates`."""
+        _, unexplained = self._regress(target, np.flatnonzero(candidates).tolist())
+        return 1 / unexplained
+
+    def explain(
+        self, target: int, candidates: Array, vif: float, max_predictors: float = np.inf
+    ) -> NearDependency:
+        """A short equation for the target; none, if it would take more than `max_predictors`.
+
+        All candidates together leave 1/VIF unexplained, but most of them add next to nothing, and
+        an equation with all would name no culprit. So predictors are added greedily until the fit
+        is near that floor. Then the weakest leaves, while it is not needed and the rest will do.
+        """
+        df_total = self.design.nobs - self.design.has_constant
+        df_resid = max(df_total - candidates[self.block_of].sum(), 1)
+
+        def allowed(predictors: list[int]) -> float:
+            """The largest 1 − R² that an equation with these predictors may have."""
+            # Every column explains a little by chance, so fewer must be expected to leave more.
+            df_correction = (df_total - len(self._columns(predictors))) / df_resid
+            expected = min(df_correction, MAX_DF_CORRECTION) / vif
+            # The shorter equation should itself still pass the VIF threshold, where it can.
+            passing = max(1 / self.threshold, MIN_SIMPLIFICATION * expected)
+            return min(SIMPLIFICATION * expected, passing, MAX_UNEXPLAINED)
+
+        predictors: list[int] = []
+        for block, unexplained in self._forward_selection(target, candidates):
+            predictors.append(block)
+            if unexplained <= min(allowed(predictors), FORWARD_GOAL / vif):
+                break
+            if len(predictors) >= max_predictors:
+                if unexplained > allowed(predictors):
+                    return NearDependency(target, [], 1 / vif, vif)
+                break
+
+        upper, unexplained = self._regress(target, predictors)
+        while len(predictors) > 1:
+            weakest = self._weakest(predictors, upper)
+            rest = [block for block in predictors if block != weakest]
+            upper_without, unexplained_without = self._regress(target, rest)
+            partial_rsquared = 1 - unexplained / unexplained_without
+            if partial_rsquared > self.proportion or unexplained_without > allowed(rest):
+                break
+            predictors, upper, unexplained = rest, upper_without, unexplained_without
+        return NearDependency(target, sorted(predictors), unexplained, vif)
 
     def _columns(self, blocks: Sequence[int]) -> list[int]:
         return [column for block in blocks for column in self.spans[block]]
 
-    def _regress(self, target: int, partners: Sequence[int]) -> tuple[Array, float]:
-        """The triangle of the partners and the target, and 1 − R² as a mean over its dimensions."""
-        upper = qr_triangle(self.unit[:, self._columns([*partners, target])])
-        left = np.abs(np.diag(upper)[-len(self.spans[target]) :])
-        return upper, float(np.exp(2 * np.log(left).mean()))
+    def _regress(self, target: int, predictors: Sequence[int]) -> tuple[Array, float]:
+        """The triangular factor of [predictors target], and the target's 1 − R².
 
-    def vif_among(self, target: int, candidates: Array) -> float:
-        return 1 / self._regress(target, np.flatnonzero(candidates).tolist())[1]
-
-    def explain(self, target: int, candidates: Array, vif: float, most: float = np.inf) -> Tie:
-        """A short equation for the target; none, if it would take more than `most` partners.
-
-        All candidates together leave 1/VIF unexplained, but most of them add next to nothing, and
-        an equation with all would name no culprit. So partners are added greedily until the fit
-        is near that floor. Then the weakest leaves, while it is not needed and the rest will do.
+        For a wide target that is a geometric mean over its dimensions, as 1/GVIF^(1/df) is.
         """
-        df = self.design.nobs - self.design.has_constant
-        df_left = max(df - candidates[self.owners].sum(), 1)
+        upper = qr_triangle(self.unit[:, self._columns([*predictors, target])])
+        residual_lengths = np.abs(np.diag(upper)[-len(self.spans[target]) :])
+        return upper, float(np.exp(2 * np.log(residual_lengths).mean()))
 
-        def allowed(partners: list[int]) -> float:
-            # Every column explains a little by chance, so fewer must be expected to leave more.
-            expected = min((df - len(self._columns(partners))) / df_left, MOST_CHANCE) / vif
-            # The shorter equation should itself still pass the VIF threshold, where it can.
-            passing = max(1 / self.threshold, LEAST_SIMPLIFICATION * expected)
-            return min(SIMPLIFICATION * expected, passing, MOST_UNEXPLAINED)
+    def _forward_selection(self, target: int, candidates: Array) -> Iterator[tuple[int, float]]:
+        """Add the candidate that explains most of the residual, then the next.
 
-        partners: list[int] = []
-        for partner, unexplained in self._forward(target, candidates):
-            partners.append(partner)
-            if unexplained <= min(allowed(partners), FORWARD_GOAL / vif) or len(partners) >= most:
-                break
-        if unexplained > allowed(partners) and len(partners) >= most:
-            return Tie(target, [], 1 / vif, vif)
-
-        upper, unexplained = self._regress(target, partners)
-        while len(partners) > 1:
-            weakest = self._weakest(partners, upper)
-            rest = [partner for partner in partners if partner != weakest]
-            smaller, after = self._regress(target, rest)
-            if 1 - unexplained / after > self.proportion or after > allowed(rest):
-                break
-            partners, upper, unexplained = rest, smaller, after
-        return Tie(target, sorted(partners), unexplained, vif)
-
-    def _forward(self, target: int, candidates: Array) -> Iterator[tuple[int, float]]:
-        """The candidate that explains most of what is left, and what is left then; and so on."""
-        is_open, residual = candidates.copy(), self.unit[:, self.spans[target]]
-        directions = along = np.empty((0, len(self.unit)))  # Q' and Q'U of the partners so far
+        Yields each block with the 1 − R² once it has entered. With Q a basis of the predictors so
+        far, a unit column u explains (e'u)²/(1 − ‖Q'u‖²) of the unit residual e. For several
+        columns on either side this becomes Pillai's trace.
+        """
+        is_open = candidates.copy()
+        residual = self.unit[:, self.spans[target]]
+        qt = qtu = np.empty((0, len(self.unit)))  # Q', and Q'u for every column u
         while is_open.any():
-            wanted = np.linalg.qr(residual)[0].T @ self.unit
+            etu = np.linalg.qr(residual)[0].T @ self.unit
+            tolerances = np.maximum(1 - sum_of_squares(qtu.T), EPS)
             gains = np.zeros(len(is_open))
-            gains[self.owners] = sum_of_squares(wanted.T) / np.maximum(
-                1 - sum_of_squares(along.T), EPS
-            )
-            for block in (block for block in self.wide if is_open[block]):
-                span = self.spans[block]
-                room = np.eye(len(span)) - along[:, span].T @ along[:, span]
-                gains[block] = np.trace(wanted[:, span] @ np.linalg.pinv(room) @ wanted[:, span].T)
-                gains[block] -= len(wanted) * (len(span) - 1) / self.design.nobs  # by chance
+            gains[self.block_of] = sum_of_squares(etu.T) / tolerances
+            for block in self.wide:
+                if is_open[block]:
+                    span = self.spans[block]
+                    gram = np.eye(len(span)) - qtu[:, span].T @ qtu[:, span]
+                    trace = np.trace(etu[:, span] @ np.linalg.pinv(gram) @ etu[:, span].T)
+                    # Each further column explains about 1/n of each dimension by chance.
+                    gains[block] = trace - len(etu) * (len(span) - 1) / self.design.nobs
             best = int(np.argmax(np.where(is_open, gains, -np.inf)))
             is_open[best] = False
 
             new = self.unit[:, self.spans[best]]
-            for _ in range(2):  # once more takes out the first pass's rounding
-                new = new - directions.T @ (directions @ new)
-            new = np.linalg.qr(new)[0].T
-            directions, along = np.vstack([directions, new]), np.vstack([along, new @ self.unit])
-            residual = residual - new.T @ (new @ residual)
+            for _ in range(2):  # the second pass takes out the first one's rounding
+                new = residualize(new, qt.T)
+            new = np.linalg.qr(new)[0]
+            qt = np.vstack([qt, new.T])
+            qtu = np.vstack([qtu, new.T @ self.unit])
+            residual = residualize(residual, new)
             yield best, np.exp(log_gram_determinant(residual) / residual.shape[1])
 
-    def _weakest(self, partners: list[int], upper: Array) -> int:
-        """The partner with the least Wald statistic, given the triangle of them and the target."""
-        owners = self.owners[self._columns(partners)]
-        inverse = invert_triangle(upper)[: len(owners)]
-        root, slopes = inverse[:, : len(owners)], inverse[:, len(owners) :]
-        statistics = dict(
-            zip(owners.tolist(), sum_of_squares(slopes) / sum_of_squares(root), strict=True)
-        )
-        for block in set(partners).intersection(self.wide):
-            own = owners == block
-            statistics[block] = sum_of_squares(
-                np.linalg.solve(qr_triangle(root[own].T).T, slopes[own])
-            ).sum()
-        return min(partners, key=statistics.__getitem__)
+    def _weakest(self, predictors: list[int], upper: Array) -> int:
+        """The predictor with the least Wald statistic, given the factor from `_regress`."""
+        blocks = self.block_of[self._columns(predictors)]
+        count = len(blocks)
+        # The inverse's top rows hold a root of (X'X)⁻¹, then the slopes over the residuals' length.
+        inverse = invert_triangle(upper)[:count]
+        root, slopes = inverse[:, :count], inverse[:, count:]
+        by_column = sum_of_squares(slopes) / sum_of_squares(root)
+        wald = dict(zip(blocks.tolist(), by_column, strict=True))
+        for block in set(predictors).intersection(self.wide):
+            own = blocks == block
+            standardized = np.linalg.solve(qr_triangle(root[own].T).T, slopes[own])
+            wald[block] = sum_of_squares(standardized).sum()
+        return min(predictors, key=lambda block: wald[block])
+
+
+@dataclass
+class ExactDependency:
+    """Terms that depend on one another exactly, by their positions in `slope_terms`.
+
+    `null_vector` is the position of one of the design's null vectors among them. The others span
+    the `redundant` term, and still do when the other dependencies' redundant terms are gone.
+    """
+
+    terms: frozenset[int]
+    null_vector: int
+    redundant: int | None = None
+
+
+def exact_dependencies(
+    design: Design, term_of: Mapping[int, int], needed: Collection[int]
+) -> list[ExactDependency]:
+    """The exact dependencies among the terms of a design `by_term`, each once.
+
+    `term_of` gives each column's term. `needed` terms are never called redundant.
+    """
+    null_vectors: dict[frozenset[int], int] = {}
+    for position, column in enumerate(design.aliased):
+        if column in term_of:  # else it is redundant within its own term
+            members = np.flatnonzero(design.null_vectors[:, position]).tolist()
+            terms = frozenset(term_of[j] for j in members if j in term_of)
+            null_vectors.setdefault(terms, position)
+
+    found: dict[frozenset[int], ExactDependency] = {}
+    for terms in sorted(null_vectors, key=len):
+        # A term that others here already span adds nothing: what a car's maker and its model
+        # determine, the model determines alone.
+        fewest = terms
+        for earlier in found.values():
+            if earlier.terms < fewest and earlier.redundant is not None:
+                fewest -= {earlier.redundant}
+        if fewest not in found:
+            redundant = _redundant_term(design, fewest, found.values(), needed)
+            found[fewest] = ExactDependency(fewest, null_vectors[terms], redundant)
+    return sorted(found.values(), key=lambda dependency: dependency.null_vector)
+
+
+def _redundant_term(
+    design: Design,
+    terms: frozenset[int],
+    earlier: Collection[ExactDependency],
+    needed: Collection[int],
+) -> int | None:
+    """The last of these terms that can be dropped, along with the `earlier` redundant terms."""
+
+    def rank(chosen: frozenset[int]) -> int:
+        columns = [j for term in sorted(chosen) for j in design.slope_terms[term].columns]
+        return design.basis_of(columns).rank
+
+    dropped = {dependency.redundant for dependency in earlier}
+    scope = terms
+    if not dropped.isdisjoint(terms):  # the terms that span a dropped one stand in for it
+        scope = terms.union(*(dependency.terms for dependency in earlier))
+    full_rank = rank(scope)
+    for term in sorted(terms - dropped, reverse=True):
+        if term not in needed and rank(scope - dropped - {term}) == full_rank:
+            return term
+    return None
