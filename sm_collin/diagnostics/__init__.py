@@ -1,1 +1,1 @@
-"""What is entangled, what it costs, and which rows matter."""
+"""Which predictors are collinear, what that costs, and which rows matter."""

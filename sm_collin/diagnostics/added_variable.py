@@ -1,4 +1,9 @@
-"""Added-variable plots: what one column adds, given the others."""
+"""Added-variable plots: what one column adds, given the others.
+
+By the Frisch–Waugh–Lovell theorem, a coefficient is the slope of y's residuals on its column's,
+both from regressions on all the other columns. Neither regression is run. With A = (X'X)⁻¹, column
+j has the residuals XAⱼ/Aⱼⱼ, and y's are the full model's plus bⱼ times those.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +24,11 @@ from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..errors import ignore_float_errors
 
+SHOWN_REASONS = 5  # notes on undefined values; a wide model could have hundreds
+
 
 class AddedVariable(Report):
-    """The response and one column, each freed of all other columns.
+    """The response and one column, each residualised on all other columns.
 
     Examples
     --------
@@ -33,7 +40,9 @@ class AddedVariable(Report):
     """
 
     def __init__(self, family: AddedVariables, column: int) -> None:
-        self._family, self._design, self._column = family, family._design, column
+        self._family = family
+        self._design = family._design
+        self._column = column
         self.name = self._design.names[column]
 
     @property
@@ -47,6 +56,7 @@ class AddedVariable(Report):
 
     @property
     def _root(self) -> Array:
+        """The column's row of L, where LL' = (X'X)⁻¹."""
         return self._design.inverse_root[self._column]
 
     @property
@@ -60,34 +70,34 @@ class AddedVariable(Report):
     @ignore_float_errors
     def partial_rsquared(self) -> float:
         """The share of what the other columns leave unexplained that this one explains."""
-        explained = self.slope**2 / sum_of_squares(self._root)
+        explained = self.slope**2 / sum_of_squares(self._root)  # the rise in RSS without the column
         total = explained + self._design.rss
         return float(explained / total) if total > self._design.rss_noise else np.nan
 
     @cached_property
     def x_resid(self) -> pd.Series:
         """Residuals of the column's (weighted) regression on the others, in its own units."""
-        basis, labels = self._family._in_basis[0], self._family._rows.labels
+        basis, _ = self._family._in_basis
         weights = self._root / self._design.variances[self._column]
-        return pd.Series(basis @ weights, labels, name=self.name)
+        return pd.Series(basis @ weights, self._family._rows.labels, name=self.name)
 
     @cached_property
     def y_resid(self) -> pd.Series:
         """Residuals of the response's regression on the other columns, in its own units."""
-        residuals = self._family._in_basis[1] + np.nan_to_num(self.slope) * self.x_resid
+        _, full_residuals = self._family._in_basis
+        # An aliased column has no slope, and the fit is the same without it.
+        residuals = full_residuals + np.nan_to_num(self.slope) * self.x_resid
         return residuals.rename(self._design.response)
 
     def _scatter(self) -> Scatter:
-        whitener, x, y = (
-            self._family._rows.whitener,
-            self.x_resid.to_numpy(),
-            self.y_resid.to_numpy(),
-        )
+        whitener = self._family._rows.whitener
+        x, y = self.x_resid.to_numpy(), self.y_resid.to_numpy()
         weights = whitener.precisions()
-        if whitener.mixes_rows:  # only then is the line what the eye would fit
+        given = "others"
+        if whitener.mixes_rows:  # the GLS line is what the eye would fit only in whitened rows
             x, y = whitener.whiten(x), whitener.whiten(y)
             weights = np.ones(len(x))
-        given = "others, whitened" if whitener.mixes_rows else "others"
+            given = "others, whitened"
         names = self.name, self._design.response
         return Scatter(x, y, weights, self.slope, self.partial_rsquared, *names, given)
 
@@ -110,7 +120,7 @@ class AddedVariable(Report):
 
 
 class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
-    """A mapping from each regressor's name to its `AddedVariable`.
+    """A mapping from each predictor's name to its `AddedVariable`.
 
     Examples
     --------
@@ -125,10 +135,12 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
 
     @cached_property
     def _in_basis(self) -> tuple[Array, Array]:
+        """XL and the residuals. All the members share this one pass over the rows."""
         return self._rows.in_basis(self._design)
 
     @property
     def _columns(self) -> Array:
+        """The slopes' columns; the constant's if there is nothing else."""
         return self._design.slopes if self._design.slopes.size else self._design.constant_columns
 
     def __len__(self) -> int:
@@ -143,11 +155,7 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
         return AddedVariable(self, self._design.names.index(name))
 
     def _find(self, name: Hashable) -> AddedVariable:
-        columns = find_columns(self._design, name, "name")
-        if len(columns) > 1:
-            choices = join_names(map(repr, self._design.labels(columns)))
-            raise ValueError(f"name: the term {name!r} has several columns. Choose from {choices}.")
-        return AddedVariable(self, columns[0])
+        return find_added_variable(self, name)
 
     @staticmethod
     def _tabulate(members: list[AddedVariable]) -> pd.DataFrame:
@@ -166,7 +174,8 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
             f"Added variables for {self._design.response}, from {self._design.describe_rows()}",
             Table("Given all other columns", table, priority=table["partial_rsquared"].fillna(0)),
         )
-        return summary.with_notes(*[added.reason for added in members if added.reason][:5])
+        reasons = [added.reason for added in members if added.reason]
+        return summary.with_notes(*reasons[:SHOWN_REASONS])
 
     def _summary(self) -> Summary:
         """The slopes and partial R²."""
@@ -182,3 +191,16 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
         members = list(self.values())
         shown = largest(self.table["partial_rsquared"].fillna(0), MAX_GRID)
         return plot_added_variables([members[place]._scatter() for place in shown], len(members))
+
+
+def find_added_variable(family: AddedVariables, name: Hashable) -> AddedVariable:
+    """The member for a user's argument, which may also name a term of one column.
+
+    A mapping's `[]` must raise a KeyError, whereas a wrong argument gets a ValueError with advice.
+    """
+    design = family._design
+    columns = find_columns(design, name, "name")
+    if len(columns) > 1:
+        choices = join_names(map(repr, design.labels(columns)))
+        raise ValueError(f"name: the term {name!r} has several columns. Choose from {choices}.")
+    return AddedVariable(family, columns[0])

@@ -1,10 +1,16 @@
-"""The influence of single rows, in closed form for any error covariance."""
+"""The influence of single rows, in closed form for any error covariance.
+
+`Deletion` gives leverages and residuals in the form in which the formulas of OLS hold, so the
+measures here are the textbook's (Belsley, Kuh and Welsch 1980, ch. 2), and nothing is refitted.
+For a row, h is the leverage, e the whitened residual, and s₍ᵢ₎ the estimate of σ without it. The
+fit has n rows, rank p and the estimate s.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -13,87 +19,42 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from ..arguments import as_list, check_choice, check_number, join_names, pluralize
-from ..design.deletion import DELICATE, Deletion
-from ..design.design import Design
-from ..design.linalg import Array, Distribution, log_gram_determinant, sum_of_squares
+from ..design.deletion import Deletion
+from ..design.linalg import Array, Distribution, log_gram_determinant
 from ..design.regression import Regression
-from ..design.rows import Rows, require_rows
+from ..design.rows import require_rows
 from ..display.canvas import Figure
 from ..display.influence_plots import plot_influence
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import row_labels
 from ..errors import ignore_float_errors
-from .reference_designs import (
-    Origin,
-    Reference,
-    ReferenceKind,
-    own_values,
-    read_origin,
-    unlinked_variances,
-)
+from .reference_designs import Origin, Reference, ReferenceKind, read_origin
+from .variance_factors import ratios_by_row, ratios_without
 
-# How deleting rows changes VIFs and variance factors (Jensen and Ramirez, 4.3, C4).
-
-
-@ignore_float_errors
-def ratios_without(design: Design, rows: Rows, deleted: Array, kind: str, origin: Array) -> Array:
-    """Each coefficient's variance factor without a set of rows, over that with them."""
-    rows.check(design)
-    rest = replace(rows, whitener=rows.whitener.without(deleted))
-    reduced = replace(design, factor=rest.factorize(lambda: design.names, design.response))
-    after, before = (
-        own_values(d, Reference(d.explicit, kind, origin).factors) for d in (reduced, design)
-    )
-    # A column that has become constant, and so taken for the intercept, has no variance left.
-    after[np.setdiff1d(reduced.constant_columns, design.constant_columns)] = np.inf
-    return np.where(np.isfinite(before), after / before, np.nan)
+Cutoffs = Literal["auto", "small-sample", "size-adjusted", "serious"]
+SMALL_SAMPLE = 50  # up to so many rows, "auto" takes the small-sample cut-offs
+SERIOUS_LEVERAGE = 0.2  # Huber's limit: below it a row is safe, whatever the mean leverage
+MAX_LEVERAGE_CUTOFF = 1 - 1e-9  # 2p/n can exceed 1, and a row of leverage 1 must be flagged
+SHOWN_ROWS = 8
+SHOWN_UNFLAGGED = 3  # if no row is flagged, the summary still shows the most influential
+# The measures that can flag a row, each with its name in `reasons`
+REASONS = {
+    "student_resid": "outlier",
+    "hat_diag": "leverage",
+    "cooks_d": "Cook's distance",
+    "dffits": "DFFITS",
+    "max_dfbetas": "DFBETAS",
+    "cov_ratio": "COVRATIO",
+}
 
 
-@ignore_float_errors
-def ratios_by_row(
-    design: Design, rows: Rows, deletion: Deletion, kind: str, origin: Array
-) -> Array:
-    """The same for each single row, by rank-one updates of the variances and the moments."""
-    model = Reference(design.explicit, kind, origin)
-    columns, intercept, q = model.columns, model.design.constant_columns, deletion.q
+class InfluenceReport(Report):
+    """The attributes of statsmodels' `OLSInfluence`, and what they say about the rows.
 
-    root = design.inverse_root.copy()
-    root[intercept] += origin @ design.inverse_root * design.constant[intercept, None]
-    pull = (q @ root.T) ** 2 / sum_of_squares(root)
-    # A row of leverage 1 alone determines some coefficients, and does not touch the others.
-    alone = deletion.one_minus_h == 0
-    growth = 1 + pull / deletion.one_minus_h[:, None]
-    growth[alone] = np.where(pull[alone] > 1e-16, np.inf, 1)
-
-    share = q[:, :1] if design.has_constant else np.zeros((len(q), 1))
-    deviations = q[:, int(design.has_constant) :] @ design.basis.coordinates[:, columns]
-    rest, length = 1 - share**2, design.constant_length or 1
-    spreads = design.spreads[columns] ** 2 - deviations**2 / rest
-    is_drained = spreads < DELICATE * design.spreads[columns] ** 2
-    means = model.means[columns] - share * deviations / (rest * length)
-    means[is_drained], spreads[is_drained] = 0, 1  # such columns drop out of the reference
-    formula = kind if design.has_constant else "centered"
-    at_origin, slopes = unlinked_variances(formula, length**2 * rest[:, 0], means, spreads)
-
-    ratios = np.full(growth.shape, np.nan)
-    ratios[:, columns] = model.variances[columns] / slopes
-    ratios[:, intercept] = (model.variances[intercept] / at_origin[:, None]) / design.constant[
-        intercept
-    ] ** 2
-    ratios = np.where(np.isinf(growth), np.inf, ratios * growth)
-    # Where a row holds nearly all of a column, the updates have cancelled their digits away.
-    for row in np.flatnonzero(~alone & is_drained.any(axis=1)):
-        ratios[row] = ratios_without(design, rows, np.array([row]), kind, origin)
-    ratios[:, ~np.isfinite(own_values(design, model.factors))] = np.nan
-    return ratios
-
-
-# statsmodels' influence measures in closed form, for any error covariance.
-
-
-class CaseStatistics:
-    """The attributes of `OLSInfluence`, as arrays with a row per entry of `row_labels`."""
+    The arrays have a row per entry of `row_labels`. A row of weight zero is listed, and has no
+    influence.
+    """
 
     def __init__(self, regression: Regression) -> None:
         self._design = regression.design
@@ -103,6 +64,7 @@ class CaseStatistics:
 
     @cached_property
     def _fit(self) -> tuple[Deletion, Array]:
+        """The deletion formulas' ingredients and the raw residuals, from one pass over the rows."""
         whitener = self._rows.whitener
         basis, residuals = self._rows.in_basis(self._design)
         deletion = Deletion(
@@ -119,8 +81,8 @@ class CaseStatistics:
         return self._rows.whitener.precisions()[self._rows.whitener.observed]
 
     @cached_property
-    def _counts(self) -> Array:
-        """Whether each row is part of the fit."""
+    def _has_weight(self) -> Array:
+        """Whether each row counts in the fit."""
         return self._precisions > 0
 
     @property
@@ -142,9 +104,10 @@ class CaseStatistics:
     @property
     @ignore_float_errors
     def resid_press(self) -> Array:
-        """Deleted residuals: the error in predicting each row from all others, in y's units."""
+        """Deleted residuals e/(1 − h), in y's units: the errors of predicting from the others."""
         deleted = self._deletion.deleted_residuals / np.sqrt(self._precisions)
-        return np.where(self._counts, deleted, self.resid)
+        # A row of weight zero is already predicted from the others.
+        return np.where(self._has_weight, deleted, self.resid)
 
     @property
     def ess_press(self) -> float:
@@ -166,14 +129,16 @@ class CaseStatistics:
     @ignore_float_errors
     def sigma2_not_obsi(self) -> Array:
         """The estimate of σ² without each row."""
-        df = self._design.df_resid - (self._counts & (self._deletion.one_minus_h > 0))
+        # A row of leverage 1 takes a coefficient with it, and so leaves the residual df unchanged.
+        costs_df = self._has_weight & (self._deletion.one_minus_h > 0)
+        df = np.where(costs_df, self._design.df_resid - 1, self._design.df_resid)
         return np.where(df > 0, self._deletion.rss_without / df, np.nan)
 
     @property
     @ignore_float_errors
     def resid_semistudentized(self) -> Array:
         """Whitened residuals over s."""
-        return np.where(self._counts, self._deletion.residuals / np.sqrt(self.scale), np.nan)
+        return np.where(self._has_weight, self._deletion.residuals / np.sqrt(self.scale), np.nan)
 
     @ignore_float_errors
     def get_resid_studentized_external(self, sigma: float | Array | None = None) -> Array:
@@ -190,22 +155,23 @@ class CaseStatistics:
         """
         sigma = np.sqrt(self.scale) if sigma is None else sigma
         studentized = self._deletion.residuals / np.sqrt(self._deletion.one_minus_h) / sigma
-        return np.where(self._counts, studentized, np.nan)
+        return np.where(self._has_weight, studentized, np.nan)
 
     @property
     def resid_studentized_internal(self) -> Array:
-        """Studentized residuals."""
+        """Studentized residuals, e/(s√(1 − h))."""
         return self.get_resid_studentized_external()
 
     @cached_property
     def resid_studentized_external(self) -> Array:
-        """Studentized deleted residuals, which have a t distribution."""
+        """Studentized deleted residuals, e/(s₍ᵢ₎√(1 − h)), which have a t distribution."""
         return self.get_resid_studentized_external(np.sqrt(self.sigma2_not_obsi))
 
     @ignore_float_errors
-    def _fit_change(self, variance: float | Array) -> Array:
+    def _dffits(self, variance: float | Array) -> Array:
+        """DFFITS = e/(1 − h) · √h/σ, for some estimate of σ²."""
         change = self._deletion.deleted_residuals * np.sqrt(self.hat_matrix_diag / variance)
-        return np.where(self._counts, change, 0.0)
+        return np.where(self._has_weight, change, 0.0)
 
     @property
     def _dffits_cutoff(self) -> float:
@@ -214,16 +180,17 @@ class CaseStatistics:
     @property
     def dffits_internal(self) -> tuple[Array, float]:
         """DFFITS with the fit's own estimate of σ, and its size-adjusted cut-off."""
-        return self._fit_change(self.scale), self._dffits_cutoff
+        return self._dffits(self.scale), self._dffits_cutoff
 
     @property
     def dffits(self) -> tuple[Array, float]:
         """The change in each row's fitted value in standard errors, and 2√(p/n)."""
-        return self._fit_change(self.sigma2_not_obsi), self._dffits_cutoff
+        return self._dffits(self.sigma2_not_obsi), self._dffits_cutoff
 
     @cached_property
     @ignore_float_errors
     def _cooks(self) -> Array:
+        """Cook's (1977) distance, e²h/(p·s²(1 − h)²)."""
         return self.dffits_internal[0] ** 2 / self._design.rank
 
     @property
@@ -242,8 +209,10 @@ class CaseStatistics:
 
     @ignore_float_errors
     def _coefficient_changes(self, row_scale: float | Array, column_scale: float | Array) -> Array:
+        """DFBETA = (X'X)⁻¹x·e/(1 − h), divided by a scale for each row and each coefficient."""
         design = self._design
         root = design.inverse_root.T / np.where(design.is_inestimable, np.nan, column_scale)
+        # Scaling the small matrix, and then in place, makes only one array of size n × p.
         changes = self._deletion.q @ root
         changes *= (self._deletion.deleted_residuals / row_scale)[:, None]
         return changes
@@ -267,9 +236,12 @@ class CaseStatistics:
     @cached_property
     @ignore_float_errors
     def cov_ratio(self) -> Array:
-        """COVRATIO: the determinant of the coefficients' covariance without each row, over with."""
-        room = np.where(self._deletion.one_minus_h > 0, self._deletion.one_minus_h, np.nan)
-        return (self.sigma2_not_obsi / self.scale) ** self._design.rank / room
+        """COVRATIO: the determinant of the coefficients' covariance without each row, over with.
+
+        It equals (s₍ᵢ₎²/s²)ᵖ/(1 − h).
+        """
+        one_minus_h = np.where(self._deletion.one_minus_h > 0, self._deletion.one_minus_h, np.nan)
+        return (self.sigma2_not_obsi / self.scale) ** self._design.rank / one_minus_h
 
     @property
     @ignore_float_errors
@@ -297,37 +269,20 @@ class CaseStatistics:
         columns = [*(f"dfb_{name}" for name in self._design.names), *others]
         return pd.DataFrame(values, self.row_labels, columns, copy=False)
 
-
-# Which rows deserve a look: tests, flags, the summary and the plots.
-
-Cutoffs = Literal["auto", "small-sample", "size-adjusted", "serious"]
-SMALL_SAMPLE = 50
-SERIOUS_LEVERAGE = 0.2  # Huber's limit: below it a row is safe, whatever the mean leverage
-SHOWN_ROWS = 8
-REASONS = {
-    "student_resid": "outlier",
-    "hat_diag": "leverage",
-    "cooks_d": "Cook's distance",
-    "dffits": "DFFITS",
-    "max_dfbetas": "DFBETAS",
-    "cov_ratio": "COVRATIO",
-}
-
-
-class InfluenceReport(CaseStatistics, Report):
-    """What the measures say about the rows."""
+    # Which rows deserve a look: tests, flags, the summary and the plot
 
     @property
     def notes(self) -> list[str]:
         """The reason for each measure that is NaN or infinite."""
-        design, notes = self._design, []
-        alone, weightless = self._deletion.one_minus_h == 0, ~self._counts
-        if alone.any():
+        design = self._design
+        notes = []
+        if (has_leverage_one := self._deletion.one_minus_h == 0).any():
             notes.append(
-                f"Leverage is 1 in {self._name_rows(alone)}: the fit must pass through such a row "
-                "and cannot predict it from the others, so its deletion measures are NaN."
+                f"Leverage is 1 in {self._name_rows(has_leverage_one)}: the fit must pass through "
+                "such a row and cannot predict it from the others, so its deletion measures are "
+                "NaN."
             )
-        if weightless.any():
+        if (weightless := ~self._has_weight).any():
             notes.append(
                 f"The weight is zero in {self._name_rows(weightless)}, so there is no influence "
                 "and studentized residuals are NaN."
@@ -389,7 +344,8 @@ class InfluenceReport(CaseStatistics, Report):
         check_number("alpha", alpha, 0, 1, strict=True)
         residuals = self.resid_studentized_external
         pvalues = 2 * stats.t.sf(np.abs(residuals), self._design.df_resid - 1)
-        adjusted, tested = pvalues.copy(), ~np.isnan(pvalues)
+        adjusted = pvalues.copy()
+        tested = ~np.isnan(pvalues)
         if tested.any():
             adjusted[tested] = ignore_float_errors(multipletests)(pvalues[tested], alpha, method)[1]
         columns = {"student_resid": residuals, "unadj_p": pvalues, f"{method}(p)": adjusted}
@@ -422,39 +378,41 @@ class InfluenceReport(CaseStatistics, Report):
         check_choice("cutoffs", rule, Cutoffs)
         check_number("alpha", alpha, 0, 1, strict=True)
         n, p = self._design.nobs, self._design.rank
-        tests = int(np.count_nonzero(~np.isnan(self.resid_studentized_external))) or 1
-        outlier = stats.t.isf(alpha / (2 * tests), self._design.df_resid - 1)
-        leverage = min(2 * self.hat_matrix_diag.sum() / n, 1 - 1e-9)
         if rule == "auto":
             rule = "small-sample" if n <= SMALL_SAMPLE else "size-adjusted"
+        n_tests = int(np.count_nonzero(~np.isnan(self.resid_studentized_external))) or 1
+        outlier = stats.t.isf(alpha / (2 * n_tests), self._design.df_resid - 1)
+        # Twice the mean leverage, which is 2p/n unless the errors are correlated
+        leverage = min(2 * self.hat_matrix_diag.sum() / n, MAX_LEVERAGE_CUTOFF)
         if rule == "serious":
             leverage = max(leverage, SERIOUS_LEVERAGE)
-        limits = [self._cooks_distribution.median(), 1, 1, np.inf]
+        # For Cook's distance, DFFITS, DFBETAS and COVRATIO
         if rule == "size-adjusted":
-            limits = [4 / n, self._dffits_cutoff, 2 / np.sqrt(n), 3 * p / n]
-        return pd.Series([outlier, leverage, *limits], list(REASONS), name=rule)
-
-    def _measures(self) -> pd.DataFrame:
-        values = [
-            self.resid_studentized_external,
-            self.hat_matrix_diag,
-            self._cooks,
-            self.dffits[0],
-            np.fmax.reduce(np.abs(self.dfbetas), axis=1),
-            self.cov_ratio,
-        ]
-        return pd.DataFrame(dict(zip(REASONS, values, strict=True)), self.row_labels)
+            others = [4 / n, self._dffits_cutoff, 2 / np.sqrt(n), 3 * p / n]
+        else:
+            others = [self._cooks_distribution.median(), 1, 1, np.inf]
+        return pd.Series([outlier, leverage, *others], list(REASONS), name=rule)
 
     def _flagged(self, cutoffs: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """All rows' measures with their reasons, and which measures pass."""
-        table = self._measures()
+        """All rows' measures with their reasons, and which measures pass their cut-offs."""
+        measures = {
+            "student_resid": self.resid_studentized_external,
+            "hat_diag": self.hat_matrix_diag,
+            "cooks_d": self._cooks,
+            "dffits": self.dffits[0],
+            "max_dfbetas": np.fmax.reduce(np.abs(self.dfbetas), axis=1),  # skips aliased columns
+            "cov_ratio": self.cov_ratio,
+        }
+        table = pd.DataFrame(measures, self.row_labels)
         passes = table.assign(cov_ratio=table["cov_ratio"] - 1).abs() > cutoffs
-        patterns = passes.to_numpy() @ 2 ** np.arange(len(REASONS))
+        # Joining words row by row would be slow. There are only 2⁶ combinations, so each is worded
+        # once, and a row looks up its own by a number with a bit for each measure.
+        bits = 2 ** np.arange(len(REASONS))
         wordings = [
-            ", ".join(reason for bit, reason in enumerate(REASONS.values()) if pattern >> bit & 1)
-            for pattern in range(2 ** len(REASONS))
+            ", ".join(compress(REASONS.values(), code & bits)) for code in range(2 ** len(REASONS))
         ]
-        return table.assign(reasons=np.array(wordings, dtype=object)[patterns]), passes
+        reasons = np.array(wordings, dtype=object)[passes.to_numpy() @ bits]
+        return table.assign(reasons=reasons), passes
 
     def flags(self, cutoffs: Cutoffs = "auto", *, alpha: float = 0.05) -> pd.DataFrame:
         """The rows that pass a cut-off, with their measures and the reasons.
@@ -514,7 +472,8 @@ class InfluenceReport(CaseStatistics, Report):
         >>> res.influence().collinearity_ratios([2]).round(2).to_dict()
         {'triceps': 1.41, 'thigh': 1.41}
         """
-        design, kind = self._design, "centered" if reference is None else reference
+        design = self._design
+        kind = "centered" if reference is None else reference  # a slope's centred factor is its VIF
         check_choice("reference", kind, ReferenceKind)
         if reference is None and origin is not None:
             raise ValueError("origin does not change a VIF; give a reference with it.")
@@ -531,6 +490,7 @@ class InfluenceReport(CaseStatistics, Report):
         return result
 
     def _positions(self, rows: Hashable | Iterable[Hashable]) -> Array:
+        """The positions of rows that are given by a label, a list of labels or a mask."""
         labels = self.row_labels
         is_one_key = isinstance(rows, tuple) and isinstance(labels, pd.MultiIndex)
         wanted: list[Any] = [rows] if is_one_key else as_list(rows)
@@ -542,35 +502,28 @@ class InfluenceReport(CaseStatistics, Report):
             raise ValueError(f"rows: {join_names(unknown)} not found among the labels of the fit.")
         chosen = np.zeros(len(labels), dtype=bool)
         for row in wanted:
-            chosen[labels.get_loc(row)] = True
+            chosen[labels.get_loc(row)] = True  # a label that repeats gives a slice or a mask
         return np.flatnonzero(chosen)
 
     def _summary(self) -> Summary:
         """The few rows that deserve a look, by cut-offs that do not shrink with n."""
         cutoffs = self.cutoffs("serious")
         table, passes = self._flagged(cutoffs)
-        flagged = passes.to_numpy().any(axis=1)
-        count = int(flagged.sum())
-        order = np.lexsort([-np.nan_to_num(self._cooks, nan=0), ~flagged])[: count or 3]
-        verdict = "No row is an outlier, has high leverage or moves the fit by a standard error."
-        if count:
-            rows = f"{pluralize(count, 'row')} {'deserves' if count == 1 else 'deserve'} a look"
-            verdict = f"{rows}: {join_names(row_labels(self.row_labels[order]), SHOWN_ROWS)}."
-        if (n_flags := len(self.flags())) != count:
-            verdict += (
-                f' flags("serious") lists these. flags() lists {n_flags:,}, as it'
-                if count
-                else f" flags() lists {pluralize(n_flags, 'row')} all the same, as it"
-            ) + f" uses the lower {self.cutoffs().name} cut-offs."
-        table = table if count else table.drop(columns="reasons")
+        is_flagged = passes.to_numpy().any(axis=1)
+        count = int(is_flagged.sum())
+        # The flagged rows first, each group by falling Cook's distance
+        order = np.lexsort([-np.nan_to_num(self._cooks, nan=0), ~is_flagged])
+        shown = order[: count or SHOWN_UNFLAGGED]
+        if not count:
+            table = table.drop(columns="reasons")
         summary = Summary(
             f"Influence on {self._design.response} of {self._design.describe_rows()}",
-            verdict,
+            self._verdict(order[:count]),
             Table(
                 "By Cook's distance",
-                table.iloc[order],
+                table.iloc[shown],
                 ".3f",
-                passes.iloc[order],
+                passes.iloc[shown],
                 max_rows=SHOWN_ROWS,
             ),
         )
@@ -578,6 +531,22 @@ class InfluenceReport(CaseStatistics, Report):
             f"{REASONS[name]} {limit:.3g}" for name, limit in cutoffs.items() if np.isfinite(limit)
         )
         return summary.with_notes(f"Cut-offs: {limits}.", *self.notes)
+
+    def _verdict(self, serious: Array) -> str:
+        """Names the rows at these positions, and says why `flags()` lists more, if it does."""
+        count, n_flags = len(serious), len(self.flags())
+        if count:
+            rows = f"{pluralize(count, 'row')} {'deserves' if count == 1 else 'deserve'} a look"
+            verdict = f"{rows}: {join_names(row_labels(self.row_labels[serious]), SHOWN_ROWS)}."
+            listed = f'flags("serious") lists these. flags() lists {n_flags:,}'
+        else:
+            verdict = (
+                "No row is an outlier, has high leverage or moves the fit by a standard error."
+            )
+            listed = f"flags() lists {pluralize(n_flags, 'row')} all the same"
+        if n_flags == count:
+            return verdict
+        return f"{verdict} {listed}, as it uses the lower {self.cutoffs().name} cut-offs."
 
     def plot(self, cutoffs: Cutoffs = "auto") -> Figure:
         """Residuals against leverage, sized by Cook's distance, and three measures by row.
@@ -595,5 +564,6 @@ class InfluenceReport(CaseStatistics, Report):
         """
         serious, wider = self.cutoffs("serious"), self.cutoffs(cutoffs)
         table, passes = self._flagged(serious)
-        listed = self._flagged(wider)[1].to_numpy().any(axis=1)
+        _, passes_wider = self._flagged(wider)
+        listed = passes_wider.to_numpy().any(axis=1)
         return plot_influence(table, passes, listed, serious if cutoffs == "auto" else wider)

@@ -1,18 +1,27 @@
-"""Variances compared with those of a design that could really have been run."""
+"""Variance factors: variances compared with those of a design that could really have been run.
+
+A coefficient's variance factor is its variance in the actual design over that in a reference design
+(Jensen and Ramirez 2013), which `reference_designs` constructs. Predictors that are *linked* keep
+their correlation in the reference. This module has the report, the table over patterns of links,
+and the change in the factors when rows are deleted.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
+from math import comb
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, check_choice, join_names
+from ..design.deletion import DELICATE, Deletion
 from ..design.design import Design
-from ..design.linalg import Array
+from ..design.linalg import VIF_TOLERANCE, Array, sum_of_squares
 from ..design.rows import Rows, require_rows
 from ..design.terms.names import find_columns
 from ..display.canvas import Axes, Figure
@@ -20,86 +29,23 @@ from ..display.collinearity_plots import plot_variance_factors
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
-from ..errors import TooLargeError
-from .reference_designs import Origin, Reference, ReferenceKind, Unlink, own_values, read_origin
+from ..errors import TooLargeError, ignore_float_errors
+from .reference_designs import (
+    Origin,
+    Reference,
+    ReferenceKind,
+    Unlink,
+    mask_implicit_constant,
+    read_origin,
+    unlinked_variances,
+)
 
-# Links between regressors, and the table of variance factors over patterns of them.
+MAX_PAIRS = 12  # every pair doubles the rows of the linkage table
+NEGLIGIBLE_SHARE = (
+    1e-16  # of a coefficient's variance: the square of a rounding error, with a margin
+)
 
-MAX_PAIRS = 12
 Groups = Hashable | Iterable[Hashable | Iterable[Hashable]]
-
-
-def _group_columns(design: Design, group: Any, argument: str) -> list[int]:
-    columns = {j for name in as_list(group) for j in find_columns(design, name, argument)}
-    if intercept := columns.intersection(design.explicit.constant_columns):
-        if not columns.issuperset(design.constant_columns) or len(design.constant_columns) == 1:
-            name = design.names[intercept.pop()]
-            raise ValueError(f"{argument}: {name!r} is the constant, which is always linked.")
-        columns -= intercept
-    names_factor = any(group == term.name and term.categorical for term in design.terms)
-    if len(columns) < 2 and not names_factor:
-        raise ValueError(
-            f"{argument}: {group!r} is a single column, and a link needs two or more. "
-            f"Give a list of groups, as in {argument}=[('a', 'b'), ('b', 'c')]."
-        )
-    return sorted(columns)
-
-
-def _adjacency(size: int, groups: Iterable[list[int]]) -> Array:
-    links = np.zeros((size, size), dtype=bool)
-    for group in groups:
-        links[np.ix_(group, group)] = True
-    np.fill_diagonal(links, False)
-    return links
-
-
-def _groups(groups: Groups) -> list[Any]:
-    return (
-        [] if groups is None else [tuple(g) if len(as_list(g)) > 1 else g for g in as_list(groups)]
-    )
-
-
-def read_links(design: Design, linked: Groups) -> Array:
-    """The adjacency matrix of the columns that stay dependent."""
-    groups = [_group_columns(design, group, "linked") for group in _groups(linked)]
-    return _adjacency(design.n_columns, groups)
-
-
-def linkage_table(design: Design, pairs: Groups, unlink: str, origin: Origin) -> pd.DataFrame:
-    """Centred variance factors for every way of linking some of the pairs."""
-    check_choice("unlink", unlink, Unlink)
-    point = read_origin(design, origin)
-    given = None if pairs is None else _groups(pairs)
-    count = len(design.slopes) * (len(design.slopes) - 1) // 2 if given is None else len(given)
-    if count > MAX_PAIRS:
-        raise TooLargeError(
-            f"{count:,} pairs make 2^{count} patterns, and the limit is {2**MAX_PAIRS:,}. Name up "
-            f"to {MAX_PAIRS} pairs, as in pairs=[('a', 'b'), ('b', 'c')], or compute one pattern "
-            "with variance_factors(linked=...)."
-        )
-    if given is None:
-        given = list(combinations(design.labels(design.slopes), 2))
-    groups = [_group_columns(design, pair, "pairs") for pair in given]
-    if len(set(map(tuple, groups))) < count:
-        raise ValueError(f"pairs names the same pair twice: {given!r}.")
-
-    patterns, rows, reasons = [], [], {}
-    for size in range(count + 1):
-        for chosen in combinations(range(count), size):
-            links = _adjacency(design.n_columns, (groups[i] for i in chosen))
-            reference = Reference(design.explicit, "centered", point, links, unlink)
-            patterns.append(tuple(int(i in chosen) for i in range(count)))
-            rows.append(own_values(design, reference.factors))
-            if not reference.feasible:
-                reasons[patterns[-1]] = reference.reason
-    names = [" ~ ".join(map(str, as_list(pair))) for pair in given]
-    index = pd.MultiIndex.from_tuples(patterns, names=names) if count else None
-    table = pd.DataFrame(rows, index, design.labels())
-    table.attrs["reasons"] = reasons
-    return table
-
-
-# Variances compared with those of a design that could really have been run.
 
 
 class VarianceFactors(Report):
@@ -131,7 +77,9 @@ class VarianceFactors(Report):
         check_choice("unlink", unlink, Unlink)
         self.reference, self.unlink = reference, unlink
         self._design, self._rows = design, rows
-        self._links, self._origin = read_links(design, linked), read_origin(design, origin)
+        groups = [_group_columns(design, group, "linked") for group in _list_groups(linked)]
+        self._links = _adjacency(design.n_columns, groups)
+        self._origin = read_origin(design, origin)
         if reference == "uncentered" and self._links.any():
             raise ValueError('linked needs reference="centered"; got reference="uncentered".')
 
@@ -155,12 +103,12 @@ class VarianceFactors(Report):
         """Actual and reference variances in units of σ², their ratio, and whether it is below 1."""
         model = self._model
         columns = np.array([model.actual_variances, model.variances, model.factors])
-        actual, reference, factors = own_values(self._design, columns)
+        actual, reference, factors = mask_implicit_constant(self._design, columns)
         table = {
             "variance": actual,
             "reference_variance": reference,
             "factor": factors,
-            "deflated": factors < 1 - 1e-9,
+            "deflated": factors < 1 - VIF_TOLERANCE,
         }
         return pd.DataFrame(table, index=self._design.labels())
 
@@ -198,7 +146,8 @@ class VarianceFactors(Report):
         >>> abs(round(float(design.x2.corr(design.x4)), 8))
         0.0
         """
-        rows, model = require_rows(self._rows, "reference_design()"), self._model
+        rows = require_rows(self._rows, "reference_design()")
+        model = self._model
         design, root = model.design, model.root
         if design.aliased.size:
             raise ValueError(
@@ -207,14 +156,14 @@ class VarianceFactors(Report):
             )
         # Orthogonal Procrustes: of all designs Q·U·S with U orthogonal, the nearest to Q·unit.
         left, _, right = np.linalg.svd(model.unit @ root.T)
+        to_unit = design.basis.inverse_root @ left @ right @ root
         mixing = np.zeros((design.n_columns, design.n_columns))
-        mixing[:, model.columns] = (
-            design.basis.inverse_root @ left @ right @ root * design.spreads[model.columns]
-        )
+        mixing[:, model.columns] = to_unit * design.spreads[model.columns]
         values = rows.deviations(self._design) @ mixing + model.means
         return pd.DataFrame(values, rows.labels, design.labels())
 
     def _comparison(self) -> str:
+        """The sentence that says what the reference design is."""
         design = self._design
         centred = design.has_constant and self.reference == "centered"
         relation = "uncorrelated" if centred else "orthogonal"
@@ -232,36 +181,32 @@ class VarianceFactors(Report):
     def _summary(self) -> Summary:
         """What is compared with what, and the variances side by side."""
         design, table = self._design, self.table
-        deflated = table.index[table["deflated"]]
-        moved = np.flatnonzero(self._origin)
-        point = join_names(f"{design.names[j]} = {self._origin[j]:.6g}" for j in moved)
-        summary = Summary(
+        blocks = [self._comparison()]
+        if not self.feasible:
+            blocks.append(f"This reference is infeasible, so the factors are NaN. {self.reason}")
+        if deflated := join_names(table.index[table["deflated"]]):
+            blocks.append(
+                f"Deflation: the actual design estimates {deflated} more precisely than the "
+                "reference would."
+            )
+
+        notes = []
+        if moved := [f"{design.names[j]} = {x:.6g}" for j, x in enumerate(self._origin) if x]:
+            notes.append(f"The intercept is read at {join_names(moved)}.")
+        if self.feasible:
+            condition = number(self.condition_number)
+            notes.append(f'The reference has condition number {condition} (scaling "unit").')
+        if design.aliased.size:
+            notes.append("inf marks a coefficient that exact dependence leaves inestimable.")
+        if len(design.constant_columns) > 1:
+            notes.append("The columns that add up to the constant have no factors (NaN).")
+
+        distance_from_one = np.abs(np.log(table["factor"])).fillna(0)
+        return Summary(
             f"Variance factors against the {self.reference} reference, in {design.describe_rows()}",
-            self._comparison(),
-            self.reason and f"This reference is infeasible, so the factors are NaN. {self.reason}",
-            f"Deflation: the actual design estimates {join_names(deflated)} more precisely than the "
-            "reference would."
-            if len(deflated)
-            else None,
-            Table(
-                "Variances in units of σ²",
-                table,
-                {"factor": ".4f"},
-                priority=np.abs(np.log(table["factor"])).fillna(0),
-            ),
-        )
-        return summary.with_notes(
-            point and f"The intercept is read at {point}.",
-            f'The reference has condition number {number(self.condition_number)} (scaling "unit").'
-            if self.feasible
-            else None,
-            "inf marks a coefficient that exact dependence leaves inestimable."
-            if design.aliased.size
-            else None,
-            "The columns that add up to the constant have no factors (NaN)."
-            if len(design.constant_columns) > 1
-            else None,
-        )
+            *blocks,
+            Table("Variances in units of σ²", table, {"factor": ".4f"}, priority=distance_from_one),
+        ).with_notes(*notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The factors on a log axis around 1.
@@ -275,3 +220,141 @@ class VarianceFactors(Report):
         matplotlib.figure.Figure
         """
         return plot_variance_factors(self.factors, self.reference, self.feasible, ax)
+
+
+def linkage_table(design: Design, pairs: Groups, unlink: str, origin: Origin) -> pd.DataFrame:
+    """Centred variance factors for every way of linking some of the pairs."""
+    check_choice("unlink", unlink, Unlink)
+    point = read_origin(design, origin)
+    given = _list_groups(pairs)
+    # All the pairs are counted before they are listed, as there may be millions.
+    count = comb(len(design.slopes), 2) if pairs is None else len(given)
+    if count > MAX_PAIRS:
+        raise TooLargeError(
+            f"{count:,} pairs make 2^{count} patterns, and the limit is {2**MAX_PAIRS:,}. Name up "
+            f"to {MAX_PAIRS} pairs, as in pairs=[('a', 'b'), ('b', 'c')], or compute one pattern "
+            "with variance_factors(linked=...)."
+        )
+    if pairs is None:
+        given = list(combinations(design.labels(design.slopes), 2))
+    groups = [_group_columns(design, pair, "pairs") for pair in given]
+    if len(set(map(tuple, groups))) < count:
+        raise ValueError(f"pairs names the same pair twice: {given!r}.")
+
+    patterns, rows, reasons = [], [], {}
+    for size in range(count + 1):
+        for chosen in combinations(range(count), size):
+            links = _adjacency(design.n_columns, (groups[i] for i in chosen))
+            reference = Reference(design.explicit, "centered", point, links, unlink)
+            patterns.append(tuple(int(i in chosen) for i in range(count)))
+            rows.append(mask_implicit_constant(design, reference.factors))
+            if not reference.feasible:
+                reasons[patterns[-1]] = reference.reason
+    names = [" ~ ".join(map(str, as_list(pair))) for pair in given]
+    index = pd.MultiIndex.from_tuples(patterns, names=names) if count else None
+    table = pd.DataFrame(rows, index, design.labels())
+    table.attrs["reasons"] = reasons
+    return table
+
+
+def _list_groups(groups: Groups) -> list[Any]:
+    """The user's groups as a list, each a name or a tuple of names."""
+    if groups is None:
+        return []
+    return [tuple(group) if len(as_list(group)) > 1 else group for group in as_list(groups)]
+
+
+def _group_columns(design: Design, group: Any, argument: str) -> list[int]:
+    """The columns of one linked group. Errors name the user's `argument`."""
+    columns = {j for name in as_list(group) for j in find_columns(design, name, argument)}
+    if intercept := columns.intersection(design.explicit.constant_columns):
+        # The factor in `0 + C(g)` may be linked as a whole, and is then coded as in `1 + C(g)`.
+        if not columns.issuperset(design.constant_columns) or len(design.constant_columns) == 1:
+            name = design.names[intercept.pop()]
+            raise ValueError(f"{argument}: {name!r} is the constant, which is always linked.")
+        columns -= intercept
+    # A factor of two levels is one column, and naming it is no mistake.
+    is_factor = any(group == term.name and term.categorical for term in design.terms)
+    if len(columns) < 2 and not is_factor:
+        raise ValueError(
+            f"{argument}: {group!r} is a single column, and a link needs two or more. "
+            f"Give a list of groups, as in {argument}=[('a', 'b'), ('b', 'c')]."
+        )
+    return sorted(columns)
+
+
+def _adjacency(size: int, groups: Iterable[list[int]]) -> Array:
+    """The matrix that links every two columns of a group."""
+    links = np.zeros((size, size), dtype=bool)
+    for group in groups:
+        links[np.ix_(group, group)] = True
+    np.fill_diagonal(links, False)
+    return links
+
+
+@ignore_float_errors
+def ratios_without(design: Design, rows: Rows, deleted: Array, kind: str, origin: Array) -> Array:
+    """Each variance factor without a set of rows, over that with them.
+
+    This is Jensen and Ramirez's (2013, 4.3, C4) measure of a row's influence on collinearity.
+    """
+    rows.check(design)
+    rest = replace(rows, whitener=rows.whitener.without(deleted))
+    reduced = replace(design, factor=rest.factorize(lambda: design.names, design.response))
+    after = mask_implicit_constant(reduced, Reference(reduced.explicit, kind, origin).factors)
+    before = mask_implicit_constant(design, Reference(design.explicit, kind, origin).factors)
+    # A column that has become constant, and so taken for the intercept, has no variance left.
+    after[np.setdiff1d(reduced.constant_columns, design.constant_columns)] = np.inf
+    return np.where(np.isfinite(before), after / before, np.nan)
+
+
+@ignore_float_errors
+def ratios_by_row(
+    design: Design, rows: Rows, deletion: Deletion, kind: str, origin: Array
+) -> Array:
+    """`ratios_without` for each single row, by rank-one updates.
+
+    A factor is an actual variance over a reference variance, and deleting a row x changes both.
+    With A = (X'X)⁻¹, the actual Aⱼⱼ grows by (Ax)ⱼ²/(1 − h). The reference's depends only on n, the
+    means and the sums of squares, each of which loses that row's part.
+    """
+    reference = Reference(design.explicit, kind, origin)
+    columns = reference.columns
+    intercept = reference.design.constant_columns
+    q = deletion.q
+
+    # The growth of the actual variances, with the intercept read at the origin
+    root = design.inverse_root.copy()
+    root[intercept] += origin @ design.inverse_root * design.constant[intercept, None]
+    variance_shares = (q @ root.T) ** 2 / sum_of_squares(root)
+    growth = 1 + variance_shares / deletion.one_minus_h[:, None]
+    # A row of leverage 1 alone determines some coefficients, and does not touch the others.
+    has_leverage_one = deletion.one_minus_h == 0
+    is_lost = variance_shares[has_leverage_one] > NEGLIGIBLE_SHARE
+    growth[has_leverage_one] = np.where(is_lost, np.inf, 1)
+
+    # The moments without each row. Under OLS, Q's first column is 1/√n and `remaining` is 1 − 1/n.
+    q_constant = q[:, :1] if design.has_constant else np.zeros((len(q), 1))
+    q_slopes = q[:, 1:] if design.has_constant else q
+    remaining = 1 - q_constant**2
+    length = design.constant_length or 1
+    deviations = q_slopes @ design.basis.coordinates[:, columns]
+    means = reference.means[columns] - q_constant * deviations / (remaining * length)
+    centered_ss = design.spreads[columns] ** 2 - deviations**2 / remaining
+    is_cancelled = centered_ss < DELICATE * design.spreads[columns] ** 2
+    means[is_cancelled], centered_ss[is_cancelled] = 0, 1  # such columns drop out of the reference
+
+    formula = kind if design.has_constant else "centered"
+    total_weights = length**2 * remaining[:, 0]
+    at_origin, slopes = unlinked_variances(formula, total_weights, means, centered_ss)
+    ratios = np.full(growth.shape, np.nan)
+    ratios[:, columns] = reference.variances[columns] / slopes
+    ratios[:, intercept] = reference.variances[intercept] / at_origin[:, None]
+    ratios[:, intercept] /= design.constant[intercept] ** 2  # its column need not hold ones
+    ratios = np.where(np.isinf(growth), np.inf, ratios * growth)
+
+    # Where a row holds nearly all of a column, the updates have cancelled their digits away.
+    for row in np.flatnonzero(~has_leverage_one & is_cancelled.any(axis=1)):
+        ratios[row] = ratios_without(design, rows, np.array([row]), kind, origin)
+    ratios[:, ~np.isfinite(mask_implicit_constant(design, reference.factors))] = np.nan
+    return ratios
