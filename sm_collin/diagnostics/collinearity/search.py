@@ -190,12 +190,11 @@ class NearDependencySearch:
         predictors: list[int] = []
         for block, unexplained in self._forward_selection(target, candidates):
             predictors.append(block)
-            if unexplained <= min(allowed(predictors), FORWARD_GOAL / vif):
+            goal = min(allowed(predictors), FORWARD_GOAL / vif)
+            if unexplained <= goal or len(predictors) >= max_predictors:
                 break
-            if len(predictors) >= max_predictors:
-                if unexplained > allowed(predictors):
-                    return NearDependency(target, [], 1 / vif, vif)
-                break
+        if unexplained > allowed(predictors) and len(predictors) >= max_predictors:
+            return NearDependency(target, [], 1 / vif, vif)
 
         upper, unexplained = self._regress(target, predictors)
         while len(predictors) > 1:
