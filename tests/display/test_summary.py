@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import sm_collin as smc
-from sm_collin.display.text import number
+from sm_collin.display.summary import FEWEST_ROWS, MAX_LINES, Paragraph, Summary
+from sm_collin.display.tables import Table
 
 from .. import everything
 from ..support import words
@@ -37,14 +38,6 @@ def test_html_highlights_what_passes_the_threshold(bodyfat):
     html = bodyfat.collinearity(vif_threshold=600)._repr_html_()
     assert '<td class="smc-high">708.84</td>' in html
     assert "<td>564.34</td>" in html
-
-
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [(0.0, "0"), (9.99996, "10.00"), (-1234.56, "-1235"), (2e-9, "2.000e-09"), (np.inf, "inf")],
-)
-def test_number(value, text):
-    assert number(value) == text
 
 
 def test_in_full_nothing_is_cut():
@@ -93,10 +86,49 @@ def test_pandas_max_rows_is_honoured(wide, setting, expected):
         assert len(re.findall(r"^x\d+ ", str(wide), flags=re.MULTILINE)) == expected
 
 
-def test_latex_is_plain_and_wide_tables_come_in_parts():
-    x = np.random.default_rng(0).normal(size=(99, 30))
-    names = ["αβγ Δ", "Σύνολο", "x₁²", *range(27)]
-    summary = smc.collinearity(pd.DataFrame(x, columns=names)).summary(full=True)
-    assert summary.as_latex().replace("–", "").isascii()
-    for head in re.findall(r"<thead>.*?</thead>", summary.as_html()):
-        assert head.count("<th") <= 14
+# What gives way when a summary is longer than a page, and in what order
+
+
+def table(caption, n_rows, expendable=0):
+    frame = pd.DataFrame({"value": np.arange(n_rows)}, [f"{caption}{i}." for i in range(n_rows)])
+    made = Table(caption, frame, priority=frame.value)
+    made.expendable = expendable
+    return made
+
+
+def shown(text, caption):
+    return [line.split(".")[0] for line in text.splitlines() if line.startswith(caption)][1:]
+
+
+def test_tables_are_cut_first_and_keep_the_rows_that_matter():
+    blocks = [table(caption, 30) for caption in "ABC"]
+    text = str(Summary("Title", Paragraph("A remark.", expendable=1), *blocks))
+    assert MAX_LINES - 8 <= len(text.splitlines()) <= MAX_LINES
+    assert "A remark." in text
+    for caption in "BC":
+        rows = shown(text, caption)
+        assert FEWEST_ROWS < len(rows) < 30
+        assert rows == [f"{caption}{i}" for i in range(30 - len(rows), 30)]
+    assert "Not shown: parts of tables." in text
+
+
+def test_then_the_most_expendable_blocks_go_and_are_counted():
+    findings = [Paragraph(f"Finding {i}.", expendable=1) for i in range(40)]
+    summary = Summary("Title", "Verdict.", *findings, table("A", 30), table("B", 30, 2))
+    summary = summary.with_notes("What it rests on.")
+    text = str(summary)
+    kept = [line for line in text.splitlines() if line.startswith("Finding")]
+    assert len(text.splitlines()) <= MAX_LINES
+    assert kept == [f"Finding {i}." for i in range(len(kept))]
+    assert len(shown(text, "A")) == FEWEST_ROWS
+    assert f'Not shown: {40 - len(kept)} more of the findings and notes, "B" and' in words(text)
+    assert text.endswith("What it rests on.")
+    summary.full = True
+    assert "Finding 39." in str(summary)
+    assert len(shown(str(summary), "B")) == 30
+
+
+def test_what_must_stay_stays_though_the_page_overflows():
+    text = str(Summary("Title", *(f"Line {i}." for i in range(MAX_LINES))))
+    assert text.count("Line") == MAX_LINES
+    assert "Not shown" not in text

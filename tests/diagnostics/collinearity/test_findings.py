@@ -10,8 +10,10 @@ import statsmodels.formula.api as smf
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from statsmodels.gam.api import BSplines, GLMGam
 
 import sm_collin as smc
+from sm_collin.design.linalg import MODERATE_VIF
 
 from ...support import AMES, make_survey, real, words
 
@@ -82,6 +84,15 @@ def test_every_term_past_the_threshold_is_in_a_finding(seed, threshold, terms):
     assert len(str(report).splitlines()) <= 70
 
 
+def test_an_inflated_term_that_a_short_equation_omits_gets_its_own_finding():
+    rng = np.random.default_rng(24)
+    report = smc.collinearity(rng.normal(size=(60, 5)) @ rng.normal(size=(5, 5)))
+    first, second = report.findings
+    assert report.vif["x1"] > report.vif_threshold
+    assert "x1" not in first.terms
+    assert second.equation.startswith("x1 ≈")
+
+
 def test_the_verdict_comes_first(d):
     res = smc.ols("y ~ a + b + age", d).fit()
     lines = str(res.collinearity(vif_threshold=5)).splitlines()[2:4]
@@ -91,9 +102,19 @@ def test_the_verdict_comes_first(d):
 
 
 def test_no_term_that_a_finding_names_is_cleared(d):
-    report = smc.collinearity(d[["a", "c", "age"]].assign(near=d.a + d.c / 6 + d.w / 50))
-    assert report.vif["c"] > 10 or "Also in a finding: c." in words(report)
-    assert "Not affected: age." in words(report)
+    report = smc.collinearity(d[["a", "c", "age"]].assign(near=d.a + d.c / 40 + d.w / 50))
+    (found,) = report.findings
+    assert found.terms == ("a", "c", "near")
+    assert report.vif["c"] < MODERATE_VIF  # by its VIF alone, c would be cleared
+    assert "Also in a finding: c. Not affected: age." in words(report)
+
+
+def test_a_model_with_a_finding_is_not_cleared(d):
+    d = d.assign(g=pd.Categorical(d.g, [*sorted(set(d.g)), "unused"]))
+    report = smc.ols("y ~ g + age", d).fit().collinearity()
+    assert [found.kind for found in report.findings] == ["coding"]
+    assert (report.terms.gvif < MODERATE_VIF).all()
+    assert "No term passes the threshold" in words(report)
 
 
 def test_specialists_measures_fold_away(cement):
@@ -204,7 +225,7 @@ def test_no_term_is_dropped_for_two_relations(d):
     assert [text.partition(":")[0] for text in advice] == ["Drop c", "Drop a"]
 
 
-def test_two_tied_variables_are_not_blamed_on_their_products():
+def test_two_collinear_variables_are_not_blamed_on_their_products():
     res = smc.ols("Salary ~ AtBat * Hits + I(AtBat**2) + I(Hits**2)", real("ISLR/Hitters")).fit()
     assert ("AtBat", "Hits") in [found.terms for found in res.collinearity().findings]
 
@@ -221,3 +242,30 @@ def test_the_mincer_equation_keeps_experience_and_its_square():
     assert exact.advice.startswith("Drop age")
     assert square.statement.startswith("expersq is the square of exper")
     assert res.prune().selected == ["educ", "exper", "expersq"]
+
+
+@pytest.fixture
+def bent(d):
+    return d.assign(u=d.a, v=d.a**2 + d.c / 10)
+
+
+def test_a_smooth_term_that_another_mimics_is_a_finding(bent):
+    report = smc.ols("y ~ bs(u, df=5) + bs(v, df=5) + age", bent).fit().collinearity()
+    assert (report.terms.gvif_adjusted**2 < 10).all()
+    assert [found.terms for found in report.findings] == [("bs(u, df=5)", "bs(v, df=5)")]
+    assert "No collinearity problem" not in words(report)
+    assert "concurvity is 0.99" in words(report)
+    assert not smc.ols("y ~ bs(u, df=5) + bs(age, df=5)", bent).fit().collinearity().findings
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_gam_is_read_as_its_unpenalised_glm(bent):
+    smoother = BSplines(bent[["u", "v"]], df=[5, 5], degree=[3, 3])
+    options = {"smoother": smoother, "alpha": [0, 0], "family": sm.families.Poisson()}
+    model = GLMGam.from_formula("z ~ g", bent, **options)
+    plain = smc.glm("z ~ g + bs(u, df=4) + bs(v, df=4)", bent, family=sm.families.Poisson())
+    for gam, glm in [(model, plain), (model.fit(), plain.fit())]:
+        report = smc.collinearity(gam)
+        assert list(report.terms.index) == ["g", "s(u)", "s(v)"]
+        assert_allclose(report.terms, smc.collinearity(glm).terms, rtol=1e-3)
+        assert report.findings[0].terms == ("s(u)", "s(v)")

@@ -20,7 +20,7 @@ LEVELS = {"g": ["p", "q", "r", "s"], "h": ["u", "v", "w"]}
 
 
 def draw(seed, n=240):
-    """b is tied to a, and e to g, each more or less tightly. One level is rare."""
+    """b is collinear with a, and e with g, each more or less tightly. One level is rare."""
     rng = np.random.default_rng(seed)
     d = pd.DataFrame(rng.normal(size=(n, 5)), columns=[*NUMBERS, "y"])
     d["g"] = rng.permutation(np.repeat(LEVELS["g"], [24, 110, 66, 40]))
@@ -30,7 +30,7 @@ def draw(seed, n=240):
     return d.assign(y=d.y + d.a + d.a * d.c + d.e)
 
 
-SPELLINGS = st.fixed_dictionaries(
+CODINGS = st.fixed_dictionaries(
     {
         "origin": st.sampled_from([0, 3, -50, 2000]),
         "units": st.sampled_from([1, 1e-3, 40]),
@@ -45,7 +45,7 @@ PLAIN = {"origin": 0, "units": 1, "factor": "{}", "reference": 0, "product": "I(
 
 
 def write(d, products, origin, units, factor, reference, product, order=None, implicit=False):
-    """The fit in one spelling, and the variables behind each of its terms."""
+    """The fit in one coding, and the variables behind each of its terms."""
     d = d.assign(**{name: (d[name] + origin) * units for name in NUMBERS})
     codes = {name: [name] for name in NUMBERS}
     for name, levels in LEVELS.items():
@@ -71,7 +71,7 @@ def write(d, products, origin, units, factor, reference, product, order=None, im
     return smc.ols(f"y ~ {int(not implicit)} + {' + '.join(terms)}", d).fit()
 
 
-def entangled(res):
+def collinear_variables(res):
     found = [f for f in res.collinearity().findings if f.kind in ("exact", "near", "common")]
     names = " ".join(str(name) for finding in found for name in finding.terms)
     return {*NUMBERS, *LEVELS}.intersection(
@@ -80,11 +80,11 @@ def entangled(res):
 
 
 @settings(max_examples=60)
-@given(st.integers(0, 999), st.lists(st.sampled_from(PRODUCTS), unique=True), SPELLINGS)
-def test_rewriting_a_model_changes_neither_verdict_nor_pruning(seed, products, spelling):
-    plain, other = write(draw(seed), products, **PLAIN), write(draw(seed), products, **spelling)
+@given(st.integers(0, 999), st.lists(st.sampled_from(PRODUCTS), unique=True), CODINGS)
+def test_rewriting_a_model_changes_neither_verdict_nor_pruning(seed, products, coding):
+    plain, other = write(draw(seed), products, **PLAIN), write(draw(seed), products, **coding)
     assert_allclose(other.fittedvalues, plain.fittedvalues, atol=1e-5)
-    assert entangled(other) == entangled(plain)
+    assert collinear_variables(other) == collinear_variables(plain)
     for prefer in (None, "fit"):
         ours, theirs = (res.prune(prefer=prefer).results.fittedvalues for res in (other, plain))
         assert_allclose(ours, theirs, atol=1e-5)

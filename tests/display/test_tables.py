@@ -1,11 +1,15 @@
 import gzip
 import pickle
+import re
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sm_collin as smc
+from sm_collin.display.tables import Table
 
 
 @pytest.mark.parametrize(
@@ -39,6 +43,9 @@ def test_a_variable_with_an_older_name_keeps_it():
     res = smc.ols("y ~ rss + F + estimate + x4", data).fit()
     printed = f"{res.collinearity().summary(full=True)} {res.joint_effects()}"
     assert "ssr" not in printed
+    # Here the variables name the columns, as the older names do elsewhere.
+    header = Table("Correlations", res.collinearity().correlations).grid().header
+    assert header == ["", "rss", "F", "estimate", "x4"]
 
 
 def test_stored_results_gain_todays_names():
@@ -49,3 +56,15 @@ def test_stored_results_gain_todays_names():
     tables += [(value.path, "ssr") for value in stored if type(value) is smc.StepwiseSelection]
     assert len(tables) >= 3
     assert all(name in table for table, name in tables)
+
+
+def test_latex_is_plain_and_wide_tables_come_in_parts():
+    x = np.random.default_rng(0).normal(size=(99, 30))
+    names = ["αβγ Δ", "Σύνολο", "x₁²", *range(27)]
+    summary = smc.collinearity(pd.DataFrame(x, columns=names)).summary(full=True)
+    assert summary.as_latex().replace("–", "").isascii()
+    html_heads = re.findall(r"<thead>.*?</thead>", summary.as_html())
+    latex_heads = re.findall(r"\\begin\{tabular\}\{([lr]+)\}", summary.as_latex())
+    # The variance proportions alone have 31 columns.
+    assert 10 <= max(head.count("</th>") for head in html_heads) <= 13
+    assert 10 <= max(map(len, latex_heads)) <= 13
