@@ -92,8 +92,8 @@ class Dependency(Stored):
     Examples
     --------
     >>> import sm_collin as smc
-    >>> regressors = smc.datasets.bodyfat().drop(columns="bodyfat")
-    >>> smc.collinearity(regressors).dependencies[0].equation
+    >>> predictors = smc.datasets.bodyfat().drop(columns="bodyfat")
+    >>> smc.collinearity(predictors).dependencies[0].equation
     'triceps ≈ -33.0 + 0.86·thigh + 0.53·midarm'
     """
 

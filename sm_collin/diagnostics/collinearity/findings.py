@@ -55,8 +55,8 @@ class Finding(Stored):
     Examples
     --------
     >>> import sm_collin as smc
-    >>> regressors = smc.datasets.bodyfat().drop(columns="bodyfat")
-    >>> smc.collinearity(regressors).findings[0].terms
+    >>> predictors = smc.datasets.bodyfat().drop(columns="bodyfat")
+    >>> smc.collinearity(predictors).findings[0].terms
     ('triceps', 'thigh', 'midarm')
     """
 
