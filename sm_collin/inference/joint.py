@@ -143,7 +143,7 @@ class JointEffects(Report):
                     for freed, span in zip(self._freed, self._spans, strict=True)
                 ]
             )
-        return self._joint.widened(extra).table(self.alpha, self._alone.index)
+        return self._joint.plus_variance(extra).table(self.alpha, self._alone.index)
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Which inference a fit gets."""
+"""Choose the kind of confidence interval and test that suits a fit."""
 
 from __future__ import annotations
 
@@ -13,9 +13,15 @@ from .robust import Robust
 
 
 def inference_for(regression: Regression, alpha: float) -> Inference:
-    """The best that the covariance and the rows at hand allow."""
-    sample, rows = _sample(regression), regression.rows
+    """The most accurate inference that the fit's covariance and the available rows allow.
+
+    A robust covariance gets a small-sample correction, and an estimated ρ or θ is averaged over.
+    A fit may get both.
+    """
+    sample = _sample(regression)
     inference = Inference(regression, sample, alpha)
+    rows = regression.rows
+    # Both corrections are computed from the residuals, which a perfect fit lacks.
     if rows is None or sample is None or not sample.residuals.any():
         return inference
     if regression.is_hc or regression.is_one_way:
@@ -26,15 +32,16 @@ def inference_for(regression: Regression, alpha: float) -> Inference:
 
 
 def _sample(regression: Regression) -> Sample | None:
-    """None without the rows, or if their owner has written to them since the fit."""
-    if (rows := regression.rows) is None:
+    """The whitened rows of positive weight, or None if the rows are not available."""
+    rows = regression.rows
+    if rows is None:
         return None
     try:
         q, residuals = map(rows.whitener.whiten, rows.in_basis(regression.design))
-    except DataError:
+    except DataError:  # the user has changed the data since the fit
         return None
     freq_weights = np.ones(len(q)) if regression.freq_weights is None else regression.freq_weights
-    counts = rows.whitener.precisions()[rows.whitener.observed] > 0
-    kept = slice(None) if counts.all() else counts
+    has_weight = rows.whitener.precisions()[rows.whitener.observed] > 0
+    kept = slice(None) if has_weight.all() else has_weight  # a slice makes no copy
     clusters = None if regression.clusters is None else regression.clusters[kept]
     return Sample(q[kept], residuals[kept], clusters, freq_weights[kept])

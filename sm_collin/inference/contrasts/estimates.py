@@ -1,8 +1,17 @@
-"""Estimated contrasts with their confidence intervals and tests, from the fit's own covariance."""
+"""Confidence intervals and tests of contrasts, from the fit's own covariance.
+
+Let Q be an orthonormal basis of the whitened design, with XL = Q. The estimate of c'β is then
+(c'L)(Q'y). Here a *contrast* is the row c'L, a set of weights on Q'y. As the classical covariance
+of Q'y is σ²I, a contrast's variance is σ² times its squared length.
+
+`Inference` reproduces statsmodels' results. Its subclasses in `robust` and `averaged` correct
+them for small samples.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,216 +26,44 @@ from ...design.regression import Regression
 from ...display.text import degrees, number, p_value
 from ...errors import ignore_float_errors
 
-# Estimated contrasts with their uncertainty, and the test of several.
-
-BISECTIONS = 50  # leave a quantile all the digits of a float
-
-
-@dataclass
-class Estimates:
-    """Each contrast's uncertainty, as a mixture of Student's distributions.
-
-    The mixture has one component, unless a parameter of the errors is averaged over.
-
-    Attributes
-    ----------
-    coef, df : ndarray
-        A value for each contrast. An infinite df stands for the normal distribution.
-    shifts, scales : ndarray
-        Each component's (rows) centre less `coef`, and its standard error.
-    shares : ndarray
-        The components' probabilities.
-    """
-
-    coef: Array
-    df: Array
-    shifts: Array
-    scales: Array
-    shares: Array
-
-    @classmethod
-    def plain(cls, coef: Array, bse: Array, df: Numbers) -> Estimates:
-        return cls(coef, np.full(len(coef), df), np.zeros((1, len(coef))), bse[None], np.ones(1))
-
-    def widened(self, variance: Array) -> Estimates:
-        """With a further, independent source of error."""
-        return replace(self, scales=np.sqrt(self.scales**2 + variance))
-
-    @ignore_float_errors
-    def _beyond(self, distance: Array, side: int) -> Array:
-        """The probability of lying more than this far from `coef`, above (1) or below (−1)."""
-        return self.shares @ special.stdtr(self.df, (side * self.shifts - distance) / self.scales)
-
-    def _reach(self, tail: float, side: int) -> Array:
-        """The distance beyond which this probability lies. The components' own bracket it."""
-        own = side * self.shifts + stats.t.isf(tail, self.df) * self.scales
-        low, high = own.min(axis=0), own.max(axis=0)
-        for _ in range(BISECTIONS if len(self.shares) > 1 else 0):
-            middle = (low + high) / 2
-            is_short = self._beyond(middle, side) > tail
-            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        return high
-
-    def table(self, alpha: float, index: pd.Index | None = None) -> pd.DataFrame:
-        """`coef`, `bse`, `df`, `pvalue`, `lower` and `upper`.
-
-        A mixture's `bse` is the one that would give its interval's width.
-        """
-        below, above = self._reach(alpha / 2, -1), self._reach(alpha / 2, 1)
-        tails = self._beyond(self.coef, -1), self._beyond(-self.coef, 1)
-        columns = {
-            "coef": self.coef,
-            "bse": (below + above) / 2 / stats.t.isf(alpha / 2, self.df),
-            "df": self.df,
-            "pvalue": 2 * np.minimum(*tails),
-            "lower": self.coef - below,
-            "upper": self.coef + above,
-        }
-        return pd.DataFrame(columns, index)
-
-
-class Test(NamedTuple):
-    """An F test. With an infinite `df_denom`, `df` times the statistic is χ²."""
-
-    statistic: float
-    df: int
-    pvalue: float
-    df_denom: float
-
-
-def describe_test(test: Test) -> str:
-    """'F = 21.5 on 3 and 16 df, p = 7.3e-06', or why there is none."""
-    if test.df == 0:
-        return "no test, as the other terms span them"
-    if math.isnan(test.statistic):
-        return "no test, as too few rows or clusters show the variance of them all"
-    if test.df_denom == math.inf:
-        return f"χ² = {number(test.df * test.statistic)} on {test.df} df, {p_value(test.pvalue)}"
-    return (
-        f"F = {number(test.statistic)} on {test.df} and {degrees(test.df_denom)} df, "
-        f"{p_value(test.pvalue)}"
-    )
-
-
-def f_distribution(df: int, df_denom: float) -> Numbers:
-    """F, or its limit for infinitely many degrees of freedom in the denominator."""
-    return stats.chi2(df, scale=1 / df) if df_denom == np.inf else stats.f(df, df_denom)
-
-
-class Region(NamedTuple):
-    """The shape of a confidence region: b'C⁻¹b/q follows F on q and `df_denom`."""
-
-    covariance: Array
-    df_denom: float
-
-    def statistic(self, values: Array) -> float:
-        """NaN if the covariance is undefined or singular, as it is with too few clusters."""
-        count = len(values)
-        is_defined = count > 0 and np.isfinite(self.covariance).all()
-        if not is_defined or np.linalg.matrix_rank(self.covariance) < count:
-            return np.nan
-        return float(values @ np.linalg.solve(self.covariance, values) / count)
-
-    def test(self, values: Array) -> Test:
-        """Of the hypothesis that all the contrasts are zero."""
-        statistic, df = self.statistic(values), len(values)
-        if np.isnan(statistic):
-            return Test(np.nan, df, np.nan, np.nan)
-        pvalue = f_distribution(df, self.df_denom).sf(statistic)
-        return Test(statistic, df, pvalue, self.df_denom)
-
-
-# The whitened rows in the orthonormal basis, and what sampling them adds to a variance.
-
-
-@dataclass
-class Sample:
-    """Rows that are independent, or independent between `clusters`.
-
-    Attributes
-    ----------
-    q, residuals : ndarray
-    clusters : ndarray of int, or None
-    copies : ndarray
-        How many observations each row stands for.
-    """
-
-    q: Array
-    residuals: Array
-    clusters: Array | None
-    freq_weights: Array
-
-    @cached_property
-    def leverage(self) -> Array:
-        return sum_of_squares(self.q)
-
-    @ignore_float_errors
-    def population_variance(self, contrasts: Array, span: Array, effects: Array) -> Array:
-        """What a joint effect's weights add to its variance by being the sample's.
-
-        A joint effect is a coefficient of a smaller model. That model lacks the orthonormal rows
-        of `span`, but for the contrast itself, which lies among them. With its row weights a,
-        its leverages h, and the difference d of the two fits, this is Σ (a·d / (1 − h))².
-        """
-        sizes = np.sqrt(sum_of_squares(contrasts))
-        units = span @ contrasts.T / sizes
-        omitted = span @ effects
-        regained = omitted @ units
-        terms = np.empty((len(self.q), len(contrasts)))
-        for rows in row_blocks(len(self.q)):
-            spanned = self.q[rows] @ span.T
-            weights = spanned @ units
-            room = (self.freq_weights[rows] - self.leverage[rows] + sum_of_squares(spanned))[
-                :, None
-            ] - weights**2
-            # At leverage 1 both fits pass through the row, and their difference is rounding.
-            np.maximum(room, np.sqrt(LEVERAGE_TOLERANCE), out=room)
-            weights *= (spanned @ omitted)[:, None] - weights * regained
-            np.divide(weights, room, out=terms[rows])
-        return sizes**2 * self._squared_totals(terms)
-
-    def _squared_totals(self, terms: Array) -> Numbers:
-        """The terms are those of one copy of each row."""
-        if self.clusters is None:
-            return np.einsum("ij,ij,i->j", terms, terms, self.freq_weights)
-        rows = np.arange(len(terms))
-        membership = sparse.csc_array((self.freq_weights, (self.clusters, rows)))
-        return sum_of_squares((membership @ terms).T)
-
-
-# Inference from the fit's own covariance, and the interface of the corrected kinds.
-
-MUCH_WIDER = 1.25  # an interval a fifth too short covers 88% for 95%
+BISECTIONS = 50  # each gains one bit, and a float has 53
+# From this ratio of widths on, a summary warns of the fit's own intervals. A 95% CI that is a
+# fifth too short covers 88%.
+MUCH_WIDER = 1.25
 
 
 class Inference:
-    """Estimates, intervals and tests of contrasts.
+    """Estimates, confidence intervals and tests of contrasts.
 
-    A contrast is a row of weights on the effects Q'y, so that c'β is the row c'L, where XL = Q.
+    The methods named `own_*` always use the fit's own covariance. Subclasses override
+    `estimates`, `region` and `test`.
 
     Attributes
     ----------
     regression : Regression
     sample : Sample or None
-        The whitened rows, if they are at hand.
+        The whitened rows, if they are available.
     alpha : float
     """
 
     is_corrected = False
-    oversight = ""  # what the fit's own intervals overlook
-    inestimable = ""  # why a standard error may be NaN
+    correction_reason = ""  # what the fit's own intervals overlook
+    nan_reason = ""  # why a standard error may be NaN
 
     def __init__(self, regression: Regression, sample: Sample | None, alpha: float) -> None:
-        self.regression, self.sample, self.alpha = regression, sample, alpha
+        self.regression = regression
+        self.sample = sample
+        self.alpha = alpha
 
     @property
     def _own_df(self) -> float:
         return self.regression.df_inference if self.regression.use_t else np.inf
 
     def own_estimates(self, contrasts: Array) -> Estimates:
-        """As statsmodels' `t_test` has them."""
+        """The estimates as statsmodels' `t_test` gives them."""
         coef = contrasts @ self.regression.design.qty
-        return Estimates.plain(coef, np.sqrt(self.regression.variances(contrasts)), self._own_df)
+        bse = np.sqrt(self.regression.variances(contrasts))
+        return Estimates.student(coef, bse, self._own_df)
 
     def estimates(self, contrasts: Array) -> Estimates:
         return self.own_estimates(contrasts)
@@ -242,15 +79,16 @@ class Inference:
         return self.own_region(contrasts)
 
     def test(self, contrasts: Array) -> Test:
-        """Of the hypothesis that orthonormal contrasts are all zero."""
+        """Test the hypothesis that some orthonormal contrasts are all zero."""
         return self.region(contrasts).test(contrasts @ self.regression.design.qty)
 
     @property
     def level(self) -> str:
+        """The confidence level, as summaries print it."""
         return f"{1 - self.alpha:.4g}"
 
     def grounds(self) -> str:
-        """What the intervals rest on, for a summary's last line."""
+        """The assumptions behind the intervals, for a summary's last line."""
         regression = self.regression
         if regression.sandwich is None and regression.use_t:
             classical = (
@@ -279,15 +117,218 @@ class Inference:
 
     @ignore_float_errors
     def remarks(self, contrasts: Array, table: pd.DataFrame) -> list[str]:
-        """The small print under the `table` of these contrasts. It ends with the `grounds`."""
+        """The notes under the `table` of these contrasts. They end with the `grounds`."""
         remarks = []
         if (table["coef"].notna() & table["bse"].isna()).any():
-            remarks.append(self.inestimable)
+            remarks.append(self.nan_reason)
         own = self.own_estimates(contrasts).table(self.alpha, table.index)
         ratio = ((table["upper"] - table["lower"]) / (own["upper"] - own["lower"])).max()
         if self.is_corrected and ratio > MUCH_WIDER:
             remarks.append(
                 f"The fit's own intervals are narrower, by a factor of up to {ratio:.1f}: "
-                f"{self.oversight}."
+                f"{self.correction_reason}."
             )
         return [*remarks, self.grounds()]
+
+
+@dataclass
+class Estimates:
+    """Estimated contrasts, each with a mixture of Student's distributions for its uncertainty.
+
+    The mixture has one component, unless a parameter of the errors is averaged over.
+
+    Attributes
+    ----------
+    coef, df : ndarray
+        A value for each contrast. An infinite df stands for the normal distribution.
+    shifts, scales : ndarray
+        A row for each component: its centre minus `coef`, and its standard error.
+    probabilities : ndarray
+        The components' weights in the mixture.
+    """
+
+    coef: Array
+    df: Array
+    shifts: Array
+    scales: Array
+    probabilities: Array
+
+    @classmethod
+    def student(cls, coef: Array, bse: Array, df: Numbers) -> Estimates:
+        """The ordinary case of a single component, centred on the estimate."""
+        return cls(coef, np.full(len(coef), df), np.zeros((1, len(coef))), bse[None], np.ones(1))
+
+    def plus_variance(self, variance: Array) -> Estimates:
+        """The same estimates with a further, independent source of error."""
+        return replace(self, scales=np.sqrt(self.scales**2 + variance))
+
+    @ignore_float_errors
+    def _tail(self, distance: Array, side: int) -> Array:
+        """The probability beyond this distance from `coef`, above it (1) or below it (−1)."""
+        t = (side * self.shifts - distance) / self.scales
+        return self.probabilities @ special.stdtr(self.df, t)
+
+    def _margin(self, tail: float, side: int) -> Array:
+        """The distance from `coef` beyond which this probability lies: the inverse of `_tail`."""
+        margins = side * self.shifts + stats.t.isf(tail, self.df) * self.scales
+        if len(margins) == 1:
+            return margins[0]
+        # A mixture's quantile lies between the least and the greatest of its components'.
+        low, high = margins.min(axis=0), margins.max(axis=0)
+        return bisect(lambda distance: self._tail(distance, side) > tail, low, high)
+
+    def table(self, alpha: float, index: pd.Index | None = None) -> pd.DataFrame:
+        """A row for each contrast: `coef`, `bse`, `df`, `pvalue`, `lower` and `upper`.
+
+        A mixture's `bse` is the one that would give its interval's width.
+        """
+        below = self._margin(alpha / 2, -1)
+        above = self._margin(alpha / 2, 1)
+        below_zero = self._tail(self.coef, -1)
+        above_zero = self._tail(-self.coef, 1)
+        columns = {
+            "coef": self.coef,
+            "bse": (below + above) / 2 / stats.t.isf(alpha / 2, self.df),
+            "df": self.df,
+            "pvalue": 2 * np.minimum(below_zero, above_zero),
+            "lower": self.coef - below,
+            "upper": self.coef + above,
+        }
+        return pd.DataFrame(columns, index)
+
+
+class Region(NamedTuple):
+    """The shape of a confidence ellipsoid for q contrasts.
+
+    With b their errors and C the `covariance`, b'C⁻¹b/q follows F on q and `df_denom` df.
+    """
+
+    covariance: Array
+    df_denom: float
+
+    def statistic(self, values: Array) -> float:
+        """Wald's F; NaN if the covariance is undefined, or singular as with too few clusters."""
+        count = len(values)
+        is_defined = count > 0 and np.isfinite(self.covariance).all()
+        if not is_defined or np.linalg.matrix_rank(self.covariance) < count:
+            return np.nan
+        return float(values @ np.linalg.solve(self.covariance, values) / count)
+
+    def test(self, values: Array) -> Test:
+        """Test the hypothesis that all the contrasts are zero, given their estimates."""
+        statistic = self.statistic(values)
+        df = len(values)
+        if np.isnan(statistic):
+            return Test(np.nan, df, np.nan, np.nan)
+        pvalue = f_distribution(df, self.df_denom).sf(statistic)
+        return Test(statistic, df, pvalue, self.df_denom)
+
+
+class Test(NamedTuple):
+    """An F test. With an infinite `df_denom`, `df` times the statistic is χ²."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    df_denom: float
+
+
+@dataclass
+class Sample:
+    """The whitened rows of a fit, which are independent, or independent between clusters.
+
+    Attributes
+    ----------
+    q, residuals : ndarray
+        The orthonormal basis Q and the residuals. A row that stands for f observations is √f
+        times that of a single one.
+    clusters : ndarray of int, or None
+    freq_weights : ndarray
+        How many observations each row stands for.
+    """
+
+    q: Array
+    residuals: Array
+    clusters: Array | None
+    freq_weights: Array
+
+    @cached_property
+    def leverage(self) -> Array:
+        return sum_of_squares(self.q)
+
+    @ignore_float_errors
+    def population_variance(self, contrasts: Array, span: Array, qty: Array) -> Array:
+        """The variance that joint effects gain because their weights are estimated too.
+
+        A joint effect is a coefficient a'y of a smaller model. With h that model's leverages and
+        d the difference between the fitted values of the two models, the added variance is
+
+            Σ (aᵢdᵢ / (1 − hᵢ))²,
+
+        where the terms are first summed within clusters, if there are any.
+
+        Parameters
+        ----------
+        contrasts : ndarray
+            The joint effects, which lie in the row space of `span`.
+        span : ndarray
+            Orthonormal contrasts. Each joint effect's smaller model lacks all these directions
+            but its own.
+        qty : ndarray
+        """
+        lengths = np.sqrt(sum_of_squares(contrasts))
+        # From here on, everything is in the coordinates of the span.
+        unit_contrasts = span @ contrasts.T / lengths
+        span_qty = span @ qty
+        estimates = span_qty @ unit_contrasts
+        terms = np.empty((len(self.q), len(contrasts)))
+        for rows in row_blocks(len(self.q)):
+            q_span = self.q[rows] @ span.T
+            a = q_span @ unit_contrasts
+            d = (q_span @ span_qty)[:, None] - a * estimates
+            # For a row of f observations, a·d and h are both f times those of one, so f replaces 1.
+            without_span = self.freq_weights[rows] - self.leverage[rows] + sum_of_squares(q_span)
+            one_minus_h = without_span[:, None] - a**2
+            # At leverage 1 both fits pass through the row, and their difference is rounding.
+            np.maximum(one_minus_h, np.sqrt(LEVERAGE_TOLERANCE), out=one_minus_h)
+            np.divide(a * d, one_minus_h, out=terms[rows])
+        return lengths**2 * self._squared_totals(terms)
+
+    def _squared_totals(self, terms: Array) -> Numbers:
+        """Each column's sum of squared cluster totals, from the terms of single observations."""
+        if self.clusters is None:
+            return np.einsum("ij,ij,i->j", terms, terms, self.freq_weights)
+        rows = np.arange(len(terms))
+        membership = sparse.csc_array((self.freq_weights, (self.clusters, rows)))
+        return sum_of_squares((membership @ terms).T)
+
+
+def describe_test(test: Test) -> str:
+    """'F = 21.5 on 3 and 16 df, p = 7.3e-06', or why there is none."""
+    if test.df == 0:
+        return "no test, as the other terms span them"
+    if math.isnan(test.statistic):
+        return "no test, as too few rows or clusters show the variance of them all"
+    if test.df_denom == math.inf:
+        return f"χ² = {number(test.df * test.statistic)} on {test.df} df, {p_value(test.pvalue)}"
+    return (
+        f"F = {number(test.statistic)} on {test.df} and {degrees(test.df_denom)} df, "
+        f"{p_value(test.pvalue)}"
+    )
+
+
+def f_distribution(df: int, df_denom: float) -> Numbers:
+    """F, or its limit for infinitely many degrees of freedom in the denominator."""
+    return stats.chi2(df, scale=1 / df) if df_denom == np.inf else stats.f(df, df_denom)
+
+
+def bisect(
+    is_too_low: Callable[[Array], Array], low: Array, high: Array, steps: int = BISECTIONS
+) -> Array:
+    """Solve many monotone equations at once, and return the upper ends of the last brackets."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        is_low = is_too_low(middle)
+        low = np.where(is_low, middle, low)
+        high = np.where(is_low, high, middle)
+    return high

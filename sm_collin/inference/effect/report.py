@@ -117,7 +117,7 @@ class Answer:
             if sample is not None:
                 extra[place] = sample.population_variance(own, span, design.qty)[0]
         index = pd.Index(list(self._partners), tupleize_cols=False)
-        table = self._inference.estimates(contrasts).widened(extra).table(self.alpha, index)
+        table = self._inference.estimates(contrasts).plus_variance(extra).table(self.alpha, index)
         fixed = self.table.iloc[self._widening.worst]
         width = np.inf if np.isnan(fixed["coef"]) else fixed["upper"] - fixed["lower"]
         table["width"] = (table["upper"] - table["lower"]) / width

@@ -97,7 +97,7 @@ def test_weights_and_clusters_of_any_size(n_groups):
 def test_the_bound_for_large_problems_errs_on_the_safe_side(monkeypatch):
     res = smc.ols("y ~ a + b + g", make_survey(2000)).fit(cov_type="HC0")
     exact = corrected(res, ["a", "b"])
-    monkeypatch.setattr(robust, "QUICK", 0)
+    monkeypatch.setattr(robust, "CHEAP_WORK", 0)
     bounded = corrected(res, ["a", "b"])
     assert (exact[0].df * 0.99 < bounded[0].df).all()
     assert (bounded[0].df < exact[0].df).all()
