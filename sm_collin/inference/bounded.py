@@ -1,8 +1,13 @@
-"""Intervals that allow for ridge's bias, after Armstrong, Kolesár and Kwon (2020).
+"""Confidence intervals that allow for ridge's bias, after Armstrong, Kolesár and Kwon (2020).
 
-θ holds the slopes times their regressors' standard deviations, and the user bounds ‖θ‖. Ridge's
-θⱼ then has a bias of at most B = bound·k·‖Aⱼ‖, with A = (G + kI)⁻¹. The interval's half-width is
-B + c·s, where c gives it its level when the bias is at its worst.
+θ holds the slopes times their predictors' standard deviations, and the user bounds ‖θ‖. Let G be
+the Gram matrix of the standardised predictors, and A = (G + kI)⁻¹. Ridge's estimate of θⱼ has
+
+    a standard error     s = σ·√(AGA)ⱼⱼ,
+    a bias of at most    B = bound·k·‖Aⱼ‖.
+
+The interval's half-width is B + c·s, where the critical value c gives it its level when the bias
+is at its worst. Each slope gets the k that makes its interval shortest.
 """
 
 from __future__ import annotations
@@ -26,37 +31,36 @@ from ..display.text import number, plus_minus
 from ..errors import DataError, ignore_float_errors
 from ..progress import Progress
 from .contrasts.choice import inference_for
-from .contrasts.estimates import Inference, f_distribution
+from .contrasts.estimates import Inference, bisect, f_distribution
 
-# k is sought on a grid in ln k, this far beyond the eigenvalues, and then on a parabola.
-K_STEP = 0.1
-K_MARGIN = 14.0
-BOUND_POINTS = 40  # on which the breakdown is bracketed
-BISECTIONS = 24
-NODES = 400
+# k is sought on a grid in ln k, which reaches this far beyond the eigenvalues.
+LOG_K_STEP = 0.1
+LOG_K_MARGIN = 14.0
+# The breakdown is bracketed on a grid of bounds, and then bisected to about seven digits.
+BREAKDOWN_POINTS = 40
+BREAKDOWN_BISECTIONS = 24
+# The critical value is needed too often to solve for each time, so a spline interpolates it.
+SPLINE_KNOTS = 400
+CRITICAL_BISECTIONS = 48
 # A small-sample correction varies slowly with k. It is interpolated between so many values of
 # ln k, which reach this far beyond the eigenvalues.
 CORRECTION_POINTS = 12
 CORRECTION_MARGIN = 3.0
+LOG_MULTIPLIER_MARGIN = 140.0  # wide enough to bracket any Lagrange multiplier in `least_bound`
 WORTH_A_BOUND = 1.1  # a smaller gain in width is not worth an assumption
 SINGULAR = 1e-10  # an eigenvalue of a correlation matrix that is only rounding
 
 
-def critical_values(distribution: Distribution, alpha: float) -> interpolate.CubicSpline:
-    """c as a function of B/(B + s): the root of T(c) − T(−c − 2B/s) = 1 − α."""
-    shares = np.linspace(0, 1, NODES)
-    ratios = shares[:-1] / (1 - shares[:-1])
-    low = np.full(len(ratios), distribution.isf(alpha))
-    high = np.full(len(ratios), distribution.isf(alpha / 2))
-    for _ in range(2 * BISECTIONS):
-        middle = (low + high) / 2
-        is_short = distribution.sf([middle, middle + 2 * ratios]).sum(axis=0) > alpha
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    return interpolate.CubicSpline(shares, np.append(high, distribution.isf(alpha)))
+class Ridge(NamedTuple):
+    """Ridge's estimate of each θⱼ, its standard error, and its worst bias for a bound of 1."""
+
+    estimate: Array
+    bse: Array
+    unit_bias: Array
 
 
-class Solution(NamedTuple):
-    """For each slope, on the standardised scale."""
+class ShortestIntervals(NamedTuple):
+    """The shortest interval for each θⱼ, and the k that gives it."""
 
     estimate: Array
     half_width: Array
@@ -82,26 +86,11 @@ class BoundedIntervals(Report):
         self.bound = check_number("bound", bound, 0, strict=True)
         self.alpha = check_number("alpha", alpha, 0, 0.5, strict=True)
         regression.require_covariance("bounded_intervals()")
-        self._regression, self._design = regression, regression.design
-        if not self._design.spreads[self._design.slopes].any():
+        self._regression = regression
+        self._design = design = regression.design
+        if not design.spreads[design.slopes].any():
             raise DataError("The model has no slopes to bound.")
-        deviations = self._design.deviations
-        if (rows := regression.rows) is not None and rows.whitener.mixes_rows:
-            rows.check(self._design)  # a user knows the spread of the raw columns
-            deviations = (
-                rows.x.std(axis=0)
-                if self._design.has_constant
-                else np.sqrt(sum_of_squares(rows.x.T) / len(rows.x))
-            )
-        self._scales = np.where(self._design.spreads > 0, deviations, 0)
-
-    @cached_property
-    def _spectrum(self) -> Spectrum:
-        return decompose(self._design, "centered", self._scales**2 + self._is_flat)
-
-    @property
-    def _is_flat(self) -> Array:
-        return self._scales == 0
+        self._scales = np.where(design.spreads > 0, _standard_deviations(regression), 0)
 
     @property
     def scales(self) -> pd.Series:
@@ -113,141 +102,169 @@ class BoundedIntervals(Report):
         return inference_for(self._regression, self.alpha)
 
     @cached_property
+    def _spectrum(self) -> Spectrum:
+        """The eigenvalues γ and eigenvectors V of G."""
+        return decompose(self._design, "centered", nonzero(self._scales) ** 2)
+
+    @cached_property
     def _directions(self) -> Array:
         """The principal directions, as orthonormal contrasts."""
         return self._spectrum.rotation[:, self._spectrum.n_fixed :].T
 
     @cached_property
-    def _principal(self) -> tuple[Array, Array]:
-        """Least squares' coefficients of the principal directions, and the fit's own covariance."""
+    def _canonical(self) -> tuple[Array, Array]:
+        """The least-squares estimate of V'θ, and its covariance by the fit's own method."""
         contrasts = self._directions / self._spectrum.singular_values[:, None]
         return contrasts @ self._design.qty, self._regression.covariance(contrasts)
 
     def _contrasts(self, k: float) -> Array:
-        """Ridge's θ."""
+        """Ridge's estimates of θ, as contrasts."""
         values = self._spectrum.singular_values
         return self._spectrum.vectors * (values / (values**2 + k)) @ self._directions
+
+    # Ridge at a given k
+
+    @ignore_float_errors
+    def _ridge(self, k: Numbers) -> Ridge:
+        """Ridge with one k for all slopes, or one for each. k may be 0 or infinite."""
+        vectors, gamma = self._spectrum.vectors, self._spectrum.eigenvalues
+        coef, covariance = self._canonical
+        k = np.reshape(k, (-1, 1))
+        # γ/(γ + k) here and k/(γ + k) below are written so as to hold at both ends.
+        filtered = vectors / (1 + k / gamma)
+        if self._regression.sandwich is None:  # the covariance is diagonal
+            variances = filtered**2 @ np.diag(covariance)
+        else:
+            variances = ((filtered @ covariance) * filtered).sum(axis=1)
+        bse = self._corrected(np.sqrt(variances.clip(0)), k[:, 0])
+
+        # The part of θⱼ that lies in the null space is all bias, whatever k is.
+        is_inestimable = self._design.is_inestimable[self._design.slopes]
+        in_null_space = is_inestimable * np.maximum(1 - sum_of_squares(vectors), 0)
+        unit_bias = np.sqrt(sum_of_squares(vectors / (1 + gamma / k)) + in_null_space)
+        return Ridge(filtered @ coef, bse, unit_bias)
 
     @cached_property
     @ignore_float_errors
     def _corrections(self) -> tuple[Array, Array]:
-        """Values of ln k, and how much wider each slope's (rows) interval is than the fit's own.
+        """A grid of ln k, and by slope (rows) the corrected margin over the fit's own at each.
 
-        The first stands for k = 0. A variance that cannot be estimated gives `inf`.
+        The grid's first point stands for k = 0. A variance that cannot be estimated gives `inf`.
         """
         low, high = np.log(self._spectrum.eigenvalues[[-1, 0]])
-        logs = np.linspace(low - CORRECTION_MARGIN, high + CORRECTION_MARGIN, CORRECTION_POINTS)
+        log_ks = np.linspace(low - CORRECTION_MARGIN, high + CORRECTION_MARGIN, CORRECTION_POINTS)
         ratios = []
-        for contrasts in map(self._contrasts, [0, *np.exp(logs)]):
-            ours = self._inference.table(contrasts)
+        for k in [0, *np.exp(log_ks)]:
+            contrasts = self._contrasts(k)
+            table = self._inference.table(contrasts)
             own = self._inference.own_estimates(contrasts).table(self.alpha)
-            margin = np.maximum(ours["upper"] - ours["coef"], ours["coef"] - ours["lower"])
+            # A mixture's interval is not symmetric, so take its longer side.
+            margin = np.maximum(table["upper"] - table["coef"], table["coef"] - table["lower"])
             ratios.append((margin / (own["upper"] - own["coef"])).fillna(np.inf))
-        return np.append(low - K_MARGIN - K_STEP, logs), np.transpose(ratios)
+        below_all_ks = low - LOG_K_MARGIN - LOG_K_STEP
+        return np.append(below_all_ks, log_ks), np.transpose(ratios)
 
     @ignore_float_errors
-    def _corrected(self, errors: Array, k: Array) -> Array:
-        """Standard errors that give the corrected interval with the fit's own distribution.
+    def _corrected(self, bse: Array, k: Array) -> Array:
+        """Standard errors that give the corrected intervals with the fit's own distribution.
 
         That has the lighter tails, so that the allowance for bias errs on the safe side.
         """
         if not self._inference.is_corrected:
-            return errors
-        logs, ratios = self._corrections
-        places, slopes = np.interp(np.log(k), logs, range(len(logs))), np.arange(len(errors))
-        below, above = (ratios[slopes, end(places).astype(int)] for end in (np.floor, np.ceil))
-        factors = below + places % 1 * (above - below)
-        corrected = np.where(np.isfinite(factors), errors * factors, np.inf)
-        return np.where(k < np.inf, corrected, 0)
-
-    @cached_property
-    def _critical(self) -> interpolate.CubicSpline:
-        return critical_values(self._regression.distribution, self.alpha)
-
-    @ignore_float_errors
-    def _ridge(self, k: Numbers) -> tuple[Array, Array, Array]:
-        """Each θⱼ at its own k, its standard error, and its worst bias for a bound of 1."""
-        vectors, gamma = self._spectrum.vectors, self._spectrum.eigenvalues
-        (alpha, covariance), k = self._principal, np.reshape(k, (-1, 1))
-        kept = vectors / (1 + k / gamma)
-        if self._regression.sandwich is None:
-            variances = kept**2 @ np.diag(covariance)
-        else:
-            variances = ((kept @ covariance) * kept).sum(axis=1)
-        # What lies in the null space is all bias.
-        hidden = self._design.is_inestimable[self._design.slopes] * np.maximum(
-            1 - sum_of_squares(vectors), 0
-        )
-        return (
-            kept @ alpha,
-            self._corrected(np.sqrt(variances.clip(0)), k[:, 0]),
-            np.sqrt(sum_of_squares(vectors / (1 + gamma / k)) + hidden),
-        )
-
-    def _half_width(self, errors: Array, biases: Array) -> Array:
-        return biases + self._critical(biases / nonzero(biases + errors)) * errors
-
-    @cached_property
-    def _grid(self) -> tuple[Array, Array, Array]:
-        """Values of k from 0 to infinity, and the errors and unit biases at each (rows)."""
-        low, high = np.log(self._spectrum.eigenvalues[[-1, 0]])
-        values = np.array([0, *np.exp(np.arange(low - K_MARGIN, high + K_MARGIN, K_STEP)), np.inf])
-        found = []
-        with Progress(None, "Bounded intervals", len(values), "penalties") as bar:
-            for k in values:
-                found.append(self._ridge(k))
-                bar.advance(1)
-        _, errors, biases = np.swapaxes(found, 0, 1)
-        return values, errors, biases
-
-    @ignore_float_errors
-    def _solve(self, bounds: Numbers) -> Solution:
-        """Each slope's shortest interval, for one bound or a bound each."""
-        values, errors, biases = self._grid
-        widths = self._half_width(errors, bounds * biases)
-        best, slopes = np.argmin(widths, axis=0), np.arange(widths.shape[1])
-        inner = np.clip(best, 2, len(values) - 3)
-        before, at, beyond = (widths[inner + step, slopes] for step in (-1, 0, 1))
-        offset = np.nan_to_num((before - beyond) / (before - 2 * at + beyond) / 2).clip(-1, 1)
-        k = values[best] * np.exp(K_STEP * offset * (inner == best))
-        estimate, error, bias = self._ridge(k)
-        return Solution(estimate, self._half_width(error, bounds * bias), k)
-
-    def _excludes_zero(self, bounds: Numbers) -> Array:
-        solution = self._solve(bounds)
-        return np.abs(solution.estimate) > solution.half_width
-
-    @cached_property
-    def _bounds(self) -> Array:
-        """From a bound at which every interval is the bound itself, to least squares."""
-        alpha, covariance = self._principal
-        sizes = np.sqrt(np.diag(covariance).clip(0))
-        reach = max(np.linalg.norm(alpha), sizes.max()) or 1
-        return np.geomspace((sizes.min() or reach) / 10, 1000 * reach, BOUND_POINTS)
-
-    def _breakdown(self) -> Array:
-        bounds = self._bounds
-        excludes = np.array([self._excludes_zero(bound) for bound in bounds])
-        last = len(bounds) - 1 - np.argmax(excludes[::-1], axis=0)
-        low, high = bounds[last], bounds[np.minimum(last + 1, len(bounds) - 1)]
-        for _ in range(BISECTIONS):
-            middle = np.sqrt(low * high)
-            holds = self._excludes_zero(middle)
-            low, high = np.where(holds, middle, low), np.where(holds, high, middle)
-        return np.select([excludes[-1], excludes.any(axis=0)], [np.inf, low], 0.0)
-
-    @ignore_float_errors
-    def _intervals(self, bound: float) -> pd.DataFrame:
-        solution, scales = self._solve(bound), self.scales.where(self.scales > 0)
-        coef, margin = solution.estimate / scales, solution.half_width / scales
-        margin = margin.mask(self._has_no_variance)
-        return pd.DataFrame(
-            {"coef": coef, "lower": coef - margin, "upper": coef + margin, "k": solution.k}
-        )
+            return bse
+        log_ks, ratios = self._corrections
+        # Each slope has its own k and its own curve, which one call of np.interp cannot serve.
+        position = np.interp(np.log(k), log_ks, range(len(log_ks)))
+        slopes = np.arange(len(bse))
+        below = ratios[slopes, np.floor(position).astype(int)]
+        above = ratios[slopes, np.ceil(position).astype(int)]
+        factors = below + (position % 1) * (above - below)
+        corrected = np.where(np.isfinite(factors), bse * factors, np.inf)
+        return np.where(k < np.inf, corrected, 0)  # at k = ∞ the estimate is the constant 0
 
     @cached_property
     def _has_no_variance(self) -> Array:
-        return np.isinf(self._ridge(0.0)[1])
+        """Which slopes have a variance that the residuals cannot show."""
+        return np.isinf(self._ridge(0.0).bse)
+
+    # The search for the best k
+
+    @cached_property
+    def _critical_value(self) -> interpolate.CubicSpline:
+        return critical_values(self._regression.distribution, self.alpha)
+
+    def _half_width(self, bse: Array, bias: Array) -> Array:
+        return bias + self._critical_value(bias / nonzero(bias + bse)) * bse
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Ridge]:
+        """Values of k from 0 to infinity, and ridge at each (rows). They serve every bound."""
+        low, high = np.log(self._spectrum.eigenvalues[[-1, 0]])
+        log_ks = np.arange(low - LOG_K_MARGIN, high + LOG_K_MARGIN, LOG_K_STEP)
+        ks = np.array([0, *np.exp(log_ks), np.inf])
+        fits = []
+        with Progress(None, "Bounded intervals", len(ks), "penalties") as bar:
+            for k in ks:
+                fits.append(self._ridge(k))
+                bar.advance(1)
+        return ks, Ridge(*np.swapaxes(fits, 0, 1))
+
+    @ignore_float_errors
+    def _shortest(self, bounds: Numbers) -> ShortestIntervals:
+        """Each slope's shortest interval, for one bound or a bound for each."""
+        ks, path = self._grid
+        widths = self._half_width(path.bse, bounds * path.unit_bias)
+        best = np.argmin(widths, axis=0)
+
+        # Refine to the vertex of the parabola through the best point and its neighbours. That
+        # needs even steps in ln k, which 0 and infinity at the grid's ends do not have.
+        inner = np.clip(best, 2, len(ks) - 3)
+        slopes = np.arange(widths.shape[1])
+        left, middle, right = (widths[inner + step, slopes] for step in (-1, 0, 1))
+        vertex = np.nan_to_num((left - right) / (left - 2 * middle + right) / 2)
+        steps = np.where(inner == best, vertex.clip(-1, 1), 0)
+        k = ks[best] * np.exp(LOG_K_STEP * steps)
+
+        ridge = self._ridge(k)
+        half_width = self._half_width(ridge.bse, bounds * ridge.unit_bias)
+        return ShortestIntervals(ridge.estimate, half_width, k)
+
+    def _excludes_zero(self, bounds: Numbers) -> Array:
+        intervals = self._shortest(bounds)
+        return np.abs(intervals.estimate) > intervals.half_width
+
+    def _breakdown(self) -> Array:
+        """For each slope, the largest bound at which its interval excludes zero."""
+        # At the grid's low end every interval is the bound itself; at its high end, least squares'.
+        coef, covariance = self._canonical
+        bse = np.sqrt(np.diag(covariance).clip(0))
+        size = max(np.linalg.norm(coef), bse.max()) or 1
+        bounds = np.geomspace((bse.min() or size) / 10, 1000 * size, BREAKDOWN_POINTS)
+
+        # A tight bound shrinks the estimate to zero too, so seek the last exclusion, not the first.
+        excludes = np.array([self._excludes_zero(bound) for bound in bounds])
+        last = len(bounds) - 1 - np.argmax(excludes[::-1], axis=0)
+        low = bounds[last]
+        high = bounds[np.minimum(last + 1, len(bounds) - 1)]
+        for _ in range(BREAKDOWN_BISECTIONS):
+            middle = np.sqrt(low * high)
+            still_excludes = self._excludes_zero(middle)
+            low = np.where(still_excludes, middle, low)
+            high = np.where(still_excludes, high, middle)
+        return np.select([excludes[-1], excludes.any(axis=0)], [np.inf, low], 0.0)
+
+    # Results
+
+    @ignore_float_errors
+    def _intervals(self, bound: float) -> pd.DataFrame:
+        """The shortest intervals in the data's units; NaN for a column that does not vary."""
+        shortest = self._shortest(bound)
+        scales = self.scales.where(self.scales > 0)
+        coef = shortest.estimate / scales
+        margin = (shortest.half_width / scales).mask(self._has_no_variance)
+        return pd.DataFrame(
+            {"coef": coef, "lower": coef - margin, "upper": coef + margin, "k": shortest.k}
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -262,64 +279,57 @@ class BoundedIntervals(Report):
     @cached_property
     def least_bound(self) -> float:
         """A lower confidence limit for ‖θ‖: the least norm in least squares' confidence region."""
-        alpha, singular = self._principal[0], self._spectrum.singular_values
+        coef, _ = self._canonical
+        singular_values = self._spectrum.singular_values
         covariance, df_denom = self._inference.region(self._directions)
-        covariance = covariance / np.outer(singular, singular)
+        covariance = covariance / np.outer(singular_values, singular_values)
         if not covariance.any():  # a perfect fit
-            return float(np.linalg.norm(alpha))
+            return float(np.linalg.norm(coef))
         if np.isnan(covariance).any():
             return np.nan
         # Factoring the correlations keeps the small variances, which tell the most.
-        sizes = nonzero(np.sqrt(np.diag(covariance).clip(0)))
-        values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+        bse = nonzero(np.sqrt(np.diag(covariance).clip(0)))
+        values, vectors = np.linalg.eigh(covariance / np.outer(bse, bse))
         if values[0] < SINGULAR:  # too few clusters: some directions have no variance to judge by
             return np.nan
-        axes, radii, _ = np.linalg.svd(sizes[:, None] * vectors * np.sqrt(values))
-        along, df = alpha @ axes, len(alpha)
-        limit = df * f_distribution(df, df_denom).isf(self.alpha)
-
-        def excess(log_weight: float) -> float:
-            return float(
-                sum_of_squares(along / radii / (1 + np.exp(-log_weight) / radii**2)) - limit
-            )
-
-        low, high = -2 * np.log(radii[[0, -1]]) + [-10 * K_MARGIN, 10 * K_MARGIN]
-        if excess(high) <= 0:
-            return 0.0
-        weight = np.exp(optimize.brentq(excess, low, high))
-        return float(np.linalg.norm(along / (1 + weight * radii**2)))
+        axes, radii, _ = np.linalg.svd(bse[:, None] * vectors * np.sqrt(values))
+        limit = len(coef) * f_distribution(len(coef), df_denom).isf(self.alpha)
+        return _distance_to_ellipsoid(coef @ axes, radii, limit)
 
     @property
-    def _least_squares(self) -> pd.Series:
-        """The half-widths of least squares' intervals."""
-        margins = self._regression.distribution.isf(self.alpha / 2) * self._ridge(0.0)[1]
+    def _least_squares_margins(self) -> pd.Series:
+        """The half-widths of least squares' intervals, in the data's units."""
+        margins = self._regression.distribution.isf(self.alpha / 2) * self._ridge(0.0).bse
         margins[self._has_no_variance] = np.nan
-        return (margins / self.scales).mask(
-            self._design.is_inestimable[self._design.slopes], np.inf
-        )
+        is_inestimable = self._design.is_inestimable[self._design.slopes]
+        return (margins / self.scales).mask(is_inestimable, np.inf)
 
     def _summary(self) -> Summary:
+        """The intervals beside least squares', after a warning if the data contradict the bound."""
         design, table = self._design, self.table
         margins = table["upper"] - table["coef"]
-        gains = (self._least_squares / margins).dropna()
-        sure = table[(table["lower"] > 0) | (table["upper"] < 0)]
+        gains = (self._least_squares_margins / margins).dropna()
+        significant = table[(table["lower"] > 0) | (table["upper"] < 0)]
         named = [
             f"{name} ({plus_minus(row.coef, row.upper - row.coef)})"
-            for name, row in sure.iterrows()
+            for name, row in significant.iterrows()
         ]
+        contradiction = None
+        if self.least_bound > self.bound:
+            contradiction = (
+                f"The data contradict the bound of {self.bound:g}: the standardised slopes have a "
+                f"norm of at least {number(self.least_bound, 3)}. Do not use these intervals."
+            )
+        zero = f"Zero is excluded for {join_names(named, 6)}." if named else "All include zero."
         contrasts = self._contrasts(0.0)
         summary = Summary(
             f"Bounded intervals for {design.response}, from {design.describe_rows()}",
-            f"The data contradict the bound of {self.bound:g}: the standardised slopes have a norm "
-            f"of at least {number(self.least_bound, 3)}. Do not use these intervals."
-            if self.least_bound > self.bound
-            else None,
+            contradiction,
             f"If the standardised slopes have a norm of at most {self.bound:g}, these intervals "
-            f"have level {self._inference.level}. {_gain(gains)}"
-            + (f"Zero is excluded for {join_names(named, 6)}." if named else "All include zero."),
+            f"have level {self._inference.level}. {_describe_gains(gains)}{zero}",
             Table(
                 "Intervals (in the data's units)",
-                table.assign(**{"±": margins, "LS ±": self._least_squares}),
+                table.assign(**{"±": margins, "LS ±": self._least_squares_margins}),
                 priority=(table["coef"] / margins).abs().fillna(0),
             ),
         )
@@ -344,15 +354,64 @@ class BoundedIntervals(Report):
         """
         bounds = self.bound * np.geomspace(1 / 10, 30, 60)
         paths = pd.concat({bound: self._intervals(bound) for bound in bounds})
-        shown = largest(np.abs(self._solve(self.bound).estimate), MAX_PANELS)
+        shown = largest(np.abs(self._shortest(self.bound).estimate), MAX_PANELS)
         frames = {
             self.scales.index[j]: paths.iloc[j :: len(self.scales)].set_axis(bounds) for j in shown
         }
         return plot_bounded(frames, len(self.scales), self.bound, self.least_bound)
 
 
-def _gain(gains: pd.Series) -> str:
-    """What the bound buys, from least squares' widths over these."""
+def critical_values(distribution: Distribution, alpha: float) -> interpolate.CubicSpline:
+    """The critical value c as a function of B/(B + s), the bias's share.
+
+    c is the root of T(c) − T(−c − 2B/s) = 1 − α, where T is the distribution function. It falls
+    from the two-sided critical value without bias to the one-sided value when all is bias.
+    """
+    bias_shares = np.linspace(0, 1, SPLINE_KNOTS)
+    ratios = bias_shares[:-1] / (1 - bias_shares[:-1])  # B/s, which is infinite at the last knot
+    one_sided = np.full(len(ratios), distribution.isf(alpha))
+    two_sided = np.full(len(ratios), distribution.isf(alpha / 2))
+
+    def undercovers(c: Array) -> Array:
+        return distribution.sf([c, c + 2 * ratios]).sum(axis=0) > alpha
+
+    values = bisect(undercovers, one_sided, two_sided, CRITICAL_BISECTIONS)
+    return interpolate.CubicSpline(bias_shares, np.append(values, distribution.isf(alpha)))
+
+
+def _distance_to_ellipsoid(centre: Array, radii: Array, limit: float) -> float:
+    """The least ‖θ‖ with Σ ((θ − centre) / radii)² ≤ limit, for radii in descending order.
+
+    The nearest point is θ = centre / (1 + λ·radii²), where the Lagrange multiplier λ puts it on
+    the surface.
+    """
+
+    def excess(log_multiplier: float) -> float:
+        offsets = centre / radii / (1 + np.exp(-log_multiplier) / radii**2)
+        return float(sum_of_squares(offsets) - limit)
+
+    low = -2 * np.log(radii[0]) - LOG_MULTIPLIER_MARGIN
+    high = -2 * np.log(radii[-1]) + LOG_MULTIPLIER_MARGIN
+    if excess(high) <= 0:  # the origin is inside
+        return 0.0
+    multiplier = np.exp(optimize.brentq(excess, low, high))
+    return float(np.linalg.norm(centre / (1 + multiplier * radii**2)))
+
+
+def _standard_deviations(regression: Regression) -> Array:
+    """The columns' standard deviations, or root mean squares in a model without a constant."""
+    design, rows = regression.design, regression.rows
+    if rows is None or not rows.whitener.mixes_rows:
+        return design.deviations
+    # Whitening for correlated errors changes the spreads, and a user knows the raw ones.
+    rows.check(design)
+    if design.has_constant:
+        return rows.x.std(axis=0)
+    return np.sqrt(sum_of_squares(rows.x.T) / len(rows.x))
+
+
+def _describe_gains(gains: pd.Series) -> str:
+    """Say what the bound buys, given least squares' widths over the bounded ones."""
     finite = gains[np.isfinite(gains)]
     if finite.empty:
         return ""
