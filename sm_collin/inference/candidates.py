@@ -1,8 +1,13 @@
-"""The rows that could be collected, and what each would add to the information."""
+"""The rows that `next_rows` chooses among, and the information that each would add.
+
+A *unit* is a row of raw variables: one that the user offers, or else one of the fit's own. A
+*setting* gives each variable in `vary` one of its limits. A *candidate* is a unit under a setting.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -20,13 +25,13 @@ from .effect.counterfactual import CounterfactualData, encode, raw_table
 
 Limits: TypeAlias = Mapping[Hashable, Sequence[Any]]
 CHUNK_CELLS = 1_000_000  # encoded at a time, so that the formula's copies stay small
-MAX_SETTINGS = 1024  # every combination of the limits is offered for every row
-BREAKS = 1e-7  # a row breaks a tie if it misses the equation by this share of the equation's terms
-CHECKED_ROWS = 5
+MAX_SETTINGS = 1024  # each setting multiplies the candidates by the number of units
+TOLERANCE = 1e-7  # an equation holds if it is off by less than this share of its terms
+CHECKED_ROWS = 5  # encoded by themselves, to see whether the formula reads other rows
 
 
 class CandidateSet:
-    """Each unit under each setting of the varied variables, setting by setting.
+    """All candidates, numbered setting by setting: `setting * len(units) + unit`.
 
     Attributes
     ----------
@@ -42,48 +47,85 @@ class CandidateSet:
         candidates: Any,
         vary: Limits | None,
     ) -> None:
-        self._regression, self._model, self.is_observed = regression, model, candidates is None
-        if candidates is None:
+        self._regression = regression
+        self._model = model
+        self.is_observed = candidates is None
+        if self.is_observed:
             self.units = raw_table(regression, "next_rows() without candidates")
         else:
             self.units = _as_frame(candidates, regression)
         self._settings = _settings(vary, regression, self.units)
-        self._movers = {name: CounterfactualData(self.units, name) for name in vary or ()}
-        if (vary or not self.is_observed) and regression.variables is not None:
+        self._varied = {name: CounterfactualData(self.units, name) for name in vary or ()}
+        has_new_rows = bool(vary) or not self.is_observed
+        if has_new_rows and regression.variables is not None:
             _check_rowwise(regression)
 
     def __len__(self) -> int:
         return len(self.units) * len(self._settings)
 
-    def rows(self, places: Array) -> pd.DataFrame:
-        """The raw variables of some offers."""
-        settings, units = np.divmod(places, len(self.units))
-        parts = [self._at(s).iloc[units[settings == s]] for s in np.unique(settings)]
-        table = pd.concat(parts) if parts else self.units[:0]
-        return table.iloc[np.argsort(np.argsort(settings, kind="stable"))]
+    def coordinates(self) -> tuple[Array, Array]:
+        """A row z for each candidate, and whether the candidate can be used.
 
-    def _at(self, setting: int) -> pd.DataFrame:
+        The first `rank` entries of z are the whitened row x in the basis Q. Then come its
+        violations x'v of each exact dependency Xv = 0.
+        """
+        design = self._regression.design
+        null_vectors, rank = design.null_vectors, design.rank
+        # The slopes' part is taken from centred columns, which keeps a far origin's digits.
+        centre = design.means if design.has_constant else np.zeros(design.n_columns)
+        z = np.empty((len(self), rank + null_vectors.shape[1]), order="F")
+        is_usable = np.empty(len(self), bool)
+        start = 0
+        for x, weights in self._encoded():
+            rows = slice(start, start + len(x))
+            start = rows.stop
+            z[rows, :rank] = (x - centre) @ design.inverse_root
+            if design.has_constant:  # add the row of means, whose only coordinate is the first
+                z[rows, 0] += 1 / design.constant_length
+            if null_vectors.size:
+                violations = x @ null_vectors
+                rounding = TOLERANCE * (abs(x) @ abs(null_vectors))
+                z[rows, rank:] = violations * (abs(violations) > rounding)
+            z[rows] *= np.sqrt(np.nan_to_num(weights))[:, None]
+            is_usable[rows] = ~np.isnan(weights)
+        return z, is_usable
+
+    def rows(self, positions: Array) -> pd.DataFrame:
+        """The raw variables of some candidates, in the order given."""
+        settings, units = np.divmod(positions, len(self.units))
+        # Each setting is applied once, which sorts the rows by setting. Then that is undone.
+        parts = [self._under(s).iloc[units[settings == s]] for s in np.unique(settings)]
+        table = pd.concat(parts) if parts else self.units[:0]
+        by_setting = np.argsort(settings, kind="stable")
+        return table.iloc[np.argsort(by_setting)]
+
+    def _under(self, setting: int) -> pd.DataFrame:
+        """All units under one setting."""
         table = self.units
         for name, value in self._settings[setting].items():
-            table = self._movers[name].moved(np.full(len(table), value), table)
+            table = self._varied[name].with_values(np.full(len(table), value), table)
         return table
 
-    def encoded(self) -> Iterator[tuple[Array, Array]]:
-        """In chunks: the columns, and each row's weight, which is NaN if it cannot be used."""
+    def _encoded(self) -> Iterator[tuple[Array, Array]]:
+        """In chunks: the candidates' columns, and their weights, NaN for unusable ones."""
         size = max(CHUNK_CELLS // self._regression.design.n_columns, 1)
-        for table in map(self._at, range(len(self._settings))):
+        for setting in range(len(self._settings)):
+            table = self._under(setting)
             for start in range(0, len(table), size):
                 rows = slice(start, start + size)
                 x = self._columns(table.iloc[rows], rows)
-                is_usable = np.isfinite(x).all(axis=1)
-                x = x if is_usable.all() else np.where(is_usable[:, None], x, 0)
+                is_finite = np.isfinite(x).all(axis=1)
+                if not is_finite.all():
+                    x = np.where(is_finite[:, None], x, 0)
                 weights = self._weights(x, rows)
-                yield x, np.where(is_usable & (weights > 0) & (weights < np.inf), weights, np.nan)
+                is_usable = is_finite & (weights > 0) & (weights < np.inf)
+                yield x, np.where(is_usable, weights, np.nan)
 
     @ignore_float_errors
     def _columns(self, table: pd.DataFrame, rows: slice) -> Array:
+        """The model's columns for a chunk of units; NaN for a unit with an unknown level."""
         regression, design = self._regression, self._regression.design
-        if self.is_observed and regression.rows is not None and not self._movers:
+        if self.is_observed and regression.rows is not None and not self._varied:
             return np.asarray(regression.rows.x[rows], dtype=float)
         if self.is_observed:
             return encode(regression, table, range(design.n_columns))
@@ -96,44 +138,26 @@ class CandidateSet:
         return x
 
     def _weights(self, x: Array, rows: slice) -> Array:
-        """An observed row keeps its weight and offset, and a new one gets the mean ones."""
+        """A chunk's weights. Observed rows keep their weights and offsets; new ones get means."""
         design, fitted = self._regression.design, self._regression.rows
         if self._model is None:
             if self.is_observed and fitted is not None:
                 return fitted.whitener.precisions()[rows]
             return np.full(len(x), design.constant_length**2 / design.nobs)
         likelihood = self._model.likelihood
-        prior, offset = (likelihood.prior / likelihood.freq_weights)[rows], likelihood.offset[rows]
-        if not self.is_observed:
+        if self.is_observed:  # one more observation, not as many as the row stands for
+            prior = (likelihood.prior / likelihood.freq_weights)[rows]
+            offset = likelihood.offset[rows]
+        else:
             prior = np.full(len(x), likelihood.prior.sum() / likelihood.count)
             offset = np.full(len(x), np.average(likelihood.offset, weights=likelihood.prior))
+        # The expected information does not depend on the response, so any will do.
         new = replace(likelihood, y=np.ones(len(x)), prior=prior, offset=offset)
         return new.working(x @ self._model.params)[0]
 
-    def coordinates(self) -> tuple[Array, Array]:
-        """Each whitened offer in the basis Q, then its miss of each exact tie; which are usable."""
-        design = self._regression.design
-        null, root = design.null_vectors, design.inverse_root
-        # The slopes' part is taken from centred columns, which keeps a far origin's digits.
-        centre = design.means if design.has_constant else np.zeros(design.n_columns)
-        z, is_usable = (
-            np.empty((design.rank + null.shape[1], len(self))).T,
-            np.empty(len(self), bool),
-        )
-        start = 0
-        for x, weights in self.encoded():
-            rows = slice(start, start := start + len(x))
-            z[rows, : design.rank] = (x - centre) @ root
-            z[rows, : int(design.has_constant)] += 1 / design.constant_length
-            if null.size:
-                misses = x @ null
-                z[rows, design.rank :] = misses * (abs(misses) > BREAKS * (abs(x) @ abs(null)))
-            z[rows] *= np.sqrt(np.nan_to_num(weights))[:, None]
-            is_usable[rows] = ~np.isnan(weights)
-        return z, is_usable
-
 
 def _as_frame(candidates: Any, regression: Regression) -> pd.DataFrame:
+    """The user's candidates as a table. If the model was made of arrays, add its constant."""
     design = regression.design
     if isinstance(candidates, np.ndarray) and candidates.shape[1:] == (design.n_columns,):
         return pd.DataFrame(candidates, columns=design.labels(), copy=False)
@@ -155,6 +179,7 @@ def _as_frame(candidates: Any, regression: Regression) -> pd.DataFrame:
 def _settings(
     vary: Limits | None, regression: Regression, units: pd.DataFrame
 ) -> list[dict[Hashable, Any]]:
+    """Check `vary`, and list every combination of its limits."""
     if vary is None:
         return [{}]
     if not isinstance(vary, Mapping):
@@ -164,24 +189,26 @@ def _settings(
         if name not in known:
             raise unknown("vary", name, "variable", known)
         values = pd.Series(as_list(limits))
-        is_numeric = [part.dtype.kind in "iuf" for part in (values, units[name])]
-        if len(values) < 2 or values.isna().any() or is_numeric[0] != is_numeric[1]:
+        is_of_same_kind = (values.dtype.kind in "iuf") == (units[name].dtype.kind in "iuf")
+        if len(values) < 2 or values.isna().any() or not is_of_same_kind:
             raise ValueError(
                 f"vary must give {name!r} its two limits, (low, high); got {limits!r}."
             )
-    if np.prod([float(len(as_list(limits))) for limits in vary.values()]) > MAX_SETTINGS:
+    choices = [as_list(limits) for limits in vary.values()]
+    if math.prod(map(len, choices)) > MAX_SETTINGS:
         raise TooLargeError(f"vary has more than {MAX_SETTINGS:,} combinations of limits.")
-    corners = itertools.product(*map(as_list, vary.values()))
-    return [dict(zip(vary, corner, strict=True)) for corner in corners]
+    return [dict(zip(vary, corner, strict=True)) for corner in itertools.product(*choices)]
 
 
 def _check_rowwise(regression: Regression) -> None:
     """Refuse a formula whose columns depend on the other rows that they are computed with."""
-    design, few = regression.design, raw_table(regression, "next_rows()")[:CHECKED_ROWS]
+    first_rows = raw_table(regression, "next_rows()")[:CHECKED_ROWS]
     actual = regression.rows.x[:CHECKED_ROWS] if regression.rows else 0
-    errors = column_norms(regression.encoder.matrix(few)[0] - actual)
-    if (is_other := ~(errors <= BREAKS * column_norms(np.asarray(actual, dtype=float)))).any():
+    errors = column_norms(regression.encoder.matrix(first_rows)[0] - actual)
+    agrees = errors <= TOLERANCE * column_norms(np.asarray(actual, dtype=float))
+    if not agrees.all():
+        name = regression.design.names[np.argmin(agrees)]
         raise DataError(
-            f"{design.names[np.argmax(is_other)]} is computed from other rows too, so new rows "
+            f"{name} is computed from other rows too, so new rows "
             "cannot be judged. Store it as a column, or write center(x) for x - x.mean()."
         )

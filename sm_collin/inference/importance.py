@@ -1,10 +1,13 @@
-"""Each term's share of R², or of the deviance that a GLM removes."""
+"""Each term's share of R², or of the deviance that a GLM removes.
+
+This module decides who the players are, and reports their shares. `shares` has the algorithms.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -26,52 +29,8 @@ from .shares import Gains, gains_of
 from .stability import Data, Repeatable, Replicate
 
 METHODS = {"shapley": "Shapley's rule", "johnson": "Johnson's weights"}
-# Shares that miss R² by more than this have lost their digits to the design's condition.
-MISSED = 1e-7
-
-
-@dataclass
-class Players(Stored):
-    """Those who share R²: terms or groups of them, as positions in `slope_terms`, by label."""
-
-    kept: dict[Hashable, list[int]]
-    free: dict[Hashable, list[int]]
-
-    @classmethod
-    def read(
-        cls, design: Design, groups: Grouping | None, keep: Iterable[Hashable], hierarchy: Hierarchy
-    ) -> Players:
-        terms = design.slope_terms
-        names, lowers = [term.name for term in terms], lower_order_terms(terms, hierarchy)
-        held = {find_term(names, name, "keep") for name in keep}
-        held = held.union(*(lowers[term] for term in held))
-        players = {} if groups is None else find_groups(design, groups)
-        grouped = {term for members in players.values() for term in members}
-        alone = {names[term]: [term] for term in range(len(terms)) if term not in grouped}
-        if clash := alone.keys() & players.keys():
-            raise ValueError(f"groups: the label {clash.pop()!r} is the name of another term.")
-        players = dict(sorted((players | alone).items(), key=lambda player: player[1]))
-        for label, members in players.items():
-            if not (held.isdisjoint(members) or held.issuperset(members)):
-                raise ValueError(f"groups overlap with keep: only a part of {label!r} is kept.")
-        kept = {label: members for label, members in players.items() if members[0] in held}
-        return cls(
-            kept, {label: members for label, members in players.items() if label not in kept}
-        )
-
-
-def _forerunners(lowers: list[list[int]], players: list[list[int]]) -> list[set[int]]:
-    """For each player, all those that must enter before it, given each term's `lower_order_terms`."""
-    wanted = [{low for term in members for low in lowers[term]} for members in players]
-    needs = np.array([[not own.isdisjoint(other) for other in players] for own in wanted])
-    np.fill_diagonal(needs, False)
-    while not np.array_equal(wider := needs | (needs @ needs), needs):
-        needs = wider
-    if needs.diagonal().any():
-        raise ValueError(
-            "groups: two groups each hold a main effect of an interaction in the other."
-        )
-    return [set(np.flatnonzero(row).tolist()) for row in needs]
+# Exact shares whose sum misses R² by more than this have lost their digits to ill-conditioning.
+SUM_TOLERANCE = 1e-7
 
 
 class Importance(Repeatable):
@@ -91,6 +50,7 @@ class Importance(Repeatable):
     {'triceps': 0.374, 'thigh': 0.399, 'midarm': 0.028}
     """
 
+    # Defaults for older pickles
     _hierarchy: Hierarchy = "formula"
     _model: GLMProblem | None = None
 
@@ -109,7 +69,8 @@ class Importance(Repeatable):
         check_choice("method", method, ["shapley"] if self._model else METHODS)
         check_choice("hierarchy", hierarchy, Hierarchy)
         self._hierarchy = hierarchy
-        self.method, self._regression = method, regression
+        self.method = method
+        self._regression = regression
         self.replications = check_count("replications", replications, 2)
         self.seed = read_seed(seed)
         design = regression.design
@@ -121,9 +82,8 @@ class Importance(Repeatable):
             raise ValueError(
                 "No residual degrees of freedom are left, so R² is 1 for any response."
             )
-        self._players = Players.read(
-            design, groups, as_list(() if keep is None else keep), hierarchy
-        )
+        kept_names = as_list(() if keep is None else keep)
+        self._players = Players.read(design, groups, kept_names, hierarchy)
         self._shares, self._errors = self._divide(self._gains)
 
     @property
@@ -135,39 +95,48 @@ class Importance(Repeatable):
         return gains_of(self._data)
 
     def _divide(self, gains: Gains) -> tuple[Array, Array]:
-        """The kept players share what they explain alone, and the others what they add."""
-        design, parts = gains.design, []
+        """All players' shares, the kept ones first, and their Monte Carlo errors.
+
+        The kept players divide what they explain alone, and the others what they add to that.
+        """
         given: list[int] = []
-        for stage in filter(None, [self._players.kept, self._players.free]):
-            parts.append(self._stage(gains, list(stage.values()), given))
-            given = self._columns(design, (term for members in stage.values() for term in members))
-        found, errors = np.hstack(parts) / gains.total
-        return found, errors
+        parts = []
+        for stage in (self._players.kept, self._players.free):
+            if stage:
+                players = list(stage.values())
+                parts.append(self._divide_among(gains, players, given))
+                given = _columns(gains.design, (term for player in players for term in player))
+        estimates, errors = np.hstack(parts) / gains.total
+        return estimates, errors
 
-    @staticmethod
-    def _columns(design: Design, terms: Iterable[int]) -> list[int]:
-        return [column for term in terms for column in design.slope_terms[term].columns]
+    def _divide_among(
+        self, gains: Gains, players: list[list[int]], given: list[int]
+    ) -> tuple[Array, Array]:
+        """Some players' gains beyond the `given` columns, and their Monte Carlo errors."""
+        design = gains.design
+        no_errors = np.zeros(len(players))
+        if self.method == "johnson":  # a group gets the sum of its terms' weights
+            terms = [_columns(design, [term]) for player in players for term in player]
+            owners = np.repeat(np.arange(len(players)), [len(player) for player in players])
+            return np.bincount(owners, shares.johnson(design, terms, given)), no_errors
 
-    def _stage(self, gains: Gains, players: list[list[int]], given: list[int]) -> Array:
-        """The players' gains, and the Monte Carlo errors of those."""
-        design, exact = gains.design, np.zeros(len(players))
-        if self.method == "johnson":
-            terms = [self._columns(design, [term]) for members in players for term in members]
-            owners = np.repeat(np.arange(len(players)), list(map(len, players)))
-            return np.array([np.bincount(owners, shares.johnson(design, terms, given)), exact])
-        columns = [self._columns(design, player) for player in players]
-        needs = _forerunners(lower_order_terms(design.slope_terms, self._hierarchy), players)
+        columns = [_columns(design, player) for player in players]
+        lower_terms = lower_order_terms(design.slope_terms, self._hierarchy)
+        predecessors = _predecessors(lower_terms, players)
         if gains.is_exact(len(players), self.replications):
-            found = shares.shapley(partial(gains.losses, given=given), columns, needs)
-            total = gains.in_turn([given, *columns])[1:].sum()
-            if abs(found.sum() - total) <= MISSED * gains.total or self._model:
-                return np.array([found, exact])
+            exact = shares.shapley(gains, columns, predecessors, given)
+            total = gains.sequential([given, *columns])[1:].sum()
+            # Least squares' subsets come from Gram matrices, but its sampled orders from QR, which
+            # keeps more digits. A GLM would gain nothing by sampling.
+            is_accurate = abs(exact.sum() - total) <= SUM_TOLERANCE * gains.total
+            if is_accurate or self._model:
+                return exact, no_errors
         rng = np.random.default_rng(self.seed)
-        draws = shares.sampled_gains(gains.in_turn, columns, needs, given, self.replications, rng)
-        return np.array([draws.mean(axis=0), draws.std(axis=0, ddof=1) / np.sqrt(len(draws))])
+        draws = shares.sampled_gains(gains, columns, predecessors, given, self.replications, rng)
+        return draws.mean(axis=0), draws.std(axis=0, ddof=1) / np.sqrt(len(draws))
 
     def _labelled(self, values: Array) -> pd.Series:
-        """In the model's order."""
+        """Label a value for each player, and sort them into the model's order."""
         players = self._players.kept | self._players.free
         series = pd.Series(values, pd.Index(list(players), tupleize_cols=False), name="share")
         return series.iloc[np.argsort([members[0] for members in players.values()])]
@@ -188,26 +157,24 @@ class Importance(Repeatable):
         kept = {term for members in players.kept.values() for term in members}
 
         def gain(members: list[int], after: set[int]) -> float:
-            groups = [
-                self._columns(design, terms) for terms in (sorted(after - set(members)), members)
-            ]
-            return self._gains.in_turn(groups)[1] / self._gains.total
+            before = _columns(design, sorted(after - set(members)))
+            return (
+                self._gains.sequential([before, _columns(design, members)])[1] / self._gains.total
+            )
 
-        gains = [
-            (gain(m, kept), gain(m, everything)) for m in (players.kept | players.free).values()
-        ]
-        first, last = np.transpose(gains)
+        all_players = (players.kept | players.free).values()
         columns = {
             "share": self._shares,
             "percent": 100 * self._shares / (self._shares.sum() or np.nan),
             "mc_error": self._errors,
-            "first": first,
-            "last": last,
+            "first": np.array([gain(members, kept) for members in all_players]),
+            "last": np.array([gain(members, everything) for members in all_players]),
         }
         return pd.DataFrame({name: self._labelled(values) for name, values in columns.items()})
 
     def _repeat(self, data: Data) -> Replicate:
-        return Replicate(self._labelled(self._divide(gains_of(data))[0]).to_numpy())
+        estimates, _ = self._divide(gains_of(data))
+        return Replicate(self._labelled(estimates).to_numpy())
 
     @property
     def _estimates(self) -> pd.Series:
@@ -217,28 +184,30 @@ class Importance(Repeatable):
     def _procedure(self) -> str:
         return f"the shares by {METHODS[self.method]}"
 
-    def _parted(self) -> str | None:
-        """Says so if a power or product may enter before the terms that it is built on."""
+    def _hierarchy_warning(self) -> str | None:
+        """Warn if a power or product may enter before its lower-order terms."""
         terms = self._regression.design.slope_terms
-        heeded = (
-            lower_order_terms(terms, self._hierarchy)
-            if self.method == "shapley"
-            else [[]] * len(terms)
-        )
-        pairs = zip(terms, lower_order_terms(terms), heeded, strict=True)
-        if not (parted := [term.name for term, lower, own in pairs if lower != own]):
+        enforced: list[list[int]] = [[] for _ in terms]  # Johnson's weights know no order
+        if self.method == "shapley":
+            enforced = lower_order_terms(terms, self._hierarchy)
+        cases = zip(terms, lower_order_terms(terms), enforced, strict=True)
+        names = [term.name for term, lower, earlier in cases if lower != earlier]
+        if not names:
             return None
         return (
-            f"The shares depend on where zero lies, as {join_names(parted, 4)} may enter before the "
+            f"The shares depend on where zero lies, as {join_names(names, 4)} may enter before the "
             'lower terms. Shapley\'s rule with hierarchy="full" puts those first.'
         )
 
     def _summary(self) -> Summary:
-        design, table = self._regression.design, self.table.sort_values("share", ascending=False)
+        """The largest shares in a sentence, and all of them in a table."""
+        design = self._regression.design
+        measure = self._gains.measure
+        table = self.table.sort_values("share", ascending=False)
         leaders = [
             f"{name} ({percent:.0f}%)" for name, percent in table["percent"].iloc[:4].items()
         ]
-        is_sampled, measure = bool(self._errors.any()), self._gains.measure
+        is_sampled = bool(self._errors.any())
         table = table if is_sampled else table.drop(columns="mc_error")
         summary = Summary(
             f"Importance for {design.response}, from {design.describe_rows()}",
@@ -246,7 +215,7 @@ class Importance(Repeatable):
             f"{self._shares.sum():.4f} go to {join_names(leaders)}.",
             self._model.fit_warning if self._model else None,
             f"Always in first: {join_names(self._players.kept)}." if self._players.kept else None,
-            self._parted(),
+            self._hierarchy_warning(),
             Table(f"Shares of {measure}", table, dict.fromkeys(table, ".4f") | {"percent": ".1f"}),
         )
         return summary.with_notes(
@@ -270,3 +239,63 @@ class Importance(Repeatable):
         matplotlib.figure.Figure
         """
         return plot_importance(self.table, METHODS[self.method], self._gains.measure, ax)
+
+
+@dataclass
+class Players(Stored):
+    """The terms, or groups of terms, among which R² is divided.
+
+    Attributes
+    ----------
+    kept, free : dict
+        By label, each player's positions in `slope_terms`. The kept ones always enter first.
+    """
+
+    kept: dict[Hashable, list[int]]
+    free: dict[Hashable, list[int]]
+
+    @classmethod
+    def read(
+        cls, design: Design, groups: Grouping | None, keep: Iterable[Hashable], hierarchy: Hierarchy
+    ) -> Players:
+        """Make the players from `importance`'s arguments. A term in no group plays alone."""
+        terms = design.slope_terms
+        names = [term.name for term in terms]
+        # To keep an interaction is to keep its lower-order terms too.
+        lower_terms = lower_order_terms(terms, hierarchy)
+        kept_terms = {find_term(names, name, "keep") for name in keep}
+        kept_terms |= {lower for term in kept_terms for lower in lower_terms[term]}
+
+        players = {} if groups is None else find_groups(design, groups)
+        grouped = {term for members in players.values() for term in members}
+        alone = {names[term]: [term] for term in range(len(terms)) if term not in grouped}
+        if clash := alone.keys() & players.keys():
+            raise ValueError(f"groups: the label {clash.pop()!r} is the name of another term.")
+        kept, free = {}, {}
+        for label, members in sorted((players | alone).items(), key=lambda player: player[1]):
+            if kept_terms.issuperset(members):
+                kept[label] = members
+            elif kept_terms.isdisjoint(members):
+                free[label] = members
+            else:
+                raise ValueError(f"groups overlap with keep: only a part of {label!r} is kept.")
+        return cls(kept, free)
+
+
+def _columns(design: Design, terms: Iterable[int]) -> list[int]:
+    return [column for term in terms for column in design.slope_terms[term].columns]
+
+
+def _predecessors(lower_terms: list[list[int]], players: list[list[int]]) -> list[set[int]]:
+    """For each player, all those that must enter before it, given each term's lower-order terms."""
+    needed = [{lower for term in player for lower in lower_terms[term]} for player in players]
+    follows = np.array([[not terms.isdisjoint(other) for other in players] for terms in needed])
+    np.fill_diagonal(follows, False)
+    # The transitive closure, in which a cycle shows as a player that follows itself
+    while not np.array_equal(closure := follows | (follows @ follows), follows):
+        follows = closure
+    if follows.diagonal().any():
+        raise ValueError(
+            "groups: two groups each hold a main effect of an interaction in the other."
+        )
+    return [set(np.flatnonzero(row).tolist()) for row in follows]

@@ -1,4 +1,9 @@
-"""The effect of a variable when its entangled partners move with it."""
+"""Joint effects: the effect of a predictor when the others of its collinear group move with it.
+
+Let xⱼ be column j, residualised on all columns outside its group. Its joint effect is xⱼ'y/xⱼ'xⱼ,
+which is its coefficient in the model without the rest of the group. The variance is estimated
+from the full model.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, join_names
-from ..design.linalg import Array, sum_of_squares
+from ..design.linalg import Array, residualize, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms, product_groups
 from ..design.terms.names import Grouping, find_groups
@@ -22,18 +27,18 @@ from ..errors import ignore_float_errors
 from .contrasts.choice import inference_for
 from .contrasts.estimates import Estimates, Inference, Test, describe_test
 
-SENTENCES = 4  # for each group
-NAMED_PARTNERS = 4
+SENTENCES = 4  # for each group, in a summary that is not full
+NAMED_PARTNERS = 4  # in one sentence
 MOST_PARTNERS = 12  # a change of more variables at once is none that a reader can picture
-STILL = 1e-9  # a partner that moves this little, in standard deviations, does so by rounding
+NEGLIGIBLE_MOVE = 1e-9  # in standard deviations; a smaller one is rounding
 
 
 class JointEffects(Report):
-    """Each entangled group's test, and its members' joint effects. Made by `joint_effects`.
+    """Each collinear group's test, and its members' joint effects. Made by `joint_effects`.
 
-    Column j's joint effect is βⱼ + Σ wₖβₖ, where wₖ is the slope of partner k on j, given the
-    columns outside the group. One interval holds for these rows' weights. The population's is
-    wider, as it allows for other rows having other weights.
+    Column j's joint effect is βⱼ + Σ wₖβₖ, where wₖ is the slope of the group's column k on j,
+    given the columns outside the group. One interval holds for these rows' weights. The
+    population's is wider, as it allows for other rows having other weights.
 
     Attributes
     ----------
@@ -50,7 +55,8 @@ class JointEffects(Report):
     def __init__(self, regression: Regression, groups: Grouping, alpha: float) -> None:
         regression.require_covariance("joint_effects()")
         self.alpha = check_number("alpha", alpha, 0, 1, strict=True)
-        self._regression, self._design = regression, regression.design
+        self._regression = regression
+        self._design = regression.design
         terms = self._design.slope_terms
         found = find_groups(self._design, groups).values()
         self._terms = [tuple(terms[term].name for term in group) for group in found]
@@ -60,22 +66,29 @@ class JointEffects(Report):
     def _inference(self) -> Inference:
         return inference_for(self._regression, self.alpha)
 
+    @property
+    def _members(self) -> list[int]:
+        """The columns of all groups, in the order of the tables' rows."""
+        return [column for columns in self._columns for column in columns]
+
     def _outside(self, columns: list[int]) -> Array:
         return np.setdiff1d([j for term in self._design.slope_terms for j in term.columns], columns)
 
     @cached_property
-    def _freed(self) -> list[Array]:
-        """Each group's columns, freed of all columns outside it; zero if nothing is left."""
-        design, freed = self._design, []
+    def _residualised(self) -> list[Array]:
+        """Each group's columns, residualised on all columns outside the group."""
+        design = self._design
+        blocks = []
         for columns in self._columns:
             outside = self._outside(columns)
-            q, own = design.basis_of(outside).q, design.basis.coordinates[:, columns]
-            left = own - q @ (q.T @ own)
+            basis = design.basis_of(outside)
+            block = residualize(design.basis.coordinates[:, columns], basis.q)
+            # Of a column that those outside span, only rounding is left. Zero makes its effect NaN.
             for place in np.flatnonzero(design.is_inestimable[columns]):
-                both = design.basis_of([*outside, columns[place]])
-                left[:, place] *= both.rank > q.shape[1]
-            freed.append(left)
-        return freed
+                if design.basis_of([*outside, columns[place]]).rank <= basis.rank:
+                    block[:, place] = 0
+            blocks.append(block)
+        return blocks
 
     @cached_property
     def _spans(self) -> list[Array]:
@@ -84,7 +97,8 @@ class JointEffects(Report):
         for columns in self._columns:
             outside = self._outside(columns)
             basis = self._design.basis_of([*outside, *columns])
-            spans.append(self._design.pad_for_constant(basis.q[:, basis.kept >= len(outside)].T))
+            added = basis.q[:, basis.kept >= len(outside)]
+            spans.append(self._design.pad_for_constant(added.T))
         return spans
 
     @cached_property
@@ -98,52 +112,58 @@ class JointEffects(Report):
         index = pd.RangeIndex(1, len(rows) + 1, name="group")
         return pd.DataFrame(rows, index, ["terms", "statistic", "df", "pvalue", "df_denom"])
 
-    @property
-    def _members(self) -> list[int]:
-        return [column for columns in self._columns for column in columns]
-
     @cached_property
     @ignore_float_errors
     def weights(self) -> pd.DataFrame:
         """How far each column (across) moves with one more unit of each (down)."""
         labels = self._design.labels(self._members)
-        weights, start = np.zeros((len(labels), len(labels))), 0
-        for freed in self._freed:
-            own = slice(start, start := start + freed.shape[1])
-            weights[own, own] = freed.T @ freed / sum_of_squares(freed.T)[:, None]
+        weights = np.zeros((len(labels), len(labels)))
+        start = 0
+        for block in self._residualised:
+            stop = start + block.shape[1]
+            weights[start:stop, start:stop] = block.T @ block / sum_of_squares(block.T)[:, None]
+            start = stop
         return pd.DataFrame(weights, labels, labels)
 
     @ignore_float_errors
-    def _contrasts(self, freed: list[Array]) -> Array:
-        """The joint effects of these groups' members."""
-        columns = np.hstack([np.empty((self._design.basis.rank, 0)), *freed]).T
+    def _contrasts(self, blocks: list[Array]) -> Array:
+        """The joint effects of some groups' members, given their residualised columns."""
+        no_columns = np.empty((self._design.basis.rank, 0))  # there may be no groups
+        columns = np.hstack([no_columns, *blocks]).T
         return self._design.pad_for_constant(columns / sum_of_squares(columns)[:, None])
 
     @cached_property
-    def _alone(self) -> pd.DataFrame:
-        """The members' own coefficients, which the explicit design has in a basis of its own."""
-        design, members = self._design.explicit, self._members
-        contrasts = design.basis.inverse_root[members] @ (design.basis.q.T @ self._design.basis.q)
-        contrasts[design.is_inestimable[members]] = np.nan
-        return self._inference.table(
-            self._design.pad_for_constant(contrasts), design.labels(members)
-        )
+    def _coefficients(self) -> pd.DataFrame:
+        """The members' own coefficients with their intervals, as under an explicit intercept."""
+        explicit, members = self._design.explicit, self._members
+        # The explicit design spans the same space with another basis.
+        change_of_basis = explicit.basis.q.T @ self._design.basis.q
+        contrasts = explicit.basis.inverse_root[members] @ change_of_basis
+        contrasts[explicit.is_inestimable[members]] = np.nan
+        contrasts = self._design.pad_for_constant(contrasts)
+        return self._inference.table(contrasts, explicit.labels(members))
 
     @cached_property
     def _joint(self) -> Estimates:
-        return self._inference.estimates(self._contrasts(self._freed))
+        return self._inference.estimates(self._contrasts(self._residualised))
+
+    @cached_property
+    def _in_sample(self) -> pd.DataFrame:
+        """The joint effects, with intervals for these rows' weights."""
+        return self._joint.table(self.alpha, self._coefficients.index)
 
     @cached_property
     def _in_population(self) -> pd.DataFrame:
-        sample, extra = self._inference.sample, np.full(len(self._members), np.nan)
+        """The joint effects, with intervals that allow for sampling error in the weights."""
+        sample = self._inference.sample
+        added = np.full(len(self._members), np.nan)
         if sample is not None and self._members:
-            extra = np.concatenate(
-                [
-                    sample.population_variance(self._contrasts([freed]), span, self._design.qty)
-                    for freed, span in zip(self._freed, self._spans, strict=True)
-                ]
-            )
-        return self._joint.plus_variance(extra).table(self.alpha, self._alone.index)
+            by_group = [
+                sample.population_variance(self._contrasts([block]), span, self._design.qty)
+                for block, span in zip(self._residualised, self._spans, strict=True)
+            ]
+            added = np.concatenate(by_group)
+        return self._joint.plus_variance(added).table(self.alpha, self._coefficients.index)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -153,9 +173,9 @@ class JointEffects(Report):
         `population_bse`, `population_lower` and `population_upper` for the population's; both
         on `df` degrees of freedom.
         """
-        joint = self._joint.table(self.alpha, self._alone.index)
+        joint = self._in_sample
         parts = [
-            self._alone[["coef", "bse"]],
+            self._coefficients[["coef", "bse"]],
             joint[["coef", "bse"]].add_prefix("joint_"),
             joint[["pvalue", "lower", "upper"]],
             self._in_population[["bse", "lower", "upper"]].add_prefix("population_"),
@@ -163,19 +183,19 @@ class JointEffects(Report):
         ]
         return pd.concat(parts, axis=1)
 
-    @cached_property
+    @property
     def _quoted(self) -> pd.DataFrame:
         """The joint effects as sentences and the plot give them: the population's, if known."""
-        if self._inference.sample is None:
-            return self._joint.table(self.alpha, self._alone.index)
-        return self._in_population
+        return self._in_sample if self._inference.sample is None else self._in_population
 
     def _sentence(self, place: int) -> str:
-        design, row = self._design, self._quoted.iloc[place]
+        """One member's joint effect in words, with the columns that move most with it."""
+        row = self._quoted.iloc[place]
         weights = self.weights.iloc[place].to_numpy()
-        sizes = np.abs(weights) * design.spreads[self._members]
-        partners = [k for k in np.flatnonzero(sizes > STILL * sizes[place]) if k != place]
-        named = sorted(sorted(partners, key=lambda k: -sizes[k])[:NAMED_PARTNERS])
+        sizes = np.abs(weights) * self._design.spreads[self._members]
+        partners = [k for k in np.flatnonzero(sizes > NEGLIGIBLE_MOVE * sizes[place]) if k != place]
+        largest_first = sorted(partners, key=lambda k: -sizes[k])
+        named = sorted(largest_first[:NAMED_PARTNERS])
         moves = [
             f"{name} {'up' if weight > 0 else 'down'} {number(abs(weight), 2)}"
             for name, weight in zip(self.table.index[named], weights[named], strict=True)
@@ -192,25 +212,30 @@ class JointEffects(Report):
         )
 
     def _paragraphs(self, group: int, terms: tuple[Hashable, ...]) -> list[Paragraph]:
-        verdict = describe_test(Test(*self.groups.loc[group].iloc[1:]))
-        opening = f"{join_names(terms)} together: {verdict}."
+        """A group's test, and a sentence for each member that is a plain number."""
+        test = Test(*self.groups.loc[group].drop("terms"))
+        opening = f"{join_names(terms)} together: {describe_test(test)}."
         members = [term for term in self._design.slope_terms if term.name in terms]
         # One more unit of a square, or with its own square moving along, is no one's question.
         in_products = {
             place for family in product_groups(lower_order_terms(members)) for place in family
         }
-        numbers = {
+        plain_columns = {
             term.columns[0]
             for place, term in enumerate(members)
             if len(term.columns) == 1 and not term.categorical and place not in in_products
         }
         if len(self._columns[group - 1]) > 1 + MOST_PARTNERS:
             opening += " Each has too many partners for a sentence; the table has its joint effect."
-            numbers = set()
+            plain_columns = set()
         if in_products:
             opening += " For a variable with powers or products, ask res.effect(name)."
         has_interval = self._quoted["bse"].notna().to_numpy()
-        places = [p for p, j in enumerate(self._members) if j in numbers and has_interval[p]]
+        places = [
+            place
+            for place, column in enumerate(self._members)
+            if column in plain_columns and has_interval[place]
+        ]
         sentences = [
             Paragraph(
                 f"- {self._sentence(place)}",
@@ -223,11 +248,14 @@ class JointEffects(Report):
         return [Paragraph(opening, expendable=int(group > 1)), *sentences]
 
     def _summary(self) -> Summary:
+        """Each group in words, then the tables for these rows and for the population."""
         design, table = self._design, self.table
         title = f"Joint effects on {design.response}, from {design.describe_rows()}"
         if not self._terms:
             return Summary(title, "No terms are entangled, so each coefficient speaks for itself.")
-        paragraphs = [p for pair in enumerate(self._terms, 1) for p in self._paragraphs(*pair)]
+        paragraphs = []
+        for group, terms in enumerate(self._terms, 1):
+            paragraphs += self._paragraphs(group, terms)
         strength = (table["joint_coef"] / table["joint_bse"]).abs().fillna(0)
         own = table.drop(columns=table.filter(like="population"))
         tables = [Table("Effects (alone, and joint)", own, {"pvalue": ".3f"}, priority=strength)]
@@ -242,9 +270,7 @@ class JointEffects(Report):
             "A coefficient is NaN where exact dependence leaves it inestimable."
             if table[["coef", "joint_coef"]].isna().any(axis=None)
             else None,
-            *self._inference.remarks(
-                self._contrasts(self._freed), self._joint.table(self.alpha, table.index)
-            ),
+            *self._inference.remarks(self._contrasts(self._residualised), self._in_sample),
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -259,5 +285,6 @@ class JointEffects(Report):
         matplotlib.figure.Figure
         """
         scale = self._design.deviations[self._members]
-        alone, joint = (table.mul(scale, axis=0) for table in (self._alone, self._quoted))
+        alone = self._coefficients.mul(scale, axis=0)
+        joint = self._quoted.mul(scale, axis=0)
         return plot_joint(alone, joint, 1 - self.alpha, ax)

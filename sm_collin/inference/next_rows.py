@@ -1,8 +1,20 @@
-"""Which observations to collect next, and what they buy."""
+"""Choose the observations to collect next: those that narrow a confidence interval most.
+
+Rows are added one at a time, each the best given those before it (Dykstra 1971). Let G = (X'X)⁻¹,
+and let the rows of C be the contrasts of interest. A new row z lowers their total variance,
+tr CGC', by
+
+    ‖CGz‖² / (1 + z'Gz),
+
+where z'Gz is the row's leverage. Everything is in the orthonormal basis Q, in which G starts as
+the identity, and G is held as a square root. Each exact dependency adds one coordinate, with a
+diffuse variance: the rows that *break* the dependency then have by far the largest gain.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -21,111 +33,18 @@ from ..display.text import number
 from ..errors import DataError, ignore_float_errors
 from .candidates import CandidateSet, Limits
 from .effect.target import Asked, read_target
-from .effect.vif import OBLIQUE
-
-# Takes the row that lowers the variance most, and repeats (Dykstra 1971).
-#
-# With G = (X'X)⁻¹, a new row z lowers the variance of c'β by (c'Gz)² / (1 + z'Gz). All is in the
-# basis Q, where G starts as the identity.
+from .effect.vif import ORTHOGONALITY_TOLERANCE
 
 # A direction of exact dependence starts with this variance for an infinite one. It outweighs any
-# other gain, and changes a width after the tie is broken by about its reciprocal.
+# other gain, and changes a width after the dependency is broken by about its reciprocal.
 DIFFUSE = 1e9
-UNBROKEN = 1e-6  # a singular value of the offers' misses, relative to the largest, that is rounding
-# Updates subtract, and so lose the digits by which the variances fall. Beyond this fall they are
-# computed afresh.
+# A singular value of the candidates' violations, relative to the largest, that is only rounding
+VIOLATION_TOLERANCE = 1e-6
+# Updates subtract, and so lose the digits by which the variances fall. Once these may have fallen
+# by this factor, the gains are computed afresh.
 REFRESH = 1e4
-RANDOM_ROWS = 4000  # in all the random draws together
+RANDOM_ROWS = 4000  # in all the random draws together, which limits their cost
 FEWEST_DRAWS, MOST_DRAWS = 5, 200
-
-
-def open_ties(z: Array, rank: int) -> tuple[Array, Array]:
-    """Rescale the misses, the columns beyond `rank`, so that G starts as the identity there too.
-
-    Returns the map from a contrast's part in the ties to these columns, and the one that gives
-    its part in the ties that no offer breaks.
-    """
-    misses = z[:, rank:]
-    sizes = nonzero(np.abs(misses).max(axis=0, initial=0))
-    misses /= sizes
-    values, vectors = np.linalg.eigh(misses.T @ misses)
-    is_broken = values > UNBROKEN**2 * values.max(initial=0)
-    scaled = vectors * is_broken * np.sqrt(DIFFUSE / nonzero(values))
-    misses[:] = misses @ scaled
-    return scaled / sizes[:, None], (vectors / sizes[:, None])[:, ~is_broken]
-
-
-def _with_row(root: Array, row: Array) -> Array:
-    """Potter's update of a root of G, which unlike Sherman and Morrison's keeps small variances."""
-    reach = row @ root
-    total = 1 + reach @ reach
-    return root - np.outer(root @ reach, reach / (total + np.sqrt(total)))
-
-
-def variances(rows: Array, contrasts: Array) -> Array:
-    """The contrasts' total variance at the start and after each row."""
-    span = np.linalg.qr(rows.T)[0]  # outside it nothing changes
-    inside = contrasts @ span
-    root, found = np.eye(span.shape[1]), [sum_of_squares(inside).sum()]
-    for row in rows @ span:
-        root = _with_row(root, row)
-        found.append(sum_of_squares(inside @ root).sum())
-    return np.array(found) + sum_of_squares(contrasts - inside @ span.T).sum()
-
-
-def _moments(z: Array, root: Array, contrasts: Array) -> tuple[Array, Array]:
-    """z'Gz and ‖CGz‖² for every offer."""
-    reach, pull = np.empty((2, len(z)))
-    aimed = contrasts @ root
-    for rows in row_blocks(len(z)):
-        turned = z[rows] @ root
-        reach[rows], pull[rows] = sum_of_squares(turned), sum_of_squares(turned @ aimed.T)
-    return reach, pull
-
-
-def choose(z: Array, contrasts: Array, count: int, is_open: Array, n_units: int | None) -> Array:
-    """Among the open offers. Given `n_units`, each unit is taken once, under one setting."""
-    root, is_open, chosen = np.eye(z.shape[1]), is_open.copy(), []
-    fall = np.inf
-    for _ in range(count):
-        if fall > REFRESH:
-            (reach, pull), fall = _moments(z, root, contrasts), 1.0
-            pull[~is_open] = -np.inf
-        best = int(np.argmax(pull / (1 + reach)))
-        chosen.append(best)
-        if n_units:
-            taken = slice(best % n_units, None, n_units)
-            is_open[taken], pull[taken] = False, -np.inf
-
-        total = 1 + sum_of_squares(z[best] @ root)
-        step = root @ (z[best] @ root) / np.sqrt(total)  # G falls by step·step'
-        aimed = contrasts @ step
-        echo = root @ (aimed @ contrasts @ root)
-        along, across = np.array([step, 2 * echo - sum_of_squares(aimed) * step]) @ z.T
-        pull -= np.multiply(across, along, out=across)
-        reach -= np.square(along, out=along)
-        root, fall = _with_row(root, z[best]), fall * total
-    return np.array(chosen, dtype=int)
-
-
-def at_random(z: Array, contrasts: Array, count: int, is_open: Array, n_units: int | None) -> Array:
-    """The median of the `variances` over random choices, which are the same in every call."""
-    rng, offers = np.random.default_rng(0), np.flatnonzero(is_open)
-    by_unit = is_open.reshape(-1, n_units or len(z))
-    units, found = np.flatnonzero(by_unit.any(axis=0)), []
-    for _ in range(np.clip(RANDOM_ROWS // count, FEWEST_DRAWS, MOST_DRAWS)):
-        if n_units:
-            taken = rng.choice(units, count, replace=False)
-            settings = np.argmax(by_unit[:, taken] * rng.random((len(by_unit), count)), axis=0)
-            places = settings * n_units + taken
-        else:
-            places = rng.choice(offers, count)
-        found.append(variances(z[places], contrasts))
-    return np.median(found, axis=0)
-
-
-# What `next_rows` returns.
-
 FAR = 2.0  # times the largest leverage in the data, beyond which a row is far outside them
 USUAL_LEVERAGE = 3.0  # times the mean, which stands for the largest where a scan has no rows
 SHOWN_VARIABLES, SHOWN_ROWS = 4, 20
@@ -165,46 +84,60 @@ class NextRows(Report):
         focus: Asked | None,
         vary: Limits | None,
     ) -> None:
-        count, design = check_count("n", n, 1), regression.design
+        count = check_count("n", n, 1)
+        design = regression.design
         if regression.rows is not None and regression.rows.whitener.mixes_rows:
             raise ValueError(
                 "next_rows() needs independent errors: under correlated ones, what a new row adds "
                 "depends on which rows it is correlated with, and that is unknown."
             )
-        self._design, self._cov_type = design, regression.cov_type
-        self._focus, labels, weights = _aims(regression, focus)
-        offer = CandidateSet(regression, model, candidates, vary)
-        z, is_usable = offer.coordinates()
-        usable_units = is_usable.reshape(-1, len(offer.units) or 1).any(axis=0).sum()
-        self.n_left_out = 0 if offer.is_observed else int(len(offer.units) - usable_units)
-        if usable_units < (1 if offer.is_observed else count):
+        self._design = design
+        self._cov_type = regression.cov_type
+        self._focus, labels, weights = _read_focus(regression, focus)
+
+        pool = CandidateSet(regression, model, candidates, vary)
+        z, is_usable = pool.coordinates()
+        n_usable = is_usable.reshape(-1, len(pool.units) or 1).any(axis=0).sum()
+        # A row of the fit can be observed again and again, but a unit on offer only once.
+        n_units = None if pool.is_observed else len(pool.units)
+        n_needed = 1 if pool.is_observed else count
+        self.n_left_out = 0 if n_units is None else int(n_units - n_usable)
+        if n_usable < n_needed:
             raise DataError(
-                f"n is {count:,}, but only {usable_units:,} of the candidates can be used: "
+                f"n is {count:,}, but only {n_usable:,} of the candidates can be used: "
                 f"{self.n_left_out:,} have missing values or unknown levels."
             )
-        self._has_mean_weights = not offer.is_observed and _has_weights(design, model)
+        self._has_mean_weights = not pool.is_observed and _has_weights(design, model)
 
-        contrasts, self._stuck = _contrasts(design, z, weights, labels)
-        count = count if len(contrasts) else 0
-        choice = z, contrasts, count, is_usable, None if offer.is_observed else len(offer.units)
-        places = choose(*choice)
-        self.rows = offer.rows(places)
-        self._measure(z[places], contrasts, at_random(*choice) if count else np.zeros(1))
-        labels = [label for label in labels if label not in self._stuck]
-        self._marks = _what_sets_apart(z[places], contrasts, labels, design)
-        leverage = sum_of_squares(z[places, : design.rank])
+        contrasts, is_identifiable = _contrasts(design, z, weights)
+        self._stuck = list(compress(labels, ~is_identifiable))  # no candidate identifies these
+        labels = list(compress(labels, is_identifiable))
+        if labels:
+            chosen = choose(z, contrasts, count, is_usable, n_units)
+            at_random = random_variances(z, contrasts, count, is_usable, n_units)
+        else:
+            chosen, at_random = np.zeros(0, dtype=int), np.zeros(1)
+        self.rows = pool.rows(chosen)
+        self._set_widths(z[chosen], contrasts, at_random)
+
+        self._marks = _what_sets_apart(z[chosen], contrasts, labels, design)
+        leverage = sum_of_squares(z[chosen, : design.rank])
         self.is_far = pd.Series(leverage > FAR * _largest_leverage(regression), self.rows.index)
         named = [*(vary or ()), *_variables_behind(contrasts, design)]
         self._shown = [name for name in dict.fromkeys(named) if name in self.rows][:SHOWN_VARIABLES]
 
     @ignore_float_errors
-    def _measure(self, z: Array, contrasts: Array, at_random: Array) -> None:
-        chosen = variances(z, contrasts)
-        # What is left of an unbroken tie is of the order of its start, and all else far smaller.
-        tied = sum_of_squares(contrasts[:, self._design.rank :]).sum() / np.sqrt(DIFFUSE)
-        limit = tied or np.inf
-        chosen, at_random = (np.where(v > limit, np.inf, v) for v in (chosen, at_random))
-        self._n_breaking = int(np.isinf(chosen).sum())
+    def _set_widths(self, z: Array, contrasts: Array, at_random: Array) -> None:
+        """Turn the total variances after each row into relative widths."""
+        chosen = total_variances(z, contrasts)
+        # An unbroken dependency leaves a variance of the order of its start, and a broken one
+        # about 1/DIFFUSE of that. Whatever exceeds the geometric mean of the two is infinite.
+        diffuse_variance = sum_of_squares(contrasts[:, self._design.rank :]).sum()
+        if diffuse_variance:
+            limit = diffuse_variance / np.sqrt(DIFFUSE)
+            chosen = np.where(chosen > limit, np.inf, chosen)
+            at_random = np.where(at_random > limit, np.inf, at_random)
+        self._n_breaking = int(np.isinf(chosen).sum())  # the rows that it takes to break them all
         start = next((variance for variance in chosen if variance < np.inf), 1.0)
         index = pd.RangeIndex(1, len(z) + 1, name="rows")
         self.width = pd.Series(np.sqrt(chosen[1:] / start), index, name="width")
@@ -214,36 +147,43 @@ class NextRows(Report):
     def _subject(self) -> str:
         return f"the interval of {self._focus}" if self._focus else "the slopes' intervals"
 
-    def _gain(self) -> Iterator[str]:
+    def _describe_gain(self) -> str | None:
+        """Say how much the rows narrow the interval, and how much random ones would."""
         count, needed = len(self.rows), self._n_breaking
-        if self._stuck:
-            left = "They are left out of the widths." if count else "Offer rows in which it varies."
-            hidden = join_names(self._stuck, 4)
-            yield f"No candidate can break the exact tie that hides {hidden}. {left}"
         if not count:
-            return
-        width, luck = self.width.iloc[-1], self.width_at_random.iloc[-1]
+            return None
         these = f"These {count} rows" if count > 1 else "This row"
         if needed > count:
-            yield f"{these} cannot break all the exact ties, and more rows can. Ask for more."
-            return
-        at_random = f"to {number(luck, 2)}" if luck < np.inf else "would leave it unbroken"
+            return f"{these} cannot break all the exact ties, and more rows can. Ask for more."
+        width = number(self.width.iloc[-1], 2)
+        random = self.width_at_random.iloc[-1]
+        at_random = f"to {number(random, 2)}" if random < np.inf else "would leave it unbroken"
         whose = "its" if self._focus else "their"
         if needed:
-            yield (
+            return (
                 f"It takes {pluralize(needed, 'row')} to break the exact tie, which leaves "
-                f"{self._subject} infinite today. All {count} bring that to {number(width, 2)} of "
+                f"{self._subject} infinite today. All {count} bring that to {width} of "
                 f"{whose} width after the first {needed}; {count} at random, {at_random}."
             )
-        else:
-            yield (
-                f"{these} narrow{'' if count > 1 else 's'} {self._subject} to {number(width, 2)} "
-                f"of {whose} width; {count} at random, {at_random}."
-            )
+        return (
+            f"{these} narrow{'' if count > 1 else 's'} {self._subject} to {width} "
+            f"of {whose} width; {count} at random, {at_random}."
+        )
+
+    def _describe_unidentified(self) -> str | None:
+        if not self._stuck:
+            return None
+        advice = "They are left out of the widths."
+        if not len(self.rows):
+            advice = "Offer rows in which it varies."
+        names = join_names(self._stuck, 4)
+        return f"No candidate can break the exact tie that hides {names}. {advice}"
 
     def _summary(self) -> Summary:
-        design, title = self._design, f"Rows to collect next for {self._design.response}"
-        summary = Summary(f"{title}, after {design.describe_rows()}", *list(self._gain())[::-1])
+        """The gain in words, then the rows with what makes each informative."""
+        design = self._design
+        title = f"Rows to collect next for {design.response}, after {design.describe_rows()}"
+        summary = Summary(title, self._describe_gain(), self._describe_unidentified())
         if self.rows.empty:
             return summary
         columns = {"width": self.width, "what sets it apart": self._marks, "far": self.is_far}
@@ -252,6 +192,7 @@ class NextRows(Report):
             frame[f"({name})" if name in frame else name] = np.asarray(values)
         summary.blocks.append(Table("Rows (in the order chosen)", frame, max_rows=SHOWN_ROWS))
         far = self.is_far.index[self.is_far].unique()
+        robust = "" if self._cov_type == "nonrobust" else f"; not the {self._cov_type} covariance's"
         return summary.with_notes(
             "A row is set apart by how far a variable is from what the others predict, in standard "
             "deviations of the data's own departures.",
@@ -264,12 +205,7 @@ class NextRows(Report):
             "A candidate counts with the data's mean weight and offset."
             if self._has_mean_weights
             else None,
-            "The widths are the classical ones, at today's σ² and coefficients"
-            + (
-                "."
-                if self._cov_type == "nonrobust"
-                else f"; not the {self._cov_type} covariance's."
-            ),
+            f"The widths are the classical ones, at today's σ² and coefficients{robust}.",
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -289,33 +225,162 @@ class NextRows(Report):
         return plot_widths(chosen, at_random, f"New rows and {self._subject}", unit, ax)
 
 
-def _aims(regression: Regression, focus: Asked | None) -> tuple[str, list[Hashable], Array]:
-    """The focus's name, and the labels and coefficients' weights of the contrasts that count."""
+def choose(z: Array, contrasts: Array, count: int, is_usable: Array, n_units: int | None) -> Array:
+    """The positions of `count` candidates, each the best given those before it.
+
+    A choice lowers G by ss', with s = Gz/√(1 + z'Gz). Any other row x then has
+
+        x'Gx      lowered by    (s'x)²,
+        ‖CGx‖²    lowered by    (s'x)·(2GC'Cs − ‖Cs‖²s)'x.
+
+    So a step multiplies the candidates by two vectors, rather than by a matrix.
+
+    Parameters
+    ----------
+    z : ndarray
+        A row for each candidate.
+    contrasts : ndarray
+        C.
+    count : int
+    is_usable : ndarray of bool
+    n_units : int or None
+        If given, each unit is taken at most once, under one setting. Otherwise rows may repeat.
+    """
+    root = np.eye(z.shape[1])
+    is_available = is_usable.copy()
+    chosen = []
+    fall = np.inf  # bounds the factor by which any variance has fallen since the last refresh
+    for _ in range(count):
+        if fall > REFRESH:
+            numerators, leverages = _gain_terms(z, root, contrasts)
+            numerators[~is_available] = -np.inf
+            fall = 1.0
+        best = int(np.argmax(numerators / (1 + leverages)))
+        chosen.append(best)
+        if n_units:
+            same_unit = slice(best % n_units, None, n_units)
+            is_available[same_unit] = False
+            numerators[same_unit] = -np.inf
+
+        z_root = z[best] @ root
+        one_plus_h = 1 + sum_of_squares(z_root)
+        s = root @ z_root / np.sqrt(one_plus_h)
+        cs = contrasts @ s
+        gccs = root @ (cs @ contrasts @ root)
+        s_x, cofactors = np.array([s, 2 * gccs - sum_of_squares(cs) * s]) @ z.T
+        # In place, as there may be millions of candidates.
+        numerators -= np.multiply(cofactors, s_x, out=cofactors)
+        leverages -= np.square(s_x, out=s_x)
+        root = _with_row(root, z[best])
+        fall *= one_plus_h
+    return np.array(chosen, dtype=int)
+
+
+def _gain_terms(z: Array, root: Array, contrasts: Array) -> tuple[Array, Array]:
+    """‖CGz‖² and z'Gz for every candidate, computed afresh from the root of G."""
+    numerators, leverages = np.empty((2, len(z)))
+    c_root = contrasts @ root
+    for rows in row_blocks(len(z)):
+        z_root = z[rows] @ root
+        numerators[rows] = sum_of_squares(z_root @ c_root.T)
+        leverages[rows] = sum_of_squares(z_root)
+    return numerators, leverages
+
+
+def _with_row(root: Array, row: Array) -> Array:
+    """Potter's update of a root of G, which unlike Sherman and Morrison's keeps small variances."""
+    z_root = row @ root
+    one_plus_h = 1 + z_root @ z_root
+    return root - np.outer(root @ z_root, z_root / (one_plus_h + np.sqrt(one_plus_h)))
+
+
+def total_variances(rows: Array, contrasts: Array) -> Array:
+    """tr CGC' at the start, and after each of these rows is added."""
+    # G changes only within the span of the new rows, which may be far smaller than the model.
+    span = np.linalg.qr(rows.T)[0]
+    inside = contrasts @ span
+    outside = contrasts - inside @ span.T
+    root = np.eye(span.shape[1])
+    variances = [sum_of_squares(inside).sum()]
+    for row in rows @ span:
+        root = _with_row(root, row)
+        variances.append(sum_of_squares(inside @ root).sum())
+    return np.array(variances) + sum_of_squares(outside).sum()
+
+
+def random_variances(
+    z: Array, contrasts: Array, count: int, is_usable: Array, n_units: int | None
+) -> Array:
+    """The median of the `total_variances` over random choices. The arguments are `choose`'s."""
+    rng = np.random.default_rng(0)  # so that equal calls give equal results
+    usable = np.flatnonzero(is_usable)
+    by_setting = is_usable.reshape(-1, n_units or len(z))
+    usable_units = np.flatnonzero(by_setting.any(axis=0))
+    draws = []
+    for _ in range(np.clip(RANDOM_ROWS // count, FEWEST_DRAWS, MOST_DRAWS)):
+        if n_units:
+            units = rng.choice(usable_units, count, replace=False)
+            # Each unit gets the usable setting that draws the largest number.
+            lots = by_setting[:, units] * rng.random((len(by_setting), count))
+            positions = np.argmax(lots, axis=0) * n_units + units
+        else:
+            positions = rng.choice(usable, count)
+        draws.append(total_variances(z[positions], contrasts))
+    return np.median(draws, axis=0)
+
+
+def _read_focus(regression: Regression, focus: Asked | None) -> tuple[str, list[Hashable], Array]:
+    """The focus's name, its contrasts' labels, and their weights on the coefficients."""
     design = regression.design
-    if focus is not None:
-        target = read_target(regression, focus, "focus")
-        labels = [f"{target.name} {level}" for level in target.labels]
-        return target.name, [*labels] if target.reference else target.labels, target.contrasts
-    slopes = design.slopes if design.slopes.size else np.arange(design.n_columns)
-    return "", list(design.labels(slopes)), np.diag(nonzero(design.deviations))[slopes]
+    if focus is None:  # all slopes, standardised so that units do not matter
+        slopes = design.slopes if design.slopes.size else np.arange(design.n_columns)
+        return "", list(design.labels(slopes)), np.diag(nonzero(design.deviations))[slopes]
+    target = read_target(regression, focus, "focus")
+    labels = target.labels
+    if target.reference:
+        labels = [f"{target.name} {level}" for level in labels]
+    return target.name, labels, target.contrasts
 
 
-def _contrasts(
-    design: Design, z: Array, weights: Array, labels: list[Hashable]
-) -> tuple[Array, list[Hashable]]:
-    """In the coordinates of z, which this rescales; and the labels that no offer can identify."""
-    tied = weights @ design.null_vectors
-    tied *= np.abs(tied) > OBLIQUE * (np.abs(weights) @ np.abs(design.null_vectors))
-    to_ties, to_unbroken = open_ties(z, design.rank)
-    sizes = np.abs(tied) @ np.abs(to_unbroken).max(axis=1, initial=0)
-    is_stuck = np.abs(tied @ to_unbroken).max(axis=1, initial=0) > OBLIQUE * sizes
-    contrasts = np.hstack([weights @ design.inverse_root, tied @ to_ties])
-    return contrasts[~is_stuck], [labels[place] for place in np.flatnonzero(is_stuck)]
+def _contrasts(design: Design, z: Array, weights: Array) -> tuple[Array, Array]:
+    """The contrasts that some candidates can identify, in the coordinates of z; and which they are.
+
+    This rescales the candidates' violations in z, in place.
+    """
+    # c'v for each dependency Xv = 0. Today a contrast is estimable only if all of these are zero.
+    null_part = weights @ design.null_vectors
+    rounding = ORTHOGONALITY_TOLERANCE * (np.abs(weights) @ np.abs(design.null_vectors))
+    null_part *= np.abs(null_part) > rounding
+
+    to_diffuse, to_unbroken = _make_diffuse(z[:, design.rank :])
+    unbroken_part = np.abs(null_part @ to_unbroken).max(axis=1, initial=0)
+    sizes = np.abs(null_part) @ np.abs(to_unbroken).max(axis=1, initial=0)
+    is_identifiable = unbroken_part <= ORTHOGONALITY_TOLERANCE * sizes
+    contrasts = np.hstack([weights @ design.inverse_root, null_part @ to_diffuse])
+    return contrasts[is_identifiable], is_identifiable
+
+
+def _make_diffuse(violations: Array) -> tuple[Array, Array]:
+    """Transform the violations in place, so that G = I stands for a diffuse variance there.
+
+    The columns become orthogonal, each with DIFFUSE for its sum of squares, or zero in a direction
+    that no candidate violates. Two maps are returned, both from a contrast's part in the null
+    space: to the new columns, and to the directions that no candidate violates.
+    """
+    sizes = nonzero(np.abs(violations).max(axis=0, initial=0))
+    violations /= sizes
+    values, vectors = np.linalg.eigh(violations.T @ violations)
+    is_broken = values > VIOLATION_TOLERANCE**2 * values.max(initial=0)
+    transform = vectors * is_broken * np.sqrt(DIFFUSE / nonzero(values))
+    violations[:] = violations @ transform
+    return transform / sizes[:, None], (vectors / sizes[:, None])[:, ~is_broken]
 
 
 def _variables_behind(contrasts: Array, design: Design) -> list[Hashable]:
-    """First those that weigh most in the relations which make the contrasts uncertain."""
-    sizes = sum_of_squares(design.inverse_root @ contrasts[:, : design.rank].T) * design.spreads**2
+    """The model's variables, first those that do most to make the contrasts uncertain."""
+    # The covariances of the standardised coefficients (rows) with the contrasts, squared
+    covariances = design.inverse_root @ contrasts[:, : design.rank].T
+    sizes = sum_of_squares(covariances) * design.spreads**2
     terms = sorted(design.terms, key=lambda term: -sizes[list(term.columns)].max())
     return [name for term in terms for name in term.variables]
 
@@ -325,30 +390,35 @@ def _what_sets_apart(
     z: Array, contrasts: Array, labels: list[Hashable], design: Design
 ) -> list[str]:
     """For each row, the contrast that it tells most about, and how unusual it is in that."""
-    known, marks = contrasts[:, : design.rank], []
+    estimable_part = contrasts[:, : design.rank]
+    marks = []
     for row in z:
-        pulls = known @ row[: design.rank]
-        most = int(np.argmax(np.abs(pulls)))
-        size = pulls[most] * np.sqrt(design.nobs / sum_of_squares(known[most]))
-        mark = f"{labels[most]} {'high' if size > 0 else 'low'} ({number(abs(size), 2)} sd)"
-        marks.append("breaks an exact tie" if row[design.rank :].any() else mark)
+        if row[design.rank :].any():
+            marks.append("breaks an exact tie")
+            continue
+        # For a coefficient, c'z/‖c‖ is the row's residual from the regression of that column on
+        # the others, over the length of all such residuals. √n makes it standard deviations.
+        products = estimable_part @ row[: design.rank]
+        most = int(np.argmax(np.abs(products)))
+        size = products[most] * np.sqrt(design.nobs / sum_of_squares(estimable_part[most]))
+        marks.append(f"{labels[most]} {'high' if size > 0 else 'low'} ({number(abs(size), 2)} sd)")
     return marks
 
 
 def _largest_leverage(regression: Regression) -> float:
+    """The largest leverage of a single observation in the data."""
     design, rows = regression.design, regression.rows
     if rows is None:
         return USUAL_LEVERAGE * design.rank / design.nobs
-    freq_weights = 1 if regression.freq_weights is None else regression.freq_weights
-    return float(
-        (sum_of_squares(rows.whitener.whiten(rows.in_basis(design)[0])) / freq_weights).max()
-    )
+    leverage = sum_of_squares(rows.whitener.whiten(rows.in_basis(design)[0]))
+    if regression.freq_weights is not None:
+        leverage /= regression.freq_weights
+    return float(leverage.max())
 
 
 def _has_weights(design: Design, model: GLMProblem | None) -> bool:
+    """Whether the observations have weights or offsets, which a new row's would have to guess."""
     if model is None:
         return design.is_weighted
-    return bool(
-        np.ptp(model.likelihood.offset)
-        or (model.likelihood.prior != model.likelihood.freq_weights).any()
-    )
+    likelihood = model.likelihood
+    return bool(np.ptp(likelihood.offset) or (likelihood.prior != likelihood.freq_weights).any())

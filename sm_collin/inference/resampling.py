@@ -1,10 +1,12 @@
-"""The ways to disturb a regression's data. Each yields one replication's rows after another."""
+"""The ways to disturb a regression's data: the bootstrap, split halves, and added noise.
+
+Each is an endless iterator of `Draw`, from which `stability` takes as many as it needs.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
-from itertools import count
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,8 +21,7 @@ from ..design.terms.expressions import bare_variable, variables_in
 from ..design.terms.terms import Term
 from ..errors import DataError
 
-# With fewer, resamples mostly repeat one another.
-FEWEST_UNITS = 4
+FEWEST_UNITS = 4  # with fewer, resamples mostly repeat one another
 Method = Literal["bootstrap", "halves", "perturb"]
 Noise = float | Mapping[Hashable, float]
 
@@ -31,11 +32,12 @@ class Draw(NamedTuple):
     rows: Rows
     chosen: Array | None = None
 
-    def taken(self) -> Rows:
+    def to_rows(self) -> Rows:
+        """The rows of this replication, with their weights."""
         rows, chosen = self
         if chosen is None:
             return rows
-        if rows.whitener.mixes_rows:
+        if rows.whitener.mixes_rows:  # a whitened row needs its neighbours, so choose afterwards
             return replace(rows, whitener=Part(len(rows.x), rows.whitener, chosen))
         whitener = Whitener(len(chosen))
         if isinstance(rows.whitener, Weights):
@@ -44,22 +46,33 @@ class Draw(NamedTuple):
 
 
 class Units:
-    """What is drawn or split: rows that count, whitened rows, or whole clusters."""
+    """The sampling units that are drawn or split: observations, whitened rows, or clusters.
+
+    Attributes
+    ----------
+    rows : ndarray
+        Each observation's row.
+    members : list of ndarray, or None
+        Each cluster's rows.
+    count : int
+    """
 
     def __init__(self, regression: Regression, rows: Rows) -> None:
-        self.rows, self.name = np.flatnonzero(rows.whitener.precisions()), "row"
         if rows.whitener.mixes_rows:
             self.rows = np.arange(rows.whitener.nobs)
+        else:
+            self.rows = np.flatnonzero(rows.whitener.precisions())
         if regression.freq_weights is not None:  # a row of frequency f is f observations
             self.rows = np.repeat(self.rows, regression.freq_weights[self.rows].astype(int))
         self.members: list[Array] | None = None
         if regression.clusters is not None:
             groups = pd.Series(self.rows).groupby(regression.clusters[self.rows], sort=False)
-            self.members, self.name = [group.to_numpy() for _, group in groups], "cluster"
+            self.members = [group.to_numpy() for _, group in groups]
         self.count = len(self.members or self.rows)
         if self.count < FEWEST_UNITS:
+            units = "rows" if self.members is None else "clusters"
             raise DataError(
-                f"There are too few {self.name}s to resample: {self.count}, and it takes "
+                f"There are too few {units} to resample: {self.count}, and it takes "
                 f"{FEWEST_UNITS} or more."
             )
 
@@ -70,11 +83,13 @@ class Units:
 
 
 def bootstrap(regression: Regression, rows: Rows, rng: np.random.Generator) -> Iterator[Draw]:
-    """Rows or clusters with replacement; under correlated errors, whitened residuals."""
+    """Draw rows or clusters with replacement; under correlated errors, whitened residuals."""
     units = Units(regression, rows)
     if not rows.whitener.mixes_rows:
-        for _ in count():
+        while True:
             yield Draw(rows, units.rows_of(rng.integers(units.count, size=units.count)))
+
+    # Drawing rows would destroy the correlation. Whitened residuals are exchangeable.
     design, whitener = regression.design, rows.whitener
     if design.df_resid < 2:
         raise DataError(
@@ -83,26 +98,33 @@ def bootstrap(regression: Regression, rows: Rows, rng: np.random.Generator) -> I
     residuals = whitener.whiten(rows.in_basis(design)[1])
     # Residuals are smaller than errors, by the degrees of freedom that the fit took.
     pool = (residuals - residuals.mean()) * np.sqrt(design.nobs / design.df_resid)
-    for _ in count():
-        errors = whitener.colour(rng.choice(pool, len(pool)) - residuals)
-        yield Draw(replace(rows, y=rows.y + errors))
+    while True:
+        # Exchange the fit's residuals for the drawn ones, and give those their correlation again.
+        change = whitener.colour(rng.choice(pool, len(pool)) - residuals)
+        yield Draw(replace(rows, y=rows.y + change))
 
 
 def halves(regression: Regression, rows: Rows, rng: np.random.Generator) -> Iterator[Draw]:
     """Both halves of one split after another: first against last, and then at random."""
     units = Units(regression, rows)
     order = np.arange(units.count)
-    for _ in count():
+    while True:
         for half in np.array_split(order, 2):
             yield Draw(rows, np.sort(units.rows_of(half)))
         order = rng.permutation(units.count)
 
 
 class Perturber:
-    """Adds normal noise to the measured variables, and makes the columns again."""
+    """Adds normal noise to the measured variables, and computes the model's columns again.
+
+    A variable counts as measured if it is numeric, has more than two values, and is neither used
+    as a factor nor a stored power or product of others. Those follow their variables.
+    """
 
     def __init__(self, regression: Regression, rows: Rows, noise: Noise) -> None:
-        self.regression, self.rows, design = regression, rows, regression.design
+        self.regression = regression
+        self.rows = rows
+        design = regression.design
         self.products = [term for term in design.terms if term.is_stored_product]
         self.is_built_on_products = any(
             term.recognised and not term.is_stored_product for term in design.terms
@@ -110,75 +132,77 @@ class Perturber:
         self.table = pd.DataFrame(rows.x, columns=design.labels())
         if regression.variables is not None:
             self.table = regression.variables.table()
-        as_levels = {
-            v for t in design.terms for c in t.categorical for v in variables_in(str(c), self.table)
-        }
-        derived = {term.name for term in self.products}
-        self.values = {
+        codes = [str(code) for term in design.terms for code in term.categorical]
+        factors = {name for code in codes for name in variables_in(code, self.table)}
+        not_measured = factors | {term.name for term in self.products}
+        self.measured = {
             name: column.to_numpy(dtype=float, na_value=np.nan)
             for name, column in self.table.items()
-            if column.dtype.kind in "iuf"
-            and name not in as_levels | derived
-            and column.nunique() > 2
+            if column.dtype.kind in "iuf" and name not in not_measured and column.nunique() > 2
         }
-        self.sizes = self._sizes(noise)
-        if not self.sizes:
+        self.noise_sd = self._read_noise(noise)
+        if not self.noise_sd:
             raise DataError("There is nothing to perturb: no variable is a measured number.")
 
-    def _sizes(self, noise: Noise) -> dict[Hashable, float]:
+    def _read_noise(self, noise: Noise) -> dict[Hashable, float]:
+        """By variable, the standard deviation of its noise."""
         if not isinstance(noise, Mapping | pd.Series):
             share = check_number("noise", noise, 0, strict=True)
-            return {name: share * float(np.nanstd(v)) for name, v in self.values.items()}
-        for name in set(noise.keys()).difference(self.values):
+            return {name: share * float(np.nanstd(v)) for name, v in self.measured.items()}
+        if unknown := set(noise.keys()).difference(self.measured):
+            name = unknown.pop()
             raise ValueError(
-                f"noise: {name!r} is not a measured variable.{did_you_mean(name, self.values)}"
+                f"noise: {name!r} is not a measured variable.{did_you_mean(name, self.measured)}"
             )
         return {name: check_number(f"noise[{name!r}]", size, 0) for name, size in noise.items()}
 
-    def _product(self, x: Array, monomial: Mapping[Hashable, float]) -> Array:
-        plain = self.regression.design.plain_columns
-        return np.prod([x[:, plain[base]] ** power for base, power in monomial.items()], axis=0)
+    def draws(self, rng: np.random.Generator) -> Iterator[Draw]:
+        """All rows, with fresh noise each time."""
+        while True:
+            table = self.table.copy()
+            for name, sd in self.noise_sd.items():
+                values = self.measured[name]
+                noisy = values + sd * rng.standard_normal(len(values))
+                # Beyond its observed range, a variable may have no logarithm or spline.
+                table[name] = noisy.clip(np.nanmin(values), np.nanmax(values))
+            yield Draw(replace(self.rows, x=self._columns(table)))
 
-    def __call__(self, rng: np.random.Generator) -> Rows:
-        table = self.table.copy()
-        for name, size in self.sizes.items():
-            values = self.values[name]
-            # Beyond its observed range, a variable may have no logarithm or spline.
-            noisy = values + size * rng.standard_normal(len(values))
-            table[name] = noisy.clip(np.nanmin(values), np.nanmax(values))
+    def _columns(self, table: pd.DataFrame) -> Array:
+        """The model's columns, in which stored products follow their noisy variables."""
         x = self._encode(table)
-        remade = {term: self._remade(term, x) for term in self.products}
-        if self.is_built_on_products:
-            for term, values in remade.items():
+        products = {term: self._moved_product(term, x) for term in self.products}
+        if self.is_built_on_products:  # as g:agesq is, so the formula must run a second time
+            for term, values in products.items():
                 if name := bare_variable(str(term.name), table):
                     table[name] = values
             x = self._encode(table)
-        for term, values in remade.items():
+        for term, values in products.items():
             x[:, term.columns[0]] = values
-        return replace(self.rows, x=x)
+        return x
 
     def _encode(self, table: pd.DataFrame) -> Array:
         is_formula = self.regression.variables is not None
         return np.array(self.regression.encoder.matrix(table)[0] if is_formula else table, float)
 
-    def _remade(self, term: Term, x: Array) -> Array:
+    def _moved_product(self, term: Term, x: Array) -> Array:
         """A stored product, in its own units, moved as the variables in `x` have moved."""
         stored = self.rows.x[:, term.columns[0]]
         before = self._product(self.rows.x, term.monomial)
         change = self._product(x, term.monomial) - before
         return stored + change * nearest_multiple(before, stored)
 
+    def _product(self, x: Array, monomial: Mapping[Hashable, float]) -> Array:
+        plain = self.regression.design.plain_columns
+        return np.prod([x[:, plain[base]] ** power for base, power in monomial.items()], axis=0)
+
 
 def describe(
     method: str, regression: Regression, rows: Rows, replications: int, noise: Noise
 ) -> str:
-    """'1,000 bootstrap resamples of the rows'."""
+    """The scheme in words, such as '1,000 bootstrap resamples of the rows'."""
     if method == "perturb":
-        size = (
-            "the given sizes"
-            if isinstance(noise, Mapping | pd.Series)
-            else f"{noise:g} standard deviations"
-        )
+        is_by_variable = isinstance(noise, Mapping | pd.Series)
+        size = "the given sizes" if is_by_variable else f"{noise:g} standard deviations"
         return f"{pluralize(replications, 'perturbation')} by noise of {size}"
     units = "rows" if regression.clusters is None else "clusters"
     if method == "halves":

@@ -1,4 +1,8 @@
-"""How far a result moves when its whole procedure is repeated on resampled or perturbed data."""
+"""How far a result moves when its whole procedure is repeated on resampled or perturbed data.
+
+A result class takes part by inheriting from `Repeatable`, and says how to run its procedure again.
+`Stability` runs it on the draws of `resampling`, and reports the spread.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import count, islice
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -31,14 +35,16 @@ from ..progress import Progress
 from . import resampling
 from .resampling import Draw, Method
 
-# How far a result moves when its whole procedure is repeated on disturbed data.
-
 Data: TypeAlias = Regression | GLMProblem
 
-# The share of the distinct rows that a replication has
-DISTINCT = {"bootstrap": 1 - np.exp(-1), "halves": 0.5, "perturb": 1}
 MANY_LEVELS = 10  # from so many on, a factor is taken for fixed effects
-UNSTEADY = 0.1  # the share of replications in which a sign or a choice differs
+UNSTEADY = 0.1  # a summary names a sign or a choice that differs in this share of the replications
+# In the basis Q the drawn rows' Gram matrix is near the identity. A direction that they lose keeps
+# a pivot of rounding, far below the first limit. One below the second has too few digits for
+# Cholesky's method, and is left to QR.
+LOST_PIVOT = 1e-12
+SAFE_PIVOT = 1e-6
+INVOLVED = 1e-7  # a column's share in a lost direction, on unit columns, that is not rounding
 
 
 class Replicate(NamedTuple):
@@ -49,46 +55,53 @@ class Replicate(NamedTuple):
 
     @classmethod
     def of_shrunk(cls, params: Array, drawn: Design, whole: Design) -> Replicate:
-        """A level without rows is shrunk to nothing, which says nothing of its effect."""
-        return cls(np.where((drawn.spreads == 0) & (whole.spreads > 0), np.nan, params))
+        """Shrunk coefficients, with NaN for the columns that no longer vary in the drawn rows.
+
+        A level without rows is shrunk to zero, which says nothing of its effect.
+        """
+        is_lost = (drawn.spreads == 0) & (whole.spreads > 0)
+        return cls(np.where(is_lost, np.nan, params))
 
 
 class Repeatable(Report):
     """A result whose procedure can be run again on other rows."""
 
+    # A subclass has a `_regression`, and defines `_repeat` and `_procedure`.
     _regression: Regression
     _needs_full_rank = True
 
     @property
     def _data(self) -> Data:
+        """What the procedure was run on."""
         return self._regression
-
-    def _repeat(self, data: Data) -> Replicate:
-        """The procedure, on data of the same kind as its own."""
-        raise NotImplementedError
-
-    def _run(self, draw: Draw) -> tuple[Replicate, bool]:
-        """The outcome of one replication, and whether its data lost a level or the rank."""
-        own = self._data
-        if isinstance(own, GLMProblem):
-            model = _drawn_model(own, draw)
-            return self._repeat(model), model.prior.rank < own.prior.rank
-        rows, design = draw.taken(), own.design
-        drawn = replace(design, factor=rows.factorize(lambda: design.names, design.response))
-        clusters = own.units
-        if clusters is not None and draw.chosen is not None:
-            clusters = clusters[draw.chosen]
-        outcome = self._repeat(Regression(drawn, rows, own.encoder, clusters=clusters))
-        return outcome, drawn.rank < design.rank
-
-    @property
-    def _estimates(self) -> pd.Series:
-        """On the data as they are."""
-        return pd.Series(self._repeat(self._data).estimates, self._regression.design.labels())
 
     @property
     def _procedure(self) -> str:
+        """The procedure's name, as it follows "Stability of"."""
         raise NotImplementedError
+
+    @property
+    def _estimates(self) -> pd.Series:
+        """The estimates from the undisturbed data."""
+        return pd.Series(self._repeat(self._data).estimates, self._regression.design.labels())
+
+    @property
+    def _chosen(self) -> tuple[Hashable, ...] | None:
+        """The terms that a selection chose on the undisturbed data; None for other procedures."""
+        return None
+
+    def _repeat(self, data: Data) -> Replicate:
+        """Run the procedure on other data of the same kind."""
+        raise NotImplementedError
+
+    def _replicate(self, draw: Draw) -> tuple[Replicate, bool]:
+        """One replication's result, and whether its design has a lower rank than the original."""
+        data = self._data
+        if isinstance(data, GLMProblem):
+            model = _drawn_model(data, draw)
+            return self._repeat(model), model.prior.rank < data.prior.rank
+        drawn = _drawn_regression(data, draw)
+        return self._repeat(drawn), drawn.design.rank < data.design.rank
 
     def stability(
         self,
@@ -133,14 +146,74 @@ class Repeatable(Report):
         return Stability(self, method, replications, read_seed(seed), noise, progress)
 
 
-def _drawn_model(model: GLMProblem, draw: Draw) -> GLMProblem:
-    """A row that is drawn twice is one row of twice the weight, so that tuning leaves out both."""
-    clusters = model.working.clusters
-    if draw.chosen is None:
-        return model.on(draw.rows.x, model.likelihood, clusters)
-    rows, counts = np.unique(draw.chosen, return_counts=True)
-    likelihood = model.likelihood.drawn(rows, counts)
-    return model.on(draw.rows.x[rows], likelihood, None if clusters is None else clusters[rows])
+class Unshrunk(Repeatable):
+    """The least-squares or maximum-likelihood fit itself, as a procedure to repeat."""
+
+    def __init__(self, data: Data) -> None:
+        self._given = data
+        if isinstance(data, GLMProblem):
+            data.require_maximum("stability()")
+        self._regression = data.working if isinstance(data, GLMProblem) else data
+
+    @property
+    def _data(self) -> Data:
+        return self._given
+
+    @property
+    def _procedure(self) -> str:
+        return "maximum likelihood" if isinstance(self._given, GLMProblem) else "least squares"
+
+    def _repeat(self, data: Data) -> Replicate:
+        if isinstance(data, GLMProblem):
+            data.require_maximum("The estimate")
+            return Replicate(np.where(data.prior.is_inestimable, np.nan, data.params))
+        return Replicate(data.design.estimable_params)
+
+    @cached_property
+    def _estimates(self) -> pd.Series:
+        return super()._estimates  # cached, as every replication starts from it
+
+    @cached_property
+    def _whitened(self) -> tuple[Array, Array]:
+        """The rows of Q, and the residuals."""
+        rows = require_rows(self._regression.rows, "stability()")
+        q, residuals = map(rows.whitener.whiten, rows.in_basis(self._regression.design))
+        return q, residuals
+
+    def _replicate(self, draw: Draw) -> tuple[Replicate, bool]:
+        """Least squares on drawn rows, without factoring the columns again.
+
+        With W the diagonal of the rows' counts, Q'y changes by (Q'WQ)⁻¹Q'We. However collinear X
+        is, Q'WQ is well conditioned, so the normal equations are safe.
+        """
+        if draw.chosen is None or isinstance(self._given, GLMProblem):
+            return super()._replicate(draw)
+        design = self._regression.design
+        q, residuals = self._whitened
+        rows, counts = np.unique(draw.chosen, return_counts=True)
+        root_counts = np.sqrt(counts)
+        weighted_qt = (q[rows] * root_counts[:, None]).T
+        # Every product is SciPy's: its BLAS and NumPy's would stall one another's threads.
+        gram = blas.dsyrk(1.0, weighted_qt)
+        factor, pivots, rank, _ = lapack.dpstrf(gram, tol=LOST_PIVOT)  # Cholesky, with pivoting
+        if not rank or factor[rank - 1, rank - 1] ** 2 < SAFE_PIVOT:
+            return super()._replicate(draw)
+
+        kept, dropped = np.split(pivots - 1, [rank])  # LAPACK counts from 1
+        upper = factor[:rank, :rank]
+        moments = blas.dgemv(1.0, weighted_qt, root_counts * residuals[rows])
+        # The first column is the change in Q'y, and the others span the null space of Q'WQ.
+        directions = np.zeros((design.rank, 1 + len(dropped)), order="F")
+        directions[kept, 0] = lapack.dpotrs(upper, moments[kept])[0]
+        directions[kept, 1:] = blas.dtrsm(-1.0, upper, factor[:rank, rank:])
+        directions[dropped, 1:] = np.eye(len(dropped))
+        in_params = blas.dgemm(1.0, design.inverse_root.T, directions, trans_a=True)
+        params = self._estimates.to_numpy() + in_params[:, 0]
+
+        # These rows cannot estimate a coefficient that takes part in a null vector.
+        null_vectors = in_params[:, 1:] * design.uncentered_lengths[:, None]
+        is_involved = np.abs(null_vectors) > INVOLVED * nonzero(column_norms(null_vectors))
+        return Replicate(np.where(is_involved.any(axis=1), np.nan, params)), rank < design.rank
 
 
 class Stability(Report):
@@ -177,43 +250,35 @@ class Stability(Report):
     ) -> None:
         check_choice("method", method, Method)
         self.replications = check_count("replications", replications, 1)
-        self.method, self.seed = method, seed
-        regression = subject._data
-        if isinstance(regression, GLMProblem):
-            freq_weights, prior = regression.likelihood.freq_weights, regression.prior
-            regression = replace(
-                regression.working, design=prior, rows=regression.rows, freq_weights=freq_weights
-            )
-        design, rows = regression.design, require_rows(regression.rows, "stability()")
+        self.method = method
+        self.seed = seed
+        regression = _to_resample(subject._data)
+        design = regression.design
+        rows = require_rows(regression.rows, "stability()")
         rows.check(design)
-        draws_rows = not (method == "bootstrap" and rows.whitener.mixes_rows)
-        if subject._needs_full_rank and DISTINCT[method] ** draws_rows * design.nobs <= design.rank:
+        if subject._needs_full_rank and _distinct_share(method, rows) * design.nobs <= design.rank:
             raise DataError(
                 f"There are too few rows for method={method!r}: {design.nobs} rows would leave a "
                 f"replication no residual degrees of freedom for {design.rank} coefficients."
             )
-        self._design, self._procedure, self._cov_type = (
-            design,
-            subject._procedure,
-            regression.cov_type,
-        )
+        self._design = design
+        self._procedure = subject._procedure
+        self._cov_type = regression.cov_type
         self._scheme = resampling.describe(method, regression, rows, replications, noise)
         self._original = subject._estimates
-        self._selected: tuple[Hashable, ...] | None = getattr(subject, "_chosen", None)
-        self._run(subject, self._samples(regression, rows, noise), progress)
+        self._selected = subject._chosen
 
-    def _samples(
-        self, regression: Regression, rows: Rows, noise: resampling.Noise
-    ) -> Iterator[Draw]:
-        rng = np.random.default_rng(self.seed)
-        if self.method == "perturb":
-            perturb = resampling.Perturber(regression, rows, noise)
-            return (Draw(perturb(rng)) for _ in count())
-        return (resampling.halves if self.method == "halves" else resampling.bootstrap)(
-            regression, rows, rng
-        )
+        rng = np.random.default_rng(seed)
+        if method == "perturb":
+            samples = resampling.Perturber(regression, rows, noise).draws(rng)
+        elif method == "halves":
+            samples = resampling.halves(regression, rows, rng)
+        else:
+            samples = resampling.bootstrap(regression, rows, rng)
+        self._run(subject, samples, progress)
 
     def _run(self, subject: Repeatable, samples: Iterator[Draw], progress: bool | None) -> None:
+        """Repeat the procedure on each sample, and count the failures and the chosen models."""
         index = pd.RangeIndex(self.replications, name="replication")
         if self.method == "halves":
             index = pd.MultiIndex.from_product([index, [1, 2]], names=["replication", "half"])
@@ -221,18 +286,25 @@ class Stability(Report):
         self._choices: Counter[tuple[Hashable, ...]] = Counter()
         self.n_deficient = self.n_failed = 0
         with muted(), Progress(progress, "Stability", len(index), "fits") as bar:
-            for estimates, draw in zip(draws, islice(samples, len(index)), strict=True):
+            for row, sample in enumerate(islice(samples, len(index))):
                 try:
-                    (estimates[:], selected), is_deficient = subject._run(draw)
-                    self.n_deficient += is_deficient
-                except ValueError as error:
+                    replicate, is_deficient = subject._replicate(sample)
+                    draws[row] = replicate.estimates
+                except ValueError as error:  # such as separation in these rows
                     self.n_failed += 1
                     if self.n_failed == len(index):
                         raise DataError(f"No replication could be fitted. {error}") from error
                 else:
-                    self._choices.update([] if selected is None else [selected])
+                    self.n_deficient += is_deficient
+                    if replicate.selected is not None:
+                        self._choices[replicate.selected] += 1
                 bar.advance(1)
         self.draws = pd.DataFrame(draws, index, self._original.index)
+
+    @property
+    def _is_of_shares(self) -> bool:
+        """Whether the estimates are `Importance.shares`, rather than coefficients."""
+        return self._original.name == "share"  # the only record of it that a pickle has
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -245,7 +317,8 @@ class Stability(Report):
         """
         draws = self.draws
         signs = np.sign(self._original.fillna(0))
-        signs = signs.where(signs != 0, np.where(np.sign(draws).sum() < 0, -1, 1))
+        majority_signs = np.where(np.sign(draws).sum() < 0, -1, 1)
+        signs = signs.where(signs != 0, majority_signs)
         columns = {
             "estimate": self._original,
             "median": draws.quantile(0.5),
@@ -255,17 +328,16 @@ class Stability(Report):
             "sign_changes": (draws * signs < 0).sum() / draws.count(),
         }
         table = pd.DataFrame(columns)
-        return table if self._original.name == "share" else with_successors(table)
+        return table if self._is_of_shares else with_successors(table)
 
-    def _need_selection(self, name: str) -> tuple[Hashable, ...]:
+    def _require_selection(self, name: str) -> None:
         if self._selected is None:
             raise AttributeError(f"Only the stability of a selection has {name}.")
-        return self._selected
 
     @property
     def inclusion(self) -> pd.Series:
         """For a selection, the share of the replications that chose each term."""
-        self._need_selection("inclusion")
+        self._require_selection("inclusion")
         names = [term.name for term in self._design.slope_terms]
         counts = [sum(n for model, n in self._choices.items() if name in model) for name in names]
         index = pd.Index(names, tupleize_cols=False)
@@ -274,39 +346,9 @@ class Stability(Report):
     @property
     def models(self) -> pd.DataFrame:
         """For a selection, each model that was chosen: its `terms`, `count` and `share`."""
-        self._need_selection("models")
+        self._require_selection("models")
         table = pd.DataFrame(self._choices.most_common(), columns=["terms", "count"])
         return table.assign(share=table["count"] / self._choices.total())
-
-    def _selection_verdict(self, selected: tuple[Hashable, ...]) -> str:
-        inclusion = self.inclusion.sort_values(ascending=False, kind="stable")
-        steady = inclusion.index[inclusion >= 1 - UNSTEADY]
-        doubtful = inclusion[(inclusion > UNSTEADY) & (inclusion < 1 - UNSTEADY)]
-        named = join_names((f"{name} ({share:.0%})" for name, share in doubtful.items()), 6)
-        return (
-            f"The selected model comes up in {self._choices[selected] / self._choices.total():.0%} "
-            f"of the runs, among {pluralize(len(self._choices), 'model')}. Nearly always chosen: "
-            f"{join_names(steady) or 'no term'}. Chosen only at times: {named or 'none'}."
-        )
-
-    def _verdict(self) -> str:
-        if self._selected is not None:
-            return self._selection_verdict(self._selected)
-        if self._original.name == "share":
-            leader = self._original.idxmax()
-            leads = self.draws.dropna().to_numpy().argmax(axis=1) == self._original.argmax()
-            return (
-                f"{leader} has the largest share, and keeps it in {leads.mean():.0%} of the runs."
-            )
-        is_slope = (self._design.constant == 0) & ~self._is_fixed_effect
-        flips = self.table["sign_changes"][is_slope]
-        flips = flips[flips > UNSTEADY].sort_values(ascending=False, kind="stable")
-        effects = [term.name for term in self._fixed_effects]
-        aside = f" The dummies of {join_names(effects)} are set aside." if effects else ""
-        if flips.empty:
-            return f"No slope changes its sign in more than {UNSTEADY:.0%} of the runs.{aside}"
-        named = join_names((f"{name} ({share:.0%})" for name, share in flips.items()), 6)
-        return f"The sign often changes for {pluralize(len(flips), 'slope')}: {named}.{aside}"
 
     @cached_property
     def _fixed_effects(self) -> list[Term]:
@@ -320,43 +362,78 @@ class Stability(Report):
         columns = [column for term in self._fixed_effects for column in term.columns]
         return np.isin(np.arange(self._design.n_columns), columns)
 
-    def _tables(self) -> list[Table]:
-        table, formats = self.table, {"sign_changes": ".3f"}
-        if self._original.name == "share":
-            return [Table("Shares", table.drop(columns="sign_changes"), priority=table["estimate"])]
+    @property
+    def _is_reported_slope(self) -> Array:
+        return (self._design.constant == 0) & ~self._is_fixed_effect
+
+    def _describe_selection(self, selected: tuple[Hashable, ...]) -> str:
+        inclusion = self.inclusion.sort_values(ascending=False, kind="stable")
+        steady = inclusion.index[inclusion >= 1 - UNSTEADY]
+        doubtful = inclusion[(inclusion > UNSTEADY) & (inclusion < 1 - UNSTEADY)]
+        named = join_names((f"{name} ({share:.0%})" for name, share in doubtful.items()), 6)
+        return (
+            f"The selected model comes up in {self._choices[selected] / self._choices.total():.0%} "
+            f"of the runs, among {pluralize(len(self._choices), 'model')}. Nearly always chosen: "
+            f"{join_names(steady) or 'no term'}. Chosen only at times: {named or 'none'}."
+        )
+
+    def _describe_shares(self) -> str:
+        leader = self._original.idxmax()
+        leads = self.draws.dropna().to_numpy().argmax(axis=1) == self._original.argmax()
+        return f"{leader} has the largest share, and keeps it in {leads.mean():.0%} of the runs."
+
+    def _describe_signs(self) -> str:
+        flips = self.table["sign_changes"][self._is_reported_slope]
+        flips = flips[flips > UNSTEADY].sort_values(ascending=False, kind="stable")
+        factors = [term.name for term in self._fixed_effects]
+        aside = f" The dummies of {join_names(factors)} are set aside." if factors else ""
+        if flips.empty:
+            return f"No slope changes its sign in more than {UNSTEADY:.0%} of the runs.{aside}"
+        named = join_names((f"{name} ({share:.0%})" for name, share in flips.items()), 6)
+        return f"The sign often changes for {pluralize(len(flips), 'slope')}: {named}.{aside}"
+
+    def _coefficient_table(self) -> Table:
+        """The coefficients without fixed effects. If rows are cut, the least stable signs stay."""
         is_aside = self._is_fixed_effect
-        priority = table["sign_changes"].fillna(0).mask(is_aside, -1)
+        priority = self.table["sign_changes"].fillna(0).mask(is_aside, -1)
         n_rows = min(MAX_ROWS, int((~is_aside).sum()))
-        coefficients = Table("Coefficients", table, formats, priority=priority, max_rows=n_rows)
-        tables = [coefficients.with_successors()]
-        if self._selected is not None:
-            inclusion = self.inclusion.sort_values(ascending=False, kind="stable").to_frame()
-            inclusion["selected"] = [name in self._selected for name in inclusion.index]
-            models = self.models.drop(columns="terms").rename(lambda place: place + 1)
-            models["terms"] = [
-                ", ".join(map(str, terms)) or "(none)" for terms in self.models["terms"]
-            ]
-            tables = [
-                Table("Inclusion", inclusion, ".3f"),
-                Table("Models", models, ".3f", max_rows=5),
-                *tables,
-            ]
-        return tables
+        formats = {"sign_changes": ".3f"}
+        table = Table("Coefficients", self.table, formats, priority=priority, max_rows=n_rows)
+        return table.with_successors()
+
+    def _selection_tables(self, selected: tuple[Hashable, ...]) -> list[Table]:
+        inclusion = self.inclusion.sort_values(ascending=False, kind="stable").to_frame()
+        inclusion["selected"] = [name in selected for name in inclusion.index]
+        models = self.models.drop(columns="terms").rename(lambda place: place + 1)
+        models["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in self.models["terms"]]
+        return [Table("Inclusion", inclusion, ".3f"), Table("Models", models, ".3f", max_rows=5)]
 
     def _summary(self) -> Summary:
+        """What is unsteady, be it a selection, shares of R² or signs; and then the tables."""
+        if self._selected is not None:
+            finding = self._describe_selection(self._selected)
+            tables = [*self._selection_tables(self._selected), self._coefficient_table()]
+        elif self._is_of_shares:
+            finding = self._describe_shares()
+            shares = self.table.drop(columns="sign_changes")
+            tables = [Table("Shares", shares, priority=shares["estimate"])]
+        else:
+            finding = self._describe_signs()
+            tables = [self._coefficient_table()]
         design = self._design
         summary = Summary(
             f"Stability of {self._procedure} for {design.response}, from {design.describe_rows()}",
-            self._verdict(),
+            finding,
             f"The runs are {self._scheme} (seed {self.seed}).",
-            *self._tables(),
+            *tables,
         )
         return summary.with_notes(
             f"In {pluralize(self.n_deficient, 'run')} the data lost a level or the rank; what they "
             "could not estimate is left out."
             if self.n_deficient
             else None,
-            f"In {pluralize(self.n_failed, 'run')} the procedure was undefined, as under separation."
+            f"In {pluralize(self.n_failed, 'run')} the procedure was undefined, as under "
+            "separation."
             if self.n_failed
             else None,
             f"The runs ignore the serial correlation that {self._cov_type} allows for."
@@ -372,77 +449,49 @@ class Stability(Report):
         -------
         matplotlib.figure.Figure
         """
-        table, unit = self.table.drop(columns="sign_changes"), "Share of the fit"
-        if self._original.name != "share":
-            is_slope = (self._design.constant == 0) & ~self._is_fixed_effect
-            table = table.mul(self._design.deviations, axis=0)[is_slope]
-            unit = "Coefficient × regressor's spread"
-        return plot_stability(table, unit, None if self._selected is None else self.inclusion)
+        table = self.table.drop(columns="sign_changes")
+        if self._is_of_shares:
+            return plot_stability(table, "Share of the fit", None)
+        standardised = table.mul(self._design.deviations, axis=0)[self._is_reported_slope]
+        inclusion = None if self._selected is None else self.inclusion
+        return plot_stability(standardised, "Coefficient × regressor's spread", inclusion)
 
 
-# The plain fit on drawn rows. Least squares needs no new factor of the columns for that.
+def _to_resample(data: Data) -> Regression:
+    """The rows to draw from. A GLM's have their prior weights, not those of its last step."""
+    if not isinstance(data, GLMProblem):
+        return data
+    freq_weights = data.likelihood.freq_weights
+    return replace(data.working, design=data.prior, rows=data.rows, freq_weights=freq_weights)
 
-# In the basis Q the drawn rows' Gram matrix is near the identity. A direction that they lose keeps
-# rounding, far below the first limit; one below the second has too few digits, and is left to QR.
-LOST, SOUND = 1e-12, 1e-6
-INVOLVED = 1e-7  # a column's share in a lost direction, on unit columns, that is not rounding
+
+def _distinct_share(method: str, rows: Rows) -> float:
+    """The expected share of the rows that occur in a replication."""
+    if method == "halves":
+        return 0.5
+    if method == "bootstrap" and not rows.whitener.mixes_rows:
+        return 1 - np.exp(-1)
+    return 1  # added noise and drawn residuals keep every row
 
 
-class Unshrunk(Repeatable):
-    """The least-squares or maximum-likelihood fit itself."""
+def _drawn_regression(regression: Regression, draw: Draw) -> Regression:
+    """The regression on a draw's rows."""
+    design = regression.design
+    rows = draw.to_rows()
+    factor = rows.factorize(lambda: design.names, design.response)
+    # The copies of a cluster keep its label, so that tuning by clusters leaves them out together.
+    clusters = regression.units
+    if clusters is not None and draw.chosen is not None:
+        clusters = clusters[draw.chosen]
+    return Regression(replace(design, factor=factor), rows, regression.encoder, clusters=clusters)
 
-    def __init__(self, data: Data) -> None:
-        self._given = data
-        if isinstance(data, GLMProblem):
-            data.require_maximum("stability()")
-        self._regression = data.working if isinstance(data, GLMProblem) else data
 
-    @property
-    def _data(self) -> Data:
-        return self._given
-
-    @property
-    def _procedure(self) -> str:
-        return "maximum likelihood" if isinstance(self._given, GLMProblem) else "least squares"
-
-    def _repeat(self, data: Data) -> Replicate:
-        if isinstance(data, GLMProblem):
-            data.require_maximum("The estimate")
-            return Replicate(np.where(data.prior.is_inestimable, np.nan, data.params))
-        return Replicate(data.design.estimable_params)
-
-    @cached_property
-    def _estimates(self) -> pd.Series:
-        return super()._estimates
-
-    @cached_property
-    def _whitened(self) -> tuple[Array, Array]:
-        rows = require_rows(self._regression.rows, "stability()")
-        q, residuals = map(rows.whitener.whiten, rows.in_basis(self._regression.design))
-        return q, residuals
-
-    def _run(self, draw: Draw) -> tuple[Replicate, bool]:
-        if draw.chosen is None or isinstance(self._given, GLMProblem):
-            return super()._run(draw)
-        design, (q, residuals) = self._regression.design, self._whitened
-        rows, counts = np.unique(draw.chosen, return_counts=True)
-        scaled = (q[rows] * np.sqrt(counts)[:, None]).T
-        # Every product is SciPy's: its BLAS and NumPy's would stall one another's threads.
-        root, order, rank, _ = lapack.dpstrf(blas.dsyrk(1.0, scaled), tol=LOST)
-        if not rank or root[rank - 1, rank - 1] ** 2 < SOUND:
-            return super()._run(draw)
-
-        kept, dropped, upper = order[:rank] - 1, order[rank:] - 1, root[:rank, :rank]
-        moments = blas.dgemv(1.0, scaled, np.sqrt(counts) * residuals[rows])
-        # The first column is the change in the effects, and the others are the lost directions.
-        directions = np.zeros((design.rank, 1 + len(dropped)), order="F")
-        directions[kept, 0] = lapack.dpotrs(upper, moments[kept])[0]
-        directions[kept, 1:] = blas.dtrsm(-1.0, upper, root[:rank, rank:])
-        directions[dropped, 1:] = np.eye(len(dropped))
-        change, lost = np.hsplit(
-            blas.dgemm(1.0, design.inverse_root.T, directions, trans_a=True), [1]
-        )
-        params = self._estimates.to_numpy() + change[:, 0]
-        lost *= design.uncentered_lengths[:, None]
-        is_open = (np.abs(lost) > INVOLVED * nonzero(column_norms(lost))).any(axis=1)
-        return Replicate(np.where(is_open, np.nan, params)), rank < design.rank
+def _drawn_model(model: GLMProblem, draw: Draw) -> GLMProblem:
+    """The GLM on a draw's rows."""
+    clusters = model.working.clusters
+    if draw.chosen is None:
+        return model.on(draw.rows.x, model.likelihood, clusters)
+    # A row that is drawn twice is one row of twice the weight, so that tuning leaves out both.
+    rows, counts = np.unique(draw.chosen, return_counts=True)
+    likelihood = model.likelihood.drawn(rows, counts)
+    return model.on(draw.rows.x[rows], likelihood, None if clusters is None else clusters[rows])

@@ -117,14 +117,13 @@ class Robust(Inference):
     def _satterthwaite_df(self, contrasts: Array) -> Array:
         """Each contrast's own degrees of freedom: `_hotelling_df` for q = 1, many at once."""
         unit_contrasts = contrasts / np.sqrt(sum_of_squares(contrasts))[:, None]
-        within = np.zeros(len(contrasts))
-        bounds = np.zeros(len(contrasts))
+        sums = np.zeros((2, len(contrasts)))
         for stack in self._stacks:
             # P_gg is the number ‖a_g‖², so that (tr P)² + tr P² is twice its square.
             p_within = sum_of_squares(stack.row_weights(unit_contrasts).swapaxes(1, 2))
             moments = 2 * p_within**2
-            within += stack.counts @ moments
-            bounds += (stack.counts * stack.inflation) @ moments
+            sums += np.array([stack.counts, stack.counts * stack.inflation]) @ moments
+        within, bounds = sums
         work = len(self._counts) * contrasts.size * contrasts.shape[1]
         totals = [
             self._total_variance(contrast[None], within[j], bounds[j], work)

@@ -1,4 +1,11 @@
-"""A variable, a factor, a term or a weighted sum, as contrasts c'β."""
+"""Turn what the user asks about into linear combinations c'β of the coefficients.
+
+For a numeric variable, c'β is its average marginal effect through all the terms that involve it.
+For a factor there is one for each level: the average difference from the reference level. A name
+that is neither stands for the coefficients of a term or a column. Single effects can be summed.
+
+So the answer depends on the model, not on how it was coded.
+"""
 
 from __future__ import annotations
 
@@ -23,11 +30,11 @@ from ...errors import DataError
 from ...storage import Stored
 from .counterfactual import (
     CounterfactualData,
+    averaging_weights,
     derivatives,
     encode,
     polynomial_slope,
     raw_table,
-    row_shares,
     stored_logarithms,
 )
 
@@ -37,7 +44,7 @@ _CENTRED = re.compile(r" [-+] [\d.e+-]+$")  # how `recode` marks a column of an 
 
 @dataclass(eq=False)
 class Target(Stored):
-    """What was asked about.
+    """The linear combinations of the coefficients that answer a question.
 
     Attributes
     ----------
@@ -46,9 +53,9 @@ class Target(Stored):
     contrasts : ndarray
         A row of weights on the coefficients for each of the `labels`.
     terms : list of Term
-        Those that move with it.
+        The terms that change with the target.
     is_average : bool
-        Whether it differs from row to row.
+        Whether the effect differs from row to row, so that the contrast is an average.
     reference : str
         The level that a factor's other levels are compared with.
     """
@@ -63,26 +70,34 @@ class Target(Stored):
 
 
 def read_target(regression: Regression, asked: Any, argument: str) -> Target:
-    """A name; a mapping of names to weights; a list of names, or text such as "a + b"."""
+    """Read a name, a mapping of names to weights, a list of names, or text such as "a + b".
+
+    `argument` is the parameter's name, for error messages.
+    """
     if isinstance(asked, Mapping | pd.Series):
-        return _sum(regression, list(asked.items()), argument)
-    if isinstance(asked, Hashable) and (target := _named(regression, asked)):
+        return _sum_target(regression, list(asked.items()), argument)
+    # A name comes first, since a column may be called "a - b", or be labelled by a tuple.
+    if isinstance(asked, Hashable) and (target := _find_target(regression, asked)):
         return target
-    parts = weighted_sum(asked) if isinstance(asked, str) else []
-    if len(parts) > 1 or any(weight != 1 for _, weight in parts):
-        return _sum(regression, list(parts), argument)
-    if isinstance(asked, Iterable) and not isinstance(asked, str):
-        return _sum(regression, [(name, 1.0) for name in asked], argument)
+    if isinstance(asked, str):
+        parts = weighted_sum(asked)
+        if len(parts) > 1 or any(weight != 1 for _, weight in parts):
+            return _sum_target(regression, list(parts), argument)
+    elif isinstance(asked, Iterable):
+        return _sum_target(regression, [(name, 1.0) for name in asked], argument)
     terms = own_terms(regression.design)
-    known = [
-        *(name for t in terms for name in t.variables),
-        *(readable_name(str(t.name)) for t in terms),
-    ]
+    known = [name for term in terms for name in term.variables]
+    known += [readable_name(str(term.name)) for term in terms]
     raise unknown(argument, asked, "variable or term", list(dict.fromkeys(known)))
 
 
-def _sum(regression: Regression, weights: list[tuple[Hashable, Any]], argument: str) -> Target:
-    contrast, terms, words = np.zeros(regression.design.n_columns), [], []
+def _sum_target(
+    regression: Regression, weights: list[tuple[Hashable, Any]], argument: str
+) -> Target:
+    """A weighted sum of single effects, such as the long-run effect of some lags."""
+    contrast = np.zeros(regression.design.n_columns)
+    terms: list[Term] = []
+    words = []
     is_average = False
     for name, given in weights:
         weight = check_number(f"The weight of {name!r} in {argument}", given, strict=True)
@@ -103,148 +118,101 @@ def _sum(regression: Regression, weights: list[tuple[Hashable, Any]], argument: 
     return Target(name, "sum", contrast[None], [name], terms, is_average)
 
 
-def _named(regression: Regression, name: Hashable) -> Target | None:
-    design, terms = regression.design, own_terms(regression.design)
+def _find_target(regression: Regression, name: Hashable) -> Target | None:
+    """The variable of this name; failing that the term, or the column; or None."""
+    design = regression.design
+    terms = own_terms(design)
+    if involved := [term for term in terms if name in variables_of(design, term)]:
+        return _variable_target(regression, name, involved)
+
     place = position(name, [term.name for term in terms])
     if place is None and regression.variables is None:
         place = position(name, [_CENTRED.sub("", str(term.name)) for term in terms])
-    term = None if place is None else terms[place]
-    carriers = [other for other in terms if name in variables_of(design, other)]
-    if carriers:
-        return _variable(regression, name, carriers)
-    if term is not None:
-        return _term(regression, term, name)
-    shifted = [t for t in terms if t.degree == 1 and position(name, list(t.monomial)) is not None]
-    if shifted:  # as np.log(x) is in I(np.log(x) - 3)
-        return _term(regression, shifted[0], shifted[0].name)
-    if (column := position(name, design.names)) is None:
-        return None
-    owners = [term for term in terms if column in term.columns]
-    return _coefficients(design, owners[0], [column]) if owners else None
+    if place is not None:
+        return _term_target(regression, terms[place], name)
+    # A term keeps its name when it is centred: np.log(x) finds I(np.log(x) - 3).
+    for term in terms:
+        if term.degree == 1 and position(name, list(term.monomial)) is not None:
+            return _term_target(regression, term, term.name)
+
+    column = position(name, design.names)
+    for term in terms:
+        if column is not None and column in term.columns:
+            return _coefficient_target(design, term, [column])
+    return None
 
 
-def _coefficients(design: Design, term: Term, columns: list[int]) -> Target:
-    name = design.names[columns[0]] if len(columns) == 1 else term.name
-    contrasts = np.eye(design.n_columns)[columns]
-    return Target(
-        readable_name(str(name)), "coefficients", contrasts, list(design.labels(columns)), [term]
-    )
+def _variable_target(regression: Regression, name: Hashable, involved: list[Term]) -> Target:
+    """The effect of a raw variable, given the terms that involve it."""
+    design = regression.design
+    # The numeric expressions that the terms are powers of, such as x and np.log(x)
+    bases = {
+        base
+        for term in involved
+        for base in term.monomial
+        if name in variables_of(design, term, base)
+    }
+    bases -= {code for term in involved for code in term.categorical}
+    frame = regression.variables.frame if regression.variables else {}
+    is_non_numeric = name in frame and frame[name].dtype.kind not in "iuf"
+    if not bases or is_non_numeric:
+        factors = [term for term in involved if term.name in (design.levels or {})]
+        if len(factors) == 1:
+            return replace(_factor_target(regression, factors[0], involved), name=str(name))
+        if len(involved) > 1:
+            raise _no_single_effect(involved)
+        return _term_target(regression, involved[0], name)
+
+    involved = [term for term in involved if not bases.isdisjoint(term.monomial)]
+    base = next(iter(bases))
+    is_polynomial = len(bases) == 1 and name in (base, bare_variable(str(base), [name]))
+    contrast = None
+    if is_polynomial and not _has_stored_logarithm(regression, base):
+        contrast = polynomial_slope(regression, base, involved)
+    if contrast is None:
+        table = raw_table(regression, f"The average slope in {name}")
+        counterfactual = CounterfactualData(table, name)
+        # A stored logarithm or product has a name of its own, but changes with the variable.
+        derived = [
+            t for t in own_terms(design) if not counterfactual.derived.isdisjoint(t.variables)
+        ]
+        involved = list(dict.fromkeys([*involved, *derived]))
+        contrast = _numeric_slope(regression, counterfactual, involved)
+        if not contrast.any():  # a step function
+            raise _no_single_effect(involved)
+        involved = [term for term in involved if contrast[list(term.columns)].any()]
+    is_linear = is_polynomial and len(involved) == 1 and involved[0].degree == 1
+    return Target(str(name), "slope", contrast[None], [name], involved, is_average=not is_linear)
 
 
-def _term(regression: Regression, term: Term, name: Hashable) -> Target:
-    """A term that is no power or product is taken as a variable, in its own units."""
+def _term_target(regression: Regression, term: Term, name: Hashable) -> Target:
+    """The effect of a term. One such as np.log(x) is taken as a variable, in its own units."""
     design = regression.design
     if term.name in (design.levels or {}):
-        carriers = [other for other in own_terms(design) if term.name in other.monomial]
-        return _factor(regression, term, carriers)
-    if term.degree != 1 or term.categorical:
-        return _coefficients(design, term, list(term.columns))
+        involved = [other for other in own_terms(design) if term.name in other.monomial]
+        return _factor_target(regression, term, involved)
+    if term.degree != 1 or term.categorical:  # a power or a product cannot change by itself
+        return _coefficient_target(design, term, list(term.columns))
+    if len(term.columns) > 1:  # a spline, which stands for its variable
+        target = _find_target(regression, term.variables[0]) if len(term.variables) == 1 else None
+        return target or _coefficient_target(design, term, list(term.columns))
+
     (base,) = term.monomial
-    carriers = [other for other in own_terms(design) if base in other.monomial]
-    if len(term.columns) > 1:  # a spline
-        is_of_one = len(term.variables) == 1
-        target = _named(regression, term.variables[0]) if is_of_one else None
-        return target or _coefficients(design, term, list(term.columns))
-
-    contrast: Array | None = np.eye(design.n_columns)[term.columns[0]]
-    if len(carriers) > 1:
-        contrast = polynomial_slope(regression, base, carriers)
+    column = term.columns[0]
+    involved = [other for other in own_terms(design) if base in other.monomial]
+    is_average = len(involved) > 1
+    contrast: Array | None = np.eye(design.n_columns)[column]
+    if is_average:
+        contrast = polynomial_slope(regression, base, involved)
     if contrast is None:
-        counterfactual = CounterfactualData(
-            raw_table(regression, f"The average slope in {name}"), term.variables[0]
-        )
-        contrast = _numeric_slope(regression, counterfactual, carriers, per=term.columns[0])
-    contrast = contrast / contrast[term.columns[0]]
-    return Target(
-        readable_name(str(name)), "slope", contrast[None], [name], carriers, len(carriers) > 1
-    )
+        table = raw_table(regression, f"The average slope in {name}")
+        counterfactual = CounterfactualData(table, term.variables[0])
+        contrast = _numeric_slope(regression, counterfactual, involved, per=column)
+    contrast = contrast / contrast[column]  # for one unit of the term, rather than of its base
+    return Target(readable_name(str(name)), "slope", contrast[None], [name], involved, is_average)
 
 
-def _variable(regression: Regression, name: Hashable, carriers: list[Term]) -> Target:
-    design = regression.design
-    factors = [t for t in carriers if t.name in (design.levels or {})]
-    bases = {b for t in carriers for b in t.monomial if name in variables_of(design, t, b)}
-    bases -= {code for term in carriers for code in term.categorical}
-    frame = regression.variables.frame if regression.variables else {}
-    if not bases or (name in frame and frame[name].dtype.kind not in "iuf"):
-        if len(factors) == 1:
-            return replace(_factor(regression, factors[0], carriers), name=str(name))
-        if len(carriers) > 1:
-            raise _no_one_effect(carriers)
-        return _term(regression, carriers[0], name)
-
-    carriers = [term for term in carriers if not bases.isdisjoint(term.monomial)]
-    base, contrast = next(iter(bases)), None
-    is_bare = len(bases) == 1 and name in (base, bare_variable(str(base), [name]))
-    if is_bare and not _has_stored_logarithm(regression, base):
-        contrast = polynomial_slope(regression, base, carriers)
-    if contrast is None:
-        counterfactual = CounterfactualData(
-            raw_table(regression, f"The average slope in {name}"), name
-        )
-        following = (
-            t for t in own_terms(design) if not counterfactual.followers.isdisjoint(t.variables)
-        )
-        carriers = list(dict.fromkeys([*carriers, *following]))
-        contrast = _numeric_slope(regression, counterfactual, carriers)
-        if not contrast.any():
-            raise _no_one_effect(carriers)
-        carriers = [term for term in carriers if contrast[list(term.columns)].any()]
-    is_linear = len(carriers) == 1 and is_bare and carriers[0].degree == 1
-    return Target(str(name), "slope", contrast[None], [name], carriers, not is_linear)
-
-
-def _no_one_effect(terms: list[Term]) -> DataError:
-    return DataError(
-        "That variable has no one slope or set of levels in this model. Ask for one of its terms: "
-        f"{join_names(repr(term.name) for term in terms)}."
-    )
-
-
-def _has_stored_logarithm(regression: Regression, base: Hashable) -> bool:
-    column = regression.design.plain_columns.get(base)
-    if regression.rows is None or column is None:
-        return False
-    x = regression.rows.x[:CHECKED_ROWS]
-    return bool(stored_logarithms(x[:, column], x).any())
-
-
-def _columns(terms: list[Term]) -> list[int]:
-    return sorted(column for term in terms for column in term.columns)
-
-
-def _numeric_slope(
-    regression: Regression,
-    counterfactual: CounterfactualData,
-    terms: list[Term],
-    per: int | None = None,
-) -> Array:
-    """For a unit of the mover's variable, or of the column `per`."""
-    columns = [column for term in terms for column in term.columns]
-    slopes = np.hstack([derivatives(regression, counterfactual, term) for term in terms])
-    contrast = np.zeros(regression.design.n_columns)
-    if per is not None:
-        own = slopes[:, [columns.index(per)]]
-        if not own.all():
-            raise _no_one_effect(terms)
-        slopes = slopes / own
-    contrast[columns] = row_shares(regression, "An average slope") @ slopes
-    return contrast
-
-
-def references(regression: Regression) -> dict[Hashable, str]:
-    """By variable, each factor's reference level as the user first wrote the model."""
-    factors = regression.design.levels or {}
-    found: dict[Hashable, str] = {}
-    for term in (term for term in regression.design.terms if term.name in factors):
-        levels = factors[term.name]
-        is_used = levels.reference is not None and levels.counts[levels.reference] > 0
-        level = levels.reference if is_used else np.argmax(levels.counts > 0)
-        found[term.variables] = levels.names[int(level or 0)]
-    return found | dict(regression.references or {})
-
-
-def _factor(regression: Regression, term: Term, carriers: list[Term]) -> Target:
+def _factor_target(regression: Regression, term: Term, involved: list[Term]) -> Target:
     """Each level against the reference, averaged over the rows where it has interactions."""
     design = regression.design
     levels = (design.levels or {})[term.name]
@@ -253,39 +221,99 @@ def _factor(regression: Regression, term: Term, carriers: list[Term]) -> Target:
     reference = next((level for level in used if levels.names[level] == wanted), used[0])
     others = [level for level in used if level != reference]
     if not others:
-        return _coefficients(design, term, list(term.columns))
+        return _coefficient_target(design, term, list(term.columns))
 
+    # Row l holds the columns' means if every row had level l, up to what all levels share.
     means = np.zeros((len(levels.names), design.n_columns))
-    is_flag = all(len(other.columns) == 1 and term.name in other.monomial for other in carriers)
-    slope = polynomial_slope(regression, term.name, carriers) if is_flag else None
-    if len(carriers) == 1:
+    # All terms are linear in a two-level factor's one column, so a slope gives the difference.
+    is_binary = all(len(other.columns) == 1 and term.name in other.monomial for other in involved)
+    slope = polynomial_slope(regression, term.name, involved) if is_binary else None
+    is_average = len(involved) > 1
+    if not is_average:
         means[:, term.columns] = levels.coding
     elif slope is not None:
         means = levels.coding * slope
     else:
-        means[np.ix_(used, _columns(carriers))] = _means_at(
-            regression, term, levels.coding[used], _columns(carriers)
-        )
+        columns = sorted(column for other in involved for column in other.columns)
+        means[np.ix_(used, columns)] = _means_at(regression, term, levels.coding[used], columns)
     name = readable_name(str(term.name))
     labels: list[Hashable] = [levels.names[level] for level in others]
     contrasts = means[others] - means[reference]
+    return Target(name, "levels", contrasts, labels, involved, is_average, levels.names[reference])
+
+
+def _coefficient_target(design: Design, term: Term, columns: list[int]) -> Target:
+    """The coefficients of some of a term's columns, as they are."""
+    name = design.names[columns[0]] if len(columns) == 1 else term.name
+    contrasts = np.eye(design.n_columns)[columns]
     return Target(
-        name, "levels", contrasts, labels, carriers, len(carriers) > 1, levels.names[reference]
+        readable_name(str(name)), "coefficients", contrasts, list(design.labels(columns)), [term]
     )
 
 
+def _numeric_slope(
+    regression: Regression,
+    counterfactual: CounterfactualData,
+    terms: list[Term],
+    per: int | None = None,
+) -> Array:
+    """The average slope by finite differences, per unit of the variable or of the column `per`."""
+    columns = [column for term in terms for column in term.columns]
+    slopes = np.hstack([derivatives(regression, counterfactual, term) for term in terms])
+    if per is not None:  # the chain rule, row by row
+        inner = slopes[:, [columns.index(per)]]
+        if not inner.all():
+            raise _no_single_effect(terms)
+        slopes = slopes / inner
+    contrast = np.zeros(regression.design.n_columns)
+    contrast[columns] = averaging_weights(regression, "An average slope") @ slopes
+    return contrast
+
+
 def _means_at(regression: Regression, factor: Term, codings: Array, columns: list[int]) -> Array:
-    """The columns' means if every row had one level, for each of these levels."""
-    purpose = f"The average effect of {factor.name}"
+    """Some columns' means if every row had the same level, for each level that `codings` has."""
     if len(factor.variables) != 1:
-        raise _no_one_effect([factor])
-    counterfactual = CounterfactualData(raw_table(regression, purpose), factor.variables[0])
-    own = require_rows(regression.rows, purpose).x[:, factor.columns]
-    shares, means = row_shares(regression, purpose), []
+        raise _no_single_effect([factor])
+    purpose = f"The average effect of {factor.name}"
+    variable = factor.variables[0]
+    counterfactual = CounterfactualData(raw_table(regression, purpose), variable)
+    coded = require_rows(regression.rows, purpose).x[:, factor.columns]
+    weights = averaging_weights(regression, purpose)
+    means = []
     for coding in codings:
-        example = np.argmax(np.isclose(own, coding).all(axis=1))
-        values = counterfactual.table[counterfactual.variable].array.take(
-            np.full(len(own), example)
-        )
-        means.append(shares @ encode(regression, counterfactual.moved(values), columns))
+        # A level's name is only text. Its raw value, with the dtype, comes from a row that has it.
+        example = np.argmax(np.isclose(coded, coding).all(axis=1))
+        values = counterfactual.table[variable].array.take(np.full(len(coded), example))
+        means.append(weights @ encode(regression, counterfactual.with_values(values), columns))
     return np.array(means)
+
+
+def references(regression: Regression) -> dict[Hashable, str]:
+    """By variable, each factor's reference level as the user first wrote the model."""
+    factors = regression.design.levels or {}
+    found: dict[Hashable, str] = {}
+    for term in regression.design.terms:
+        if term.name not in factors:
+            continue
+        levels = factors[term.name]
+        reference = levels.reference
+        if reference is None or levels.counts[reference] == 0:
+            reference = int(np.argmax(levels.counts > 0))  # the first level that has rows
+        found[term.variables] = levels.names[reference]
+    return found | dict(regression.references or {})
+
+
+def _has_stored_logarithm(regression: Regression, base: Hashable) -> bool:
+    """Whether some column of the model holds this variable's logarithm."""
+    column = regression.design.plain_columns.get(base)
+    if regression.rows is None or column is None:
+        return False
+    x = regression.rows.x[:CHECKED_ROWS]
+    return bool(stored_logarithms(x[:, column], x).any())
+
+
+def _no_single_effect(terms: list[Term]) -> DataError:
+    return DataError(
+        "That variable has no one slope or set of levels in this model. Ask for one of its terms: "
+        f"{join_names(repr(term.name) for term in terms)}."
+    )
