@@ -90,6 +90,14 @@ class Repeatable(Report):
         """The terms that a selection chose on the undisturbed data; None for other procedures."""
         return None
 
+    def _check_enough_rows(self, method: str, design: Design, rows: Rows) -> None:
+        """Refuse a method that would leave the procedure too few distinct rows."""
+        if self._needs_full_rank and _distinct_share(method, rows) * design.nobs <= design.rank:
+            raise DataError(
+                f"There are too few rows for method={method!r}: {design.nobs} rows would leave a "
+                f"replication no residual degrees of freedom for {design.rank} coefficients."
+            )
+
     def _repeat(self, data: Data) -> Replicate:
         """Run the procedure on other data of the same kind."""
         raise NotImplementedError
@@ -256,11 +264,7 @@ class Stability(Report):
         design = regression.design
         rows = require_rows(regression.rows, "stability()")
         rows.check(design)
-        if subject._needs_full_rank and _distinct_share(method, rows) * design.nobs <= design.rank:
-            raise DataError(
-                f"There are too few rows for method={method!r}: {design.nobs} rows would leave a "
-                f"replication no residual degrees of freedom for {design.rank} coefficients."
-            )
+        subject._check_enough_rows(method, design, rows)
         self._design = design
         self._procedure = subject._procedure
         self._cov_type = regression.cov_type
