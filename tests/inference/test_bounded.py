@@ -9,14 +9,14 @@ from ..benchmarks import bounded
 from ..support import words
 
 
-def lower_order_terms(intervals):
+def half_widths(intervals):
     return intervals.table.upper - intervals.table.coef
 
 
 def test_body_fat(bodyfat):
     intervals = bodyfat.bounded_intervals(5)
     assert_allclose(intervals.table.coef, [0.371, 0.418, -0.134], atol=6e-4)
-    assert_allclose(lower_order_terms(intervals), [0.821, 0.737, 0.637], atol=6e-4)
+    assert_allclose(half_widths(intervals), [0.821, 0.737, 0.637], atol=6e-4)
     assert_allclose(
         bodyfat.bounded_intervals(1e9).table[["lower", "upper"]], bodyfat.conf_int()[1:]
     )

@@ -95,8 +95,8 @@ def test_the_population_adds_the_variance_of_the_weights(d, clusters):
     full = smc.wls("y ~ a + b + g", d, weights=d.w).fit(**options)
     small = smf.wls("y ~ g + a", d, weights=d.w).fit()
     weights = np.linalg.pinv(small.model.wexog)
-    room = 1 - np.diag(small.model.wexog @ weights)
-    terms = weights[-1] * np.asarray(small.wresid - full.wresid) / room
+    one_minus_h = 1 - np.diag(small.model.wexog @ weights)
+    terms = weights[-1] * np.asarray(small.wresid - full.wresid) / one_minus_h
     totals = terms if clusters is None else np.bincount(clusters, terms)
     row = full.joint_effects(["a", "b"]).table.loc["a"]
     assert_allclose(row.population_bse**2, row.joint_bse**2 + totals @ totals)

@@ -22,18 +22,18 @@ def test_body_fat():
     assert_allclose(plan.width, [0.942324, 0.902999, 0.871846, 0.846173, 0.826557], atol=1e-6)
 
 
-def by_trying_all(x, offers, contrasts, count, repeats=False):
+def by_trying_all(x, candidates, contrasts, count, repeats=False):
     """Each row by inverting X'X with every candidate in turn; the rows and the variances."""
 
     def variance(rows):
-        stacked = np.vstack([x, offers[rows]])
+        stacked = np.vstack([x, candidates[rows]])
         if np.linalg.matrix_rank(stacked) < x.shape[1]:
             return np.inf
         return np.trace(contrasts @ np.linalg.inv(stacked.T @ stacked) @ contrasts.T)
 
     chosen = []
     for _ in range(count):
-        free = [row for row in range(len(offers)) if repeats or row not in chosen]
+        free = [row for row in range(len(candidates)) if repeats or row not in chosen]
         chosen.append(min(free, key=lambda row: variance([*chosen, row])))
     return chosen, np.array([variance(chosen[:size]) for size in range(count + 1)])
 
@@ -90,7 +90,7 @@ def test_a_variable_that_can_be_set_moves_its_stored_products(d):
     assert res.next_rows(8, d[40:48], vary={"a": (-2, 2)}).rows.index.is_unique
 
 
-def test_an_exact_tie_is_broken_first_or_said_to_stay(d):
+def test_an_exact_dependency_is_broken_first_or_said_to_stay(d):
     tied = d.assign(total=d.a + d.c + (d.index >= 150) * d.w)
     res = smc.ols("y ~ a + c + total + b", tied[:50]).fit()
     x = np.column_stack([np.ones(200), tied[["a", "c", "total", "b"]]])
@@ -109,7 +109,7 @@ def test_an_exact_tie_is_broken_first_or_said_to_stay(d):
     assert_allclose(others.width, res.next_rows(4, tied[50:150], "b").width)
 
 
-def test_two_ties_take_two_rows(d):
+def test_two_dependencies_take_two_rows(d):
     tied = d.assign(s=d.a + (d.index >= 50) * d.w, t=d.c + (d.index >= 50) * d.age)
     res = smc.ols("y ~ a + c + s + t", tied[:50]).fit()
     assert np.isinf(res.next_rows(3, tied[50:]).width).tolist() == [True, False, False]

@@ -101,6 +101,14 @@ def test_a_lost_level_is_counted(d):
     assert "lost a level" in words(stability)
 
 
+def test_a_bootstrap_counts_its_distinct_rows(d):
+    # A resample has about 63% of the rows: 3.8 of these 6, for 4 coefficients.
+    res = smc.ols("y ~ a + b + c", d[:6]).fit()
+    with pytest.raises(smc.DataError, match="too few rows for method='bootstrap'"):
+        res.stability(replications=2)
+    assert res.stability("perturb", replications=2).n_failed == 0
+
+
 def test_bad_input(d):
     with pytest.raises(smc.DataError, match="too few rows"):
         smc.ols("y ~ a + b + c", d[:8]).fit().stability("halves")
@@ -119,7 +127,7 @@ def test_a_product_of_a_variable_without_a_column_is_perturbed_as_measured(d):
     assert_allclose(draw, smf.ols(formula, d.assign(product=noisy)).fit().params)
 
 
-def test_lost_levels_and_exact_ties_are_those_of_a_refit(d):
+def test_lost_levels_and_exact_dependencies_are_those_of_a_refit(d):
     d = d[:60].assign(unit=np.arange(60) // 4, rare=1.0 * (np.arange(60) == 7), twin=2 * d.c)
     formula = "y ~ a + c + twin + rare + C(unit)"
     res = smc.wls(formula, d, weights=d.w).fit(cov_type="cluster", cov_kwds={"groups": d.unit})

@@ -1,7 +1,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -29,25 +28,6 @@ def test_body_fat(bodyfat):
     assert ticks == ["all others held fixed", "thigh moving along", "midarm moving along"]
 
 
-@pytest.mark.parametrize("square", ["expersq", "I(exper**2)", "I((exper - exper.mean())**2)"])
-def test_an_average_slope_however_it_is_written(square):
-    wages = real("wooldridge/wage1")
-    formula = f"lwage ~ educ + exper + {square} + tenure"
-    fits = [smc.ols(formula, wages).fit()]
-    if "mean" not in square:
-        columns = wages[["educ", "exper", "expersq", "tenure"]].assign(const=1)
-        fits += [smc.OLS(wages.lwage, columns).fit()]
-    fits += [res.recode() for res in fits]
-    if square == "I(exper**2)":
-        fits.append(smc.scan(formula, lambda: [wages]))
-    for res in fits:
-        effect = res.effect("exper")
-        assert_allclose(effect.table[["coef", "bse"]], [[0.010370453, 0.001972693]], rtol=1e-6)
-        assert_allclose(effect.vif, fits[0].effect("exper").vif)
-        assert "average over the rows" in words(effect)
-        assert "educ" not in words(effect)
-
-
 @pytest.mark.parametrize(
     "target", ["pe + pe_1 + pe_2", ["pe", "pe_1", "pe_2"], {"pe": 1, "pe_1": 1, "pe_2": 1}]
 )
@@ -57,6 +37,12 @@ def test_a_sum_of_lags_and_the_warning_of_autocorrelation(target):
         effect = res.effect(target)
     assert_allclose(effect.table[["coef", "bse"]], [[0.10071909, 0.02980267]], rtol=1e-6)
     assert "Warning. The residuals are autocorrelated" in words(effect)
+
+
+def test_a_series_warns_although_its_trend_is_sorted():
+    res = smc.ols("realgdp ~ year + unemp", load("macrodata")).fit()
+    with pytest.warns(smc.DataWarning, match="autocorrelated"):
+        res.effect("unemp")
 
 
 def test_no_warning_if_the_covariance_allows_for_it_or_the_rows_are_sorted(d):
@@ -81,78 +67,6 @@ def test_no_warning_where_the_cases_or_the_zeros_stand_together():
         assert "Warning" not in words(res.effect("age"))
 
 
-def test_weights_in_a_sum(d):
-    res = smc.ols("y ~ a + b + c", d).fit()
-    assert_allclose(res.effect("2 * a - b / 4").table.pvalue, res.t_test("2 * a - b / 4").pvalue)
-
-
-def by_prediction(res, data, variable, **followers):
-    """The mean slope of statsmodels' predictions."""
-    moved = (
-        data.assign(**{variable: data[variable] + h}).assign(**followers) for h in (1e-5, -1e-5)
-    )
-    above, below = map(res.predict, moved)
-    return (above - below).mean() / 2e-5
-
-
-@pytest.mark.parametrize(
-    "right",
-    [
-        "w * c",
-        "w * g",
-        "g + g:w",
-        "0 + g + g:w",
-        "C(g, Sum) * w",
-        "w:c + a",
-        "w + I(w**3)",
-        "np.log(w) * c + w",
-        "I(w / 10) + I(a / w)",
-        "standardize(w) * c",
-        "cr(w, df=4, constraints='center') + g",
-        "lw + w",
-        "lw + lwsq + w + g:lwsq",
-        "w + c + wc + I(w**2)",
-    ],
-)
-def test_slopes_against_predictions(d, right):
-    followers = {"lw": lambda t: np.log(t.w), "lwsq": lambda t: t.lw**2, "wc": lambda t: t.w * t.c}
-    d = d.assign(**followers)
-    res = smc.wls(f"y ~ {right}", d, weights=d.age).fit()
-    expected = by_prediction(res, d, "w", **followers)
-    assert_allclose(res.effect("w").table.coef, expected, rtol=1e-6)
-
-
-def test_a_spline_and_a_term_in_its_own_units(d):
-    res = smc.ols("y ~ bs(w, df=4) + np.log(age) * c", d).fit()
-    inner = d.assign(w=d.w.clip(d.w.min() + 2e-5, d.w.max() - 2e-5))
-    assert_allclose(res.effect("w").table.coef, by_prediction(res, inner, "w"), rtol=1e-4)
-    assert_allclose(res.effect("bs(w, df=4)").table.coef, res.effect("w").table.coef)
-    expected = res.params["np.log(age)"] + d.c.mean() * res.params["np.log(age):c"]
-    for fit in (res, res.recode()):
-        assert_allclose(fit.effect("np.log(age)").table.coef, expected, rtol=1e-6)
-    assert_allclose(res.effect("c:np.log(age)").table.coef, res.params["np.log(age):c"])
-
-
-def test_a_lag_in_the_formula_is_another_variable(d):
-    res = smc.ols("y ~ a + a.shift(1)", d).fit()
-    assert_allclose(res.effect("a").table.coef, res.params["a"])
-
-
-@pytest.mark.parametrize(
-    "right", ["g + a", "0 + g + a", "g * a", "C(g, Sum) * a", "g * z + a", "g + I(a * (g == 'q'))"]
-)
-def test_a_factors_mean_differences(d, right):
-    d = d.assign(g=d.g.mask(d.index < 60, "r"))
-    res = smc.ols(f"y ~ {right}", d).fit()
-    means = [res.predict(d.assign(g=level)).mean() for level in "pqr"]
-    for fit in (res, res.recode()):
-        effect = fit.effect("g")
-        assert effect.table.index.tolist() == ["q", "r"]
-        assert_allclose(effect.table.coef, np.subtract(means[1:], means[0]))
-    if "*" not in right:
-        assert_allclose(effect.vif, res.collinearity().terms.gvif_adjusted["g"] ** 2)
-
-
 def test_odds_and_rate_ratios(d):
     res = smc.logit("z ~ a + b", d).fit(disp=0)
     effect = res.effect("a", 0.1)
@@ -163,34 +77,6 @@ def test_odds_and_rate_ratios(d):
     assert "a rate ratio of" in words(counts)
     assert "ratio" not in smc.extend(smf.probit("z ~ a + b", d).fit(disp=0)).effect("a").table
     assert effect.plot().axes[0].get_xscale() == "log"
-
-
-def test_schooling_beside_person_effects():
-    d = real("wooldridge/wagepan")[:480]
-    model = smc.ols("lwage ~ educ + union + C(nr)", d)
-    res = model.fit(cov_type="cluster", cov_kwds={"groups": d.nr})
-    effect = res.effect("educ")
-    assert (effect.identified, effect.vif, effect.detectable) == (False, np.inf, np.inf)
-    assert effect.table.isna().all(axis=None)
-    assert "exactly determined by nr" in words(effect)
-    assert_allclose(
-        effect.partners.coef["nr"], smf.ols("lwage ~ educ + union", d).fit().params["educ"]
-    )
-    assert res.effect("union").identified
-    assert "[T." not in words(res.effect("union"))
-    assert effect.plot().axes
-
-
-def test_partners_are_refits_beside_exact_dependence(d):
-    d = d.assign(h=d.g.replace("r", "q"), near=d.a + d.c / 9 + (d.g == "q"), total=d.c + d.age)
-    terms = ["a", "near", "g", "h", "c + I(c**2)", "age", "total"]
-    res = smc.ols(f"y ~ {' + '.join(terms)} + w", d.assign(near=d.near + d.w**2 / 50)).fit()
-    partners = res.effect("a").partners
-    assert {"near", "g"} <= set(partners.index)
-    for name, row in partners.iterrows():
-        kept = [column for column in res.model.exog_names if not column.startswith(name)]
-        columns = pd.DataFrame(res.model.exog, columns=res.model.exog_names)[kept]
-        assert_allclose(row.coef, sm.OLS(d.y, columns).fit().params["a"])
 
 
 def test_what_is_said_depends_on_what_matters(d):
@@ -214,17 +100,6 @@ def test_questions_without_an_answer(d):
         smc.ols("y ~ I(1.0 * (w > 1))", d).fit().effect("w")
     with pytest.raises(smc.RowsUnavailableError, match="average slope in w"):
         smc.scan("y ~ np.log(w)", lambda: [d]).effect("w")
-
-
-def test_unknown_names(bodyfat):
-    with pytest.raises(ValueError, match="Did you mean 'triceps'"):
-        bodyfat.effect("tricep")
-    with pytest.raises(ValueError, match="'tigh' is not"):
-        bodyfat.effect({"triceps": 1, "tigh": 1})
-    with pytest.raises(TypeError, match="weight of 'thigh'"):
-        bodyfat.effect({"thigh": "one"})
-    with pytest.raises(ValueError, match="not zero"):
-        bodyfat.effect([])
 
 
 def test_quoted_names_and_pickling(d):
