@@ -1,4 +1,8 @@
-"""Columns as people hold them, turned into what NumPy and the formula engines understand."""
+"""Columns as people hold them, turned into what NumPy and the formula engines understand.
+
+That covers Polars, pandas' nullable and Arrow dtypes, dates, and numbers in object columns. The
+checks here also catch the columns that became factors by accident, such as IDs or prices as text.
+"""
 
 from __future__ import annotations
 
@@ -17,24 +21,28 @@ from ..design.design import check_width
 from ..errors import DataError, TooLargeError
 
 Frame: TypeAlias = Any  # from pandas, or from Polars, which need not be installed
-MAX_DUMMY_CELLS = 2**30
+MAX_DUMMY_CELLS = 2**30  # 8 GiB of floats
 FEWEST_DOUBTFUL_LEVELS = 10  # a factor with fewer levels is probably meant as one
-SAMPLED_LEVELS = 500
-MOSTLY = 0.8  # leaves room for "n/a" and typing errors
-ID_SHARE = 0.9  # of the rows, as levels
+SAMPLED_LEVELS = 500  # enough to tell what kind of values a factor holds
+MOSTLY = 0.8  # the share of levels that must match a pattern; allows for "n/a" and typing errors
+ID_SHARE = 0.9  # a factor with more levels than this share of the rows looks like an ID
 
+# Such as "1,234.5", "$ 12", "(40)", "<0.1" or "7 %"
 _NUMBER_AS_TEXT = re.compile(
     r"\s*[-+−(<>]?\s*[$€£¥]?\s*[-+]?[.,]?\d[\d\s.,'’]*(e[-+]?\d+)?\s*[%$€£¥)]?\s*", re.I
 )
 _DATE_AS_TEXT = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*")
+# What pandas' `infer_dtype` calls object columns of numbers
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_TIME_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
 def check_expansion(
     n_columns: int, levels: Mapping[Hashable, Sequence[Any]], n_rows: int, *, in_memory: bool = True
 ) -> None:
     """Refuse, before the dummy columns are made, factors that would make too many."""
-    cause, count = "", 0
+    cause = ""
+    count = 0
     if levels:
         widest = max(levels, key=lambda name: len(levels[name]))
         count = len(levels[widest])
@@ -51,10 +59,13 @@ def check_expansion(
 
 def text_kind(levels: Sequence[Any]) -> str | None:
     """Whether a factor's levels are mostly "dates" or "numbers" that were read as text."""
+    if len(levels) < FEWEST_DOUBTFUL_LEVELS:
+        return None
     sample = levels[:SAMPLED_LEVELS]
+    # Dates come first, since 31.01.2020 would also pass for a number.
     for kind, pattern in [("dates", _DATE_AS_TEXT), ("numbers", _NUMBER_AS_TEXT)]:
         matches = sum(bool(pattern.fullmatch(str(level))) for level in sample)
-        if len(levels) >= FEWEST_DOUBTFUL_LEVELS and matches >= MOSTLY * len(sample):
+        if matches >= MOSTLY * len(sample):
             return kind
     return None
 
@@ -62,16 +73,19 @@ def text_kind(levels: Sequence[Any]) -> str | None:
 def suspect_levels(
     name: Hashable, levels: Sequence[Any], n_rows: int, *, declared: bool = False
 ) -> str | None:
-    """Say so if a factor looks like numbers, dates or an ID. `declared`: it is meant as one."""
-    count, sample = len(levels), list(levels[:SAMPLED_LEVELS])
+    """A note if a factor looks like numbers, dates or an ID.
+
+    A factor that the user has `declared`, by C() or a categorical dtype, can only look like an ID.
+    """
+    count = len(levels)
+    sample = list(levels[:SAMPLED_LEVELS])
     became = f"so it became a factor with {count:,} levels"
 
     def all_are(*kinds: type) -> bool:
         return count > 2 and all(isinstance(level, kinds) for level in sample)
 
     if not declared:
-        dates = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
-        if all_are(*dates) or text_kind(levels) == "dates":
+        if all_are(*_TIME_TYPES) or text_kind(levels) == "dates":
             return f"{name!r} holds dates or times, {became}. For a trend, convert it to days."
         if all_are(numbers.Number):
             return (
@@ -79,6 +93,7 @@ def suspect_levels(
                 "Convert it with pd.to_numeric, or write C() around it."
             )
         if text_kind(levels) == "numbers":
+            # The best example is one that kept the column from being read as numbers.
             odd = (level for level in levels if not re.fullmatch(r"-?[0-9]*\.?[0-9]+", str(level)))
             example = next(odd, sample[-1])
             return (
@@ -92,15 +107,20 @@ def suspect_levels(
     return None
 
 
+def package_of(obj: object) -> str:
+    """The package that defines an object's class. That tells it without importing the package."""
+    return type(obj).__module__.partition(".")[0]
+
+
 def from_polars(data: Any) -> Any:
     """A Polars frame or series as its pandas counterpart; anything else as it is."""
-    if type(data).__module__.partition(".")[0] != "polars":
+    if package_of(data) != "polars":
         return data
-    if hasattr(data, "collect"):
+    if hasattr(data, "collect"):  # a LazyFrame
         data = data.collect()
     if hasattr(data, "columns"):
         return pd.DataFrame({column.name: from_polars(column) for column in data})
-    if type(data.dtype).__name__ == "Enum":
+    if type(data.dtype).__name__ == "Enum":  # its levels have an order to keep
         levels = pd.CategoricalDtype(data.dtype.categories.to_list())
         return pd.Series(data.to_list(), name=data.name, dtype=levels)
     column = pd.Series(data.to_numpy(), name=data.name)
@@ -111,7 +131,7 @@ def from_polars(data: Any) -> Any:
 
 def in_memory(data: Any) -> Any:
     """As `from_polars`, and an error for a Dask frame, which a DataFrame's name would hide."""
-    if type(data).__module__.partition(".")[0] in ("dask", "dask_expr"):
+    if package_of(data) in ("dask", "dask_expr"):
         raise TypeError(
             "The data are a Dask DataFrame. Use smc.scan(formula, frame), whose results have "
             "collinearity(), or bring them into memory with frame.compute()."
@@ -120,7 +140,7 @@ def in_memory(data: Any) -> Any:
 
 
 def describe_missing(counts: pd.Series) -> str | None:
-    """Which columns cost the rows, given how many values each lacks."""
+    """A note on which columns cost the rows, given how many values each lacks."""
     costly = counts[counts > 0].sort_values(ascending=False, kind="stable")
     named = join_names((f"{name} ({count:,})" for name, count in costly.items()), 6)
     return f"Rows were lost to missing values in {named}." if named else None
@@ -136,6 +156,7 @@ def with_numpy_dtype(column: pd.Series) -> pd.Series:
     missing = column.isna().to_numpy()
     if dtype.kind == "O" and isinstance(dtype, np.dtype) and not missing.any():
         return column
+    # NumPy has no missing integers or booleans: with gaps, they become floats and objects.
     if dtype.kind in "biu" and not missing.any():
         values = column.to_numpy(dtype=bool if dtype.kind == "b" else f"{dtype.kind}8")
     elif types.is_numeric_dtype(dtype) and dtype.kind != "b":
@@ -152,6 +173,7 @@ def is_number(column: pd.Series) -> bool:
 
 
 def has_values(column: pd.Series) -> bool:
+    """Whether any value is present. The first row usually settles that without a pass."""
     return bool(len(column) and (column.iloc[:1].notna().all() or column.notna().any()))
 
 
@@ -171,9 +193,10 @@ def as_numbers(column: pd.Series) -> pd.Series | None:
     if kind in ("b", "i", "u", "f", "boolean", *_NUMBER_KINDS):
         return column.astype(float)
     if kind == "period":
-        column, kind = column.map(pd.Period.to_timestamp, na_action="ignore"), "M"
-    if kind in ("M", "date", "datetime", "datetime64"):
-        column, kind = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC"), "m"
+        column = column.map(pd.Period.to_timestamp, na_action="ignore")
+    if kind in ("M", "period", "date", "datetime", "datetime64"):
+        since_1970 = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+        return since_1970 / pd.Timedelta(days=1)
     if kind in ("m", "timedelta", "timedelta64"):
         return pd.to_timedelta(column) / pd.Timedelta(days=1)
     return None
@@ -204,7 +227,8 @@ def numeric_input(data: Any, argument: str) -> Any:
 
 def distinct_names(names: Sequence[Hashable]) -> tuple[list[Hashable], tuple[str, ...]]:
     """Number the repeats of a name as `pd.read_csv` does, and say so."""
-    taken, seen = set(names), set()
+    taken = set(names)  # a new name must also avoid those still to come
+    seen = set()
     result, notes = [], []
     for name in names:
         new, repeat = name, 0

@@ -18,8 +18,9 @@ from ..storage import storable
 from .formulas.specs import Spec, pack_spec, unpack_spec
 from .private import SPEC_ATTRIBUTE, shallow_copy
 
+_FROM_0_15 = SPEC_ATTRIBUTE == "model_spec"  # statsmodels' version
 # With pandas 3, statsmodels 0.15 hands the engines every string column as objects.
-STRINGS_AS_OBJECTS = SPEC_ATTRIBUTE == "model_spec" and int(pd.__version__.partition(".")[0]) >= 3
+STRINGS_AS_OBJECTS = _FROM_0_15 and int(pd.__version__.partition(".")[0]) >= 3
 _NO_OPTIONS = ("use_t", "adjust_df", "description")  # what else statsmodels notes in `cov_kwds`
 
 
@@ -74,6 +75,7 @@ def fit_options(results: Results) -> dict[str, Any]:
         return options
     noted = results.cov_kwds.items()
     given = {key: value for key, value in noted if key not in _NO_OPTIONS and value is not None}
+    # statsmodels notes this option under another name than the one that it takes.
     if "groups" in given or "time" in given:
         given["df_correction"] = results.cov_kwds["adjust_df"]
     return options | {"cov_kwds": given}
@@ -84,8 +86,9 @@ def clusters(results: Results) -> Array | None:
     groups = (getattr(results, "cov_kwds", None) or {}).get("groups")
     if groups is None:
         return None
-    ways = [pd.factorize(way)[0] for way in np.asarray(groups).reshape(len(groups), -1).T]
-    return min(ways, key=np.max)
+    ways = np.asarray(groups).reshape(len(groups), -1).T
+    codes = [pd.factorize(way)[0] for way in ways]
+    return min(codes, key=np.max)
 
 
 def is_one_way(results: Results) -> bool:
@@ -97,8 +100,8 @@ def is_one_way(results: Results) -> bool:
 
 
 def warn_of_deficient_rank() -> None:
-    """As statsmodels' `fit` does from 0.15 on."""
-    if SPEC_ATTRIBUTE == "model_spec":
+    """Warn of exact dependence, as statsmodels' `fit` does from 0.15 on."""
+    if _FROM_0_15:
         warn(
             "The design matrix is rank-deficient. "
             "The model parameters are not uniquely determined.",

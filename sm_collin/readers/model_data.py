@@ -1,4 +1,8 @@
-"""What the readers of all families share: a statsmodels model's rows, names and terms."""
+"""What the readers of all families share: a statsmodels model's rows, names and terms.
+
+`design_of` is the common path from a model to a `Design`. The checks before it refuse whatever a
+reader would misread, such as a penalised fit or a subclass with another likelihood.
+"""
 
 from __future__ import annotations
 
@@ -46,8 +50,8 @@ _DEFINING_METHODS = ("whiten", "loglike", "loglikeobs", "hessian", "hessian_fact
 
 def model_kind(model: Model) -> str:
     """The statsmodels class that a model is, or that a third party derived it from."""
-    own = (cls for cls in type(model).__mro__ if cls.__module__.startswith("statsmodels."))
-    return next(own, type(model)).__name__
+    bases = (cls for cls in type(model).__mro__ if cls.__module__.startswith("statsmodels."))
+    return next(bases, type(model)).__name__
 
 
 def check_model(model: Model, kinds: Collection[str], what: str) -> None:
@@ -74,8 +78,8 @@ def check_results(results: Results, kinds: Collection[str]) -> Results:
         raise TypeError(
             f"Expected fitted results of {join_names(kinds)}; got {type(results).__name__}."
         )
-    marks = vars(results)
-    if "results_constrained" in marks or marks.get("constraints") is not None:
+    attributes = vars(results)
+    if "results_constrained" in attributes or attributes.get("constraints") is not None:
         raise TypeError(
             "sm_collin cannot read the results of fit_constrained(), whose model still has the "
             "constrained columns. Pass their .results_constrained, or write the constraint into "
@@ -88,13 +92,16 @@ def check_results(results: Results, kinds: Collection[str]) -> Results:
 
 
 def _is_regularized(results: Results) -> bool:
-    """Each model marks that in its own way. A linear one's design is the same with a penalty."""
-    kind, marks = model_kind(results.model), vars(results)
+    """Whether the results come from `fit_regularized`, which each model marks in its own way."""
     if isinstance(results, RegularizedResults):
+        # A linear model has the same design with a penalty as without, so it can still be read.
         return not isinstance(results.model, RegressionModel)
-    only_of_fit = {"GEE": "cov_naive", "MixedLM": "reml"}
-    is_bare = kind in only_of_fit and only_of_fit[kind] not in marks
-    return bool(marks.get("regularized") or type(results).__name__.startswith("L1") or is_bare)
+    attributes = vars(results)
+    if attributes.get("regularized") or type(results).__name__.startswith("L1"):
+        return True
+    # These two leave no mark, but lack an attribute that their `fit` sets.
+    set_by_fit = {"GEE": "cov_naive", "MixedLM": "reml"}.get(model_kind(results.model))
+    return set_by_fit is not None and set_by_fit not in attributes
 
 
 def not_regularized(results: Results) -> TypeError:
@@ -106,17 +113,20 @@ def not_regularized(results: Results) -> TypeError:
 
 
 def read_once(read: Callable[[Results], Read]) -> Callable[[Results], Read]:
-    """Keep what is read beside its results, so that they and their pickles stay as they were."""
-    known: WeakKeyDictionary[Results, Read] = WeakKeyDictionary()
+    """Cache a reader's answer for as long as its results live.
+
+    The cache is outside the results, so that they and their pickles stay as they were.
+    """
+    cache: WeakKeyDictionary[Results, Read] = WeakKeyDictionary()
 
     @functools.wraps(read)
-    def remembered(results: Results) -> Read:
+    def cached(results: Results) -> Read:
         check_has_data(results.model)
-        if results not in known:
-            known[results] = read(results)
-        return known[results]
+        if results not in cache:
+            cache[results] = read(results)
+        return cache[results]
 
-    return remembered
+    return cached
 
 
 def check_has_data(model: Model) -> None:
@@ -127,7 +137,7 @@ def check_has_data(model: Model) -> None:
 
 
 def rows_of(model: Model, whitener: Whitener | None = None, y: Array | None = None) -> Rows:
-    """A model's regressors, without copying them; by default unweighted and with no response."""
+    """A model's predictors, without copying them; by default unweighted and with no response."""
     check_has_data(model)
     n_rows = len(model.exog)
     labels = pd.RangeIndex(n_rows) if model.data.row_labels is None else model.data.row_labels
@@ -135,15 +145,20 @@ def rows_of(model: Model, whitener: Whitener | None = None, y: Array | None = No
     return Rows(model.exog, y, labels, whitener or Whitener(n_rows))
 
 
+def whitener_for(weights: Array) -> Whitener:
+    """The whitener for these weights; the plain one, which does no work, if all are 1."""
+    weights = np.ravel(weights).astype(float)
+    return Whitener(len(weights)) if (weights == 1).all() else Weights(len(weights), weights)
+
+
 def _column_names(model: Model, rows: Rows, factor: Factor) -> list[Hashable]:
     """statsmodels' names, without the copy of X that it makes to find an array's constant."""
-    width = rows.x.shape[1]
-    flat = np.flatnonzero(~factor.root[:, 1:-1].any(axis=0))
-    is_unnamed = isinstance(model.data.orig_exog, np.ndarray) and "xnames" not in private.cache(
-        model.data
-    )
-    if is_unnamed and factor.nobs == len(rows.x) and (factor.shift[flat] == 1).all():
-        return array_names(width, flat[0] if flat.size else None)
+    is_array = isinstance(model.data.orig_exog, np.ndarray)
+    is_unnamed = is_array and "xnames" not in private.cache(model.data)
+    # A constant column is zero once it is shifted, but the factor ignores rows of weight zero.
+    constant = np.flatnonzero(~factor.root[:, 1:-1].any(axis=0))
+    if is_unnamed and factor.nobs == len(rows.x) and (factor.shift[constant] == 1).all():
+        return array_names(rows.x.shape[1], constant[0] if constant.size else None)
     return model.exog_names
 
 
@@ -159,10 +174,12 @@ def design_of(
     that came from the rows' `factor` need not read them again.
     """
     factor = factor or rows.factorize(lambda: model.exog_names, model.endog_names)
-    names, notes = distinct_names(
-        (own_names or _column_names(model, rows, factor))[: rows.x.shape[1]]
-    )
-    spec, terms = compat.model_spec(model), column_terms(names)
+    given_names = own_names or _column_names(model, rows, factor)
+    # Some models append the names of other parameters, such as a dispersion.
+    names, notes = distinct_names(given_names[: rows.x.shape[1]])
+    terms = column_terms(names)
+    n_dropped = len(getattr(model.data, "missing_row_idx", ()))
+    spec = compat.model_spec(model)
     if spec is not None:
         columns = compat.data_columns(model.data)
         terms = specs.read_terms(spec, names, columns)
@@ -171,15 +188,15 @@ def design_of(
             declared = name is None or hasattr(model.data.frame[name], "cat")
             if note := suspect_levels(name or code, levels, len(rows.x), declared=declared):
                 notes += (note,)
-    n_dropped = len(getattr(model.data, "missing_row_idx", ()))
-    if spec is not None and n_dropped > NOTABLE_LOSS * (n_dropped + len(rows.x)):
-        notes += _costly_variables(model, terms)
+        if n_dropped > NOTABLE_LOSS * (n_dropped + len(rows.x)):
+            notes += _missing_value_notes(model, terms)
     is_weighted = isinstance(rows.whitener, Weights)
     counted = np.flatnonzero(rows.whitener.precisions()) if is_weighted else range(len(rows.x))
     terms = recognise_products(terms, rows.x, counted)
     design = Design(
         factor, names, terms, model.endog_names, n_dropped, notes, rows.whitener.describe()
     )
+    # Dummies are recognised by their cross-products, which mixing the rows would spoil.
     design.terms = recognise_dummies(unwhitened(design, rows))
     if spec is not None:
         design.levels = specs.read_levels(spec, design, rows, columns)
@@ -194,7 +211,8 @@ def unwhitened(design: Design, rows: Rows) -> Design:
     return replace(design, factor=raw.factorize(lambda: design.names, None))
 
 
-def _costly_variables(model: Model, terms: tuple[Term, ...]) -> tuple[str, ...]:
+def _missing_value_notes(model: Model, terms: tuple[Term, ...]) -> tuple[str, ...]:
+    """A note on which of a formula's variables have missing values."""
     frame = getattr(model.data, "frame", None)
     if not isinstance(frame, pd.DataFrame):
         return ()
@@ -227,22 +245,27 @@ def variables_of(model: Model, names: Sequence[Hashable]) -> Variables | None:
 
 
 def with_note(design: Design, measure: str, errors: str | None = None) -> Design:
-    """Say in a line what the VIFs measure."""
+    """The design with a note on what its VIFs measure, and optionally on how its rows count."""
     notes = f"The VIFs are those of {measure}.", *design.notes
     return replace(design, notes=notes, errors=design.errors if errors is None else errors)
 
 
-def regressors(model: Model, *, centred: bool = False, whitener: Whitener | None = None) -> Design:
-    """The regressors as they are. `centred`: the model has an intercept that is not among them."""
-    design = design_of(model, rows_of(model, whitener))
-    return (
-        design.with_intercept("(baseline)" if design.has_constant else "const")
-        if centred
-        else design
-    )
+def read_predictors(model: Model, whitener: Whitener | None = None) -> Design:
+    """The design of a model's predictors, without a response; by default unweighted."""
+    return design_of(model, rows_of(model, whitener))
+
+
+def read_with_baseline(model: Model, whitener: Whitener | None = None) -> Design:
+    """The same behind a column of ones, for a model whose intercept is not among its columns.
+
+    A baseline hazard, thresholds or the groups' fixed effects make a constant column redundant.
+    """
+    design = read_predictors(model, whitener)
+    return design.with_intercept("(baseline)" if design.has_constant else "const")
 
 
 def convergence_warning(results: Results, design: Design | None = None) -> str | None:
+    """A warning if the fit says that it did not converge."""
     outcome = getattr(results, "mle_retvals", None) or {}
     if np.all(outcome.get("converged", getattr(results, "converged", True))):
         return None

@@ -1,4 +1,8 @@
-"""The one way to other libraries' private names, but for the methods that subclasses override."""
+"""The one way to other libraries' private names, but for the methods that subclasses override.
+
+When a new release of one of them breaks sm_collin, look here first. What sm_collin's own fits leave
+in private attributes of their results is read here too.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,11 @@ from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression import _prediction, linear_model
 
+from ..design.factor import Factor
 from ..design.linalg import Array
+from ..design.regression import Regression
 
+# Where a model's data keep the formula's spec: statsmodels 0.15 renamed it.
 SPEC_ATTRIBUTE = "model_spec" if "model_spec" in Model._kwargs_allowed else "design_info"
 
 CategoricalBox = _CategoricalBox  # what patsy's C() gives
@@ -42,6 +49,23 @@ def unwrap(results: Results) -> Results:
     return results._results if isinstance(results, ResultsWrapper) else results
 
 
+def fitted_factor(results: Results) -> Factor | None:
+    """The factor of the rows, if sm_collin's `fit` left it on the results."""
+    return getattr(results, "_factor", None)
+
+
+def qty_covariance(results: Results) -> Array | None:
+    """The robust covariance of Q'y, if sm_collin's `fit` computed it in the orthonormal basis."""
+    _, covariance = getattr(results, "_in_basis", (None, None))
+    return covariance
+
+
+def held_regression(results: object) -> Regression | None:
+    """The regression of results that have no statsmodels model, such as those of `smc.scan`."""
+    regression = getattr(results, "_regression", None)
+    return regression if isinstance(regression, Regression) else None
+
+
 def random_effects(results: Results, group: int) -> tuple[Any, Array]:
     """A mixed model's Z for one group, and the variance of each component's column."""
     return results.model._aex_r[group], results.model._expand_vcomp(results.vcomp, group)
@@ -53,7 +77,7 @@ def factor_values(materializer: Any, factor: Any, spec: Any) -> Any:
 
 
 class FixestParts(NamedTuple):
-    """Of a pyfixest fit, for the rows that it used.
+    """The data of a pyfixest fit, in the rows that it used.
 
     `raw` has all the columns. `kept` has those that were fitted, and like the `instruments` is
     demeaned to pyfixest's tolerance. The `weights` of a Poisson fit are its information.
@@ -62,7 +86,7 @@ class FixestParts(NamedTuple):
     raw: pd.DataFrame
     kept: pd.DataFrame
     instruments: Array | None
-    effects: dict[Hashable, Array]
+    fixed_effects: dict[Hashable, Array]
     weights: Array
     dropped: list[str]
     nobs: int
@@ -73,22 +97,23 @@ def fixest_has_data(fit: Any) -> bool:
 
 
 def fixest_parts(fit: Any) -> FixestParts:
-    """The fit keeps no raw columns, so a copy of it makes them again."""
-    again = shallow_copy(fit)
-    again._data, again._drop_singletons = fit._data.copy(), False
-    plain: Any = next(cls for cls in type(fit).__mro__ if cls.__name__ == "Feols")
-    plain.prepare_model_matrix(again)  # without a Poisson fit's search for separation
+    """Read a pyfixest fit. It keeps no raw columns, so a copy of it builds them again."""
+    rebuilt = shallow_copy(fit)
+    rebuilt._data = fit._data.copy()
+    rebuilt._drop_singletons = False
+    feols: Any = next(cls for cls in type(fit).__mro__ if cls.__name__ == "Feols")
+    feols.prepare_model_matrix(rebuilt)  # without a Poisson fit's search for separation
     weights = np.ravel(getattr(fit, "_irls_weights", fit._weights))
-    roots = np.sqrt(weights)[:, None]
+    roots = np.sqrt(weights)[:, None]  # the fit holds its columns multiplied by these
     names = [name.strip() for name in fit._fixef.split("+")] if fit._has_fixef else []
     return FixestParts(
-        pd.DataFrame(again._X),
-        pd.DataFrame(fit._X / roots, columns=list(map(str, fit._coefnames))),
-        fit._Z / roots if fit._is_iv else None,
-        dict(zip(names, np.asarray(fit._fe).T, strict=True)) if names else {},
-        weights,
-        list(map(str, fit._collin_vars or ())),
-        round(fit._N),
+        raw=pd.DataFrame(rebuilt._X),
+        kept=pd.DataFrame(fit._X / roots, columns=list(map(str, fit._coefnames))),
+        instruments=fit._Z / roots if fit._is_iv else None,
+        fixed_effects=dict(zip(names, np.asarray(fit._fe).T, strict=True)) if names else {},
+        weights=weights,
+        dropped=list(map(str, fit._collin_vars or ())),
+        nobs=round(fit._N),
     )
 
 
@@ -97,6 +122,7 @@ def shallow_copy(original: Any, cls: type | None = None) -> Any:
     duplicate: Any = object.__new__(cls or type(original))
     vars(duplicate).update(vars(original))
     for name, value in vars(original).items():
+        # statsmodels changes these in place, so the two objects must not share them.
         if name in ("_cache", "_data_attr", "_data_in_cache"):
             vars(duplicate)[name] = value.copy()
     return duplicate
@@ -105,7 +131,7 @@ def shallow_copy(original: Any, cls: type | None = None) -> Any:
 def with_columns(model: Model, x: Array) -> Model:
     """Put other columns into a likelihood model that is ours to change."""
     model.exog = x
-    if hasattr(model, "_tmp_like_exog"):
+    if hasattr(model, "_tmp_like_exog"):  # a GLM's scratch space, which must have the shape of X
         model._tmp_like_exog = np.empty_like(x)
     return model
 

@@ -1,6 +1,7 @@
-"""A fit's covariance in the orthonormal basis, where a year and its cube cost it no digits.
+"""A fit's covariance in the orthonormal basis Q, where collinearity costs it no digits.
 
-statsmodels computes it, with all its conventions, for a stand-in fit on orthonormal columns.
+A sandwich that is formed in the raw columns, such as a year and its cube, can lose all its digits.
+So statsmodels computes it again, with all its conventions, for a stand-in fit on Q.
 """
 
 from __future__ import annotations
@@ -24,15 +25,17 @@ TRUSTED_CONDITION = 1e3
 
 
 def own_covariance(results: Results, design: Design) -> Array | None:
-    """The fit's own covariance of the effects, if the raw columns left it its digits."""
-    values = np.linalg.svd(design.coordinates, compute_uv=False)
-    if not values.size or values[0] > TRUSTED_CONDITION * values[-1]:
+    """The covariance of Q'y from the fit's own; None if the raw columns cost it too many digits."""
+    singular_values = np.linalg.svd(design.coordinates, compute_uv=False)
+    if not singular_values.size or singular_values[0] > TRUSTED_CONDITION * singular_values[-1]:
         return None
     covariance = design.coordinates @ np.asarray(results.cov_params()) @ design.coordinates.T
     return covariance if np.isfinite(covariance).all() else None
 
 
-def _heteroskedastic(kind: str) -> property:
+def _hc_covariance(kind: str) -> property:
+    """A `cov_HC*` property for orthonormal columns, where the sandwich's bread is I."""
+
     def covariance(fit: Results) -> Array:
         fit.het_scale = row_variances(kind, fit.model.wexog, fit.model.wendog, fit.df_resid)
         return weighted_gram(fit.model.wexog, np.sqrt(fit.het_scale))
@@ -40,32 +43,36 @@ def _heteroskedastic(kind: str) -> property:
     return property(covariance)
 
 
-class _Orthonormal(linear_model.RegressionResults):
+class _OrthonormalResults(linear_model.RegressionResults):
     """The regression of whitened residuals on Q."""
 
-    cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_heteroskedastic(f"HC{kind}") for kind in range(4))
+    cov_HC0 = _hc_covariance("HC0")
+    cov_HC1 = _hc_covariance("HC1")
+    cov_HC2 = _hc_covariance("HC2")
+    cov_HC3 = _hc_covariance("HC3")
 
 
 @ignore_float_errors
 def linear_stand_in(
     design: Design, rows: Rows, df_resid: float, kept: Array | slice, **options: Any
 ) -> Results:
-    """A fit whose `cov_params_default` is that of the effects, from the `kept` whitened rows."""
+    """A fit whose `cov_params_default` is that of Q'y, from the `kept` whitened rows."""
     q, residuals = (rows.whitener.whiten(part)[kept] for part in rows.in_basis(design))
     # statsmodels' corrections count the aliased columns too, and divide by what is left.
     width = min(design.n_columns, len(q) - 1)
     q = np.pad(q, [(0, 0), (0, width - design.rank)]) if width > design.rank else q[:, :width]
     model = linear_model.OLS(residuals, q, hasconst=False)
     model.df_model, model.df_resid = design.rank, np.float64(df_resid)
-    fit = _Orthonormal(model, np.zeros(width), np.eye(width), **options)
+    # The residuals are orthogonal to Q, so the coefficients are 0, and (Q'Q)⁻¹ is I.
+    fit = _OrthonormalResults(model, np.zeros(width), np.eye(width), **options)
     fit.cov_params_default = fit.cov_params_default[: design.rank, : design.rank]
     if design.df_resid <= 0:
-        fit.cov_params_default = np.full((design.rank,) * 2, np.nan)
+        fit.cov_params_default = np.full((design.rank, design.rank), np.nan)
     return fit
 
 
 def likelihood_covariance(results: Results, design: Design, basis: Array) -> Array:
-    """That of a GLM's effects, given the columns that whiten to the working design's Q."""
+    """The covariance of a GLM's Q'y. `basis` has the columns that whiten to the working Q."""
     fit = private.shallow_copy(results)
     fit.model = private.with_columns(compat.detached(results.model), basis)
     fit.params = design.coordinates @ results.params
@@ -73,6 +80,7 @@ def likelihood_covariance(results: Results, design: Design, basis: Array) -> Arr
     if options["cov_type"] != "nonrobust":
         get_robustcov_results(fit, options["cov_type"], use_self=True, **options["cov_kwds"])
         return fit.cov_params_default
+    # statsmodels' IRLS uses the expected information, and its other optimisers the observed.
     if getattr(results, "method", "") == "IRLS":
         return results.scale * np.eye(design.rank)
     fit.model.scaletype = float(results.scale)

@@ -1,7 +1,12 @@
-"""Reads a table of predictors that has no response: its rows, or their covariance matrix."""
+"""Reads a data frame or an array of predictors that has no response.
+
+A table comes as it was loaded, with IDs, free text, dates and gaps. `ScreenedTable` decides which
+columns can be predictors, and records why the others cannot. Complete numeric data skip that step.
+"""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,95 +14,43 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_count, join_names, pluralize
-from ..design.covariance.sandwich import weighted_gram
+from ..arguments import join_names, pluralize
 from ..design.covariance.whitening import Weights, Whitener
-from ..design.design import UNKNOWN_NOBS, Design, check_width
+from ..design.design import Design, check_width
 from ..design.factor import Factor
-from ..design.linalg import EPS, Array, nonzero, qr_triangle
+from ..design.linalg import Array
 from ..design.projections import absorb_rows
 from ..design.rows import Rows
 from ..design.terms.names import find_term
 from ..design.terms.terms import Levels, Term, array_names, column_terms
 from ..detection.derived import recognise_products
 from ..detection.dummies import recognise_dummies
-from ..errors import DataError
-from .columns import check_expansion, distinct_names, is_number
-from .screening import Screened, is_row_counter, screen
+from ..errors import DataError, DataWarning, warn
+from .columns import (
+    FEWEST_DOUBTFUL_LEVELS,
+    as_numbers,
+    check_expansion,
+    describe_missing,
+    distinct_names,
+    has_values,
+    suspect_levels,
+    text_kind,
+)
+from .moments import em_moments, factor_of
 
-# A factor from a covariance matrix, and that matrix from rows with gaps.
+MAX_REASONS = 8  # in the sentence on the columns that were left out
+# A factor with fewer rows than this to a level explains any column by chance.
+FEWEST_ROWS_PER_LEVEL = 2
+# Text makes dummy columns only as far as a report takes seconds: p³ and n·p² both count.
+MAX_TEXT_COLUMNS = 600
+MAX_TEXT_WORK = 3e10
+# A report on less than the first share of the rows would describe another population. Sparse
+# columns are then left out until the second share remains.
+TOO_FEW_ROWS = 0.1
+ENOUGH_ROWS = 0.5
 
-# A matrix's entries are rounded, so its eigenvalues are known to about this many ε for each row.
-ROUNDINGS = 100
-MAX_STEPS = 200
-CONVERGED = 1e-5  # the largest change of a correlation in one step
-# Gaps are filled as if so many more rows for each column showed no correlations. Without them,
-# the likelihood of a table with few complete rows has no maximum, and innocent columns look tied.
-PRIOR_ROWS = 0.1
-BATCH_NUMBERS = 2**22
-
-
-def factor_of(covariance: Array, means: Array, nobs: int) -> Factor:
-    """The factor of rows with these moments (divisor n) and no response."""
-    sizes = nonzero(np.sqrt(np.diag(covariance)))
-    values, vectors = np.linalg.eigh(covariance / np.outer(sizes, sizes))
-    values[values < ROUNDINGS * EPS * len(values)] = 0
-    root = np.zeros((len(values) + 1, len(values) + 2))
-    root[0, 0] = 1
-    root[1:, 1:-1] = qr_triangle(np.sqrt(values)[:, None] * vectors.T) * np.sqrt(
-        np.diag(covariance)
-    )
-    return Factor(np.sqrt(nobs) * root, np.append(means, 0), np.full(len(means), np.nan), nobs, 0.0)
-
-
-def expected_moments(x: Array, weights: Array) -> tuple[Array, Array]:
-    """The covariance and means of rows with NaN, by Dempster, Laird and Rubin's (1977) EM."""
-    gaps, shares = np.isnan(x), weights / weights.sum()
-    centres, sizes = np.nanmedian(x, axis=0), np.nanstd(x, axis=0)
-    z = np.where(gaps, 0, (x - centres) / nonzero(sizes))
-    means, covariance = np.zeros(x.shape[1]), np.eye(x.shape[1])
-    prior = PRIOR_ROWS * x.shape[1] / len(x) * np.eye(x.shape[1])
-    # The complete rows add the same to every step.
-    is_whole = ~gaps.any(axis=1)
-    whole_sums, whole_products = _sums(z[is_whole], shares[is_whole])
-    z, shares = z[~is_whole], shares[~is_whole]
-    batches = _by_number_of_gaps(gaps[~is_whole] & (sizes > 0))
-    for _ in range(MAX_STEPS):
-        precision, doubt = np.linalg.inv(covariance + prior), np.zeros_like(covariance)
-        for rows, patterns, pattern_of in batches:
-            # Given a row's other values, its gaps have covariance K⁻¹, with K their precision.
-            block, columns = (patterns[:, :, None], patterns[:, None, :]), patterns[pattern_of]
-            spread = np.linalg.inv(precision[block])
-            pull = np.take_along_axis((z[rows] - means) @ precision, columns, axis=1)
-            z[rows[:, None], columns] -= np.einsum("rij,rj->ri", spread[pattern_of], pull)
-            np.add.at(doubt, block, spread * np.bincount(pattern_of, shares[rows])[:, None, None])
-        sums, products = _sums(z, shares)
-        means = whole_sums + sums
-        before, covariance = covariance, whole_products + products + doubt - np.outer(means, means)
-        if np.abs(covariance - before).max() < CONVERGED:
-            break
-    return covariance * np.outer(sizes, sizes), centres + means * sizes
-
-
-def _sums(z: Array, shares: Array) -> tuple[Array, Array]:
-    return shares @ z, weighted_gram(z, np.sqrt(shares))
-
-
-def _by_number_of_gaps(gaps: Array) -> list[tuple[Array, Array, Array]]:
-    """Batches of rows that lack equally many values, the sets of columns lacked, and each row's."""
-    counts, batches = gaps.sum(axis=1), []
-    for count in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == count)
-        for rows in np.array_split(alike, 1 + len(alike) * count * gaps.shape[1] // BATCH_NUMBERS):
-            columns = np.nonzero(gaps[rows])[1].reshape(-1, count)
-            patterns, pattern_of = np.unique(columns, axis=0, return_inverse=True)
-            batches.append((rows, patterns, pattern_of.ravel()))
-    return batches
-
-
-# Reads a data frame or an array of regressors that has no response.
-
-MAX_REASONS = 8
+_ISO_DATE = re.compile(r"\s*\d{4}-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?\s*")
+_ROW_COUNTER = re.compile(r"unnamed: \d+|row_?(names?|id|number)|index|(.*[_. ])?id", re.I)
 
 
 def read_frame(
@@ -108,85 +61,292 @@ def read_frame(
     fills_gaps: bool = False,
     weights: Array | None = None,
 ) -> Design:
-    """Numeric columns as they are, others as factors with their first level for reference.
+    """The design of a frame: numeric columns as they are, and others as treatment-coded factors.
 
     Rows with missing values are dropped, unless it `fills_gaps`; only then may it have `weights`.
     """
     check_width(frame.shape[1])
-    if levels := [name for name in absorb if name in frame.index.names and name not in frame]:
-        frame = frame.reset_index(list(dict.fromkeys(levels)))
+    if in_index := [name for name in absorb if name in frame.index.names and name not in frame]:
+        frame = frame.reset_index(list(dict.fromkeys(in_index)))
     names, notes = distinct_names(list(frame.columns))
     columns = dict(zip(names, (column for _, column in frame.items()), strict=True))
     if absorb:
-        effects = list(dict.fromkeys(names[find_term(names, name, "absorb")] for name in absorb))
-        return _within(screen(columns, effects), effects, notes)
+        absorbed = list(dict.fromkeys(names[find_term(names, name, "absorb")] for name in absorb))
+        return _within(ScreenedTable(columns, absorbed), notes)
     is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
     design = None
-    if is_numeric and not any(is_row_counter(*named) for named in columns.items()):
-        design = _if_complete(frame.to_numpy(dtype=float), names, weights)
-    design = design or _screened_design(screen(columns, (), fills_gaps), intercept, weights)[0]
+    if is_numeric and not any(_is_row_counter(name, columns[name]) for name in names):
+        design = _design_if_complete(frame.to_numpy(dtype=float), names, weights)
+    if design is None:
+        table = ScreenedTable(columns, keeps_gaps=fills_gaps)
+        design, _ = _screened_design(table, intercept, weights)
     design = replace(design, notes=(*notes, *design.notes))
     return _with_intercept(design) if intercept else design
 
 
-def _if_complete(x: Array, names: list[Hashable], weights: Array | None = None) -> Design | None:
-    """To look for missing values first would cost complete data a pass."""
-    try:
-        return _design(x, names, column_terms(names), weights)
-    except DataError:
-        if not np.isnan(x).any():
-            raise
-    return None
+def read_array(array: Any, intercept: bool, fills_gaps: bool = False) -> Design:
+    """The design of an array of rows by columns, named as statsmodels would name them."""
+    if np.ma.isMaskedArray(array):
+        array = np.ma.filled(array.astype(float), np.nan)
+    x = np.asarray(array)
+    if x.dtype.names:
+        return read_frame(pd.DataFrame(x), intercept, fills_gaps=fills_gaps)
+    if x.ndim not in (1, 2):
+        raise ValueError(f"obj must be an array of rows by columns; got {x.ndim} dimensions.")
+    x = x[:, None] if x.ndim == 1 else x
+    names = array_names(x.shape[1], None)
+    design = _design_if_complete(x, names) if x.dtype.kind in "biuf" else None
+    if design is None:
+        ones = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
+        frame = pd.DataFrame(x, columns=array_names(len(names), ones))
+        return read_frame(frame, intercept, fills_gaps=fills_gaps)
+    ones = _column_of_ones(design)
+    if ones is not None:  # statsmodels calls that column const, and numbers the others
+        names = array_names(len(names), ones)
+        design = _design_from_factor(design.factor, x, names, column_terms(names))
+    return _with_intercept(design) if intercept else design
 
 
-def _within(table: Screened, effects: list[Hashable], notes: tuple[str, ...]) -> Design:
-    """The design of the other columns, freed of these factors."""
-    codes = [pd.factorize(table.columns.pop(name))[0] for name in effects]
+def plain_design(x: Array, names: Sequence[Hashable]) -> Design:
+    """The design of a matrix in which each column is a term."""
+    return _design(x, list(names), column_terms(names))
+
+
+class ScreenedTable:
+    """The columns of a table that can be predictors, on the rows that have them all.
+
+    Parameters
+    ----------
+    columns : dict of Series
+        The table as it was loaded.
+    absorbed : sequence
+        The columns of fixed effects. They are never left out, and become codes of their levels.
+    keeps_gaps : bool
+        Whether to keep the rows that have missing values.
+
+    Attributes
+    ----------
+    columns : dict of Series
+        The usable columns, as floats or categoricals.
+    left_out : dict of str
+        For each other column, why it cannot be used.
+    notes : list of str
+        What the user should know about the conversions and the lost rows.
+    n_dropped : int
+        The number of rows that were dropped for missing values.
+    """
+
+    def __init__(
+        self,
+        columns: Mapping[Hashable, pd.Series],
+        absorbed: Sequence[Hashable] = (),
+        keeps_gaps: bool = False,
+    ) -> None:
+        self.absorbed = absorbed
+        self.keeps_gaps = keeps_gaps
+        self.columns: dict[Hashable, pd.Series] = {}
+        self.left_out: dict[Hashable, str] = {}
+        self.notes: list[str] = []
+        self.n_dropped = 0
+        self._text: set[Hashable] = set()  # factors that nobody declared
+        self._dates: list[Hashable] = []
+
+        for name, column in columns.items():
+            self._add(name, column.reset_index(drop=True))
+        self._leave_out_labels()
+        if keeps_gaps:
+            self._leave_out_sparse()
+        elif self.columns:
+            self._keep_complete_rows()
+            self._leave_out_labels()  # fewer rows may have left a factor with one row to a level
+        self._add_notes()
+
+    def levels(self) -> dict[Hashable, list[Any]]:
+        """The levels of each factor."""
+        columns = self.columns.items()
+        return {name: list(c.cat.categories) for name, c in columns if hasattr(c, "cat")}
+
+    def describe_left_out(self) -> str:
+        """One sentence, in which columns with the same reason stand together."""
+        by_reason: dict[str, list[Hashable]] = {}
+        for name, reason in self.left_out.items():
+            by_reason.setdefault(reason, []).append(name)
+        parts = [f"{join_names(names)} ({reason})" for reason, names in by_reason.items()]
+        if len(parts) > MAX_REASONS:
+            parts[MAX_REASONS:] = ["and others, which .left_out lists"]
+        return f"Left out: {'; '.join(parts)}." if parts else ""
+
+    def _leave_out(self, name: Hashable, reason: str) -> None:
+        self.columns.pop(name, None)
+        self.left_out[name] = reason
+
+    def _add(self, name: Hashable, column: pd.Series) -> None:
+        """Take a column as numbers or as a factor, or leave it out."""
+        if name in self.absorbed:
+            codes = pd.factorize(column)[0]
+            self.columns[name] = pd.Series(np.where(codes < 0, np.nan, codes))
+        elif not has_values(column):
+            self._leave_out(name, "no values")
+        elif _is_row_counter(name, column):
+            self._leave_out(name, "an ID")
+        elif (numbers := as_numbers(column)) is not None:
+            self.columns[name] = numbers
+            if column.dtype.kind in "mM":
+                self._dates.append(name)
+        else:
+            self._add_factor(name, column)
+
+    def _add_factor(self, name: Hashable, column: pd.Series) -> None:
+        """Take text or categories as a factor, unless the text holds ISO dates."""
+        try:
+            factor = pd.Categorical(column).remove_unused_categories()
+        except TypeError:  # unhashable values, such as lists
+            self._leave_out(name, "neither numbers nor categories")
+            return
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            self.columns[name] = pd.Series(factor)
+        elif (days := _iso_days(factor)) is not None:
+            self.columns[name] = days
+            self._dates.append(name)
+        else:
+            self.columns[name] = pd.Series(factor)
+            self._text.add(name)
+
+    def _leave_out_labels(self) -> None:
+        """Leave out IDs, names and free text: factors with too many levels to mean anything."""
+        text_widths = {}
+        for name, levels in self.levels().items():
+            count = len(levels)
+            n_rows = self.columns[name].count()
+            is_crowded = count >= FEWEST_DOUBTFUL_LEVELS and count * FEWEST_ROWS_PER_LEVEL > n_rows
+            if count == n_rows and n_rows > 2:
+                self._leave_out_factor(name, "an ID")
+            elif name in self._text and is_crowded:
+                self._leave_out_factor(name, f"{count:,} levels in {n_rows:,} rows")
+            elif name in self._text:
+                text_widths[name] = count
+        # The widest go first, until the rest are affordable.
+        for name in sorted(text_widths, key=text_widths.__getitem__, reverse=True):
+            width = sum(text_widths.values())
+            if width <= MAX_TEXT_COLUMNS and len(self.columns[name]) * width**2 <= MAX_TEXT_WORK:
+                break
+            count = text_widths.pop(name)
+            self._leave_out_factor(name, f'{count:,} levels; astype("category") keeps it')
+
+    def _leave_out_factor(self, name: Hashable, reason: str) -> None:
+        """Leave a factor out, with a more helpful reason if it holds misread numbers or dates."""
+        match text_kind(list(self.columns[name].cat.categories)):
+            case "numbers":
+                reason = "numbers read as text"
+            case "dates":
+                reason = "dates not written as 2020-01-31"
+        self._leave_out(name, reason)
+
+    def _leave_out_sparse(self) -> None:
+        """Leave out the columns with so few values that the others would explain them by chance."""
+        counts = {name: column.count() for name, column in self.columns.items()}
+        fullest = max(counts.values(), default=0)
+        for name, count in counts.items():
+            if count <= FEWEST_ROWS_PER_LEVEL * len(counts) and count < ENOUGH_ROWS * fullest:
+                self._leave_out(name, "missing in too many rows")
+
+    def _keep_complete_rows(self) -> None:
+        """Drop the rows with missing values; but first the sparsest columns, if too few remain."""
+        names = pd.Index(list(self.columns), tupleize_cols=False)
+        is_missing = np.array([column.isna() for column in self.columns.values()])
+        n_columns, n_rows = is_missing.shape
+        missing_by_column = is_missing.sum(axis=1)
+        missing_by_row = is_missing.sum(axis=0)
+        n_complete = np.count_nonzero(missing_by_row == 0)
+        # The gaps would make a long table singular.
+        becomes_wide = n_complete <= n_columns and n_columns < ENOUGH_ROWS * n_rows
+        if n_complete < TOO_FEW_ROWS * n_rows or becomes_wide:
+            # Two columns always stay, since a VIF needs them.
+            for position in np.argsort(-missing_by_column, kind="stable")[:-2]:
+                if np.count_nonzero(missing_by_row == 0) >= ENOUGH_ROWS * n_rows:
+                    break
+                if names[position] not in self.absorbed:
+                    self._leave_out(names[position], "missing in too many rows")
+                    missing_by_row -= is_missing[position]
+        stays = [name in self.columns for name in names]
+        if note := describe_missing(pd.Series(missing_by_column, names)[stays]):
+            self.notes.append(note)
+        self.n_dropped = int(np.count_nonzero(missing_by_row))
+        if not self.n_dropped:
+            return
+        for name, column in self.columns.items():
+            kept = column[missing_by_row == 0]
+            if hasattr(kept, "cat"):
+                kept = kept.cat.remove_unused_categories()
+            self.columns[name] = kept
+
+    def _add_notes(self) -> None:
+        if dates := [name for name in self._dates if name in self.columns]:
+            self.notes.append(f"Dates and times are counted in days: {join_names(dates)}.")
+        for name, levels in self.levels().items():
+            n_rows = len(self.columns[name])
+            if note := suspect_levels(name, levels, n_rows, declared=name not in self._text):
+                warn(note, DataWarning)
+                self.notes.append(note)
+
+
+def _is_row_counter(name: Hashable, column: pd.Series) -> bool:
+    """Whether a column merely numbers the rows. Only its name tells that from a time trend."""
+    is_named = bool(_ROW_COUNTER.fullmatch(str(name)))
+    return is_named and column.dtype.kind in "iu" and column.is_unique
+
+
+def _iso_days(factor: pd.Categorical) -> pd.Series | None:
+    """Text such as 2020-01-31 in days. Other ways to write a date are ambiguous."""
+    levels = factor.categories
+    if not all(isinstance(level, str) and _ISO_DATE.fullmatch(level) for level in levels):
+        return None
+    dates = pd.to_datetime(levels.str.strip(), format="ISO8601", utc=True, errors="coerce")
+    days = None if dates.hasnans else as_numbers(pd.Series(dates))
+    # A missing value has the code −1, which picks the appended NaN.
+    return None if days is None else pd.Series(np.append(days, np.nan)[factor.codes])
+
+
+def _within(table: ScreenedTable, notes: tuple[str, ...]) -> Design:
+    """The design of a table's predictors, residualised on its fixed effects."""
+    codes = [pd.factorize(table.columns.pop(name))[0] for name in table.absorbed]
     design, x = _screened_design(table, intercept=True)
     if _column_of_ones(design) is None:
         design = design.with_intercept()
-    return absorb_rows(replace(design, notes=(*notes, *design.notes)), x, codes, effects)
+    return absorb_rows(replace(design, notes=(*notes, *design.notes)), x, codes, table.absorbed)
 
 
 def _screened_design(
-    table: Screened, intercept: bool, weights: Array | None = None
+    table: ScreenedTable, intercept: bool, weights: Array | None = None
 ) -> tuple[Design, Array]:
-    """The design, and a matrix of its columns that is the caller's to change."""
-    columns = table.columns
-    left_out = describe_left_out(table.left_out)
-    if not columns:
+    """The design of a screened table, and its matrix, which the caller may overwrite."""
+    left_out = table.describe_left_out()
+    if not table.columns:
         raise DataError(f"There are no regressors. {left_out}")
-    n_rows = len(next(iter(columns.values())))
+    n_rows = len(next(iter(table.columns.values())))
     if n_rows == 0:
         raise DataError(f"There are no rows left to analyse. {' '.join(table.notes)}")
-    found = {name: list(c.cat.categories) for name, c in columns.items() if hasattr(c, "cat")}
-    width = len(columns) + sum(max(len(levels) - 2, 0) for levels in found.values())
-    check_expansion(width, found, n_rows)
+    levels = table.levels()
+    # A factor of k levels makes k − 1 columns, of which one is counted already.
+    width = len(table.columns) + sum(max(len(own) - 2, 0) for own in levels.values())
+    check_expansion(width, levels, n_rows)
 
     names: list[Hashable] = []
-    blocks, terms, factors = [], [], {}
-    needs_all_levels = not intercept
-    for name, column in columns.items():
-        own: list[Hashable] = [name]
-        if name in found:
-            levels, codes = found[name], column.cat.codes.to_numpy()
-            start = 0 if needs_all_levels or len(levels) == 1 else 1
-            own = [
-                f"{name}[T.{level}]" if start else f"{name}[{level}]" for level in levels[start:]
-            ]
-            dummies = codes[:, None] == np.arange(start, len(levels))
-            blocks.append(
-                np.where(codes[:, None] < 0, np.nan, dummies) if (codes < 0).any() else dummies
-            )
-            coding = np.eye(len(levels))[:, start:]
-            factors[name] = Levels(list(map(str, levels)), coding, np.bincount(codes[codes >= 0]))
-            needs_all_levels = False
+    factors: dict[Hashable, Levels] = {}
+    blocks, terms = [], []
+    for name, column in table.columns.items():
+        start = len(names)
+        if name in levels:
+            # As in a formula, the first factor stands in for an absent intercept.
+            keeps_all_levels = not intercept and not factors
+            block, labels, factors[name] = _dummies(name, column, keeps_all_levels)
         else:
-            blocks.append(column.to_numpy())
-        positions = tuple(range(len(names), len(names) + len(own)))
-        terms.append(Term(name, positions, (name,), categorical=(name,) * (name in found)))
-        names += own
-    x = np.vstack([block.T for block in blocks], dtype=float).T
+            block, labels = column.to_numpy(), [name]
+        blocks.append(block)
+        names += labels
+        categorical = (name,) if name in levels else ()
+        terms.append(Term(name, tuple(range(start, len(names))), (name,), categorical=categorical))
+    x = np.vstack([block.T for block in blocks], dtype=float).T  # in Fortran order
     read = _design_with_gaps if table.keeps_gaps and np.isnan(x).any() else _design
     design = read(x, distinct_names(names)[0], tuple(terms), weights)
     design = replace(
@@ -199,78 +359,74 @@ def _screened_design(
     return design, x
 
 
-def describe_left_out(left_out: Mapping[Hashable, str]) -> str:
-    """One sentence, in which columns with the same reason stand together."""
-    by_reason: dict[str, list[Hashable]] = {}
-    for name, reason in left_out.items():
-        by_reason.setdefault(reason, []).append(name)
-    parts = [f"{join_names(names)} ({reason})" for reason, names in by_reason.items()]
-    if len(parts) > MAX_REASONS:
-        parts[MAX_REASONS:] = ["and others, which .left_out lists"]
-    return f"Left out: {'; '.join(parts)}." if parts else ""
-
-
-def read_array(array: Any, intercept: bool, fills_gaps: bool = False) -> Design:
-    """An array of rows by columns, named as statsmodels would name them."""
-    if np.ma.isMaskedArray(array):
-        array = np.ma.filled(array.astype(float), np.nan)
-    x = np.asarray(array)
-    if x.dtype.names:
-        return read_frame(pd.DataFrame(x), intercept, fills_gaps=fills_gaps)
-    if x.ndim not in (1, 2):
-        raise ValueError(f"obj must be an array of rows by columns; got {x.ndim} dimensions.")
-    x = x[:, None] if x.ndim == 1 else x
-    names = array_names(x.shape[1], None)
-    design = _if_complete(x, names) if x.dtype.kind in "biuf" else None
-    if design is None:
-        ones = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
-        frame = pd.DataFrame(x, columns=array_names(len(names), ones))
-        return read_frame(frame, intercept, fills_gaps=fills_gaps)
-    ones = _column_of_ones(design)
-    if ones is not None:
-        names = array_names(len(names), ones)
-        design = _design_from(design.factor, x, names, column_terms(names))
-    return _with_intercept(design) if intercept else design
-
-
-def plain_design(x: Array, names: Sequence[Hashable]) -> Design:
-    """The design of a matrix in which each column is a term."""
-    return _design(x, list(names), column_terms(names))
+def _dummies(
+    name: Hashable, column: pd.Series, keeps_all_levels: bool
+) -> tuple[Array, list[Hashable], Levels]:
+    """A factor's dummy columns, their names as patsy would give them, and its levels."""
+    levels = list(column.cat.categories)
+    codes = column.cat.codes.to_numpy()
+    # A factor of one level keeps its column, so that the report can call it constant.
+    first = 0 if keeps_all_levels or len(levels) == 1 else 1
+    prefix = "T." if first else ""
+    labels: list[Hashable] = [f"{name}[{prefix}{level}]" for level in levels[first:]]
+    dummies = codes[:, None] == np.arange(first, len(levels))
+    is_missing = codes < 0
+    if is_missing.any():
+        dummies = np.where(is_missing[:, None], np.nan, dummies)
+    coding = np.eye(len(levels))[:, first:]
+    return dummies, labels, Levels(list(map(str, levels)), coding, np.bincount(codes[~is_missing]))
 
 
 def _design(
     x: Array, names: list[Hashable], terms: tuple[Term, ...], weights: Array | None = None
 ) -> Design:
+    """The design of a matrix without missing values."""
     if not names:
         raise DataError("There are no regressors: the data have no columns.")
     whitener = Whitener(len(x)) if weights is None else Weights(len(x), weights)
     rows = Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), whitener)
-    design = _design_from(rows.factorize(lambda: names, None), x, names, terms)
+    design = _design_from_factor(rows.factorize(lambda: names, None), x, names, terms)
     return replace(design, errors=whitener.describe())
+
+
+def _design_if_complete(
+    x: Array, names: list[Hashable], weights: Array | None = None
+) -> Design | None:
+    """The design of a matrix, or None if it has missing values.
+
+    They show when the rows are factored. To look for them first would cost complete data a pass.
+    """
+    try:
+        return _design(x, names, column_terms(names), weights)
+    except DataError:
+        if not np.isnan(x).any():
+            raise
+    return None
 
 
 def _design_with_gaps(
     x: Array, names: list[Hashable], terms: tuple[Term, ...], weights: Array | None
 ) -> Design:
-    """From the moments that all the values give, whichever rows they are in."""
+    """The design of a matrix with missing values, from its estimated moments."""
     gaps = np.isnan(x)
-    # Zeros in the gaps leave dummies dummies, but would hide products.
+    # Zeros in the gaps leave dummies recognisable, but would hide products.
     design = _design(np.where(gaps, 0, x), names, terms, weights)
     design.terms = recognise_products(terms, x, range(len(x)))
     terms = recognise_dummies(design)
-    factor = factor_of(
-        *expected_moments(x, np.ones(len(x)) if weights is None else weights), len(x)
-    )
+    covariance, means = em_moments(x, np.ones(len(x)) if weights is None else weights)
+    factor = factor_of(covariance, means, len(x))
+    n_incomplete = int(gaps.any(axis=1).sum())
     note = (
-        f"{pluralize(int(gaps.any(axis=1).sum()), 'row')} lack some values, and count all the same: "
+        f"{pluralize(n_incomplete, 'row')} lack some values, and count all the same: "
         "the columns' covariance is estimated by the EM algorithm."
     )
     return replace(design, factor=factor, terms=terms, notes=(note,))
 
 
-def _design_from(
+def _design_from_factor(
     factor: Factor, x: Array, names: list[Hashable], terms: tuple[Term, ...]
 ) -> Design:
+    """The design with its products and sets of dummies recognised."""
     terms = recognise_products(terms, x, range(len(x)))
     design = Design(factor, names, terms, errors="unweighted")
     design.terms = recognise_dummies(design)
@@ -278,7 +434,7 @@ def _design_from(
 
 
 def _column_of_ones(design: Design) -> int | None:
-    """Any other constant column is a regressor that does not vary, and not an intercept."""
+    """The position of the intercept. A constant column other than 1 is taken for a predictor."""
     ones = [j for j in design.constant_columns if design.means[j] == 1]
     return int(ones[0]) if ones and not design.has_implicit_constant else None
 
@@ -292,50 +448,3 @@ def _with_intercept(design: Design) -> Design:
             return design
         return replace(design, notes=(*design.notes, f"{name} is always 1, and is the intercept."))
     return design.with_intercept()
-
-
-# Reads a correlation or covariance matrix.
-
-SYMMETRIC = 1e-6  # what single precision leaves of symmetry, and of a zero eigenvalue
-
-
-def as_matrix(table: Any) -> pd.DataFrame | None:
-    """The table, if it is square and symmetric. As rows, such a table would have no meaning."""
-    if np.ndim(table) != 2 or not 1 < np.shape(table)[0] == np.shape(table)[1]:
-        return None
-    frame = pd.DataFrame(table)
-    if not isinstance(table, pd.DataFrame):
-        frame.columns = array_names(len(frame), None)
-    elif frame.columns.is_unique and set(frame.index) == set(frame.columns):
-        frame = frame.reindex(frame.columns)
-    if not all(is_number(column) for _, column in frame.items()):
-        return None
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
-    is_symmetric = np.allclose(values, values.T, rtol=SYMMETRIC, atol=0, equal_nan=True)
-    return frame if is_symmetric and (np.diag(values) > 0).any() else None
-
-
-def read_matrix(matrix: pd.DataFrame, nobs: int | None) -> Design:
-    """The design of rows with these correlations or covariances."""
-    check_width(len(matrix))
-    values = matrix.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    names, notes = distinct_names(list(matrix.columns))
-    is_flat = np.isnan(np.diag(values))  # what corr() makes of a constant column
-    values[is_flat] = values[:, is_flat] = 0
-    if faulty := [
-        name for name, own in zip(names, values, strict=True) if not np.isfinite(own).all()
-    ]:
-        raise DataError(f"The matrix has missing or infinite entries for {join_names(faulty)}.")
-    sizes = nonzero(np.sqrt(np.abs(np.diag(values))))
-    if (least := np.linalg.eigvalsh(values / np.outer(sizes, sizes))[0]) < -SYMMETRIC:
-        raise DataError(
-            f"No data have this matrix: its correlations have the eigenvalue {least:.3g}. "
-            "Rounding, or deleting missing values pair by pair, can cause that. Pass the rows."
-        )
-    kind = "correlation" if np.allclose(sizes, 1) else "covariance"
-    count = UNKNOWN_NOBS if nobs is None else check_count("nobs", nobs, 2)
-    factor = factor_of(values, np.zeros(len(values)), count)
-    design = Design(factor, names, column_terms(names), notes=notes).with_intercept()
-    design.errors, design.centred_only = f"from their {kind} matrix", "a matrix has no means"
-    design.is_from_matrix = True
-    return design

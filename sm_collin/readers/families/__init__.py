@@ -1,1 +1,1 @@
-"""A module for each family of model, and their table."""
+"""The readers of statsmodels' models, and their table in `registry.py`."""

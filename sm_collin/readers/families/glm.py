@@ -1,4 +1,9 @@
-"""GLM, Logit, Probit and Poisson: each row counts by its expected information."""
+"""GLM, Logit, Probit, Poisson and GLMGam: each row counts by its expected information.
+
+The coefficients have the covariance φ(X'WX)⁻¹, where φ is the scale and W holds the working
+weights at the fitted coefficients. So the VIFs of a fit are those of weighted least squares with
+these weights. Before a fit, or for one without a maximum, only the prior weights are known.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +23,9 @@ from ...design.glm.separation import Separation, find_separation
 from ...design.linalg import Array, sum_of_squares
 from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
+from ...design.terms.terms import Term
 from .. import compat
+from ..foreign import terms_from_names
 from ..formulas.encoder import Encoder
 from ..model_data import (
     FAR_FROM_MAXIMUM,
@@ -38,6 +45,7 @@ from ..robust import likelihood_covariance, own_covariance
 KINDS = ("GLM", "Logit", "Probit", "Poisson")
 # Without residual df statsmodels' scale is undefined, and its iterations may stop at once.
 SATURATED_SCALE = 1e-6
+# What exp(coefficient) is called under a log link
 RATIOS = {"Binomial": "risk ratio", "Poisson": "rate ratio", "NegativeBinomial": "rate ratio"}
 
 
@@ -62,16 +70,25 @@ def offset_of(model: Model) -> Array:
     return sum((np.asarray(part) for part in parts if part is not None), np.zeros(len(model.exog)))
 
 
-def _sides(family: families.Family, y: Array) -> Array:
+def _limit_sides(family: families.Family, y: Array) -> Array:
+    """For each row, +1 or −1 if a linear predictor of +∞ or −∞ would fit it perfectly, else 0.
+
+    Only such rows can be separated.
+    """
     if type(family.link) is families.links.Log:
-        return -1.0 * (y == 0) * (not isinstance(family, families.Gaussian))
-    if isinstance(family, families.Binomial) and not isinstance(family.link, families.links.Power):
+        if not isinstance(family, families.Gaussian):
+            return -1.0 * (y == 0)
+    elif isinstance(family, families.Binomial) and not isinstance(
+        family.link, families.links.Power
+    ):
         return 1.0 * (y == 1) - (y == 0)
     return np.zeros(len(y))
 
 
 def read_likelihood(model: Model) -> Likelihood:
-    y, family = np.asarray(model.endog, dtype=float), family_of(model)
+    """A model's response, weights, offset and family."""
+    y = np.asarray(model.endog, dtype=float)
+    family = family_of(model)
     freq_weights = np.ones(len(y)) * getattr(model, "freq_weights", 1)
     prior = freq_weights * getattr(model, "var_weights", 1) * getattr(model, "n_trials", 1)
     # Fractional frequencies are sampling weights, and make no more rows than there are.
@@ -80,11 +97,13 @@ def read_likelihood(model: Model) -> Likelihood:
     prior = check_weights(prior, "The weights")
     exposure = getattr(model, "exposure", None)
     log_exposure = 0.0 if exposure is None else np.asarray(exposure)
-    freq_weights, sides = np.maximum(freq_weights, 1), _sides(family, y)
+    freq_weights = np.maximum(freq_weights, 1)  # a frequency of zero is in the prior weights
+    sides = _limit_sides(family, y)
     return Likelihood(y, prior, offset_of(model), freq_weights, sides, family, log_exposure)
 
 
 def prior_rows(model: Model, likelihood: Likelihood | None = None) -> Rows:
+    """A model's rows under its prior weights."""
     likelihood = likelihood or read_likelihood(model)
     return rows_of(model, Weights(len(likelihood.y), likelihood.prior), likelihood.y)
 
@@ -92,7 +111,8 @@ def prior_rows(model: Model, likelihood: Likelihood | None = None) -> Rows:
 def read_model(model: Model) -> Design:
     """The design before any fit, with the prior weights."""
     check_has_data(model)
-    likelihood, names = read_likelihood(model), model.endog_names  # successes and failures have two
+    likelihood = read_likelihood(model)
+    names = model.endog_names  # a list, for a response of successes and failures
     design = design_of(model, prior_rows(model, likelihood))
     return replace(
         design,
@@ -102,24 +122,25 @@ def read_model(model: Model) -> Design:
     )
 
 
-_read_prior = read_once(lambda results: read_model(results.model))
+@read_once
+def _read_prior(results: Results) -> Design:
+    return read_model(results.model)
 
 
-def _linear(results: Results) -> Array:
+def _xb(results: Results) -> Array:
+    """The fitted linear predictor, without the offset."""
     return results.model.exog @ np.asarray(results.params)
 
 
 @read_once
 def read_results(results: Results) -> Design:
     """The design, weighted as at the fitted coefficients."""
-    prior, likelihood, linear = (
-        _read_prior(results),
-        read_likelihood(results.model),
-        _linear(results),
-    )
+    prior = _read_prior(results)
+    likelihood = read_likelihood(results.model)
+    xb = _xb(results)
     design = prior
-    if _separation(results) is None and not likelihood.outside_range(likelihood.mean(linear)).any():
-        design = working_design(prior, prior_rows(results.model, likelihood), likelihood, linear)
+    if _separation(results) is None and not likelihood.outside_range(likelihood.mean(xb)).any():
+        design = working_design(prior, prior_rows(results.model, likelihood), likelihood, xb)
     if design is prior:
         return with_note(design, "the regressors as they are, since the fit has no information")
     measure = "the slopes, from the expected information at the fitted coefficients"
@@ -128,26 +149,34 @@ def read_results(results: Results) -> Design:
 
 @read_once
 def _separation(results: Results) -> Separation | None:
-    likelihood, converged = read_likelihood(results.model), convergence_warning(results) is None
+    likelihood = read_likelihood(results.model)
+    converged = convergence_warning(results) is None
     rows = prior_rows(results.model, likelihood)
-    return find_separation(_read_prior(results), rows, likelihood, _linear(results), converged)
+    return find_separation(_read_prior(results), rows, likelihood, _xb(results), converged)
 
 
 @read_once
 def _diagnose(results: Results) -> str | None:
-    design, likelihood = read_results(results), read_likelihood(results.model)
-    if count := int(likelihood.outside_range(likelihood.mean(_linear(results))).sum()):
+    """The first reason found why the coefficients are no maximum of the likelihood, or None."""
+    design = read_results(results)
+    likelihood = read_likelihood(results.model)
+    xb = _xb(results)
+    if count := int(likelihood.outside_range(likelihood.mean(xb)).sum()):
         return (
-            f"The fitted mean is outside the family's range in {pluralize(count, 'row')}, so this is "
-            "no maximum of the likelihood. Take a link that cannot leave the range, such as the "
+            f"The fitted mean is outside the family's range in {pluralize(count, 'row')}, so this "
+            "is no maximum of the likelihood. Take a link that cannot leave the range, such as the "
             "logarithm, or give start_params; res.ridge(0) stays within it."
         )
     if separation := _separation(results):
         return separation.describe(design.response)
     warning = convergence_warning(results) or rank_warning(results.model.df_model + 1, design)
-    step = likelihood.working(_linear(results))[1] @ results.model.exog @ design.inverse_root
+    # A fit may claim to have converged and be wrong. In the orthonormal basis, the score is also
+    # the next Newton step.
+    row_scores = likelihood.working(xb)[1]
+    step = row_scores @ results.model.exog @ design.inverse_root
     scale = results.scale if design.df_resid > 0 else SATURATED_SCALE
-    if not warning and not sum_of_squares(step) <= FAR_FROM_MAXIMUM * scale + design.rss_noise:
+    is_at_maximum = sum_of_squares(step) <= FAR_FROM_MAXIMUM * scale + design.rss_noise
+    if not warning and not is_at_maximum:
         return (
             "The coefficients do not maximise the likelihood: the fit did not converge, or the "
             "data have changed since. Fit the model again."
@@ -162,18 +191,21 @@ def fit_warning(results: Results, design: Design) -> str | None:
 
 @read_once
 def _read_covariance(results: Results) -> Array:
-    """Of the working design's effects; NaN if the fit has none to trust."""
+    """The covariance of the working design's Q'y; NaN if the fit has none to trust."""
     design = read_results(results)
     if _diagnose(results) or results.normalized_cov_params is None:
-        return np.full((design.rank,) * 2, np.nan)
+        return np.full((design.rank, design.rank), np.nan)
     if (own := own_covariance(results, design)) is not None:
         return own
     prior = _read_prior(results)
-    basis = prior_rows(results.model).in_basis(prior)[0] @ (prior.coordinates @ design.inverse_root)
+    # XL, with L the working design's inverse root. The raw X would cancel digits in that product.
+    prior_basis, _ = prior_rows(results.model).in_basis(prior)
+    basis = prior_basis @ (prior.coordinates @ design.inverse_root)
     return likelihood_covariance(results, design, basis)
 
 
-def _ratio(family: families.Family) -> str:
+def _ratio_name(family: families.Family) -> str:
+    """What exp(coefficient) is called; empty if it is no ratio."""
     if type(family.link).__name__.lower() == "logit":
         return "odds ratio"
     is_log = isinstance(family.link, families.links.Log)
@@ -181,27 +213,49 @@ def _ratio(family: families.Family) -> str:
 
 
 def read_glm_problem(results: Results) -> GLMProblem:
-    """All that the remedies need of a fit."""
+    """A fit's likelihood, rows and working regression: all that the remedies need."""
     results = check_results(results, KINDS)
-    model, design, warning = results.model, read_results(results), _diagnose(results)
-    likelihood, params = read_likelihood(model), np.asarray(results.params)
+    model = results.model
+    design = read_results(results)
+    warning = _diagnose(results)
+    likelihood = read_likelihood(model)
     encoder = Encoder.of_model(model, design.names)
     working = Regression(
         design,
         None,
         encoder,
-        getattr(results, "cov_type", "nonrobust"),
-        _read_covariance(results),
-        bool(results.use_t),
-        getattr(results, "df_resid_inference", None),
-        compat.clusters(results),
-        variables_of(model, encoder.variables),
+        cov_type=getattr(results, "cov_type", "nonrobust"),
+        sandwich=_read_covariance(results),
+        use_t=bool(results.use_t),
+        df_clusters=getattr(results, "df_resid_inference", None),
+        clusters=compat.clusters(results),
+        variables=variables_of(model, encoder.variables),
         link=type(likelihood.family.link).__name__.lower(),
         is_one_way=compat.is_one_way(results),
-        ratio=_ratio(likelihood.family),
+        ratio=_ratio_name(likelihood.family),
         references=getattr(model, "written_references", None),
     )
     rows = prior_rows(model, likelihood)
+    params = np.asarray(results.params)
     return GLMProblem(
         working, _read_prior(results), rows, likelihood, params, float(results.scale), warning
     )
+
+
+def read_additive_model(model: Model) -> Design:
+    return _with_smooth_terms(read_model(model), model)
+
+
+def read_additive(results: Results) -> Design:
+    return _with_smooth_terms(read_results(results), results.model)
+
+
+def _with_smooth_terms(design: Design, model: Model) -> Design:
+    """Make each smoother's basis in a GLMGam one term. The penalty is left out, as in mgcv."""
+    n_linear = model.k_exog_linear
+    terms = list(terms_from_names(design.names[:n_linear]))
+    for name, mask in zip(model.smoother.variable_names, model.smoother.mask, strict=True):
+        columns = n_linear + np.flatnonzero(mask)
+        terms.append(Term(f"s({name})", tuple(columns.tolist()), (name,)))
+    notes = (*design.notes, "The smoothers' penalty is left out.")
+    return replace(design, terms=tuple(terms), notes=notes)

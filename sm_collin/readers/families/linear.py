@@ -1,4 +1,8 @@
-"""OLS, WLS, GLS and GLSAR."""
+"""Linear models: OLS, WLS, GLS and GLSAR, and RLM, QuantReg and two-stage least squares.
+
+A least-squares model is read from its raw rows and a `Whitener` for its errors. statsmodels' own
+whitened arrays and coefficients serve only to check that the data have not changed since the fit.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,7 @@ from statsmodels.base.model import Model, Results
 from ...design.covariance.whitening import Conditional, Dense, Weights, Whitener
 from ...design.design import Design
 from ...design.linalg import EPS, Array, nonzero
+from ...design.projections import projected
 from ...design.regression import Regression
 from ...design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
 from ...errors import DataError, RankWarning, ignore_float_errors, warn
@@ -27,14 +32,19 @@ from ..model_data import (
     not_regularized,
     rank_warning,
     read_once,
+    read_predictors,
     rows_of,
     variables_of,
+    with_note,
 )
 from ..robust import linear_stand_in, own_covariance
+from ..tables import plain_design
 
 KINDS = ("OLS", "WLS", "GLS", "GLSAR")
 FIT_ROUNDINGS = 1000  # a generous multiple of ε·κ, for the error of statsmodels' own solution
 WELL_SCALED = 1e-10  # with singular values this even, statsmodels cannot have misjudged the rank
+WHITENING_TOLERANCE = 1e-5  # allows for the rounding of an ill-conditioned sigma
+SAMPLED_ROWS = 100  # enough to tell a column's order of magnitude
 
 
 def read_rows(model: Model, whitener: Whitener | None = None) -> Rows:
@@ -47,7 +57,9 @@ def read_rows(model: Model, whitener: Whitener | None = None) -> Rows:
 
 @ignore_float_errors
 def _whitener(model: Model) -> Whitener:
-    n_rows, kind = len(model.exog), model_kind(model)
+    """The whitener for the error covariance that a model assumes."""
+    n_rows = len(model.exog)
+    kind = model_kind(model)
     sigma = getattr(model, "sigma", None)
     if kind == "GLSAR":
         return Conditional(n_rows, np.array(model.rho, dtype=float, ndmin=1))
@@ -55,23 +67,28 @@ def _whitener(model: Model) -> Whitener:
         return Weights(n_rows, check_weights(model.weights, "weights"))
     if kind == "OLS" or sigma is None:
         return Whitener(n_rows)
-    if isinstance(sigma, Whitener):
+    if isinstance(sigma, Whitener):  # AR1() or MA1(), given to smc.GLS
         return sigma
     if sigma.ndim == 1:
         return Weights(n_rows, check_weights(1 / sigma, "1/sigma"))
     if _whitens_wrongly(model):
-        return Dense(n_rows, factor_sigma(sigma, np.arange(n_rows), n_rows)[1])
+        _, inverse_factor = factor_sigma(sigma, np.arange(n_rows), n_rows)
+        return Dense(n_rows, inverse_factor)
     return Dense(n_rows, model.cholsigmainv)
 
 
 def _whitens_wrongly(model: Model) -> bool:
-    """For missing rows, statsmodels subsets sigma's inverse factor, which is not the subset's."""
+    """Whether a GLS model's whitening matrix W fails to satisfy WΣW' = I.
+
+    For missing rows statsmodels takes a submatrix of W, which is not the W of Σ's submatrix.
+    """
     sigma: Any = getattr(model, "sigma", None)
     if np.ndim(sigma) != 2 or not len(getattr(model.data, "missing_row_idx", ())):
         return False
+    # One irregular vector tests the identity in n² operations rather than n³.
     probe = np.cos(np.arange(len(model.exog)))
-    echo = model.cholsigmainv @ (sigma @ (probe @ model.cholsigmainv))
-    return not np.allclose(echo, probe, atol=1e-5)
+    image = model.cholsigmainv @ (sigma @ (probe @ model.cholsigmainv))
+    return not np.allclose(image, probe, atol=WHITENING_TOLERANCE)
 
 
 @ignore_float_errors
@@ -79,14 +96,16 @@ def is_whitened_from(model: Model, rows: Rows) -> bool:
     """Whether `wendog` and `wexog`, which statsmodels fits, are still these rows, whitened."""
 
     def agree(theirs: Array, ours: Array) -> bool:
-        doubt = CHECKSUM_FLOOR * np.linalg.norm(ours)
-        return theirs.shape == ours.shape and not np.linalg.norm(theirs - ours) > doubt
+        tolerance = CHECKSUM_FLOOR * np.linalg.norm(ours)
+        return theirs.shape == ours.shape and not np.linalg.norm(theirs - ours) > tolerance
 
     if not agree(np.asarray(model.wendog), rows.whitener.whiten(rows.y)):
         return False
     if model.wexog is rows.x:
         return True
-    sizes = np.abs(rows.x[:: max(len(rows.x) // 100, 1)]).max(axis=0)
+    # One combination of the columns serves as a checksum. Scaling keeps any from drowning the rest.
+    stride = max(len(rows.x) // SAMPLED_ROWS, 1)
+    sizes = np.abs(rows.x[::stride]).max(axis=0)
     mixture = np.cos(np.arange(len(sizes))) / nonzero(sizes)
     return agree(model.wexog @ mixture, rows.whitener.whiten(rows.x @ mixture))
 
@@ -98,9 +117,10 @@ def read_model(model: Model) -> Design:
 
 @read_once
 def read_results(results: Results) -> Design:
-    """The design of a fit."""
+    """The design of a fit, after checking that its model still holds what was fitted."""
     model = results.model
     rows = read_rows(model)
+    # Results share their model, whose rho every `iterative_fit` overwrites.
     if model_kind(model) == "GLSAR" and not (
         np.array_equal(results.normalized_cov_params, model.normalized_cov_params)
         and np.allclose(model.wendog, rows.whitener.whiten(rows.y))
@@ -115,28 +135,31 @@ def read_results(results: Results) -> Design:
             "coefficients are wrong. sm_collin uses the right part of sigma; refit with smc.GLS.",
             RankWarning,
         )
-    factor = getattr(results, "_factor", None)
+    factor = private.fitted_factor(results)
     design = design_of(model, rows, factor=factor)
     if isinstance(results, RegularizedResults):
         return replace(design, notes=(*design.notes, "These are the VIFs without the penalty."))
     if factor is None and not _whitens_wrongly(model):
         _check_unchanged(results, design)
-    if results.df_resid != model.nobs - model.rank:  # set by hand, as for absorbed effects
+    if results.df_resid != model.nobs - model.rank:  # set by hand, as for absorbed fixed effects
         design = replace(design, df_absorbed=design.df_resid - round(results.df_resid))
     return design
 
 
 def _check_unchanged(results: Results, design: Design) -> None:
-    """The fit's coefficients must solve the problem that its model's arrays now hold."""
-    values = getattr(results.model, "wexog_singular_values", None)
-    if values is None or not results.model.rank:
+    """Raise unless the fit's coefficients b solve Q'Xb = Q'y for the model's present arrays."""
+    model = results.model
+    singular_values = getattr(model, "wexog_singular_values", None)
+    if singular_values is None or not model.rank:
+        return
+    # On a badly scaled design, another rank may be a misjudgement, which `fit_warning` reports.
+    is_well_scaled = singular_values[-1] > WELL_SCALED * singular_values[0]
+    if model.rank != design.rank and not is_well_scaled:
         return
     misfit = np.linalg.norm(design.coordinates @ results.params - design.qty)
-    rounding = FIT_ROUNDINGS * EPS * values[0] / values[results.model.rank - 1]
-    size = np.linalg.norm(design.uncentered_xy[:, -1])
-    # A rank that differs is either a change or a misjudgement, which `fit_warning` reports.
-    is_judged = results.model.rank == design.rank or values[-1] > WELL_SCALED * values[0]
-    if is_judged and misfit > (rounding + CHECKSUM_FLOOR) * size:
+    rounding = FIT_ROUNDINGS * EPS * singular_values[0] / singular_values[model.rank - 1]
+    y_length = np.linalg.norm(design.uncentered_xy[:, -1])
+    if misfit > (rounding + CHECKSUM_FLOOR) * y_length:
         raise changed_data()
 
 
@@ -155,11 +178,12 @@ def check_least_squares(results: Results) -> Results:
 
 
 def read_regression(results: Results) -> Regression:
-    """Read linear results from statsmodels or from this package."""
-    if isinstance(scanned := getattr(results, "_regression", None), Regression):
-        return scanned
+    """The design, rows and covariance of linear results, statsmodels' or this package's."""
+    if (regression := private.held_regression(results)) is not None:
+        return regression
     results = check_least_squares(results)
-    design, rows = read_results(results), read_rows(results.model)
+    design = read_results(results)
+    rows = read_rows(results.model)
     if isinstance(rows.whitener, Conditional):  # `iterative_fit` leaves a history
         rows.whitener.is_estimated = len(getattr(results, "history", {}).get("rho", ())) > 1
     covariance, df_clusters = _read_covariance(results)
@@ -168,12 +192,12 @@ def read_regression(results: Results) -> Regression:
         design,
         rows,
         encoder,
-        results.cov_type,
-        covariance,
-        results.use_t,
-        df_clusters,
-        compat.clusters(results),
-        variables_of(results.model, encoder.variables),
+        cov_type=results.cov_type,
+        sandwich=covariance,
+        use_t=results.use_t,
+        df_clusters=df_clusters,
+        clusters=compat.clusters(results),
+        variables=variables_of(results.model, encoder.variables),
         is_one_way=compat.is_one_way(results),
         references=getattr(results.model, "written_references", None),
     )
@@ -181,25 +205,25 @@ def read_regression(results: Results) -> Regression:
 
 @read_once
 def _read_covariance(results: Results) -> tuple[Array | None, float | None]:
-    """The robust covariance of the effects, if the fit has one, and its clusters' df."""
+    """The robust covariance of Q'y, if the fit has one, and the clusters' degrees of freedom."""
     if results.cov_type == "nonrobust":
         return None, None
-    design, rows, options = (
-        read_results(results),
-        read_rows(results.model),
-        compat.fit_options(results),
-    )
+    design = read_results(results)
+    rows = read_rows(results.model)
+    options = compat.fit_options(results)
     df_clusters = getattr(results, "df_resid_inference", None)
     kept: Array | slice = slice(None)
-    counts_rows = results.cov_type == "HC1" or results.cov_type.startswith("cluster")
-    if counts_rows and design.nobs < len(rows.x) and not rows.whitener.mixes_rows:
-        kept = rows.whitener.precisions() > 0  # statsmodels counts rows of weight zero; we do not
+    corrects_by_n = results.cov_type == "HC1" or results.cov_type.startswith("cluster")
+    has_zero_weights = design.nobs < len(rows.x) and not rows.whitener.mixes_rows
+    if corrects_by_n and has_zero_weights:
+        # statsmodels' small-sample correction counts the rows of weight zero; ours does not.
+        kept = rows.whitener.precisions() > 0
         if "groups" in options["cov_kwds"]:
             options["cov_kwds"]["groups"] = np.asarray(options["cov_kwds"]["groups"])[kept]
-    elif hasattr(results, "_in_basis"):
-        return results._in_basis[1], df_clusters
-    elif design.df_resid > 0 and (own := own_covariance(results, design)) is not None:
-        return own, df_clusters
+    elif (covariance := private.qty_covariance(results)) is not None or (
+        design.df_resid > 0 and (covariance := own_covariance(results, design)) is not None
+    ):
+        return covariance, df_clusters
     fit = linear_stand_in(design, rows, design.df_resid, kept, **options)
     return fit.cov_params_default, getattr(fit, "df_resid_inference", None)
 
@@ -208,13 +232,32 @@ def factor_sigma(sigma: ArrayLike, kept: Array, n_given: int) -> tuple[Array, Ar
     """GLS's `sigma` for the `kept` ones of `n_given` rows, and its inverse Cholesky factor."""
     sigma = np.asarray(sigma, dtype=float).squeeze()
     if sigma.shape in ((n_given,), (n_given, n_given)) and len(kept) < n_given:
-        sigma = sigma[np.ix_(*[kept] * sigma.ndim)]
+        sigma = sigma[kept] if sigma.ndim == 1 else sigma[np.ix_(kept, kept)]
     if sigma.shape not in ((), (len(kept),), (len(kept), len(kept))):
         raise ValueError(
             f"sigma must be a number, a vector of length {n_given}, a {n_given} × {n_given} "
             f"matrix, AR1() or MA1(); got shape {sigma.shape}."
         )
+    # A matrix that is not positive definite fails in the Cholesky decomposition.
     if np.isfinite(sigma).all() and (sigma.ndim == 2 or (sigma > 0).all()):
         with contextlib.suppress(np.linalg.LinAlgError):
             return private.sigma_and_whitener(sigma, len(kept))
     raise DataError("sigma must be finite and positive definite.")
+
+
+def read_robust(results: Results) -> Design:
+    """The design of an RLM or QuantReg fit."""
+    measure = (
+        "the regressors themselves, as the fit's model-based covariance is a multiple of (X'X)⁻¹"
+    )
+    return with_note(read_predictors(results.model), measure)
+
+
+def read_two_stage_model(model: Model) -> Design:
+    """The design of IV2SLS: the predictors' projections on the instruments."""
+    both = np.column_stack([model.exog, model.instrument]).astype(float)
+    return projected(read_predictors(model), plain_design(both, range(both.shape[1])))
+
+
+def read_two_stage(results: Results) -> Design:
+    return read_two_stage_model(results.model)

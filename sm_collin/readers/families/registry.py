@@ -1,72 +1,85 @@
-"""The table of model families, and the one door through which anything is read for a report."""
+"""The table of model families, and `read_any`, which finds the reader for any object."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Any, Protocol
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model, Results
 
-from ...arguments import join_names
 from ...design.design import Design
 from ...design.linalg import Array
 from ...design.projections import absorb_terms
-from ...design.regression import Regression
 from ...design.terms.names import find_term
 from ...design.terms.terms import array_names
 from ...detection.time_order import is_series, time_order
-from .. import compat
+from .. import compat, foreign
 from ..columns import in_memory
-from ..foreign import linearmodels, pyfixest
-from ..model_data import INSTEAD, check_model, check_results, model_kind, rows_of, unwhitened
-from ..private import unwrap
-from ..tables import as_matrix, read_array, read_frame, read_matrix
-from . import (
-    additive,
-    categorical,
-    counts,
-    glm,
-    grouped,
-    instruments,
-    linear,
-    robust,
-    series,
-    survival,
+from ..model_data import (
+    check_model,
+    check_results,
+    convergence_warning,
+    model_kind,
+    read_predictors,
+    read_with_baseline,
+    rows_of,
+    unwhitened,
 )
-
-
-class Family(Protocol):
-    """What a family's module has."""
-
-    @property
-    def KINDS(self) -> tuple[str, ...]:
-        """The names of statsmodels' classes that it reads."""
-
-    def read_model(self, model: Model) -> Design: ...
-
-    def read_results(self, results: Results) -> Design: ...
-
-    def fit_warning(self, results: Results, design: Design) -> str | None: ...
-
+from ..moments import as_matrix, read_matrix
+from ..private import held_regression, unwrap
+from ..tables import read_array, read_frame
+from . import correlated, discrete, glm, linear
+from .covariance import score_warning
 
 FEWEST_TIMES = 8  # fewer rows show no trend
-FAMILIES: tuple[Family, ...] = (
-    linear,
-    glm,
-    robust,
-    counts,
-    categorical,
-    survival,
-    grouped,
-    series,
-    instruments,
-    additive,
+
+
+@dataclass(frozen=True)
+class Family:
+    """How to read some of statsmodels' models."""
+
+    kinds: tuple[str, ...]  # the names of their classes
+    read_results: Callable[[Results], Design]
+    read_model: Callable[[Model], Design] = read_predictors  # before any fit
+    # Why a fit cannot be trusted, or None
+    fit_warning: Callable[[Results, Design], str | None] = convergence_warning
+
+
+FAMILIES = (
+    Family(linear.KINDS, linear.read_results, linear.read_model, linear.fit_warning),
+    Family(glm.KINDS, glm.read_results, glm.read_model, glm.fit_warning),
+    Family(("RLM", "QuantReg"), linear.read_robust),
+    Family(("NegativeBinomial", "NegativeBinomialP", "GeneralizedPoisson"), discrete.read_count),
+    Family(("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP"), discrete.read_count),
+    Family(("HurdleCountModel",), discrete.read_hurdle, discrete.read_two_part_model),
+    Family(
+        ("ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP", "ZeroInflatedGeneralizedPoisson"),
+        discrete.read_zero_inflated,
+        discrete.read_two_part_model,
+    ),
+    Family(("OrderedModel",), discrete.read_ordered, read_with_baseline),
+    Family(("MNLogit",), discrete.read_multinomial),
+    Family(
+        ("ConditionalLogit", "ConditionalPoisson"),
+        discrete.read_conditional,
+        discrete.read_conditional_model,
+        score_warning,
+    ),
+    Family(("PHReg",), correlated.read_cox, read_with_baseline, score_warning),
+    Family(("MixedLM",), correlated.read_mixed),
+    Family(("GEE",), correlated.read_gee),
+    Family(
+        ("AutoReg", "ARDL"), correlated.read_autoregression, correlated.read_autoregression_model
+    ),
+    Family(("SARIMAX", "ARIMA"), correlated.read_arima, correlated.read_arima_model),
+    Family(("IV2SLS",), linear.read_two_stage, linear.read_two_stage_model),
+    Family(("GLMGam",), glm.read_additive, glm.read_additive_model),
 )
-PACKAGES = {"pyfixest": pyfixest, "linearmodels": linearmodels}
-_BY_KIND = {kind: family for family in FAMILIES for kind in family.KINDS}
+_BY_KIND = {kind: family for family in FAMILIES for kind in family.kinds}
 
 
 def read_any(
@@ -81,29 +94,32 @@ def read_any(
     if intercept not in (None, True, False):
         raise TypeError(f"intercept must be True or False; got {intercept!r}.")
     _refuse_several(obj)
-    wanted = intercept is None or bool(intercept)
+    wants_intercept = intercept is None or bool(intercept)
     is_table = isinstance(obj, np.ndarray | list | pd.DataFrame | pd.Series)
-    if is_table and wanted and not absorb and (matrix := as_matrix(obj)) is not None:
+    # A covariance matrix is centred already, and has no rows in which to absorb anything.
+    if is_table and wants_intercept and not absorb and (matrix := as_matrix(obj)) is not None:
         return read_matrix(matrix, nobs), None
     if nobs is not None:
         raise ValueError("nobs is for a correlation or covariance matrix: a symmetric table.")
     if isinstance(obj, np.ndarray | list) and absorb:
         obj = pd.DataFrame(obj, columns=array_names(np.shape(obj)[1], None))
     if isinstance(obj, pd.DataFrame | pd.Series):
-        return read_frame(pd.DataFrame(obj), wanted, absorb, fills_gaps=fills_gaps), None
+        return read_frame(pd.DataFrame(obj), wants_intercept, absorb, fills_gaps=fills_gaps), None
     if is_table:
-        return read_array(obj, wanted, fills_gaps), None
+        return read_array(obj, wants_intercept, fills_gaps), None
     if intercept is not None:
         raise ValueError("intercept applies to a DataFrame or an array; a model has its own.")
-    design, warning = _read_model(obj)
+    design, warning = _read_fit(obj)
     if absorb and (design.unprojected is not None or design.absorbed is not None):
         raise ValueError("absorb: give this fit's effects to the package that fits it.")
     if absorb:
-        design = absorb_terms(design, list({_effect(design, name): None for name in absorb}))
+        terms = dict.fromkeys(_absorbed_term(design, name) for name in absorb)
+        design = absorb_terms(design, list(terms))
     return design, warning
 
 
 def _refuse_several(obj: object) -> None:
+    """Say what to pass instead of an object that holds several fits or tables."""
     if type(obj).__name__ == "FixestMulti":
         raise TypeError(
             "FixestMulti holds several fits: [smc.collinearity(f) for f in fits.to_list()]."
@@ -120,15 +136,16 @@ def _refuse_several(obj: object) -> None:
         )
 
 
-def _effect(design: Design, name: Hashable) -> int:
-    """The term with this name, or the factor that is made of this variable."""
+def _absorbed_term(design: Design, name: Hashable) -> int:
+    """The position of the term with this name, or else of the factor made of this variable."""
     terms = design.slope_terms
     names = [term.name for term in terms]
     factors = [i for i, t in enumerate(terms) if t.variables == (name,) and t.name in t.categorical]
     return factors[0] if factors and name not in names else find_term(names, name, "absorb")
 
 
-def _read_model(obj: Any) -> tuple[Design, str | None]:
+def _read_fit(obj: Any) -> tuple[Design, str | None]:
+    """The design of a model or of results from any package, and the warning about its fit."""
     if isinstance(obj, Model):
         check_model(obj, _BY_KIND, "")
         return _BY_KIND[model_kind(obj)].read_model(obj), None
@@ -136,14 +153,10 @@ def _read_model(obj: Any) -> tuple[Design, str | None]:
         family = _BY_KIND[model_kind(check_results(obj, _BY_KIND).model)]
         design = family.read_results(obj)
         return design, family.fit_warning(obj, design)
-    if isinstance(regression := getattr(obj, "_regression", None), Regression):
+    if (regression := held_regression(obj)) is not None:
         return regression.design, None
-    if package := PACKAGES.get(type(obj).__module__.partition(".")[0]):
-        if (kind := package.kind_of(obj)) not in package.KINDS:
-            known = join_names(package.KINDS)
-            raise TypeError(f"sm_collin cannot read {kind}, only fits of {known}. {INSTEAD}")
-        design = package.read_results(obj)
-        return design, package.fit_warning(obj, design)
+    if foreign.is_foreign(obj):
+        return foreign.read_fit(obj)
     raise TypeError(
         "obj must be statsmodels results, a statsmodels model, a DataFrame or an array; "
         f"got {type(obj).__name__}."
@@ -158,23 +171,30 @@ def can_extend(obj: object) -> bool:
 
 
 def columns_in_time(obj: Any, design: Design) -> Array | None:
-    """The design's raw columns, if its rows are one series in time."""
-    model = getattr(unwrap(obj), "model", obj)
+    """The design's raw columns in time order, if its rows are one time series."""
     if design.absorbed is not None or design.unprojected is not None or design.nobs < FEWEST_TIMES:
         return None
+    model = getattr(unwrap(obj), "model", obj)
     if isinstance(model, Model) and np.shape(model.exog) == (len(model.endog), design.n_columns):
-        kind = model_kind(model)
-        rows = linear.read_rows(model) if kind in linear.KINDS else rows_of(model)
-        options = getattr(unwrap(obj), "cov_type", "nonrobust"), getattr(model.data, "frame", None)
-        is_grouped = hasattr(model, "groups") or compat.clusters(unwrap(obj)) is not None
-        order = None if is_grouped else time_order(rows, *options)
-        return None if order is None else rows.x[order]
+        return _model_in_time(model, unwrap(obj))
     names = list(design.labels(design.slopes))
     if isinstance(obj, pd.DataFrame) and obj.columns.is_unique and set(names) <= set(obj):
         numbers = obj[names].select_dtypes("number").dropna()
+        # The columns that the table lacks are the intercept's.
         x = numbers.reindex(columns=design.labels(), fill_value=1.0).to_numpy(dtype=float)
-        return x if numbers.shape == (design.nobs, len(names)) and is_series(obj, x) else None
+        if numbers.shape == (design.nobs, len(names)) and is_series(obj, x):
+            return x
     return None
+
+
+def _model_in_time(model: Model, fit: Any) -> Array | None:
+    """A model's columns in time order. `fit` is its results, or the model if it is unfitted."""
+    rows = linear.read_rows(model) if model_kind(model) in linear.KINDS else rows_of(model)
+    if hasattr(model, "groups") or compat.clusters(fit) is not None:  # a panel, not one series
+        return None
+    cov_type = getattr(fit, "cov_type", "nonrobust")
+    order = time_order(rows, cov_type, getattr(model.data, "frame", None))
+    return None if order is None else rows.x[order]
 
 
 def raw_vif(obj: object, design: Design) -> float:

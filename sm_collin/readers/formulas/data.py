@@ -1,4 +1,8 @@
-"""What a formula needs from a data frame, prepared and checked before any matrix is built."""
+"""What a formula needs from a data frame, prepared and checked before any matrix is built.
+
+`tidy` converts the columns whose dtypes would mislead a formula engine, and leaves all others as
+the user holds them. `check_factors` catches accidental factors before their dummies fill memory.
+"""
 
 from __future__ import annotations
 
@@ -29,47 +33,155 @@ from ..columns import (
 )
 from .factors import is_nullable
 
-# Whether an expression's arithmetic on 64-bit integers would silently wrap around.
-
-LIMIT = 2**63
+INT64_LIMIT = 2**63
 MAX_POWER = 64  # beyond this, any base but 0 and ±1 overflows
 
-
-def _power(base: int, exponent: int) -> int:
-    return base ** min(abs(exponent), MAX_POWER)
-
-
+# Integer arithmetic, by operator and by the name of the function or method
 _OPERATIONS: dict[Any, Callable[..., int]] = {
     **dict.fromkeys([ast.Add, "add"], operator.add),
     **dict.fromkeys([ast.Sub, "subtract"], operator.sub),
     **dict.fromkeys([ast.Mult, "multiply"], operator.mul),
-    **dict.fromkeys([ast.Pow, "power", "pow"], _power),
-    ast.LShift: lambda value, bits: value * _power(2, bits),
+    **dict.fromkeys(
+        [ast.Pow, "power", "pow"], lambda base, power: base ** min(abs(power), MAX_POWER)
+    ),
+    ast.LShift: lambda value, bits: value * 2 ** min(abs(bits), MAX_POWER),
     ast.FloorDiv: lambda value, divisor: value // (divisor or 1),
-    ast.Mod: lambda value, divisor: divisor,
+    ast.Mod: lambda value, divisor: divisor,  # a bound on the remainder
     "square": lambda value: value * value,
 }
+# A cheap test for whether an expression does any
+_ARITHMETIC = re.compile(
+    r"[-+*]|<<|\b(square|power|pow|multiply|add|subtract|negative|diff|cumsum)\("
+)
+_DECLARED_FACTOR = re.compile(r"C\((\w+|Q\(.*?\))(,.*)?\)")
 
 
-def overflows(code: str, ranges: Mapping[Hashable, tuple[int, ...]]) -> bool:
-    """By interval arithmetic, given the least and the largest value of each integer column.
+def formula_terms(formula: Any) -> tuple[list[str], list[list[str]]]:
+    """The expressions on the left of a formula, and those of each term on its right."""
+    if not isinstance(formula, str):
+        return [], []
+    # patsy's parser serves both engines, once formulaic's backticks are written as Q().
+    quoted = re.sub(r"`([^`]*)`", lambda name: f"Q({name[1]!r})", formula)
+    try:
+        parsed = patsy.ModelDesc.from_formula(quoted)
+    except patsy.PatsyError:  # the engine will accept it, or explain
+        return [], []
+    left = [factor.code for term in parsed.lhs_termlist for factor in term.factors]
+    return left, [[factor.code for factor in term.factors] for term in parsed.rhs_termlist]
 
-    The data's other columns have no range: `()`.
+
+def tidy(
+    data: Any, codes: Sequence[str], responses: Sequence[str] = (), factors: Collection[str] = ()
+) -> Any:
+    """The data, with a column converted where its dtype would mislead an engine; never in place.
+
+    `codes` are the formula's expressions, `responses` those on its left, and `factors` those that
+    are known to have levels.
+    """
+    data = in_memory(data)
+    if not isinstance(data, pd.DataFrame):
+        return data
+    uses: dict[Hashable, list[str]] = {}
+    for code in codes:
+        for name in variables_in(code, data.columns):
+            uses.setdefault(name, []).append(code)
+    result = data
+    for name, own_codes in uses.items():
+        original = data[name]
+        if isinstance(original, pd.DataFrame):
+            raise DataError(f"The data have several columns named {name!r}. Rename them.")
+        column = _converted(original, own_codes, name in responses, factors)
+        if column.dtype.kind in "iu":
+            column = _widened(column, own_codes, data)
+        if column is not original:
+            if result is data:
+                result = data.copy(deep=False)
+            result[name] = column
+    return result
+
+
+def named_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
+    """The column that an expression merely names, with or without C() around it."""
+    wrapped = _DECLARED_FACTOR.fullmatch(code)
+    return bare_variable(wrapped[1] if wrapped else code, columns)
+
+
+def _converted(
+    column: pd.Series, codes: list[str], is_response: bool, factors: Collection[str]
+) -> pd.Series:
+    """A column in the dtype that suits the `codes` that read it.
+
+    A code that merely names the column hands it to the engine, which needs NumPy's dtypes. One that
+    computes with it should see it as the user holds it.
+    """
+    computing = [code for code in codes if named_variable(code, [column.name]) is None]
+    has_known_levels = not set(codes).isdisjoint(factors)
+    is_text = isinstance(column.dtype, pd.StringDtype)
+    if is_text and not computing and not has_known_levels:
+        return column  # a fit makes it a factor without this costly step
+    if is_text and compat.STRINGS_AS_OBJECTS:
+        column = column.astype(object)
+    # The engines would make factors of a boolean response, and of numbers in an object column.
+    if is_response and types.infer_dtype(column) == "boolean":
+        return with_numpy_dtype(column).astype(float)
+    if column.dtype == object and (computing or is_response) and holds_numbers(column):
+        return with_numpy_dtype(column).astype(float)
+    if computing:
+        is_named_too = len(computing) < len(codes)
+        if is_named_too and types.is_string_dtype(column):
+            # formulaic knows text only as objects. The rows that lack it are lost in any case.
+            return with_numpy_dtype(column)
+        return column
+    if column.dtype.kind == "b" and not has_known_levels:
+        return column  # as objects, flags with gaps would turn into a factor under formulaic
+    column = with_numpy_dtype(column)
+    # Patsy makes a factor of bare dates. As objects they are one under formulaic too.
+    is_bare_date = column.dtype.kind in "mM" and not any(code.startswith("C(") for code in codes)
+    return column.astype(object) if is_bare_date else column
+
+
+def _widened(column: pd.Series, codes: list[str], data: pd.DataFrame) -> pd.Series:
+    """An integer column in 64 bits, or as floats if `I(x**2)` or the like would overflow those.
+
+    Integers are preferred: floats would lose the digits of a timestamp, and rename C()'s levels.
+    """
+    arithmetic = [code for code in codes if _ARITHMETIC.search(code)]
+    if not arithmetic:
+        return column
+
+    def ends(name: Hashable) -> tuple[int, ...]:
+        is_integer = data[name].dtype.kind in "iub" and has_values(data[name])
+        return (int(data[name].min()), int(data[name].max())) if is_integer else ()
+
+    ranges = {name: ends(name) for code in arithmetic for name in variables_in(code, data.columns)}
+    dtype = "float64" if any(_overflows(code, ranges) for code in arithmetic) else "int64"
+    return column.astype(dtype.capitalize() if is_nullable(column) else dtype)
+
+
+def _overflows(code: str, ranges: Mapping[Hashable, tuple[int, ...]]) -> bool:
+    """Whether an expression's arithmetic on 64-bit integers could silently wrap around.
+
+    This is interval arithmetic on its syntax tree. `ranges` has the least and the largest value of
+    each integer column, and `()` for the data's other columns.
     """
     widest = max((abs(end) for ends in ranges.values() for end in ends), default=1)
-    largest = 0
+    largest = 0  # of all intermediate results
 
     def apply(operation: Any, operands: list[ast.expr]) -> set[int]:
+        """The ends of an operation's range, from all combinations of its operands' ends."""
         nonlocal largest
-        known = [ends(operand) for operand in operands]
-        if operation not in _OPERATIONS or len(known) != (1 if operation == "square" else 2):
-            return set() if operation is ast.Div else set().union(*known)
-        results = {_OPERATIONS[operation](*corner) for corner in product(*known)}
+        operand_ends = [ends(operand) for operand in operands]
+        if operation is ast.Div:  # gives floats
+            return set()
+        n_operands = 1 if operation == "square" else 2
+        if operation not in _OPERATIONS or len(operands) != n_operands:
+            return set().union(*operand_ends)  # other functions are taken to keep the range
+        results = {_OPERATIONS[operation](*corner) for corner in product(*operand_ends)}
         largest = max([largest, *map(abs, results)])
-        return results and {min(results), max(results)}
+        return {min(results), max(results)} if results else set()
 
     def ends(node: ast.AST) -> set[int]:
-        """The ends of a value's range; none if it is not whole."""
+        """The ends of a value's range; none if it is not an integer."""
         match node:
             case (
                 ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)]) | ast.Name(id=name)
@@ -92,105 +204,7 @@ def overflows(code: str, ranges: Mapping[Hashable, tuple[int, ...]]) -> bool:
 
     if (tree := parse(code)) is not None:
         ends(tree)
-    return max(largest, widest) >= LIMIT
-
-
-# What a formula needs from a data frame, prepared and checked before any matrix is built.
-
-_ARITHMETIC = re.compile(
-    r"[-+*]|<<|\b(square|power|pow|multiply|add|subtract|negative|diff|cumsum)\("
-)
-_DECLARED_FACTOR = re.compile(r"C\((\w+|Q\(.*?\))(,.*)?\)")
-
-
-def formula_terms(formula: Any) -> tuple[list[str], list[list[str]]]:
-    """The expressions on the left of a formula, and those of each term on its right."""
-    if not isinstance(formula, str):
-        return [], []
-    quoted = re.sub(r"`([^`]*)`", lambda name: f"Q({name[1]!r})", formula)
-    try:
-        parsed = patsy.ModelDesc.from_formula(quoted)
-    except patsy.PatsyError:  # the engine will accept it, or explain
-        return [], []
-    left = [factor.code for term in parsed.lhs_termlist for factor in term.factors]
-    return left, [[factor.code for factor in term.factors] for term in parsed.rhs_termlist]
-
-
-def tidy(
-    data: Any, codes: Sequence[str], responses: Sequence[str] = (), factors: Collection[str] = ()
-) -> Any:
-    """The data, with a column converted where its dtype would spoil a reader; never in place.
-
-    `factors` are the expressions that are known to have levels.
-    """
-    data = in_memory(data)
-    if not isinstance(data, pd.DataFrame):
-        return data
-    uses: dict[Hashable, list[str]] = {}
-    for code in codes:
-        for name in variables_in(code, data.columns):
-            uses.setdefault(name, []).append(code)
-    result = data
-    for name, readers in uses.items():
-        original = data[name]
-        if isinstance(original, pd.DataFrame):
-            raise DataError(f"The data have several columns named {name!r}. Rename them.")
-        column = _converted(original, readers, name in responses, factors)
-        if column.dtype.kind in "iu":
-            column = _widened(column, readers, data)
-        if column is not original:
-            result = data.copy(deep=False) if result is data else result
-            result[name] = column
-    return result
-
-
-def named_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
-    """The column that an expression merely names, with or without C() around it."""
-    wrapped = _DECLARED_FACTOR.fullmatch(code)
-    return bare_variable(wrapped[1] if wrapped else code, columns)
-
-
-def _converted(
-    column: pd.Series, readers: list[str], is_response: bool, factors: Collection[str]
-) -> pd.Series:
-    expressions = [code for code in readers if named_variable(code, [column.name]) is None]
-    is_text = isinstance(column.dtype, pd.StringDtype)
-    if is_text and not expressions and set(readers).isdisjoint(factors):
-        return column  # a fit makes it a factor without this costly step
-    if is_text and compat.STRINGS_AS_OBJECTS:
-        column = column.astype(object)
-    if is_response and types.infer_dtype(column) == "boolean":
-        return with_numpy_dtype(column).astype(float)
-    if column.dtype == object and (expressions or is_response) and holds_numbers(column):
-        return with_numpy_dtype(column).astype(float)
-    if expressions:
-        if column.dtype.kind in "iu":
-            return column
-        is_named_too = len(expressions) < len(readers)
-        # formulaic knows text only as objects. The rows that lack it are lost in any case.
-        return (
-            with_numpy_dtype(column) if is_named_too and types.is_string_dtype(column) else column
-        )
-    if column.dtype.kind == "b" and set(readers).isdisjoint(factors):
-        return column  # as objects, flags with gaps would turn into a factor under formulaic
-    column = with_numpy_dtype(column)
-    # Patsy makes a factor of bare dates. As objects they are one under formulaic too.
-    is_bare_date = column.dtype.kind in "mM" and not any(c.startswith("C(") for c in readers)
-    return column.astype(object) if is_bare_date else column
-
-
-def _widened(column: pd.Series, readers: list[str], data: pd.DataFrame) -> pd.Series:
-    """Integers stay so, in 64 bits, unless `I(x**2)` or `I(a - b)` would wrap around even there."""
-    if not (codes := list(filter(_ARITHMETIC.search, readers))):
-        return column
-
-    def ends(name: Hashable) -> tuple[int, ...]:
-        is_whole = data[name].dtype.kind in "iub" and has_values(data[name])
-        return (int(data[name].min()), int(data[name].max())) if is_whole else ()
-
-    ranges = {name: ends(name) for code in codes for name in variables_in(code, data.columns)}
-    dtype = "float64" if any(overflows(code, ranges) for code in codes) else "int64"
-    return column.astype(dtype.capitalize() if is_nullable(column) else dtype)
+    return max(largest, widest) >= INT64_LIMIT
 
 
 def count_columns(terms: list[list[str]], levels: Mapping[Hashable, Sequence[Any]]) -> int:
@@ -208,9 +222,9 @@ def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
         return
     levels: dict[Hashable, Sequence[Any]] = {}
     suspicions = []
-    for code in [*left * numeric_response, *right]:
-        names = variables_in(code, data.columns)
-        wrapped, name = code.startswith("C("), named_variable(code, names)
+    for code in [*left, *right] if numeric_response else right:
+        name = named_variable(code, variables_in(code, data.columns))
+        wrapped = code.startswith("C(")
         if name is not None and len(data) and not has_values(data[name]):
             raise DataError(f"{name!r} has no values: it is missing in every row.")
         if name is None or (is_number(data[name]) and not wrapped):
@@ -222,19 +236,21 @@ def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
         levels[code] = list(column.cat.categories if is_category else column.dropna().unique())
         declared = wrapped or is_category
         suspicions.append(suspect_levels(name, levels[code], len(data), declared=declared))
+    # This comes first, since its error already holds the suspicion about the widest factor.
     check_expansion(count_columns(terms, levels), levels, len(data))
     for suspicion in filter(None, suspicions):
         warn(suspicion, DataWarning)
 
 
 def formula_variables(formula: str, data: pd.DataFrame) -> list[Hashable]:
+    """The data's columns that a formula reads."""
     left, terms = formula_terms(formula)
     codes = [*left, *(code for term in terms for code in term)]
     return list(dict.fromkeys(name for code in codes for name in variables_in(code, data.columns)))
 
 
 def no_rows_left(formula: str, data: Any) -> DataError:
-    """Says which columns cost the rows."""
+    """The error for a formula that loses every row, naming the columns that cost them."""
     cause = None
     if isinstance(data, pd.DataFrame):
         cause = describe_missing(data[formula_variables(formula, data)].isna().sum())

@@ -29,6 +29,7 @@ def has_own_names(model: Model) -> bool:
 
 
 def _frame_of(data: Mapping[Hashable, Any]) -> pd.DataFrame:
+    """A mapping as a frame; scalars make one row."""
     return pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
 
 
@@ -57,7 +58,11 @@ def by_name(data: Any, names: Sequence[Hashable], insist: bool) -> Any:
 
 @dataclass(eq=False)
 class Encoder(Stored):
-    """The columns' names and, for a formula, what it has learnt and the variables that it reads."""
+    """Builds a model's columns for new data.
+
+    It holds the columns' names and, for a formula, what the engine has learnt and the variables
+    that it reads. Without a formula, new data must hold the columns themselves.
+    """
 
     names: list[Hashable]
     spec: specs.Spec = None
@@ -68,7 +73,7 @@ class Encoder(Stored):
 
     @classmethod
     def of_model(cls, model: Model, names: Sequence[Hashable]) -> Encoder:
-        if hasattr(model, "encoder"):
+        if hasattr(model, "encoder"):  # a recoded model, or a submodel of one
             return model.encoder
         if (spec := compat.model_spec(model)) is None:
             return cls(list(names), has_own_names=has_own_names(model))
@@ -106,7 +111,9 @@ class Encoder(Stored):
     def has_known_levels(self, data: pd.DataFrame) -> Array:
         """For each row, whether no factor of a raw variable has a level that the fit never saw."""
         is_known = np.ones(len(data), dtype=bool)
-        for code, levels in ({} if self.spec is None else specs.spec_levels(self.spec)).items():
+        if self.spec is None:
+            return is_known
+        for code, levels in specs.spec_levels(self.spec).items():
             for name in variables_in(code, data.columns):
                 if readable_name(code) in (name, f"C({name})"):
                     is_known &= data[name].isin(list(levels)).to_numpy(dtype=bool)
@@ -120,12 +127,15 @@ class Encoder(Stored):
     def matrix(self, data: Any, transform: bool = True) -> tuple[Array, pd.Index | None]:
         """X for each row of the data, and the rows' labels."""
         if transform and self.source is not None:
-            x, index = self.source[0].matrix(data)
-            return x @ self.source[1], index
-        has_formula = transform and self.spec is not None
-        return (self._by_formula if has_formula else self._as_is)(from_polars(data))
+            original, mixing = self.source
+            x, index = original.matrix(data)
+            return x @ mixing, index
+        if transform and self.spec is not None:
+            return self._by_formula(from_polars(data))
+        return self._as_is(from_polars(data))
 
     def _by_formula(self, data: Any) -> tuple[Array, pd.Index]:
+        """X and the rows' labels, from data that hold the formula's variables."""
         if isinstance(data, Mapping):
             data = _frame_of(data)
         elif isinstance(data, np.ndarray) and data.dtype.names:
@@ -140,20 +150,22 @@ class Encoder(Stored):
             )
         if absent := [repr(name) for name in self.variables if name not in data.columns]:
             raise DataError(f"The new data lack {join_names(absent)}.")
-        x = np.ones((len(data), len(self.names)))
+        x = np.ones((len(data), len(self.names)))  # for a formula with only an intercept
         if factors := specs.spec_factors(self.spec):
-            numbered = tidy(
-                data.set_axis(pd.RangeIndex(len(data))), factors, (), specs.spec_levels(self.spec)
-            )
+            # Dropped rows are put back by their labels, which must therefore be distinct.
+            numbered = data.set_axis(pd.RangeIndex(len(data)))
+            numbered = tidy(numbered, factors, (), specs.spec_levels(self.spec))
             matrix = specs.build_matrix(self.spec, numbered)
             x = matrix[self.names].reindex(numbered.index).to_numpy(dtype=float)
         return x, data.index
 
     def _as_is(self, data: Any) -> tuple[Array, pd.Index | None]:
+        """X and the rows' labels, from data that hold the columns themselves."""
         data = by_name(data, self.names, self.has_own_names)
         if isinstance(data, pd.Series) and len(self.names) > 1:
             data = data.to_frame().T
         x = np.asarray(numeric_input(data, "exog"), dtype=float)
+        # A vector is a column if the model has only one, and otherwise a row.
         x = x.reshape(-1, 1) if x.ndim < 2 and len(self.names) == 1 else np.atleast_2d(x)
         if x.ndim != 2 or x.shape[1] != len(self.names):
             raise ValueError(

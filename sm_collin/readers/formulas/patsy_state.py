@@ -1,4 +1,11 @@
-"""Patsy's `DesignInfo`, which does not pickle, as plain state and back."""
+"""What patsy has learnt about a formula, as plain state, and the columns that this state gives.
+
+patsy's `DesignInfo` does not pickle. `describe` turns it into dicts and lists, which can be stored
+or sent to Dask's workers, and `rebuild` turns those back. `assemble` builds the columns from the
+same state, without patsy's Python loop over the rows of each factor.
+
+Stored results hold this state, so its keys and its layout must not change.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +14,21 @@ import importlib
 import pickle
 from collections import OrderedDict
 from collections.abc import Collection, Hashable
+from functools import reduce
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import patsy
+from patsy.categorical import categorical_to_int
 
-from .factors import CarefulFactor
+from ...design.linalg import Array
+from .factors import CarefulFactor, plain_value, unboxed
+
+_NA_ACTION = patsy.NAAction()  # tells patsy that None and NaN are missing values
+# What pickling raises for lambdas, local functions, open files and the like
+_UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError, NotImplementedError)
 
 
 def names_used(code: str, state: dict[str, Any], variables: Collection[Hashable]) -> dict[str, Any]:
@@ -44,17 +60,28 @@ def rebuild_state(plain: dict[str, Any], namespace: dict[str, Any]) -> dict[str,
 
 
 def describe(info: patsy.DesignInfo, variables: Collection[Hashable]) -> dict[str, Any]:
-    """All that patsy has learnt about a design's columns."""
+    """All that patsy has learnt about one side of a formula.
+
+    names
+        The columns' names.
+    factors
+        By expression: its type, its number of columns or its categories, and its transforms.
+    terms
+        For each term, its expressions and its subterms. A subterm is a block of columns, given by
+        its expressions, the contrast matrices of the categorical ones, and its width.
+    namespace
+        The caller's values that the expressions read.
+    """
     namespace: dict[str, Any] = {}
     factors = {}
-    for factor, about in info.factor_infos.items():
-        namespace |= names_used(factor.code, about.state, variables)
+    for factor, factor_info in info.factor_infos.items():
+        namespace |= names_used(factor.code, factor_info.state, variables)
         kind = {
-            "type": about.type,
-            "num_columns": about.num_columns,
-            "categories": about.categories,
+            "type": factor_info.type,
+            "num_columns": factor_info.num_columns,
+            "categories": factor_info.categories,
         }
-        factors[factor.code] = kind | describe_state(about.state)
+        factors[factor.code] = kind | describe_state(factor_info.state)
     terms = [
         ([factor.code for factor in term.factors], [_describe_subterm(sub) for sub in subterms])
         for term, subterms in info.term_codings.items()
@@ -74,11 +101,12 @@ def rebuild(plain: dict[str, Any]) -> patsy.DesignInfo:
     """The inverse of `describe`."""
     factors = {code: CarefulFactor(code) for code in plain["factors"]}
     infos = {}
-    for code, about in plain["factors"].items():
-        state = rebuild_state(about, plain["namespace"])
+    for code, learnt in plain["factors"].items():
+        state = rebuild_state(learnt, plain["namespace"])
         infos[factors[code]] = patsy.FactorInfo(
-            factors[code], about["type"], state, about["num_columns"], about["categories"]
+            factors[code], learnt["type"], state, learnt["num_columns"], learnt["categories"]
         )
+    # patsy refuses a plain dict.
     codings = OrderedDict()
     for term, subterms in plain["terms"]:
         codings[patsy.Term([factors[code] for code in term])] = [
@@ -99,15 +127,13 @@ def freeze(namespace: dict[str, Any]) -> dict[str, str | bytes]:
         if isinstance(value, ModuleType):
             frozen[name] = value.__name__
         else:
-            with contextlib.suppress(
-                pickle.PicklingError, AttributeError, TypeError, NotImplementedError
-            ):
+            with contextlib.suppress(*_UNPICKLABLE):
                 frozen[name] = pickle.dumps(value)
     return frozen
 
 
 def thaw(frozen: dict[str, str | bytes]) -> dict[str, Any]:
-    """The values that can be had here. If `predict` misses one, patsy names it."""
+    """The frozen values that can be loaded here. If `predict` misses one, patsy names it."""
     namespace = {}
     for name, value in frozen.items():
         with contextlib.suppress(ImportError, AttributeError):
@@ -116,3 +142,67 @@ def thaw(frozen: dict[str, str | bytes]) -> dict[str, Any]:
             else:
                 namespace[name] = pickle.loads(value)
     return namespace
+
+
+def is_column(value: Any, index: pd.Index) -> bool:
+    """Whether a value has one entry for each row. Anything else is left to patsy's checks."""
+    value = unboxed(value)
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return value.index.equals(index)
+    return isinstance(value, np.ndarray) and value.shape[:1] == index.shape
+
+
+def encode_factor(learnt: dict[str, Any], value: Any) -> tuple[Array, Array]:
+    """A factor's level codes, or its numeric columns as rows; and which rows lack a value.
+
+    `learnt` is the factor's entry in the "factors" of `describe`.
+    """
+    if learnt["type"] != "categorical":
+        columns = np.asarray(plain_value(value), dtype=float).reshape(len(value), -1).T
+        return columns, np.isnan(columns).any(axis=0)
+    # patsy looks values up one by one, so it is given only the distinct ones.
+    positions, distinct = pd.Series(unboxed(value)).factorize()
+    objects = plain_value(pd.Series(distinct)).to_numpy(dtype=object)
+    distinct_codes = categorical_to_int(objects, learnt["categories"], _NA_ACTION)
+    # Both libraries code a missing value as −1, which picks the appended entry.
+    codes = np.append(distinct_codes, -1)[positions]
+    return codes, codes < 0
+
+
+def encode_factors(
+    factors: dict[str, dict[str, Any]], values: dict[str, Any], n_rows: int
+) -> tuple[dict[str, Array], Array]:
+    """`encode_factor` for each expression, and which rows lack a value in any."""
+    encoded = {}
+    missing = np.zeros(n_rows, dtype=bool)
+    for code, learnt in factors.items():
+        encoded[code], is_missing = encode_factor(learnt, values[code])
+        missing |= is_missing
+    return encoded, missing
+
+
+def assemble(
+    side: dict[str, Any], encoded: dict[str, Array], rows: slice | Array, n_rows: int
+) -> Array:
+    """The matrix of one `side` of a formula, in some `rows` of its `encoded` factors."""
+    # Built transposed, so that each column is contiguous.
+    columns = np.empty((len(side["names"]), n_rows))
+    start = 0
+    for _, subterms in side["terms"]:
+        for codes, contrasts, width in subterms:
+            parts = []
+            for code in codes:
+                if code in contrasts:
+                    contrast_matrix, _ = contrasts[code]
+                    parts.append(np.take(contrast_matrix.T, encoded[code][rows], axis=1))
+                else:
+                    parts.append(encoded[code][:, rows])
+            # The intercept is the term without factors.
+            columns[start : start + width] = reduce(_interact, parts) if parts else 1
+            start += width
+    return columns.T
+
+
+def _interact(first: Array, second: Array) -> Array:
+    """All products of two sets of columns (as rows), the first varying fastest."""
+    return (second[:, None] * first).reshape(-1, first.shape[1])

@@ -1,17 +1,19 @@
-"""How patsy and formulaic describe a model's columns, and those columns for any rows."""
+"""What either formula engine has learnt about a model's columns, behind one interface.
+
+A *spec* is patsy's `DesignInfo` or formulaic's `ModelSpec`. As in both engines, a *factor* is any
+expression of which terms are made, such as `np.log(x)` or `C(g)`, and its *code* is its text.
+"""
 
 from __future__ import annotations
 
 import contextlib
 from collections import OrderedDict
 from collections.abc import Collection, Hashable, Sequence
-from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import patsy
-from patsy.categorical import categorical_to_int
 
 from ...design.design import Design
 from ...design.linalg import Array
@@ -21,85 +23,39 @@ from ...design.terms.terms import Levels, Term, count_levels
 from ...errors import DataError
 from .. import private
 from . import patsy_state
-from .factors import formulaic_transforms, plain_value
-
-# The columns that patsy would build, without its Python loop over the rows of each factor.
-
-_DROPPING = patsy.NAAction()
-
-
-def level_codes(values: Any, levels: tuple[Any, ...]) -> Array:
-    """Each row's position among the levels, or −1 if patsy takes it for missing."""
-    values = values.data if isinstance(values, private.CategoricalBox) else values
-    codes, distinct = pd.Series(values).factorize()
-    found = plain_value(pd.Series(distinct)).to_numpy(dtype=object)
-    return np.append(categorical_to_int(found, levels, _DROPPING), -1)[codes]
-
-
-def is_column(value: Any, index: pd.Index) -> bool:
-    """Whether a value has one entry for each row, so that patsy would have nothing to object."""
-    value = value.data if isinstance(value, private.CategoricalBox) else value
-    if isinstance(value, pd.Series | pd.DataFrame):
-        return value.index.equals(index)
-    return isinstance(value, np.ndarray) and value.shape[:1] == index.shape
-
-
-def read_values(about: dict[str, Any], found: Any) -> tuple[Array, Array]:
-    """A factor's level codes, or its columns as rows; and which rows lack a value."""
-    if about["type"] == "categorical":
-        codes = level_codes(found, about["categories"])
-        return codes, codes < 0
-    columns = np.asarray(plain_value(found), dtype=float).reshape(len(found), -1).T
-    return columns, np.isnan(columns).any(axis=0)
-
-
-def assemble(
-    side: dict[str, Any], values: dict[str, Array], piece: slice | Array, n_rows: int
-) -> Array:
-    """One side of a formula, as `patsy_state` describes it, for some of the rows."""
-    columns, start = np.empty((len(side["names"]), n_rows)), 0
-    for _, subterms in side["terms"]:
-        for codes, contrasts, width in subterms:
-            parts = [
-                np.take(contrasts[code][0].T, values[code][piece], axis=1)
-                if code in contrasts
-                else values[code][:, piece]
-                for code in codes
-            ]
-            columns[start : start + width] = reduce(_interact, parts) if parts else 1
-            start += width
-    return columns.T
-
-
-def _interact(first: Array, second: Array) -> Array:
-    """All products of two sets of columns (as rows), the first varying fastest."""
-    return (second[:, None] * first).reshape(-1, first.shape[1])
-
-
-# The one module that knows how patsy and formulaic describe a model's columns.
+from .factors import formulaic_transforms
 
 # patsy's DesignInfo, or the ModelSpec of formulaic, which need not be installed
 Spec: TypeAlias = Any
-_LITERALS = (str, int, float, np.number, np.bool_)
+_LITERALS = (str, int, float, np.number, np.bool_)  # levels that can be written into a formula
+
+
+class _SpecTerm(NamedTuple):
+    """A term of a formula, described alike for both engines."""
+
+    engine_term: Any
+    name: str
+    factors: tuple[str, ...]
+    column_names: list[str]
 
 
 def is_patsy(spec: Spec) -> bool:
     return isinstance(spec, patsy.DesignInfo)
 
 
-def _spec_terms(spec: Spec) -> list[tuple[Any, str, tuple[str, ...], list[str]]]:
-    """For each term: the engine's object, its name, its factors and its columns' names."""
-    names, found = list(spec.column_names), []
+def _spec_terms(spec: Spec) -> list[_SpecTerm]:
+    names = list(spec.column_names)
+    terms = []
     for term, span in spec.term_slices.items():
         codes = [factor.name() if is_patsy(spec) else factor.expr for factor in term.factors]
-        factors = tuple(code for code in codes if code != "1")
-        found.append((term, ":".join(factors) or "Intercept", factors, names[span]))
-    return found
+        factors = tuple(code for code in codes if code != "1")  # formulaic's intercept
+        terms.append(_SpecTerm(term, ":".join(factors) or "Intercept", factors, names[span]))
+    return terms
 
 
 def spec_factors(spec: Spec) -> list[str]:
     """The expressions that the columns are computed from."""
-    return [code for _, _, factors, _ in _spec_terms(spec) for code in factors]
+    return [code for term in _spec_terms(spec) for code in term.factors]
 
 
 def spec_levels(spec: Spec) -> dict[str, Sequence[Any]]:
@@ -114,42 +70,48 @@ def spec_levels(spec: Spec) -> dict[str, Sequence[Any]]:
 def read_terms(
     spec: Spec, names: Sequence[Hashable], columns: Collection[Hashable]
 ) -> tuple[Term, ...]:
-    """The formula's terms, matched by column name because `drop_cols` leaves slices wrong."""
+    """The terms of a design with these column `names`, whose data have these `columns`.
+
+    Terms find their columns by name, because `drop_cols` leaves the spec's slices wrong.
+    """
     unclaimed = {name: position for position, name in enumerate(names)}
-    levels, terms = spec_levels(spec), []
-    for _, name, factors, produced in _spec_terms(spec):
-        variables = [
-            variable
-            for code in factors
-            for variable in variables_in(code, columns)
-            or [local for local in names_in(code) if local != "np"][:1]
-        ]
-        if own := tuple(unclaimed.pop(column) for column in produced if column in unclaimed):
-            categorical = tuple(code for code in factors if code in levels)
-            terms.append(Term(name, own, tuple(dict.fromkeys(variables)), factors, categorical))
-    return (*terms, *(Term(name, (position,), (name,)) for name, position in unclaimed.items()))
+    levels = spec_levels(spec)
+    terms = []
+    for term in _spec_terms(spec):
+        positions = tuple(unclaimed.pop(name) for name in term.column_names if name in unclaimed)
+        if positions:
+            variables = dict.fromkeys(v for code in term.factors for v in _variables(code, columns))
+            categorical = tuple(code for code in term.factors if code in levels)
+            terms.append(Term(term.name, positions, tuple(variables), term.factors, categorical))
+    terms += [Term(name, (position,), (name,)) for name, position in unclaimed.items()]
+    return tuple(terms)
+
+
+def _variables(code: str, columns: Collection[Hashable]) -> Sequence[Hashable]:
+    """The columns that an expression reads; if none, the first of the caller's own variables."""
+    return variables_in(code, columns) or [name for name in names_in(code) if name != "np"][:1]
 
 
 def subset_spec(
     spec: Spec, names: Collection[Hashable], add_intercept: bool = False
 ) -> tuple[Spec, str]:
-    """The terms that make the named columns, coded as before, and their side of a formula."""
-    kept = [term for term in _spec_terms(spec) if any(column in names for column in term[3])]
-    written = [
-        ":".join(
-            code if is_patsy(spec) or "(" in code or code.isidentifier() else f"`{code}`"
-            for code in factors
-        )
-        for _, _, factors, _ in kept
-    ]
-    has_intercept = add_intercept or not all(written)
-    right = " + ".join(filter(None, written if has_intercept else ["0", *written])) or "1"
+    """The spec of the terms that make the named columns, coded as before, and their formula."""
+
+    def quoted(code: str) -> str:
+        # formulaic has taken the backticks off names such as `my column`.
+        return code if is_patsy(spec) or "(" in code or code.isidentifier() else f"`{code}`"
+
+    kept = [t for t in _spec_terms(spec) if any(name in names for name in t.column_names)]
+    written = [":".join(map(quoted, term.factors)) for term in kept if term.factors]
+    has_intercept = add_intercept or any(not term.factors for term in kept)
+    right_side = " + ".join(written if has_intercept else ["0", *written]) or "1"
     unsorted = {} if is_patsy(spec) else {"ordering": "none"}  # formulaic would sort by degree
-    smaller = spec.subset([term for term, *_ in kept], **unsorted)
-    return _with_intercept(smaller) if add_intercept else smaller, right
+    subset = spec.subset([term.engine_term for term in kept], **unsorted)
+    return _with_intercept(subset) if add_intercept else subset, right_side
 
 
 def _with_intercept(spec: Spec) -> Spec:
+    """The spec with an intercept in front, and the other terms coded as before."""
     if is_patsy(spec):
         codings = OrderedDict(
             {patsy.INTERCEPT: [patsy.SubtermInfo([], {}, 1)], **spec.term_codings}
@@ -170,32 +132,41 @@ def read_levels(
     `shadowed` are the data's columns, which hide the formula's functions of the same name.
     """
     found: dict[Hashable, Levels] = {}
-    names = spec_levels(spec)
-    terms = {term.name: term for term in design.terms}
-    weighted = design.is_weighted
-    for engine_term, name, factors, produced in _spec_terms(spec):
-        is_whole = name in terms and len(terms[name].columns) == len(produced)
-        if not is_whole or len(factors) != 1 or name not in names:
+    levels_of = spec_levels(spec)
+    columns_of = {term.name: list(term.columns) for term in design.terms}
+    is_weighted = design.is_weighted
+    for term in _spec_terms(spec):
+        if len(term.factors) != 1 or term.name not in levels_of or term.name not in columns_of:
             continue
-        columns, n_rows = list(terms[name].columns), design.nobs
-        sums = design.means[columns] * n_rows
-        if weighted and rows is not None:
+        levels, columns = levels_of[term.name], columns_of[term.name]
+        if len(columns) != len(term.column_names):  # some were dropped
+            continue
+        # The sums of the coded columns determine how many rows each level has.
+        if is_weighted and rows is not None:
             counted = rows.whitener.precisions() > 0
-            sums, n_rows = counted @ rows.x[:, columns], int(counted.sum())
-        coding = _coding(spec, engine_term, len(names[name]), len(columns))
-        if coding is not None and (counts := count_levels(coding, sums, n_rows)) is not None:
-            levels = list(map(str, names[name]))
-            is_plain = all(isinstance(level, _LITERALS) for level in names[name])
-            is_plain &= bool(np.count_nonzero(counts) > 1) and "C" not in shadowed
-            found[name] = Levels(levels, coding, counts, weighted and rows is None, is_plain)
+            n_rows = int(counted.sum())
+            sums = counted @ rows.x[:, columns]
+        else:
+            n_rows = design.nobs
+            sums = design.means[columns] * n_rows
+        coding = _coding(spec, term.engine_term, len(levels), len(columns))
+        if coding is None or (counts := count_levels(coding, sums, n_rows)) is None:
+            continue
+        # A formula must be able to name another reference level, as in C(g, Treatment("b")).
+        is_recodable = all(isinstance(level, _LITERALS) for level in levels)
+        is_recodable &= bool(np.count_nonzero(counts) > 1) and "C" not in shadowed
+        by_weight = is_weighted and rows is None
+        found[term.name] = Levels(list(map(str, levels)), coding, counts, by_weight, is_recodable)
     return found
 
 
 def _coding(spec: Spec, term: Any, n_levels: int, width: int) -> Array | None:
+    """A main effect's contrast matrix, with a row for each level."""
     if is_patsy(spec):
         return np.asarray(spec.term_codings[term][0].contrast_matrices[term.factors[0]].matrix)
     contrasts = spec.factor_contrasts.get(term.factors[0])
-    return contrasts and np.asarray(contrasts.get_coding_matrix(width < n_levels), dtype=float)
+    is_reduced = width < n_levels
+    return contrasts and np.asarray(contrasts.get_coding_matrix(is_reduced), dtype=float)
 
 
 def build_matrix(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
@@ -216,20 +187,21 @@ def build_matrix(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_patsy(spec: Spec, data: pd.DataFrame) -> pd.DataFrame:
-    """Plain columns are assembled here, several times faster. patsy takes or refuses the rest."""
-    infos, side = spec.factor_infos.items(), patsy_state.describe(spec, data.columns)
-    found = {factor.name(): factor.eval(info.state, data) for factor, info in infos}
-    if len(data) and all(is_column(value, data.index) for value in found.values()):
+    """Assemble plain columns here, several times faster. patsy takes or refuses the rest."""
+    side = patsy_state.describe(spec, data.columns)
+    infos = spec.factor_infos.items()
+    values = {factor.name(): factor.eval(info.state, data) for factor, info in infos}
+    if len(data) and all(patsy_state.is_column(value, data.index) for value in values.values()):
         with contextlib.suppress(TypeError, ValueError):  # text where numbers were
-            read = {code: read_values(side["factors"][code], found[code]) for code in found}
-            x = assemble(side, {code: read[code][0] for code in read}, slice(None), len(data))
-            x[np.any([lost for _, lost in read.values()], axis=0)] = np.nan
+            encoded, missing = patsy_state.encode_factors(side["factors"], values, len(data))
+            x = patsy_state.assemble(side, encoded, slice(None), len(data))
+            x[missing] = np.nan
             return pd.DataFrame(x, data.index, spec.column_names, copy=False)
     return patsy.build_design_matrices([spec], data, return_type="dataframe")[0]
 
 
 def _check_levels(spec: Spec, data: pd.DataFrame, context: dict[str, Any]) -> None:
-    """formulaic would take an unknown level for the reference level."""
+    """Refuse an unknown level, which formulaic would take for the reference level."""
     levels = spec_levels(spec)
     materializer = spec.get_materializer(data, context=context)
     for factor in (factor for factor in spec.factors if factor.expr in levels):

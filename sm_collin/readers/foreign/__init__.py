@@ -1,1 +1,0 @@
-"""Fits of other packages, which are read by their attributes and never imported."""

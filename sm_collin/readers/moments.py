@@ -1,0 +1,169 @@
+"""A design from a covariance matrix, and that matrix from rows with missing values.
+
+VIFs depend on the rows only through their covariance. So any root of a covariance matrix can stand
+in for the triangular factor of the rows.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import check_count, join_names
+from ..design.covariance.sandwich import weighted_gram
+from ..design.design import UNKNOWN_NOBS, Design, check_width
+from ..design.factor import Factor
+from ..design.linalg import EPS, Array, nonzero, qr_triangle
+from ..design.terms.terms import array_names, column_terms
+from ..errors import DataError
+from .columns import distinct_names, is_number
+
+SINGLE_PRECISION = 1e-6  # what that leaves of a matrix's symmetry, and of a zero eigenvalue
+# A matrix's entries are rounded, so its eigenvalues are known to about this many ε for each row.
+EIGENVALUE_ROUNDINGS = 100
+
+MAX_EM_STEPS = 200
+EM_TOLERANCE = 1e-5  # the largest change of a correlation in one step
+# Gaps are filled as if so many more rows for each column showed no correlations. Without them, the
+# likelihood of a table with few complete rows has no maximum, and unrelated columns look collinear.
+PRIOR_ROWS = 0.1
+BATCH_NUMBERS = 2**22  # bounds the memory that one batch of incomplete rows takes
+
+
+def as_matrix(table: Any) -> pd.DataFrame | None:
+    """The table, if it is square and symmetric. As rows, such a table would have no meaning."""
+    if np.ndim(table) != 2 or np.shape(table)[0] != np.shape(table)[1] or len(table) < 2:
+        return None
+    frame = pd.DataFrame(table)
+    if not isinstance(table, pd.DataFrame):
+        frame.columns = array_names(len(frame), None)
+    elif frame.columns.is_unique and set(frame.index) == set(frame.columns):
+        frame = frame.reindex(frame.columns)  # the rows may be in another order
+    if not all(is_number(column) for _, column in frame.items()):
+        return None
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    is_symmetric = np.allclose(values, values.T, rtol=SINGLE_PRECISION, atol=0, equal_nan=True)
+    return frame if is_symmetric and (np.diag(values) > 0).any() else None
+
+
+def read_matrix(matrix: pd.DataFrame, nobs: int | None) -> Design:
+    """The design of rows with these correlations or covariances."""
+    check_width(len(matrix))
+    values = matrix.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    names, notes = distinct_names(list(matrix.columns))
+    is_constant = np.isnan(np.diag(values))  # what corr() makes of a constant column
+    values[is_constant] = values[:, is_constant] = 0
+    faulty = [name for name, row in zip(names, values, strict=True) if not np.isfinite(row).all()]
+    if faulty:
+        raise DataError(f"The matrix has missing or infinite entries for {join_names(faulty)}.")
+    scales = nonzero(np.sqrt(np.abs(np.diag(values))))
+    least = np.linalg.eigvalsh(values / np.outer(scales, scales))[0]
+    if least < -SINGLE_PRECISION:
+        raise DataError(
+            f"No data have this matrix: its correlations have the eigenvalue {least:.3g}. "
+            "Rounding, or deleting missing values pair by pair, can cause that. Pass the rows."
+        )
+    kind = "correlation" if np.allclose(scales, 1) else "covariance"
+    count = UNKNOWN_NOBS if nobs is None else check_count("nobs", nobs, 2)
+    factor = factor_of(values, np.zeros(len(values)), count)
+    design = Design(factor, names, column_terms(names), notes=notes).with_intercept()
+    design.errors = f"from their {kind} matrix"
+    design.centred_only = "a matrix has no means"
+    design.is_from_matrix = True
+    return design
+
+
+def factor_of(covariance: Array, means: Array, nobs: int) -> Factor:
+    """The factor of rows with these moments (divisor n) and no response."""
+    deviations = np.sqrt(np.diag(covariance))
+    scales = nonzero(deviations)
+    # Unlike a Cholesky factor, this root exists under exact dependence too.
+    values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
+    values[values < EIGENVALUE_ROUNDINGS * EPS * len(values)] = 0
+    root = np.zeros((len(values) + 1, len(values) + 2))  # of [1 X y]
+    root[0, 0] = 1
+    root[1:, 1:-1] = qr_triangle(np.sqrt(values)[:, None] * vectors.T) * deviations
+    minima = np.full(len(means), np.nan)  # moments do not show them
+    return Factor(np.sqrt(nobs) * root, np.append(means, 0), minima, nobs, 0.0)
+
+
+def em_moments(x: Array, weights: Array) -> tuple[Array, Array]:
+    """The covariance and means of rows with NaN, by the EM algorithm for a normal distribution.
+
+    The E step replaces each row's missing values by their expectation given its other values. The
+    M step takes the moments of the filled rows, and adds the conditional covariance of what was
+    filled in (Dempster, Laird and Rubin 1977).
+    """
+    n_rows, n_columns = x.shape
+    is_missing = np.isnan(x)
+    shares = weights / weights.sum()
+    centres = np.nanmedian(x, axis=0)
+    scales = np.nanstd(x, axis=0)
+    z = np.where(is_missing, 0, (x - centres) / nonzero(scales))
+    prior = PRIOR_ROWS * n_columns / n_rows * np.eye(n_columns)
+
+    # The complete rows add the same to every step.
+    is_complete = ~is_missing.any(axis=1)
+    complete_sums, complete_products = _weighted_sums(z[is_complete], shares[is_complete])
+    z, shares = z[~is_complete], shares[~is_complete]
+    batches = _batches(is_missing[~is_complete] & (scales > 0))  # a constant column stays so
+
+    means = np.zeros(n_columns)
+    covariance = np.eye(n_columns)
+    for _ in range(MAX_EM_STEPS):
+        conditional = _fill_in(z, shares, batches, means, np.linalg.inv(covariance + prior))
+        sums, products = _weighted_sums(z, shares)
+        means = complete_sums + sums
+        previous = covariance
+        covariance = complete_products + products + conditional - np.outer(means, means)
+        if np.abs(covariance - previous).max() < EM_TOLERANCE:
+            break
+    return covariance * np.outer(scales, scales), centres + means * scales
+
+
+def _weighted_sums(z: Array, shares: Array) -> tuple[Array, Array]:
+    return shares @ z, weighted_gram(z, np.sqrt(shares))
+
+
+class _Batch(NamedTuple):
+    """Rows that lack equally many values, so that their matrices can be inverted as one stack."""
+
+    rows: Array
+    patterns: Array  # each distinct set of missing columns
+    pattern_of_row: Array
+
+
+def _batches(is_missing: Array) -> list[_Batch]:
+    counts = is_missing.sum(axis=1)
+    batches = []
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        n_batches = 1 + len(alike) * count * is_missing.shape[1] // BATCH_NUMBERS
+        for rows in np.array_split(alike, n_batches):
+            columns = np.nonzero(is_missing[rows])[1].reshape(-1, count)
+            patterns, pattern_of_row = np.unique(columns, axis=0, return_inverse=True)
+            batches.append(_Batch(rows, patterns, pattern_of_row.ravel()))
+    return batches
+
+
+def _fill_in(
+    z: Array, shares: Array, batches: list[_Batch], means: Array, precision: Array
+) -> Array:
+    """The E step: update z's filled values in place, and return their mean conditional covariance.
+
+    Let K be the precision, μ the means, and m a row's missing columns. Given the other values, z_m
+    has the covariance K_mm⁻¹ and the mean z_m − K_mm⁻¹[K(z − μ)]_m, whatever z_m holds at present.
+    So only a matrix of the size of the gap is inverted.
+    """
+    total = np.zeros_like(precision)
+    for rows, patterns, pattern_of_row in batches:
+        blocks = patterns[:, :, None], patterns[:, None, :]
+        covariances = np.linalg.inv(precision[blocks])
+        columns = patterns[pattern_of_row]
+        gradients = np.take_along_axis((z[rows] - means) @ precision, columns, axis=1)
+        z[rows[:, None], columns] -= np.einsum("rij,rj->ri", covariances[pattern_of_row], gradients)
+        pattern_shares = np.bincount(pattern_of_row, shares[rows])
+        np.add.at(total, blocks, covariances * pattern_shares[:, None, None])
+    return total
