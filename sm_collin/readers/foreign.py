@@ -22,12 +22,10 @@ from ..design.projections import absorb_rows, projected
 from ..design.rows import Rows, changed_data
 from ..design.terms.expressions import names_in
 from ..design.terms.terms import Term
-from ..detection.derived import recognise_products
-from ..detection.dummies import recognise_dummies
 from ..errors import DataError
 from . import private
 from .columns import distinct_names, package_of
-from .model_data import INSTEAD, NOT_CONVERGED, unwhitened, whitener_for, with_note
+from .model_data import INSTEAD, NOT_CONVERGED, design_of_rows, whitener_for, with_note
 
 # One factor in the name of a column, such as `C(g)[T.b]` in `C(g)[T.b]:x`
 _FACTOR = re.compile(
@@ -189,11 +187,7 @@ def _design_of_columns(x: pd.DataFrame, whitener: Whitener) -> Design:
     # A formula engine's names may be a subclass of str.
     names, notes = distinct_names([str(name) if isinstance(name, str) else name for name in x])
     rows = Rows(x.to_numpy(dtype=float), np.broadcast_to(0.0, len(x)), x.index, whitener)
-    terms = recognise_products(terms_from_names(names), rows.x, range(len(x)))
-    factor = rows.factorize(lambda: names, None)
-    design = Design(factor, names, terms, notes=notes, errors=whitener.describe())
-    design.terms = recognise_dummies(unwhitened(design, rows))
-    return design
+    return replace(design_of_rows(rows, names, terms_from_names(names)), notes=notes)
 
 
 def _within(

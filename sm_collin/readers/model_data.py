@@ -203,6 +203,17 @@ def design_of(
     return design
 
 
+def design_of_rows(
+    rows: Rows, names: list[Hashable], terms: tuple[Term, ...], factor: Factor | None = None
+) -> Design:
+    """As `design_of`, for rows without a model: their products and dummies are recognised."""
+    factor = factor or rows.factorize(lambda: names, None)
+    terms = recognise_products(terms, rows.x, range(len(rows.x)))
+    design = Design(factor, names, terms, errors=rows.whitener.describe())
+    design.terms = recognise_dummies(unwhitened(design, rows))
+    return design
+
+
 def unwhitened(design: Design, rows: Rows) -> Design:
     """The design as it would be if the errors were independent."""
     if not rows.whitener.mixes_rows:

@@ -17,7 +17,6 @@ import pandas as pd
 from ..arguments import join_names, pluralize
 from ..design.covariance.whitening import Weights, Whitener
 from ..design.design import Design, check_width
-from ..design.factor import Factor
 from ..design.linalg import Array
 from ..design.projections import absorb_rows
 from ..design.rows import Rows
@@ -36,6 +35,7 @@ from .columns import (
     suspect_levels,
     text_kind,
 )
+from .model_data import design_of_rows
 from .moments import em_moments, factor_of
 
 MAX_REASONS = 8  # in the sentence on the columns that were left out
@@ -103,7 +103,7 @@ def read_array(array: Any, intercept: bool, fills_gaps: bool = False) -> Design:
     ones = _column_of_ones(design)
     if ones is not None:  # statsmodels calls that column const, and numbers the others
         names = array_names(len(names), ones)
-        design = _design_from_factor(design.factor, x, names, column_terms(names))
+        design = design_of_rows(_rows(x), names, column_terms(names), design.factor)
     return _with_intercept(design) if intercept else design
 
 
@@ -383,10 +383,12 @@ def _design(
     """The design of a matrix without missing values."""
     if not names:
         raise DataError("There are no regressors: the data have no columns.")
+    return design_of_rows(_rows(x, weights), names, terms)
+
+
+def _rows(x: Array, weights: Array | None = None) -> Rows:
     whitener = Whitener(len(x)) if weights is None else Weights(len(x), weights)
-    rows = Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), whitener)
-    design = _design_from_factor(rows.factorize(lambda: names, None), x, names, terms)
-    return replace(design, errors=whitener.describe())
+    return Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), whitener)
 
 
 def _design_if_complete(
@@ -421,16 +423,6 @@ def _design_with_gaps(
         "the columns' covariance is estimated by the EM algorithm."
     )
     return replace(design, factor=factor, terms=terms, notes=(note,))
-
-
-def _design_from_factor(
-    factor: Factor, x: Array, names: list[Hashable], terms: tuple[Term, ...]
-) -> Design:
-    """The design with its products and sets of dummies recognised."""
-    terms = recognise_products(terms, x, range(len(x)))
-    design = Design(factor, names, terms, errors="unweighted")
-    design.terms = recognise_dummies(design)
-    return design
 
 
 def _column_of_ones(design: Design) -> int | None:

@@ -11,7 +11,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import sm_collin as smc
 
-from ...support import real, words
+from ..support import real, words
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # the packages' own
 pf, lm = pytest.importorskip("pyfixest"), pytest.importorskip("linearmodels")
