@@ -57,3 +57,21 @@ def test_what_is_constant_within_groups_is_named():
         ConditionalLogit(1 * (D.y > 0), x, groups=groups),
     ):
         assert smc.collinearity(model.fit(method="bfgs")).aliased == ["level"]
+
+
+def test_a_robust_covariance_leaves_the_vifs_alone():
+    x, groups = D[["x", "z"]], np.arange(300) // 5
+    gee, cox = sm.GEE(D.y, sm.add_constant(x), groups), sm.PHReg(D.w, x)
+    for plain, robust in [
+        (gee.fit(cov_type="naive"), gee.fit(cov_type="robust")),
+        (cox.fit(), cox.fit(groups=groups)),
+    ]:
+        assert not np.allclose(plain.bse, robust.bse)
+        assert_allclose(smc.collinearity(robust).vif, smc.collinearity(plain).vif)
+
+
+def test_a_cox_fit_that_did_not_converge_is_told_by_its_score():
+    model = sm.PHReg(D.w, D[["x", "z"]])
+    stopped = model.fit(start_params=np.ones(2), method="nm", maxiter=1)
+    assert "did not converge" in smc.collinearity(stopped).fit_warning
+    assert smc.collinearity(model.fit()).fit_warning is None
