@@ -13,7 +13,7 @@ from statsmodels.base.model import Results
 from statsmodels.regression import linear_model
 from statsmodels.tools.sm_exceptions import MissingDataError
 
-from .design.covariance.likelihood import bind
+from .design.covariance.likelihood import serial_whitener
 from .design.covariance.serial import AR1, MA1, Panel, Serial
 from .design.covariance.whitening import Whitener
 from .design.design import check_width
@@ -304,7 +304,7 @@ class GLS(_Extended, linear_model.GLS):
                 warn_if_reordered(getattr(sigma, name), endog, name)
             order, steps = read_times(sigma, kept, n_given, self.data.row_labels)
             rows = read_rows(self, Whitener(len(kept)))
-            sigma = bind(sigma, order, steps, rows, lambda: design_of(self, rows))
+            sigma = serial_whitener(sigma, order, steps, rows, lambda: design_of(self, rows))
         if isinstance(sigma, Serial | Panel):
             if sigma.n_rows != len(kept):
                 raise ValueError("sigma belongs to a model with other rows; pass its structure.")

@@ -11,7 +11,7 @@ from .extending import extend
 from .readers.families.registry import can_extend, read_any
 from .readers.formulas.encoder import Encoder
 from .scanning import ScanResults
-from .selection.pruning import RegressorPruning
+from .selection.pruning import PredictorPruning
 from .selection.space import Names
 from .selection.stepwise import StepwiseSelection
 
@@ -62,4 +62,4 @@ def prune(
             return extend(table).prune(vif_threshold, keep=keep, prefer=prefer)
     design, _ = read_any(table, intercept, fixed_effects, fills_gaps=True)
     regression = Regression(design, None, Encoder(design.names))
-    return RegressorPruning(regression, vif_threshold, keep, prefer)
+    return PredictorPruning(regression, vif_threshold, keep, prefer)

@@ -21,7 +21,7 @@ from .methods.linear import Influence, LinearMethods
 from .readers import compat, private
 from .readers.families import linear
 from .readers.private import PredictionResults, unwrap
-from .readers.robust import own_covariance
+from .readers.robust import qty_covariance_from_fit
 from .storage import Stored, storable
 
 SUMMARY_WIDTH = 78  # statsmodels'
@@ -255,7 +255,7 @@ def extend_linear(results: Results) -> RegressionResultsWrapper:
     has_data = inner.model.exog is not None
     if not (is_from_statsmodels and has_data):
         return extended
-    if own_covariance(inner, linear.read_results(inner)) is None:
+    if qty_covariance_from_fit(inner, linear.read_results(inner)) is None:
         set_robust(inner, inner.cov_type, inner.use_t, compat.fit_options(inner)["cov_kwds"])
         private.cache(inner).clear()  # standard errors and tests from the old covariance
     return extended

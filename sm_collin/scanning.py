@@ -13,6 +13,7 @@ from .arguments import join_names
 from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import no_rows
+from .display.descriptions import describe_perfect_fit, describe_rows
 from .display.summary import Summary
 from .display.tables import Table
 from .display.text import number
@@ -104,7 +105,7 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
         """The fit and its coefficients."""
         design = self._regression.design
         summary = Summary(
-            f"Least squares for {design.response}, scanned from {design.describe_rows()}",
+            f"Least squares for {design.response}, scanned from {describe_rows(design)}",
             f"R² = {self.rsquared:.4f}; s = {number(self.scale**0.5)} on {self.df_resid:,} df.",
             self._coefficient_table(),
         )
@@ -117,8 +118,8 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
         if design.df_resid == 0:
             errors = "No residual degrees of freedom are left, so standard errors are NaN."
         else:
-            errors = inference_for(self._regression, PRINTED_ALPHA).grounds()
-        return summary.with_notes(design.perfect_fit, dependence, errors)
+            errors = inference_for(self._regression, PRINTED_ALPHA).assumptions()
+        return summary.with_notes(describe_perfect_fit(design), dependence, errors)
 
 
 def scan(

@@ -21,7 +21,7 @@ from .errors import DataError
 from .readers.columns import as_numbers, distinct_names, from_polars
 from .readers.formulas.encoder import Encoder
 from .readers.tables import read_frame
-from .selection.pruning import RegressorPruning
+from .selection.pruning import PredictorPruning
 from .selection.space import Names
 
 import_extra("sklearn", "sklearn")
@@ -165,7 +165,7 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         rest = [j for j, name in enumerate(design.names) if name not in responses]
         if not responses:
             return [design]
-        return [design.explaining(design.names.index(name), rest) for name in responses]
+        return [design.auxiliary(design.names.index(name), rest) for name in responses]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> VIFSelector:
         """Learn which features to keep.
@@ -196,7 +196,7 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         keep = named(() if self.keep is None else self.keep)
         prefer = self.prefer if self.prefer is None or self._uses_y else named(self.prefer)
         regression = Regression(design, None, Encoder(design.names))
-        pruning = RegressorPruning(regression, self.vif_threshold, keep, prefer, responses)
+        pruning = PredictorPruning(regression, self.vif_threshold, keep, prefer, responses)
         self.support_ = np.asarray(table.columns.isin([*pruning.selected, *keep, *self.left_out_]))
         self.path_ = pruning.path
         return self

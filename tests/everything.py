@@ -5,7 +5,7 @@ from functools import cached_property
 from matplotlib import pyplot
 
 import sm_collin as smc
-from sm_collin.selection.pruning import RegressorPruning
+from sm_collin.selection.pruning import PredictorPruning
 
 ESTIMATORS = [
     "ridge",
@@ -71,7 +71,7 @@ def attributes(report):
     values = {}
     for name in dir(type(report)):
         is_property = isinstance(getattr(type(report), name), property | cached_property)
-        if isinstance(report, RegressorPruning) and name == "results":
+        if isinstance(report, PredictorPruning) and name == "results":
             continue
         if is_property and not name.startswith("_") and name not in absent:
             try:

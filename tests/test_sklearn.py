@@ -21,8 +21,8 @@ from .support import rss
 @pytest.mark.filterwarnings("ignore")  # of the checks that are skipped
 @pytest.mark.parametrize("prefer", [None, "fit"])
 def test_check_estimator(prefer):
-    likelihood = check_estimator(VIFSelector(prefer=prefer))
-    assert sum(outcome["status"] == "passed" for outcome in likelihood) > 30
+    outcomes = check_estimator(VIFSelector(prefer=prefer))
+    assert sum(outcome["status"] == "passed" for outcome in outcomes) > 30
 
 
 def test_frames_with_factors_and_gaps(d):

@@ -17,7 +17,7 @@ from .stored.make import numbers, objects
 from .support import USES_FORMULAIC
 
 # Whiteners and a procedure that live only while something is computed.
-NEVER_STORED = {"Deleted", "Part", "_QuasiDemeaning", "_RandomEffects", "Unshrunk"}
+NEVER_STORED = {"Deleted", "RowSubset", "_QuasiDemeaning", "_RandomEffects", "PlainFit"}
 
 
 def load(version):
@@ -58,8 +58,8 @@ def test_every_registered_class_is_in_a_stored_file(monkeypatch):
 
 def test_a_stored_report_keeps_its_lags_and_trends():
     stored = load("3-series")[0]
-    assert [finding.kind for finding in stored["lags"].findings] == ["lags"]
-    assert [finding.kind for finding in stored["shared trend"].findings] == ["trend"]
+    assert "its own lags" in stored["lags"].findings[0].advice
+    assert "a shared trend" in stored["shared trend"].findings[0].advice
 
 
 def test_a_stored_glm_keeps_statsmodels_methods():

@@ -28,7 +28,7 @@ REFIT_SLACK = 10
 # A column's relative weight in a dependency is rounding below the first, and sure above the second.
 ROUNDING_WEIGHT = 1e-11
 SURE_WEIGHT = 1e-5
-MAX_TIES = 30  # to eliminate more dependencies takes as long as to find them afresh
+MAX_DEPENDENCIES = 30  # to eliminate more dependencies takes as long as to find them afresh
 
 
 class Basis:
@@ -147,7 +147,7 @@ class Basis:
         dependencies that they are in. The result is None if that would be slow or doubtful.
         """
         has_repeats = np.unique(columns).size < len(columns)
-        if has_repeats or len(self.dependent) > MAX_TIES:
+        if has_repeats or len(self.dependent) > MAX_DEPENDENCIES:
             return None
         absent = np.delete(np.arange(len(self.noise)), columns)
         order = np.concatenate([columns, absent])

@@ -24,8 +24,8 @@ def gcv(rss: Numbers, df_resid: Numbers, nobs: int) -> Numbers:
 def criterion(name: str, design: Design, rss: Numbers, rank: Numbers) -> Numbers:
     """A criterion of a submodel of `design` with this RSS and `rank` coefficients.
 
-    `name` is "rsquared_adj", "gcv", "cp", or one of those of `penalised`. Mallows' Cp is
-    RSS/σ² + 2·rank − n, with σ² from the full model.
+    `name` is "rsquared_adj", "gcv", "cp", or one of those of `information_criterion`. Mallows' Cp
+    is RSS/σ² + 2·rank − n, with σ² from the full model.
     """
     n = design.nobs
     df_resid = np.where(design.df_total > rank, design.df_total - rank, np.nan)
@@ -38,11 +38,11 @@ def criterion(name: str, design: Design, rss: Numbers, rank: Numbers) -> Numbers
             return np.divide(rss, design.scale or np.nan) + 2 * rank - design.df_total
     # −2 ln L of normal errors with covariance σ²V, at σ² = RSS/n.
     deviance = n * (np.log(2 * np.pi * rss / n) + 1) + design.factor.log_det
-    return penalised(name, deviance, rank, n, design.df_total)
+    return information_criterion(name, deviance, rank, n, design.df_total)
 
 
 @ignore_float_errors
-def penalised(
+def information_criterion(
     name: str, misfit: Numbers, rank: Numbers, nobs: float, df_total: float, has_scale: bool = True
 ) -> Numbers:
     """AIC, AICc or BIC from the `misfit` −2 ln L and the number k of coefficients.

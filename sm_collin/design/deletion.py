@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ignore_float_errors
-from .covariance.sandwich import LEVERAGE_TOLERANCE
 from .covariance.whitening import Whitener
 from .design import Design
 from .linalg import Array, Numbers, residualize, sum_of_squares
 
+# 1 − h is known to about this, so a row with less has leverage 1.
+LEVERAGE_TOLERANCE = 1e-10
 # A difference this much smaller than its terms is computed again without subtracting.
 DELICATE = 1e-5
 BASIS_ROUNDING = 1e-13  # the least error that is assumed of a unit vector projected off Q
@@ -162,3 +163,17 @@ class ClusterHatBlocks:
 
 def _solve_identity_minus(hat: Array, values: Array) -> Array:
     return np.linalg.solve((1 + JITTER) * np.eye(hat.shape[1]) - hat, values)
+
+
+def row_variances(kind: str, q: Array, residuals: Array, df_resid: float) -> Array:
+    """Each row's estimate of its own variance, by HC0 to HC3 (MacKinnon and White 1985).
+
+    With the residual e and the leverage h, they are e², e²·n/df, e²/(1 − h) and e²/(1 − h)².
+    """
+    if kind in ("HC0", "HC1"):
+        return residuals**2 * (len(q) / df_resid if kind == "HC1" else 1)
+    one_minus_h = 1 - sum_of_squares(q)
+    power = 1 if kind == "HC2" else 2
+    own = residuals**2 / np.maximum(one_minus_h, LEVERAGE_TOLERANCE) ** power
+    # At leverage 1 that is 0/0, and the pooled variance stands in.
+    return np.where(one_minus_h > LEVERAGE_TOLERANCE, own, sum_of_squares(residuals) / df_resid)

@@ -15,7 +15,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arguments import pluralize
 from ..errors import TooLargeError
 from ..storage import Stored
 from .basis import Basis
@@ -96,14 +95,6 @@ class Design(Stored):
         chosen = range(self.n_columns) if columns is None else columns
         return pd.Index([self.names[column] for column in chosen], tupleize_cols=False)
 
-    def describe_rows(self) -> str:
-        """'20 rows, unweighted': how many, how many more were dropped, and how they count."""
-        if self.nobs == UNKNOWN_NOBS:
-            return f"an unknown number of rows, {self.errors}"
-        dropped = f" ({self.n_dropped:,} more dropped for missing values)" if self.n_dropped else ""
-        errors = f", {self.errors}" if self.errors else ""
-        return pluralize(self.nobs, "row") + dropped + errors
-
     @property
     def is_weighted(self) -> bool:
         """Whether the errors' covariance V is other than the identity."""
@@ -166,7 +157,7 @@ class Design(Stored):
         return self.spreads / np.sqrt(self.nobs)
 
     @property
-    def deviations(self) -> Array:
+    def weighted_sds(self) -> Array:
         """Standard deviations with the total weight for divisor, whatever the weights' units."""
         return self.spreads / (self.constant_length or 1)
 
@@ -367,16 +358,6 @@ class Design(Stored):
         """The least-squares estimate of σ²."""
         return self.rss / self.df_resid if self.df_resid > 0 else np.nan
 
-    @property
-    def perfect_fit(self) -> str | None:
-        """Why there are no residuals although there are degrees of freedom for them."""
-        if self.rss > 0 or self.df_resid <= 0:
-            return None
-        cause = "is an exact function of the regressors"
-        if column_norms(self.centered_xy)[-1] <= self.noise_xy[-1]:
-            cause = f"is constant in the {pluralize(self.nobs, 'row')} that are fitted"
-        return f"The response {self.response} {cause}, so tests and criteria are inf or NaN."
-
     # Related designs
 
     @cached_property
@@ -486,7 +467,7 @@ class Design(Stored):
             self, factor=factor, names=[name, *self.names], terms=(Term(name, (0,), ()), *terms)
         )
 
-    def explaining(self, column: int, rest: Sequence[int]) -> Design:
+    def auxiliary(self, column: int, rest: Sequence[int]) -> Design:
         """The auxiliary regression, in which one column is the response of some others."""
         design = self.select(rest)
         design.factor.root[:, -1] = self.factor.root[:, column + 1]

@@ -136,6 +136,14 @@ def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
     return root - share * row, share[..., 0]
 
 
-def rise_without(rows: Array, params: Array) -> float:
+def rss_increase(rows: Array, params: Array) -> float:
     """The rise in the RSS without some columns: b'(LL')⁻¹b, for their `params` and `rows` of L."""
     return float(sum_of_squares(np.linalg.solve(qr_triangle(rows.T).T, params)))
+
+
+def weighted_gram(q: Array, scale: Array) -> Array:
+    """Σ scaleᵢ²·qᵢqᵢ', without a copy of Q."""
+    gram = np.zeros((q.shape[1],) * 2)
+    for rows in row_blocks(len(q)):
+        gram += gram_of(q[rows] * scale[rows, None])
+    return gram

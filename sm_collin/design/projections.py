@@ -189,7 +189,7 @@ def _sparse_dummies(codes: Sequence[Array]) -> sparse.csr_array:
     )
 
 
-def projected(design: Design, joint: Design) -> Design:
+def project_on_instruments(design: Design, joint: Design) -> Design:
     """The design of two-stage least squares: the predictors projected on the instruments.
 
     `joint` has the columns of `design`, followed by all the instruments.

@@ -74,7 +74,7 @@ class Rows(Stored):
         if not abs(length - expected) <= doubt:
             raise changed_data()
 
-    def deviations(self, design: Design) -> Array:
+    def centered_x(self, design: Design) -> Array:
         """X, centred if there is a constant."""
         self.check(design)
         return _deviations(self.x, design)

@@ -12,25 +12,7 @@ from .design import Design
 from .linalg import Array, graded_svd, invert_triangle, nonzero
 
 Scaling = Literal["none", "unit", "centered", "correlation", "standard"]
-SCALINGS = {
-    "none": "columns as they are",
-    "unit": "columns at unit length",
-    "centered": "columns centred",
-    "correlation": "columns centred, at unit length",
-    "standard": "columns centred, with variance 1",
-}
 CENTERED_SCALINGS = ("centered", "correlation", "standard")
-
-
-def describe_scaling(design: Design, scaling: Scaling) -> str:
-    """The scaling's name and meaning, for summaries."""
-    meaning = SCALINGS[scaling]
-    if not design.has_constant:
-        uncentred = {"centered": SCALINGS["none"], "correlation": SCALINGS["unit"]}
-        meaning = (SCALINGS | uncentred | {"standard": "columns with mean square 1"})[scaling]
-        return f'scaling "{scaling}": {meaning}; nothing is centred without an intercept'
-    intercept = "left out" if scaling in CENTERED_SCALINGS else "included"
-    return f'scaling "{scaling}": {meaning}, intercept {intercept}'
 
 
 @dataclass(eq=False)
@@ -56,7 +38,7 @@ class Spectrum:
 
 def scaled_columns(design: Design, scaling: Scaling) -> Array:
     """The columns that a scaling covers."""
-    check_choice("scaling", scaling, SCALINGS)
+    check_choice("scaling", scaling, Scaling)
     return design.slopes if scaling in CENTERED_SCALINGS else np.arange(design.n_columns)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.covariance.serial import Panel, Serial
-from ..design.covariance.whitening import Conditional
+from ..design.covariance.whitening import ConditionalAR
 from ..design.linalg import Array, sum_of_squares
 from ..design.regression import Regression
 from ..design.rows import Rows
@@ -88,7 +88,7 @@ def time_order(rows: Rows, cov_type: str, frame: object) -> Array | slice | None
     """The order in time, if the rows are one series by what the fit says or by its data."""
     if isinstance(rows.whitener, Panel):
         return None if rows.whitener.units.any() else rows.whitener.order
-    if isinstance(rows.whitener, Serial | Conditional) or cov_type.upper() == "HAC":
+    if isinstance(rows.whitener, Serial | ConditionalAR) or cov_type.upper() == "HAC":
         return slice(None)
     frame = frame if isinstance(frame, pd.DataFrame) else pd.DataFrame(index=rows.labels)
     columns = np.column_stack([rows.x[:SEEN_ROWS], rows.y[:SEEN_ROWS]])

@@ -19,6 +19,7 @@ from ..design.linalg import Array, sum_of_squares
 from ..design.rows import Rows
 from ..design.terms.names import find_columns
 from ..display.canvas import Axes, Figure, largest
+from ..display.descriptions import describe_rows
 from ..display.influence_plots import MAX_GRID, Scatter, plot_added_variable, plot_added_variables
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -154,9 +155,6 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
             raise KeyError(name)
         return AddedVariable(self, self._design.names.index(name))
 
-    def _find(self, name: Hashable) -> AddedVariable:
-        return find_added_variable(self, name)
-
     @staticmethod
     def _tabulate(members: list[AddedVariable]) -> pd.DataFrame:
         names = pd.Index([added.name for added in members], tupleize_cols=False)
@@ -171,7 +169,7 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
     def _summarize(self, members: list[AddedVariable]) -> Summary:
         table = self._tabulate(members)
         summary = Summary(
-            f"Added variables for {self._design.response}, from {self._design.describe_rows()}",
+            f"Added variables for {self._design.response}, from {describe_rows(self._design)}",
             Table("Given all other columns", table, priority=table["partial_rsquared"].fillna(0)),
         )
         reasons = [added.reason for added in members if added.reason]

@@ -24,6 +24,7 @@ from ..design.linalg import Array, Distribution, log_gram_determinant
 from ..design.regression import Regression
 from ..design.rows import require_rows
 from ..display.canvas import Figure
+from ..display.descriptions import describe_rows
 from ..display.influence_plots import plot_influence
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -517,7 +518,7 @@ class InfluenceReport(Report):
         if not count:
             table = table.drop(columns="reasons")
         summary = Summary(
-            f"Influence on {self._design.response} of {self._design.describe_rows()}",
+            f"Influence on {self._design.response} of {describe_rows(self._design)}",
             self._verdict(order[:count]),
             Table(
                 "By Cook's distance",

@@ -26,6 +26,7 @@ from ..design.rows import Rows, require_rows
 from ..design.terms.names import find_columns
 from ..display.canvas import Axes, Figure
 from ..display.collinearity_plots import plot_variance_factors
+from ..display.descriptions import describe_rows
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
@@ -159,7 +160,7 @@ class VarianceFactors(Report):
         to_unit = design.basis.inverse_root @ left @ right @ root
         mixing = np.zeros((design.n_columns, design.n_columns))
         mixing[:, model.columns] = to_unit * design.spreads[model.columns]
-        values = rows.deviations(self._design) @ mixing + model.means
+        values = rows.centered_x(self._design) @ mixing + model.means
         return pd.DataFrame(values, rows.labels, design.labels())
 
     def _comparison(self) -> str:
@@ -203,7 +204,7 @@ class VarianceFactors(Report):
 
         distance_from_one = np.abs(np.log(table["factor"])).fillna(0)
         return Summary(
-            f"Variance factors against the {self.reference} reference, in {design.describe_rows()}",
+            f"Variance factors against the {self.reference} reference, in {describe_rows(design)}",
             *blocks,
             Table("Variances in units of σ²", table, {"factor": ".4f"}, priority=distance_from_one),
         ).with_notes(*notes)

@@ -121,6 +121,6 @@ def named_ticks(axis: Any, names: Sequence[Hashable], most: int, **options: Any)
     axis.set_ticks(places, labels(names[place] for place in places), **options)
 
 
-def part(shown: int, total: int, which: str) -> str:
+def subset_note(shown: int, total: int, which: str) -> str:
     """For a title: ': the largest 30 of 100', or nothing if all are shown."""
     return f": the {which} {shown} of {total:,}" if shown < total else ""

@@ -24,7 +24,7 @@ from .canvas import (
     named_ticks,
     panel,
     panels,
-    part,
+    subset_note,
 )
 from .text import number
 
@@ -66,7 +66,7 @@ def plot_collinearity(
     colors = np.select([np.isinf(values), values > threshold], [KIND_COLORS["exact"], ORANGE], BLUE)
     log_bars(left, shown.index, values, colors, span)
     left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
-    left.set_title(f"Variance inflation by term{part(len(shown), len(vif), 'largest')}")
+    left.set_title(f"Variance inflation by term{subset_note(len(shown), len(vif), 'largest')}")
     left.set_xlabel(f"VIF (dashed: threshold {threshold:g})")
     return figure
 
@@ -152,7 +152,7 @@ def plot_dependencies(
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
     ax.set_xlabel(f"Finding (filled: VIF above {threshold:g})")
-    subset = part(len(shown), len(findings), "gravest")
+    subset = subset_note(len(shown), len(findings), "gravest")
     ax.set_title(f"Ties between terms{subset}" if findings else "No ties")
     if shown:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -169,7 +169,7 @@ def plot_variance_factors(
     log_bars(ax, shown.index, values, np.where(values > 1, ORANGE, BLUE), (0.95, 1.05))
     ax.axvline(1, color=GREY, linewidth=1)
     status = "" if feasible else " (infeasible)"
-    subset = part(len(shown), len(factors), "furthest")
+    subset = subset_note(len(shown), len(factors), "furthest")
     ax.set_title(f"Variance factors, {reference} reference{status}{subset}")
     ax.set_xlabel("Actual variance / reference variance")
     return figure

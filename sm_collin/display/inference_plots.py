@@ -21,8 +21,8 @@ from .canvas import (
     largest,
     panel,
     panels,
-    part,
     plain_log_ticks,
+    subset_note,
 )
 
 MAX_PANELS = 12  # a grid of three by four
@@ -67,7 +67,7 @@ def plot_effect(
     for place in np.flatnonzero(shown["coef"].isna()).tolist():
         across = ax.get_yaxis_transform()  # x as a share of the axis, y in rows
         ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")
-    title = label(title, 70) + part(len(shown), len(asked), "largest")
+    title = label(title, 70) + subset_note(len(shown), len(asked), "largest")
     unit = f"{label(unit, 50)}, with {100 * level:.4g}% interval"
     _label_rows(ax, shown.index.append(others.index), title, unit, origin=no_effect)
     limits = pd.concat([shown, others])[["lower", "upper"]].to_numpy()
@@ -100,7 +100,11 @@ def plot_joint(alone: pd.DataFrame, joint: pd.DataFrame, level: float, ax: Axes 
     if len(rows):
         _draw_intervals(ax, alone.iloc[shown], places - 0.15, GREY, "Others held fixed")
         _draw_intervals(ax, rows, places + 0.15, BLUE, "Partners moving along")
-    title = f"Joint effects{part(len(rows), len(joint), 'largest')}" if len(rows) else "No groups"
+    title = (
+        f"Joint effects{subset_note(len(rows), len(joint), 'largest')}"
+        if len(rows)
+        else "No groups"
+    )
     unit = f"Effect of one standard deviation, with {100 * level:.4g}% interval"
     _label_rows(ax, rows.index, title, unit)
     return figure
@@ -130,7 +134,7 @@ def plot_bounded(
     for ax in axes[len(paths) :]:
         ax.set_visible(False)
     figure.supxlabel("Bound (dashed: yours; grey: contradicted by the data)", fontsize="medium")
-    figure.suptitle(f"Intervals as the bound grows{part(len(paths), total, 'largest')}")
+    figure.suptitle(f"Intervals as the bound grows{subset_note(len(paths), total, 'largest')}")
     return figure
 
 
@@ -143,7 +147,7 @@ def plot_importance(table: pd.DataFrame, method: str, measure: str, ax: Axes | N
     ax.barh(places, rows["share"], 0.7, xerr=errors, color=BLUE, label="Share")
     ax.plot(rows["first"], places, ">", color=GREY, label="If first")
     ax.plot(rows["last"], places, "<", color=ORANGE, label="If last")
-    title = f"Importance by {method}{part(len(rows), len(table), 'largest')}"
+    title = f"Importance by {method}{subset_note(len(rows), len(table), 'largest')}"
     _label_rows(ax, rows.index, title, f"Share of {measure}")
     return figure
 
@@ -160,10 +164,10 @@ def plot_stability(table: pd.DataFrame, unit: str, inclusion: pd.Series | None) 
         shown = inclusion.sort_values(ascending=False, kind="stable").iloc[:MAX_BARS]
         left.barh(range(len(shown)), shown, 0.7, color=BLUE)
         left.set_xlim(0, 1)
-        title = f"Inclusion{part(len(shown), len(inclusion), 'likeliest')}"
+        title = f"Inclusion{subset_note(len(shown), len(inclusion), 'likeliest')}"
         _label_rows(left, shown.index, title, "Share of the runs that chose the term")
     places = np.arange(len(rows))
     ax.hlines(places, rows["5%"], rows["95%"], BLUE, lw=3, alpha=0.5, label="Middle 90% of runs")
     ax.plot(rows["estimate"], places, "o", color=ORANGE, label="On your data")
-    _label_rows(ax, rows.index, f"Spread{part(len(rows), len(table), 'largest')}", unit)
+    _label_rows(ax, rows.index, f"Spread{subset_note(len(rows), len(table), 'largest')}", unit)
     return figure

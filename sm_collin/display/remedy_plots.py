@@ -28,10 +28,10 @@ from .canvas import (
     named_ticks,
     panel,
     panels,
-    part,
     plain_log_ticks,
+    subset_note,
 )
-from .text import spelled
+from .text import measure_name
 
 SLOPE_LABEL = "Coefficient × regressor's spread"
 MAX_PANELS = 36
@@ -66,7 +66,7 @@ def plot_coefficients(
     ax.axvline(0, color=GREY, linewidth=0.5)
     ax.set_yticks(places, labels(rows.index))
     ax.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel=SLOPE_LABEL)
-    ax.set_title(f"Slopes{part(len(shown), len(estimate), 'largest')}", pad=26)
+    ax.set_title(f"Slopes{subset_note(len(shown), len(estimate), 'largest')}", pad=26)
     _legend_above(ax)
     return figure
 
@@ -248,4 +248,4 @@ def _set_y_axis(ax: Axes, values: pd.Series) -> None:
     if not is_logarithm and _needs_log_axis(values[np.isfinite(values)], SEARCH_LOG_RATIO):
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis)
-    ax.set_ylabel(spelled(values.name))
+    ax.set_ylabel(measure_name(values.name))

@@ -36,7 +36,7 @@ from .text import (
 
 MAX_ROWS = 30
 # One name for each thing in all results. Programs may use the older names, so those stay.
-SUCCESSORS = {"rss": "ssr", "estimate": "coef", "F": "statistic"}
+CURRENT_NAMES = {"rss": "ssr", "estimate": "coef", "F": "statistic"}
 
 # Widths, in characters
 GUTTER = 2  # between columns
@@ -112,11 +112,11 @@ class Table(Stored):
             self.priority = np.zeros(len(index))
             self.max_rows = len(index)
 
-    def with_successors(self) -> Table:
+    def with_current_names(self) -> Table:
         """Print each column once and by today's name; `frame` holds it under both."""
-        repeats = [new for old, new in SUCCESSORS.items() if old in self.frame]
-        self.header = [SUCCESSORS.get(name, name) for name in self.header if name not in repeats]
-        self.frame = with_successors(self.frame)
+        repeats = [new for old, new in CURRENT_NAMES.items() if old in self.frame]
+        self.header = [CURRENT_NAMES.get(name, name) for name in self.header if name not in repeats]
+        self.frame = with_current_names(self.frame)
         return self
 
     @property
@@ -152,9 +152,9 @@ class Table(Stored):
         )
 
 
-def with_successors(table: pd.DataFrame) -> pd.DataFrame:
+def with_current_names(table: pd.DataFrame) -> pd.DataFrame:
     """The table, with each column that has an older name repeated at the end under today's."""
-    return table.assign(**{new: table[old] for old, new in SUCCESSORS.items() if old in table})
+    return table.assign(**{new: table[old] for old, new in CURRENT_NAMES.items() if old in table})
 
 
 def _format_cell(value: object, spec: str | None) -> str:

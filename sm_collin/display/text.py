@@ -71,7 +71,7 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.{min(digits, 4) - 1}e}"
 
 
-def degrees(df: float) -> str:
+def format_df(df: float) -> str:
     """Degrees of freedom: '16', '1,200' or '7.4'."""
     return f"{df:,.0f}" if df % 1 == 0 or df > 100 else f"{df:.1f}"
 
@@ -81,7 +81,7 @@ def p_value(value: float, digits: int = 2) -> str:
     return "p < 1e-300" if value < 1e-300 else f"p = {number(value, digits)}"
 
 
-def spelled(measure: object) -> str:
+def measure_name(measure: object) -> str:
     """A measure's name as prose has it: AICc for "aicc"."""
     names = {
         "max_vif": "Largest VIF",
@@ -152,6 +152,6 @@ def plus_minus(value: float, margin: float) -> str:
     return " ± ".join(_round_to_margin([value, margin], margin))
 
 
-def with_interval(value: float, lower: float, upper: float) -> list[str]:
+def round_to_interval(value: float, lower: float, upper: float) -> list[str]:
     """An estimate and its confidence limits, with the same number of decimals."""
     return _round_to_margin([value, lower, upper], (upper - lower) / 2)

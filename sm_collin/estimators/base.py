@@ -21,8 +21,9 @@ from ..design.design import Design
 from ..design.linalg import Array, Numbers, qr_triangle
 from ..design.regression import Regression
 from ..design.rows import require_rows
-from ..design.spectrum import Scaling, describe_scaling
+from ..design.spectrum import Scaling
 from ..display.canvas import Axes, Figure
+from ..display.descriptions import describe_rows, describe_scaling
 from ..display.remedy_plots import plot_coefficients
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -265,7 +266,7 @@ class ShrunkFit(LinearFit, Repeatable):
         columns = {"coef": self.params, "std err": self.bse, **parts.columns}
         coefficients = pd.DataFrame(columns, design.labels())
         summary = Summary(
-            f"{self._title} estimate of {parts.response}, from {design.describe_rows()}",
+            f"{self._title} estimate of {parts.response}, from {describe_rows(design)}",
             f"{self._setting.text}, {origin}; {scaling}. {parts.goodness_of_fit}",
             parts.warning,
             Table(f"Coefficients ({self._unshrunk_key})", coefficients, priority=self._sizes),
@@ -347,7 +348,7 @@ def unshrunk_intervals(regression: Regression) -> tuple[pd.DataFrame, list[str]]
     inference = inference_for(regression, PRINTED_ALPHA)
     contrasts = np.where(design.is_inestimable[:, None], np.nan, design.inverse_root)
     table = inference.table(contrasts, design.labels())
-    return table, inference.remarks(contrasts, table)
+    return table, inference.notes(contrasts, table)
 
 
 def _opened(file: File, mode: str) -> AbstractContextManager[IO[Any]]:

@@ -11,7 +11,7 @@ from ..design.criteria import gcv
 from ..design.linalg import Array, Numbers, sum_of_squares
 from ..design.regression import Regression
 from ..design.rows import require_rows
-from ..design.spectrum import SCALINGS, Scaling, Spectrum, decompose
+from ..design.spectrum import Scaling, Spectrum, decompose
 from ..errors import ignore_float_errors
 from ..storage import Stored
 from .filters import Estimator
@@ -32,7 +32,7 @@ class Canonical(Stored):
     def __init__(
         self, regression: Regression, scaling: Scaling, penalties: Array | None = None
     ) -> None:
-        check_choice("scaling", scaling, SCALINGS)
+        check_choice("scaling", scaling, Scaling)
         self.regression = regression
         self.design = regression.design
         self.scaling = scaling

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import as_list, check_choice, join_names
-from ..design.spectrum import describe_scaling
 from ..display.canvas import Axes, Figure
+from ..display.descriptions import describe_rows, describe_scaling
 from ..display.remedy_plots import plot_comparison, plot_path
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -95,7 +95,7 @@ class ShrinkagePath(Report):
         title = ESTIMATORS[self.estimator].title
         origin = f'The rule "{self.fit.rule}" chooses' if self.fit.rule else "Marked:"
         summary = Summary(
-            f"{title} path of {design.response}, from {design.describe_rows()}",
+            f"{title} path of {design.response}, from {describe_rows(design)}",
             f"{origin} {setting_of(self.fit).text}; {scaling}.",
             Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES),
         )
@@ -190,7 +190,7 @@ class EstimatorComparison(Report):
         rules["least_squares"][:2] = "", ""  # it has no parameter, though it is fitted as k = 0
         settings = pd.DataFrame(rules, ["value", "rule", "dominates (matrix MSE)"]).T
         summary = Summary(
-            f"Estimators of {design.response} compared, from {design.describe_rows()}",
+            f"Estimators of {design.response} compared, from {describe_rows(design)}",
             f"Smallest {'; '.join(best)}." if best else None,
             Table(f"Measures ({describe_scaling(design, self._canonical.scaling)})", table),
             Table("Settings", settings),

@@ -17,6 +17,7 @@ from ..design.criteria import criterion
 from ..design.design import Design
 from ..design.linalg import Array, Numbers, nonzero, sum_of_squares
 from ..design.spectrum import scaled_columns
+from ..display.descriptions import describe_perfect_fit
 from ..display.tables import Table
 from ..errors import ignore_float_errors
 from ..inference.stability import Replicate
@@ -226,7 +227,7 @@ class ShrinkageFit(ShrunkFit):
         canonical = Canonical(regression, self.scaling, self._canonical.penalties)
         given = self.rule or self._value  # a rule chooses anew in each replication
         fit = fit_estimator(canonical, self.estimator, given, self._vif_threshold)
-        return Replicate.of_shrunk(fit._coefficients, regression.design, self._design)
+        return Replicate.from_shrunk(fit._coefficients, regression.design, self._design)
 
     def _own_tables(self) -> list[Table]:
         return []
@@ -366,8 +367,8 @@ def caveats(canonical: Canonical, measures: pd.DataFrame) -> list[str]:
     """The notes under a table of measures, with the reason for each NaN."""
     design = canonical.design
     notes = [PLUG_IN_NOTE]
-    if design.perfect_fit:
-        notes.insert(0, design.perfect_fit)
+    if perfect_fit := describe_perfect_fit(design):
+        notes.insert(0, perfect_fit)
     if design.df_resid == 0:
         notes.append("No residual degrees of freedom are left, so all that needs σ² is NaN.")
     if canonical.regression.rows is None:

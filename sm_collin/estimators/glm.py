@@ -66,7 +66,7 @@ def _centred(information_root: Array, model: GLMProblem) -> Array:
     return information_root - np.outer(constant, means)
 
 
-class Ridge:
+class GLMRidge:
     """Maximises ln L − (k/2)‖β‖² over the scaled β (le Cessie and van Houwelingen 1992).
 
     The fit is made on `z`, the principal directions of the prior-weighted design at unit length.
@@ -227,7 +227,7 @@ class Ridge:
         return float(np.exp(log_k + VIF_MARGIN))
 
 
-class Liu:
+class GLMLiu:
     """Liu's filters on the maximum-likelihood estimate, in the eigenbasis of the information.
 
     The information X'WX at the maximum takes the place of the linear model's X'X.

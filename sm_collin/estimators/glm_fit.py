@@ -18,7 +18,7 @@ from ..inference.stability import Replicate
 from . import filters
 from .base import ShrunkFit, SummaryParts, shrunk_term_vifs, unshrunk_intervals
 from .filters import ESTIMATORS
-from .glm import Estimate, Liu, Ridge, slope_vifs
+from .glm import Estimate, GLMLiu, GLMRidge, slope_vifs
 
 BIAS_NOTE = (
     "The estimate is biased, so its standard errors make no test or interval for the true "
@@ -99,7 +99,7 @@ class GLMShrinkageFit(ShrunkFit):
             fit = fit_ridge(model, given, self.scaling, self._vif_threshold)
         else:
             fit = fit_liu(model, self.estimator, given, self.scaling)
-        return Replicate.of_shrunk(fit._coefficients, model.prior, self._model.prior)
+        return Replicate.from_shrunk(fit._coefficients, model.prior, self._model.prior)
 
     def _migrate(self) -> None:
         """Before format 3, `mapping` took a change in the coefficients rather than in Q'y."""
@@ -211,14 +211,14 @@ class GLMShrinkageFit(ShrunkFit):
 
     @property
     def _column_scales(self) -> Array:
-        return self._design.deviations
+        return self._design.weighted_sds
 
 
 def fit_ridge(
     model: GLMProblem, k: float | str, scaling: Scaling, vif_threshold: float = 10
 ) -> GLMShrinkageFit:
     """Fit ridge at a given k, or at the one that a rule chooses."""
-    ridge = Ridge(model, scaling)
+    ridge = GLMRidge(model, scaling)
     rule = k if isinstance(k, str) else None
     if rule is None:
         value = check_number("k", k, 0, np.finfo(float).max)
@@ -239,7 +239,7 @@ def fit_ridge(
 def fit_liu(model: GLMProblem, estimator: str, d: float | str, scaling: Scaling) -> GLMShrinkageFit:
     """Fit one of the Liu estimators at a given d, or at the one that a rule chooses."""
     model.require_maximum(f"{estimator}()")
-    liu = Liu(model, cast(filters.Liu, ESTIMATORS[estimator]), scaling)
+    liu = GLMLiu(model, cast(filters.Liu, ESTIMATORS[estimator]), scaling)
     rule = d if isinstance(d, str) else None
     value = check_number("d", d, strict=True) if rule is None else liu.by_rule(rule)
     return GLMShrinkageFit(model, estimator, scaling, liu.estimate(value), rule)
@@ -248,6 +248,6 @@ def fit_liu(model: GLMProblem, estimator: str, d: float | str, scaling: Scaling)
 def clusters_left_out(fit: GLMShrinkageFit) -> Array:
     """Each row's linear predictor from the same estimator, fitted without the row's cluster."""
     if fit.estimator == "ridge":
-        return Ridge(fit._model, fit.scaling).clusters_left_out(fit._value)
-    liu = Liu(fit._model, cast(filters.Liu, ESTIMATORS[fit.estimator]), fit.scaling)
+        return GLMRidge(fit._model, fit.scaling).clusters_left_out(fit._value)
+    liu = GLMLiu(fit._model, cast(filters.Liu, ESTIMATORS[fit.estimator]), fit.scaling)
     return liu.clusters_left_out(fit._value)

@@ -15,7 +15,7 @@ import numpy as np
 import patsy
 from statsmodels.base.model import Model, Results
 
-from ..design.covariance.sandwich import LEVERAGE_TOLERANCE
+from ..design.deletion import LEVERAGE_TOLERANCE
 from ..design.design import Design
 from ..design.factor import Factor
 from ..design.linalg import (

@@ -18,8 +18,8 @@ from ..readers import compat, private
 from ..readers.columns import distinct_names
 from ..readers.families import glm
 from ..readers.formulas import specs
-from ..readers.formulas.data import tidy
-from ..readers.formulas.encoder import Encoder, by_name, has_own_names
+from ..readers.formulas.data import convert_dtypes
+from ..readers.formulas.encoder import Encoder, has_own_names, order_by_name
 from ..readers.model_data import model_kind, rows_of
 
 # What each kind of model has beside its response and its columns
@@ -111,7 +111,7 @@ def selected_columns(model: Model, exog: Any) -> Any:
     if exog is None:
         return None
     width, columns = getattr(model, "selected_from", (None, []))
-    exog = by_name(exog, model.exog_names, has_own_names(model))
+    exog = order_by_name(exog, model.exog_names, has_own_names(model))
     # For a model of one column, a vector holds that column, and not a row of the parent's.
     is_one_column = np.ndim(exog) == 1 and len(model.exog_names) == 1
     has_parents_width = np.shape(exog)[-1:] == (width,) and width != len(columns)
@@ -131,7 +131,7 @@ def new_data(model: Model, exog: Any, transform: bool) -> tuple[Any, bool]:
     if exog is None or not transform or not takes_raw_data:
         return selected_columns(model, exog), transform
     if specs.is_patsy(spec):
-        return tidy(exog, specs.spec_factors(spec), (), specs.spec_levels(spec)), True
+        return convert_dtypes(exog, specs.spec_factors(spec), (), specs.spec_levels(spec)), True
     # Under formulaic, statsmodels would take an unknown level for the reference.
     x, index = Encoder.of_model(model, model.exog_names).matrix(exog)
     return x if index is None else pd.DataFrame(x, index), False

@@ -24,6 +24,7 @@ from ..design.linalg import Array, Distribution, Numbers, nonzero, sum_of_square
 from ..design.regression import Regression
 from ..design.spectrum import Spectrum, decompose
 from ..display.canvas import Figure, largest
+from ..display.descriptions import describe_rows
 from ..display.inference_plots import MAX_PANELS, plot_bounded
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -323,7 +324,7 @@ class BoundedIntervals(Report):
         zero = f"Zero is excluded for {join_names(named, 6)}." if named else "All include zero."
         contrasts = self._contrasts(0.0)
         summary = Summary(
-            f"Bounded intervals for {design.response}, from {design.describe_rows()}",
+            f"Bounded intervals for {design.response}, from {describe_rows(design)}",
             contradiction,
             f"If the standardised slopes have a norm of at most {self.bound:g}, these intervals "
             f"have level {self._inference.level}. {_describe_gains(gains)}{zero}",
@@ -342,7 +343,7 @@ class BoundedIntervals(Report):
             "A coefficient is NaN if its column does not vary."
             if table["coef"].isna().any()
             else None,
-            *self._inference.remarks(contrasts, self._inference.table(contrasts)),
+            *self._inference.notes(contrasts, self._inference.table(contrasts)),
         )
 
     def plot(self) -> Figure:
@@ -402,7 +403,7 @@ def _standard_deviations(regression: Regression) -> Array:
     """The columns' standard deviations, or root mean squares in a model without a constant."""
     design, rows = regression.design, regression.rows
     if rows is None or not rows.whitener.mixes_rows:
-        return design.deviations
+        return design.weighted_sds
     # Whitening for correlated errors changes the spreads, and a user knows the raw ones.
     rows.check(design)
     if design.has_constant:

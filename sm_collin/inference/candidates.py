@@ -19,7 +19,7 @@ from ..arguments import as_list
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array, column_norms
 from ..design.regression import Regression
-from ..design.terms.names import unknown
+from ..design.terms.names import unknown_name_error
 from ..errors import DataError, TooLargeError, ignore_float_errors
 from .effect.counterfactual import CounterfactualData, encode, raw_table
 
@@ -187,7 +187,7 @@ def _settings(
     known = [name for term in regression.design.terms for name in term.variables if name in units]
     for name, limits in vary.items():
         if name not in known:
-            raise unknown("vary", name, "variable", known)
+            raise unknown_name_error("vary", name, "variable", known)
         values = pd.Series(as_list(limits))
         is_of_same_kind = (values.dtype.kind in "iuf") == (units[name].dtype.kind in "iuf")
         if len(values) < 2 or values.isna().any() or not is_of_same_kind:

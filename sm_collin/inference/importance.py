@@ -19,6 +19,7 @@ from ..design.linalg import Array
 from ..design.terms.hierarchy import Hierarchy, lower_order_terms
 from ..design.terms.names import Grouping, find_groups, find_term
 from ..display.canvas import Axes, Figure
+from ..display.descriptions import describe_rows
 from ..display.inference_plots import plot_importance
 from ..display.summary import Summary
 from ..display.tables import Table
@@ -26,7 +27,7 @@ from ..errors import DataError
 from ..storage import Stored
 from . import shares
 from .shares import Gains, gains_of
-from .stability import Data, Repeatable, Replicate
+from .stability import FitData, Repeatable, Replicate
 
 METHODS = {"shapley": "Shapley's rule", "johnson": "Johnson's weights"}
 # Exact shares whose sum misses R² by more than this have lost their digits to ill-conditioning.
@@ -56,7 +57,7 @@ class Importance(Repeatable):
 
     def __init__(
         self,
-        data: Data,
+        data: FitData,
         method: str,
         groups: Grouping | None,
         keep: Hashable | Iterable[Hashable],
@@ -87,7 +88,7 @@ class Importance(Repeatable):
         self._shares, self._errors = self._divide(self._gains)
 
     @property
-    def _data(self) -> Data:
+    def _data(self) -> FitData:
         return self._model or self._regression
 
     @cached_property
@@ -172,7 +173,7 @@ class Importance(Repeatable):
         }
         return pd.DataFrame({name: self._labelled(values) for name, values in columns.items()})
 
-    def _repeat(self, data: Data) -> Replicate:
+    def _repeat(self, data: FitData) -> Replicate:
         estimates, _ = self._divide(gains_of(data))
         return Replicate(self._labelled(estimates).to_numpy())
 
@@ -210,7 +211,7 @@ class Importance(Repeatable):
         is_sampled = bool(self._errors.any())
         table = table if is_sampled else table.drop(columns="mc_error")
         summary = Summary(
-            f"Importance for {design.response}, from {design.describe_rows()}",
+            f"Importance for {design.response}, from {describe_rows(design)}",
             f"By {METHODS[self.method]}, the largest shares of {measure} = "
             f"{self._shares.sum():.4f} go to {join_names(leaders)}.",
             self._model.fit_warning if self._model else None,

@@ -19,6 +19,7 @@ from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms, product_groups
 from ..design.terms.names import Grouping, find_groups
 from ..display.canvas import Axes, Figure
+from ..display.descriptions import describe_rows
 from ..display.inference_plots import plot_joint
 from ..display.summary import Paragraph, Report, Summary
 from ..display.tables import Table
@@ -250,7 +251,7 @@ class JointEffects(Report):
     def _summary(self) -> Summary:
         """Each group in words, then the tables for these rows and for the population."""
         design, table = self._design, self.table
-        title = f"Joint effects on {design.response}, from {design.describe_rows()}"
+        title = f"Joint effects on {design.response}, from {describe_rows(design)}"
         if not self._terms:
             return Summary(title, "No terms are entangled, so each coefficient speaks for itself.")
         paragraphs = []
@@ -270,7 +271,7 @@ class JointEffects(Report):
             "A coefficient is NaN where exact dependence leaves it inestimable."
             if table[["coef", "joint_coef"]].isna().any(axis=None)
             else None,
-            *self._inference.remarks(self._contrasts(self._residualised), self._in_sample),
+            *self._inference.notes(self._contrasts(self._residualised), self._in_sample),
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -284,7 +285,7 @@ class JointEffects(Report):
         -------
         matplotlib.figure.Figure
         """
-        scale = self._design.deviations[self._members]
+        scale = self._design.weighted_sds[self._members]
         alone = self._coefficients.mul(scale, axis=0)
         joint = self._quoted.mul(scale, axis=0)
         return plot_joint(alone, joint, 1 - self.alpha, ax)

@@ -26,13 +26,14 @@ from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array, nonzero, row_blocks, sum_of_squares
 from ..design.regression import Regression
 from ..display.canvas import Axes, Figure
+from ..display.descriptions import describe_rows
 from ..display.inference_plots import plot_widths
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
 from ..errors import DataError, ignore_float_errors
 from .candidates import CandidateSet, Limits
-from .effect.target import Asked, read_target
+from .effect.target import TargetSpec, read_target
 from .effect.vif import ORTHOGONALITY_TOLERANCE
 
 # A direction of exact dependence starts with this variance for an infinite one. It outweighs any
@@ -81,7 +82,7 @@ class NextRows(Report):
         model: GLMProblem | None,
         n: int,
         candidates: Any,
-        focus: Asked | None,
+        focus: TargetSpec | None,
         vary: Limits | None,
     ) -> None:
         count = check_count("n", n, 1)
@@ -182,7 +183,7 @@ class NextRows(Report):
     def _summary(self) -> Summary:
         """The gain in words, then the rows with what makes each informative."""
         design = self._design
-        title = f"Rows to collect next for {design.response}, after {design.describe_rows()}"
+        title = f"Rows to collect next for {design.response}, after {describe_rows(design)}"
         summary = Summary(title, self._describe_gain(), self._describe_unidentified())
         if self.rows.empty:
             return summary
@@ -329,12 +330,14 @@ def random_variances(
     return np.median(draws, axis=0)
 
 
-def _read_focus(regression: Regression, focus: Asked | None) -> tuple[str, list[Hashable], Array]:
+def _read_focus(
+    regression: Regression, focus: TargetSpec | None
+) -> tuple[str, list[Hashable], Array]:
     """The focus's name, its contrasts' labels, and their weights on the coefficients."""
     design = regression.design
     if focus is None:  # all slopes, standardised so that units do not matter
         slopes = design.slopes if design.slopes.size else np.arange(design.n_columns)
-        return "", list(design.labels(slopes)), np.diag(nonzero(design.deviations))[slopes]
+        return "", list(design.labels(slopes)), np.diag(nonzero(design.weighted_sds))[slopes]
     target = read_target(regression, focus, "focus")
     labels = target.labels
     if target.reference:

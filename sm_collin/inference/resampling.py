@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, did_you_mean, pluralize
-from ..design.covariance.whitening import Part, Weights, Whitener
+from ..design.covariance.whitening import RowSubset, Weights, Whitener
 from ..design.linalg import Array, nearest_multiple
 from ..design.regression import Regression
 from ..design.rows import Rows
@@ -38,7 +38,7 @@ class Draw(NamedTuple):
         if chosen is None:
             return rows
         if rows.whitener.mixes_rows:  # a whitened row needs its neighbours, so choose afterwards
-            return replace(rows, whitener=Part(len(rows.x), rows.whitener, chosen))
+            return replace(rows, whitener=RowSubset(len(rows.x), rows.whitener, chosen))
         whitener = Whitener(len(chosen))
         if isinstance(rows.whitener, Weights):
             whitener = Weights(len(chosen), rows.whitener.weights[chosen])

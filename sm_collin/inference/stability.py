@@ -27,15 +27,16 @@ from ..design.terms.names import own_terms
 from ..design.terms.terms import Term
 from ..design.terms.views import group_dummies
 from ..display.canvas import Figure
+from ..display.descriptions import describe_rows
 from ..display.inference_plots import plot_stability
 from ..display.summary import Report, Summary
-from ..display.tables import MAX_ROWS, Table, with_successors
+from ..display.tables import MAX_ROWS, Table, with_current_names
 from ..errors import DataError, muted
 from ..progress import Progress
 from . import resampling
 from .resampling import Draw, Method
 
-Data: TypeAlias = Regression | GLMProblem
+FitData: TypeAlias = Regression | GLMProblem
 
 MANY_LEVELS = 10  # from so many on, a factor is taken for fixed effects
 UNSTEADY = 0.1  # a summary names a sign or a choice that differs in this share of the replications
@@ -54,7 +55,7 @@ class Replicate(NamedTuple):
     selected: tuple[Hashable, ...] | None = None
 
     @classmethod
-    def of_shrunk(cls, params: Array, drawn: Design, whole: Design) -> Replicate:
+    def from_shrunk(cls, params: Array, drawn: Design, whole: Design) -> Replicate:
         """Shrunk coefficients, with NaN for the columns that no longer vary in the drawn rows.
 
         A level without rows is shrunk to zero, which says nothing of its effect.
@@ -71,7 +72,7 @@ class Repeatable(Report):
     _needs_full_rank = True
 
     @property
-    def _data(self) -> Data:
+    def _data(self) -> FitData:
         """What the procedure was run on."""
         return self._regression
 
@@ -86,7 +87,7 @@ class Repeatable(Report):
         return pd.Series(self._repeat(self._data).estimates, self._regression.design.labels())
 
     @property
-    def _chosen(self) -> tuple[Hashable, ...] | None:
+    def _selected_terms(self) -> tuple[Hashable, ...] | None:
         """The terms that a selection chose on the undisturbed data; None for other procedures."""
         return None
 
@@ -98,7 +99,7 @@ class Repeatable(Report):
                 f"replication no residual degrees of freedom for {design.rank} coefficients."
             )
 
-    def _repeat(self, data: Data) -> Replicate:
+    def _repeat(self, data: FitData) -> Replicate:
         """Run the procedure on other data of the same kind."""
         raise NotImplementedError
 
@@ -154,24 +155,24 @@ class Repeatable(Report):
         return Stability(self, method, replications, read_seed(seed), noise, progress)
 
 
-class Unshrunk(Repeatable):
+class PlainFit(Repeatable):
     """The least-squares or maximum-likelihood fit itself, as a procedure to repeat."""
 
-    def __init__(self, data: Data) -> None:
+    def __init__(self, data: FitData) -> None:
         self._given = data
         if isinstance(data, GLMProblem):
             data.require_maximum("stability()")
         self._regression = data.working if isinstance(data, GLMProblem) else data
 
     @property
-    def _data(self) -> Data:
+    def _data(self) -> FitData:
         return self._given
 
     @property
     def _procedure(self) -> str:
         return "maximum likelihood" if isinstance(self._given, GLMProblem) else "least squares"
 
-    def _repeat(self, data: Data) -> Replicate:
+    def _repeat(self, data: FitData) -> Replicate:
         if isinstance(data, GLMProblem):
             data.require_maximum("The estimate")
             return Replicate(np.where(data.prior.is_inestimable, np.nan, data.params))
@@ -270,7 +271,7 @@ class Stability(Report):
         self._cov_type = regression.cov_type
         self._scheme = resampling.describe(method, regression, rows, replications, noise)
         self._original = subject._estimates
-        self._selected = subject._chosen
+        self._selected = subject._selected_terms
 
         rng = np.random.default_rng(seed)
         if method == "perturb":
@@ -332,7 +333,7 @@ class Stability(Report):
             "sign_changes": (draws * signs < 0).sum() / draws.count(),
         }
         table = pd.DataFrame(columns)
-        return table if self._is_of_shares else with_successors(table)
+        return table if self._is_of_shares else with_current_names(table)
 
     def _require_selection(self, name: str) -> None:
         if self._selected is None:
@@ -403,7 +404,7 @@ class Stability(Report):
         n_rows = min(MAX_ROWS, int((~is_aside).sum()))
         formats = {"sign_changes": ".3f"}
         table = Table("Coefficients", self.table, formats, priority=priority, max_rows=n_rows)
-        return table.with_successors()
+        return table.with_current_names()
 
     def _selection_tables(self, selected: tuple[Hashable, ...]) -> list[Table]:
         inclusion = self.inclusion.sort_values(ascending=False, kind="stable").to_frame()
@@ -426,7 +427,7 @@ class Stability(Report):
             tables = [self._coefficient_table()]
         design = self._design
         summary = Summary(
-            f"Stability of {self._procedure} for {design.response}, from {design.describe_rows()}",
+            f"Stability of {self._procedure} for {design.response}, from {describe_rows(design)}",
             finding,
             f"The runs are {self._scheme} (seed {self.seed}).",
             *tables,
@@ -456,12 +457,12 @@ class Stability(Report):
         table = self.table.drop(columns="sign_changes")
         if self._is_of_shares:
             return plot_stability(table, "Share of the fit", None)
-        standardised = table.mul(self._design.deviations, axis=0)[self._is_reported_slope]
+        standardised = table.mul(self._design.weighted_sds, axis=0)[self._is_reported_slope]
         inclusion = None if self._selected is None else self.inclusion
         return plot_stability(standardised, "Coefficient × regressor's spread", inclusion)
 
 
-def _to_resample(data: Data) -> Regression:
+def _to_resample(data: FitData) -> Regression:
     """The rows to draw from. A GLM's have their prior weights, not those of its last step."""
     if not isinstance(data, GLMProblem):
         return data
@@ -494,8 +495,10 @@ def _drawn_model(model: GLMProblem, draw: Draw) -> GLMProblem:
     """The GLM on a draw's rows."""
     clusters = model.working.clusters
     if draw.chosen is None:
-        return model.on(draw.rows.x, model.likelihood, clusters)
+        return model.fit_to_rows(draw.rows.x, model.likelihood, clusters)
     # A row that is drawn twice is one row of twice the weight, so that tuning leaves out both.
     rows, counts = np.unique(draw.chosen, return_counts=True)
-    likelihood = model.likelihood.drawn(rows, counts)
-    return model.on(draw.rows.x[rows], likelihood, None if clusters is None else clusters[rows])
+    likelihood = model.likelihood.resampled(rows, counts)
+    return model.fit_to_rows(
+        draw.rows.x[rows], likelihood, None if clusters is None else clusters[rows]
+    )

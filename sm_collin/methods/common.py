@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, Protocol
 
 import numpy as np
 
 from ..arguments import check_number
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem
+from ..design.glm.problem import GLMProblem, working_regression
 from ..design.regression import Regression
 from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
@@ -21,25 +21,22 @@ from ..diagnostics.collinearity.report import CollinearityReport
 from ..fitting.recoded import Recoding, recoded_model
 from ..inference.candidates import Limits
 from ..inference.effect.report import Effect
-from ..inference.effect.target import Asked, references
+from ..inference.effect.target import TargetSpec, reference_levels
 from ..inference.importance import Importance
 from ..inference.joint import JointEffects
 from ..inference.next_rows import NextRows
 from ..inference.resampling import Method, Noise
-from ..inference.stability import Data, Repeatable, Stability, Unshrunk
+from ..inference.stability import FitData, PlainFit, Repeatable, Stability
 from ..readers.columns import Frame, from_polars
 from ..remedies.recoding import fit_best_recoding
-from ..remedies.trials import working_regression
 from ..selection.result import Fit, Refit
 from .functions import collinearity
-
-Results = TypeVar("Results")
 
 
 class CommonMethods(Generic[Fit]):
     """The report, effects, and the other methods of every kind of results."""
 
-    def _data(self) -> Data:
+    def _data(self) -> FitData:
         """The fit as the features see it: a `Regression` or a `GLMProblem`."""
         raise NotImplementedError
 
@@ -103,7 +100,7 @@ class CommonMethods(Generic[Fit]):
             absorb=absorb,
         )
 
-    def effect(self, target: Asked, alpha: float = 0.05) -> Effect:
+    def effect(self, target: TargetSpec, alpha: float = 0.05) -> Effect:
         """What these data say about one variable, and whether collinearity matters for it.
 
         Parameters
@@ -145,7 +142,7 @@ class CommonMethods(Generic[Fit]):
         self,
         n: int,
         candidates: Frame | None = None,
-        focus: Asked | None = None,
+        focus: TargetSpec | None = None,
         vary: Limits | None = None,
     ) -> NextRows:
         """Which rows to collect next, and how much they would narrow the intervals.
@@ -295,15 +292,25 @@ class CommonMethods(Generic[Fit]):
         noise: Noise = 0.01,
         progress: bool | None = None,
     ) -> Stability:
-        return Unshrunk(self._data()).stability(
+        return PlainFit(self._data()).stability(
             method, replications=replications, seed=seed, noise=noise, progress=progress
         )
 
     stability.__doc__ = Repeatable.stability.__doc__
 
 
+class Recodable(Protocol[Fit]):
+    """Results that have a statsmodels model."""
+
+    def _data(self) -> FitData: ...
+
+    def _refitter(self) -> Any: ...
+
+    def _extended(self) -> Fit: ...
+
+
 # A method of all results but a scan's, which have no statsmodels model to build on.
-def recode(self: Results) -> Results:
+def recode(self: Recodable[Fit]) -> Fit:
     """The same fitted values from columns that are less collinear.
 
     It centres the variables in powers and products, where the lower-order terms make that
@@ -323,23 +330,22 @@ def recode(self: Results) -> Results:
     >>> res.recode().model.formula
     'y ~ I(x2 - 48) + I((x2 - 48)**2)'
     """
-    results: Any = self
-    regression = working_regression(results._data())
+    regression = working_regression(self._data())
     if regression.rows is not None:
         regression.rows.check(regression.design)
-    refit = results._refitter()
+    refit = self._refitter()
 
-    def fit_recoded(recoding: Recoding) -> tuple[Results, Design]:
+    def fit_recoded(recoding: Recoding) -> tuple[Fit, Design]:
         recoded = refit.fit(recoded_model(refit.model, regression.design, recoding))
         recoded.model.is_recoded = True
         # effect() goes on comparing each level with the reference that the user chose.
-        recoded.model.written_references = references(regression)
+        recoded.model.written_references = reference_levels(regression)
         return recoded, working_regression(recoded._data()).design
 
-    return fit_best_recoding(regression.design, fit_recoded) or results._extended()
+    return fit_best_recoding(regression.design, fit_recoded) or self._extended()
 
 
-def _for_inference(data: Data, purpose: str) -> Regression:
+def _for_inference(data: FitData, purpose: str) -> Regression:
     """The regression with its rows. A GLM must have reached a maximum of its likelihood."""
     if isinstance(data, Regression):
         return data

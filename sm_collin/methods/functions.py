@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 
 from ..arguments import as_list, check_choice, check_number
-from ..design.spectrum import SCALINGS, Scaling
-from ..diagnostics.collinearity.findings import History
+from ..design.spectrum import Scaling
+from ..diagnostics.collinearity.findings import TimeSeriesVIFs
 from ..diagnostics.collinearity.report import CollinearityReport
 from ..readers.families.registry import can_extend, columns_in_time, raw_vif, read_any
 
@@ -70,13 +70,13 @@ def collinearity(
     >>> smc.collinearity(predictors).vif.round(2).to_dict()
     {'triceps': 708.84, 'thigh': 564.34, 'midarm': 104.61}
     """
-    check_choice("scaling", scaling, SCALINGS)
+    check_choice("scaling", scaling, Scaling)
     design, warning = read_any(obj, intercept, as_list(() if absorb is None else absorb), nobs)
     thresholds = vif_threshold, index_threshold, proportion_threshold
     calls = _calls(obj) if design.absorbed is None else {}
     is_tied = (design.term_vifs > check_number("vif_threshold", vif_threshold, 1)).any()
     series = columns_in_time(obj, design) if is_tied else None
-    history = None if series is None else History.of(design, series)
+    history = None if series is None else TimeSeriesVIFs.of(design, series)
     return CollinearityReport(
         design, scaling, *thresholds, warning, calls, raw_vif(obj, design), history
     )

@@ -11,7 +11,7 @@ from statsmodels.stats.outliers_influence import OLSInfluence
 
 from ..design.regression import Regression
 from ..design.rows import require_rows
-from ..diagnostics.added_variable import AddedVariable, AddedVariables
+from ..diagnostics.added_variable import AddedVariable, AddedVariables, find_added_variable
 from ..diagnostics.influence import InfluenceReport
 from ..diagnostics.reference_designs import Origin, ReferenceKind, Unlink
 from ..diagnostics.variance_factors import Groups, VarianceFactors, linkage_table
@@ -241,7 +241,7 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
         regression = read_regression(self)
         rows = require_rows(regression.rows, "added_variable()")
         family = AddedVariables(regression.design, rows)
-        return family if name is None else family._find(name)
+        return family if name is None else find_added_variable(family, name)
 
 
 class Influence(InfluenceReport, OLSInfluence):

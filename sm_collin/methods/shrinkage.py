@@ -11,8 +11,13 @@ from ..design.spectrum import Scaling
 from ..estimators.canonical import Canonical
 from ..estimators.comparison import EstimatorComparison, ShrinkagePath
 from ..estimators.filters import EstimatorName
-from ..estimators.fit import PrincipalComponentsFit, ShrinkageFit, fit_estimator
-from ..estimators.tuning import Given, warn_if_poor
+from ..estimators.fit import (
+    PrincipalComponentsFit,
+    ShrinkageFit,
+    fit_estimator,
+    warn_if_poorly_tuned,
+)
+from ..estimators.tuning import Given
 from ..readers.families.linear import read_regression
 
 
@@ -289,6 +294,5 @@ def _tuned(
 ) -> ShrinkageFit:
     """Fit an estimator, with a warning if a rule has chosen a value that predicts badly."""
     fit = fit_estimator(_canonical(results, scaling), estimator, given, vif_threshold)
-    if fit.rule:
-        warn_if_poor(fit._canonical, estimator, fit._value, fit.rule)
+    warn_if_poorly_tuned(fit)
     return fit

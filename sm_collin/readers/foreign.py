@@ -18,7 +18,7 @@ from ..arguments import join_names, pluralize
 from ..design.covariance.whitening import Weights, Whitener, scale_rows
 from ..design.design import Design
 from ..design.linalg import Array
-from ..design.projections import absorb_rows, projected
+from ..design.projections import absorb_rows, project_on_instruments
 from ..design.rows import Rows, changed_data
 from ..design.terms.expressions import names_in
 from ..design.terms.terms import Term
@@ -226,7 +226,7 @@ def _instrumented(
     both = np.column_stack([intercept, x if demeaned is None else demeaned, z])
     joint = _within(pd.DataFrame(both), whitener, fixed_effects)
     n_added = joint.n_columns - both.shape[1]  # this design may have gained an intercept too
-    return projected(design, joint.select(np.arange(n_added, joint.n_columns)))
+    return project_on_instruments(design, joint.select(np.arange(n_added, joint.n_columns)))
 
 
 def _note_dropped(design: Design, package: str, names: Sequence[Hashable]) -> Design:

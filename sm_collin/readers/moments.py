@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_count, join_names
-from ..design.covariance.sandwich import weighted_gram
 from ..design.design import UNKNOWN_NOBS, Design, check_width
 from ..design.factor import Factor
-from ..design.linalg import EPS, Array, nonzero, qr_triangle
+from ..design.linalg import EPS, Array, nonzero, qr_triangle, weighted_gram
 from ..design.terms.terms import array_names, column_terms
 from ..errors import DataError
 from .columns import distinct_names, is_number

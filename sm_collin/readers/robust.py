@@ -13,9 +13,9 @@ from statsmodels.base.covtype import get_robustcov_results
 from statsmodels.base.model import Results
 from statsmodels.regression import linear_model
 
-from ..design.covariance.sandwich import row_variances, weighted_gram
+from ..design.deletion import row_variances
 from ..design.design import Design
-from ..design.linalg import Array
+from ..design.linalg import Array, weighted_gram
 from ..design.rows import Rows
 from ..errors import ignore_float_errors
 from . import compat, private
@@ -24,7 +24,7 @@ from . import compat, private
 TRUSTED_CONDITION = 1e3
 
 
-def own_covariance(results: Results, design: Design) -> Array | None:
+def qty_covariance_from_fit(results: Results, design: Design) -> Array | None:
     """The covariance of Q'y from the fit's own; None if the raw columns cost it too many digits."""
     singular_values = np.linalg.svd(design.coordinates, compute_uv=False)
     if not singular_values.size or singular_values[0] > TRUSTED_CONDITION * singular_values[-1]:

@@ -12,6 +12,7 @@ import pandas as pd
 from ..arguments import check_number, join_names
 from ..design.linalg import MODERATE_VIF
 from ..display.canvas import Figure
+from ..display.descriptions import describe_perfect_fit, describe_rows
 from ..display.remedy_plots import plot_remedies
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -144,9 +145,9 @@ class Remedies(Report, Generic[Fit]):
             max_rows=int(is_printed.sum()),
         )
         summary = Summary(
-            f"Remedies for {design.response}, from {design.describe_rows()}",
+            f"Remedies for {design.response}, from {describe_rows(design)}",
             *self._advice(),
-            scorer.fit_warning or design.perfect_fit,
+            scorer.fit_warning or describe_perfect_fit(design),
             rows,
         )
         return summary.with_notes(scorer.describe_error(has_gaps=table["error"].isna().any()))

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -24,14 +24,14 @@ from ..design.glm.separation import Separation
 from ..design.linalg import Array, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.terms import Term
-from ..estimators import filters
+from ..estimators.base import setting_of, term_vifs_of
 from ..estimators.canonical import Canonical
 from ..estimators.filters import ESTIMATORS
-from ..estimators.fit import ShrinkageFit, fit_estimator, least_squares
-from ..estimators.glm import Liu, Ridge
-from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
+from ..estimators.fit import ShrinkageFit, deleted_residuals_of, fit_estimator, least_squares
+from ..estimators.glm_fit import GLMShrinkageFit, clusters_left_out, fit_liu, fit_ridge
 from ..estimators.tuning import HIGH_LEVERAGE
-from ..selection.pruning import Pruning
+from ..selection.glm_space import GLMSpace
+from ..selection.pruning import Pruning, pruned_model_of
 from ..selection.space import Submodel
 
 # Where rows are many and none has much leverage, GCV chooses as PRESS would, and reads no rows.
@@ -121,9 +121,9 @@ class LinearScorer(Scorer):
 
     def pruned(self, pruning: Pruning[Any]) -> Scores:
         """Scores of the model that pruning has left."""
-        space = pruning._space
-        model = Submodel(space, pruning._terms)
-        scores = Scores(model.max_term_vif, pruning._explained[1])
+        space, terms, rsquared = pruned_model_of(pruning)
+        model = Submodel(space, terms)
+        scores = Scores(model.max_term_vif, rsquared)
         if self.regression.rows is None:
             gcv = float(criterion("gcv", space.design, model.rss, model.rank))
             return scores._replace(error=self._error_from_gcv(gcv))
@@ -146,7 +146,7 @@ class LinearScorer(Scorer):
 
     def shrink(self, estimator: str, rule: str | None, vif_threshold: float) -> tuple[Any, Scores]:
         fit = fit_estimator(self._canonical, estimator, rule or "gcv", vif_threshold)
-        return fit, self._of_filter(fit, fit._term_vifs)
+        return fit, self._of_filter(fit, term_vifs_of(fit))
 
     def describe_error(self, has_gaps: bool) -> str:
         """What the errors are, as a note under the table."""
@@ -189,11 +189,11 @@ class LinearScorer(Scorer):
         scores = Scores(max(vifs, default=np.nan), fit.rsquared)
         if self.regression.rows is None:
             return scores._replace(error=self._error_from_gcv(fit.gcv))
-        scores = scores._replace(error=self._rmse(fit._deleted_residuals, self._scored_rows))
+        scores = scores._replace(error=self._rmse(deleted_residuals_of(fit), self._scored_rows))
         if (scored := self._scored_by_cluster) is None:
             return scores
         clusters = self._canonical.leave_cluster_out
-        residuals = ESTIMATORS[fit.estimator].deleted_residuals(clusters, fit._value)
+        residuals = ESTIMATORS[fit.estimator].deleted_residuals(clusters, setting_of(fit).value)
         return scores._replace(cluster_error=self._rmse(residuals, scored))
 
     def _rmse(self, residuals: Array, scored: Array) -> float:
@@ -223,7 +223,7 @@ class GLMScorer(Scorer):
         return Scores(scores.max_vif, scores.rsquared) if self.fit_warning else scores
 
     def pruned(self, pruning: Pruning[Any]) -> Scores:
-        model = pruning._model
+        model = cast(GLMSpace, pruned_model_of(pruning).space).model
         terms = [term for term in model.prior.slope_terms if term.name in pruning.selected]
         return self._of_terms(model, terms)
 
@@ -241,15 +241,10 @@ class GLMScorer(Scorer):
             fit = fit_ridge(model, rule or "alo", "correlation", vif_threshold)
         else:
             fit = fit_liu(model, estimator, rule or "alo", "correlation")
-        scores = Scores(max(fit._term_vifs, default=np.nan), fit.rsquared, fit.alo)
+        scores = Scores(max(term_vifs_of(fit), default=np.nan), fit.rsquared, fit.alo)
         if (scored := self._scored_by_cluster) is None:
             return fit, scores
-        kind = (
-            Ridge(model, "correlation")
-            if estimator == "ridge"
-            else Liu(model, filters.LIU, "correlation")
-        )
-        left_out = kind.clusters_left_out(fit._estimate.value)
+        left_out = clusters_left_out(fit)
         return fit, scores._replace(cluster_error=self._cluster_deviance(left_out, scored))
 
     def describe_error(self, has_gaps: bool) -> str:

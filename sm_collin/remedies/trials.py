@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arguments import as_list
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem
+from ..design.glm.problem import GLMProblem, working_regression
 from ..design.regression import Regression
 from ..design.terms.names import find_term, position, variables_of
 from ..detection.time_order import is_time_series
@@ -165,8 +165,3 @@ def _terms_named(design: Design, names: Names, argument: str) -> list[Hashable]:
         else:
             found.append(known[find_term(known, name, argument)])
     return found
-
-
-def working_regression(data: Regression | GLMProblem) -> Regression:
-    """A linear fit as it is, or the weighted least squares of a GLM's last Newton step."""
-    return data.working if isinstance(data, GLMProblem) else data

@@ -14,6 +14,7 @@ from ..design.criteria import sequential_sums
 from ..design.linalg import Array, Numbers
 from ..design.regression import Regression
 from ..design.terms.names import find_columns, find_term
+from ..display.descriptions import describe_perfect_fit, describe_rows
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number, p_value
@@ -126,7 +127,7 @@ class NestedTest(Report):
         elif np.isnan(self.statistic):
             verdict += " No residuals are left to estimate σ² from."
         models = {"df_resid": [sum(self.df), self.df[1]], "rss": [self.rss_reduced, self.rss]}
-        table = Table("Models", pd.DataFrame(models, ["reduced", "full"])).with_successors()
+        table = Table("Models", pd.DataFrame(models, ["reduced", "full"])).with_current_names()
         title = f"F test of {join_names(self.dropped)}"
         if self._rows:  # older pickles lack them
             title += f", from {self._rows}"
@@ -159,7 +160,7 @@ def nested_test(regression: Regression, terms: Names) -> NestedTest:
         rss=design.rss,
         rss_reduced=reduced.rss,
         _cov_type=regression.cov_type,
-        _rows=design.describe_rows(),
+        _rows=describe_rows(design),
     )
 
 
@@ -177,7 +178,7 @@ def criteria(regression: Regression) -> pd.Series:
             continue
         values[name] = space.values(name, full).item()
         if not np.isfinite(values[name]):
-            others = design.perfect_fit or "Too few residual degrees of freedom are left."
+            others = describe_perfect_fit(design) or "Too few residual degrees of freedom are left."
             reasons[name] = "A row has leverage 1." if name == "press" else others
     result = pd.Series({"rss": design.rss} | values, name="criteria")
     result.attrs["reasons"] = reasons

@@ -15,7 +15,7 @@ from ..design.linalg import (
     drop_column,
     log_gram_determinant,
     nonzero,
-    rise_without,
+    rss_increase,
     sum_of_squares,
 )
 from ..errors import ignore_float_errors
@@ -122,7 +122,7 @@ class BackwardElimination:
             if is_inestimable[columns].any():
                 costs[place] = Submodel(self.space, self.terms.difference(family)).rss - self.rss
             else:
-                costs[place] = rise_without(self.root[columns], self.params[columns])
+                costs[place] = rss_increase(self.root[columns], self.params[columns])
         return np.where(costs > self.space.design.rss_noise, costs, 0)
 
     def drop(self, term: int) -> None:

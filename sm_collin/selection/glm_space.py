@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.criteria import penalised
+from ..design.criteria import information_criterion
 from ..design.design import Design
 from ..design.glm.problem import GLMProblem, SubmodelFit
 from ..design.linalg import Array
@@ -67,10 +67,10 @@ class GLMSpace(Space):
         deviances, ranks = rss_and_rank(candidates)
         likelihood = self.model.likelihood
         if likelihood.has_dispersion:
-            misfits = np.array([likelihood.profiled(deviance) for deviance in deviances])
+            misfits = np.array([likelihood.minus_two_llf(deviance) for deviance in deviances])
         else:
             misfits = deviances / self.model.dispersion + self._constant
-        return penalised(
+        return information_criterion(
             name, misfits, ranks, likelihood.count, likelihood.count, likelihood.has_dispersion
         )
 

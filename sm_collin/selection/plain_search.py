@@ -33,7 +33,7 @@ class Nodes(NamedTuple):
     share: Array  # of the progress bar
 
 
-def applies(board: Leaderboard) -> bool:
+def can_search_plainly(board: Leaderboard) -> bool:
     """Whether `PlainSearch` can serve this leaderboard, with enough digits."""
     design = board.space.design
     is_simple = not board.by_size and board.max_vif == np.inf and is_plain(board.space)

@@ -1,4 +1,4 @@
-"""Pruning: terms are dropped until no variance vifs factor (VIF) passes a threshold.
+"""Pruning: terms are dropped until no variance inflation factor (VIF) passes a threshold.
 
 `Pruner` decides the order in which they go. `Pruning` is the result: what went, what that cost,
 and which of the remaining terms now stand for it.
@@ -24,6 +24,7 @@ from ..design.terms.views import (
     shares_of_constant,
     spare_dummies,
 )
+from ..display.descriptions import describe_rows
 from ..display.summary import Summary
 from ..storage import Stored
 from .elimination import BackwardElimination
@@ -367,7 +368,7 @@ class NoRefit(Stored):
         raise TypeError("Only the regressors were pruned. Fit your model to .selected yourself.")
 
 
-class RegressorPruning(Pruning[None]):
+class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
     """The pruning of predictors whose model cannot be fitted again. It has no `results`."""
 
     stability = NoRefit()
@@ -393,7 +394,7 @@ class RegressorPruning(Pruning[None]):
             f"Kept {len(self.selected)} of {pluralize(len(self.selected) + len(dropped), 'term')}"
         )
         return Summary(
-            f"{self._title} of regressors, in {design.describe_rows()}",
+            f"{self._title} of regressors, in {describe_rows(design)}",
             f"{verdict}: {join_names(self.selected, SHOWN_NAMES)}. "
             f"Dropped: {join_names(dropped, SHOWN_NAMES) or 'none'}.",
             *self.notes,

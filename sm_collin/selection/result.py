@@ -13,9 +13,10 @@ from ..arguments import join_names, pluralize
 from ..design.linalg import Array, qr_triangle
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
+from ..display.descriptions import describe_perfect_fit, describe_rows
 from ..display.summary import Summary
 from ..display.tables import Table
-from ..inference.stability import Data, Repeatable, Replicate
+from ..inference.stability import FitData, Repeatable, Replicate
 from .glm_space import GLMSpace, space_of
 from .space import Space, Terms
 
@@ -97,7 +98,7 @@ class Selection(Repeatable, Generic[Fit]):
         raise NotImplementedError
 
     @property
-    def _data(self) -> Data:
+    def _data(self) -> FitData:
         return self._space.model if isinstance(self._space, GLMSpace) else self._regression
 
     @property
@@ -107,14 +108,14 @@ class Selection(Repeatable, Generic[Fit]):
         return self._space.regression
 
     @property
-    def _chosen(self) -> tuple[Hashable, ...]:
+    def _selected_terms(self) -> tuple[Hashable, ...]:
         return tuple(self._space.names(self._terms))
 
     @property
     def _procedure(self) -> str:
         return self._title[0].lower() + self._title[1:]
 
-    def _replicate(self, space: Space, terms: Terms) -> Replicate:
+    def _as_replicate(self, space: Space, terms: Terms) -> Replicate:
         """The terms' names, and their model's coefficients with 0 for the other columns."""
         names = tuple(space.names(terms))
         columns, needs_intercept = _columns_of(space, terms)
@@ -137,13 +138,13 @@ class Selection(Repeatable, Generic[Fit]):
             params = np.where(constant, params[columns[0]] * constant, params)
         return Replicate(params, names)
 
-    def _repeat(self, data: Data) -> Replicate:
+    def _repeat(self, data: FitData) -> Replicate:
         space = space_of(data, self._space.asked_to_keep, self._space.hierarchy)
-        return self._replicate(space, self._search(space, **(self._options or {})))
+        return self._as_replicate(space, self._search(space, **(self._options or {})))
 
     @property
     def _estimates(self) -> pd.Series:
-        estimates = self._replicate(self._space, self._terms).estimates
+        estimates = self._as_replicate(self._space, self._terms).estimates
         return pd.Series(estimates, self._regression.design.labels())
 
     def _lone_powers(self) -> str | None:
@@ -186,11 +187,11 @@ class Selection(Repeatable, Generic[Fit]):
         terms.is_detail = True
         cov_type = space.regression.cov_type
         summary = Summary(
-            f"{self._title} for {design.response}, from {design.describe_rows()}",
+            f"{self._title} for {design.response}, from {describe_rows(design)}",
             warning,
             verdict,
             *remarks,
-            design.perfect_fit,
+            describe_perfect_fit(design),
             self._lone_powers(),
             f"The search ignored the fit's robust {cov_type} covariance; .results uses it."
             if cov_type != "nonrobust" and uses_response

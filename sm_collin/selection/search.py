@@ -231,9 +231,9 @@ class BranchAndBound:
         nudge = np.clip(NUDGE * np.sqrt(self.design.rss / (self.design.tss or 1)), *NUDGE_LIMITS)
         nudges = nudge * np.eye(len(columns))[np.isin(columns, self.design.basis.dependent)]
         self.n_aliased = len(nudges)
-        self.slack = self.design.rss_noise
+        self.decrement = self.design.rss_noise
         if self.n_aliased:
-            self.slack += NUDGE_SLACK * nudge**2 * self.design.tss
+            self.decrement += NUDGE_SLACK * nudge**2 * self.design.tss
 
         q, r = np.linalg.qr(np.vstack([unit, nudges]))
         root = invert_triangle(r)
@@ -280,7 +280,7 @@ class BranchAndBound:
         """A lower bound on the loss of models of this size, with no better fit or fewer columns."""
         rank = n_columns + self.design.has_constant - self.n_aliased
         rank = np.maximum(rank, size + self.board.rank_offset)
-        return self.board.loss(np.maximum(rss * (1 - RSS_TOLERANCE) - self.slack, 0), rank)
+        return self.board.loss(np.maximum(rss * (1 - RSS_TOLERANCE) - self.decrement, 0), rank)
 
     def _offer(self, nodes: Nodes) -> None:
         """Offer the nodes' own models, unless an updated VIF already rules them out."""

@@ -18,7 +18,7 @@ from ..design.basis import Basis
 from ..design.criteria import criterion
 from ..design.deletion import Deletion
 from ..design.design import Design
-from ..design.linalg import Array, column_norms, rise_without, sum_of_squares
+from ..design.linalg import Array, column_norms, rss_increase, sum_of_squares
 from ..design.regression import Regression
 from ..design.rows import require_rows
 from ..design.terms.hierarchy import Hierarchy, lower_order_terms, power_families
@@ -273,7 +273,7 @@ class Submodel:
                 # Other columns may take this term's place, which the update cannot know.
                 candidates.append(Submodel(self.space, smaller).candidate)
                 continue
-            rise = rises[span[0]] if len(span) == 1 else rise_without(root[span], params[span])
+            rise = rises[span[0]] if len(span) == 1 else rss_increase(root[span], params[span])
             rss = self.rss + rise
             rss = rss if rss > self.space.design.rss_noise else 0.0
             candidates.append(Candidate(smaller, rss, self.rank - len(span)))

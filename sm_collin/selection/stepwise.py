@@ -18,8 +18,8 @@ from ..design.linalg import Array
 from ..display.canvas import Axes, Figure
 from ..display.remedy_plots import plot_steps
 from ..display.summary import Summary
-from ..display.tables import Table, with_successors
-from ..display.text import spelled
+from ..display.tables import Table, with_current_names
+from ..display.text import measure_name
 from ..storage import restore
 from .anova import f_test
 from .elimination import backward, is_plain
@@ -68,11 +68,11 @@ class StepwiseSelection(Selection[Fit]):
         plotted: str,
     ) -> None:
         super().__init__(space, terms, refit, title, notes, options)
-        self.path = with_successors(pd.DataFrame(steps).rename_axis("step"))
+        self.path = with_current_names(pd.DataFrame(steps).rename_axis("step"))
         self._plotted = plotted
 
     def _migrate(self) -> None:
-        self.path = with_successors(self.path)
+        self.path = with_current_names(self.path)
         vars(self).pop("_needs_full_rank", None)
         if type(self) is StepwiseSelection and self._threshold is not None:
             # Pruning had no class of its own then. Importing it here would make a cycle.
@@ -98,7 +98,7 @@ class StepwiseSelection(Selection[Fit]):
         # A long path loses its middle, and shows the first and last steps.
         priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
         table = Table(caption, self.path, formats, high, priority, max_rows=SHOWN_STEPS)
-        return table.with_successors()
+        return table.with_current_names()
 
     def _summary(self) -> Summary:
         """The selected terms, and the path with the largest VIF at each step."""
@@ -298,7 +298,7 @@ def stepwise(
             "The search stops short of that, but its later steps are likely to fit noise."
         )
     name = "Stepwise" if direction == "both" else direction.capitalize()
-    title = f"{name} selection by {spelled(criterion)}"
+    title = f"{name} selection by {measure_name(criterion)}"
     options = {"direction": direction, "start": start, **judging}
     plotted = "ssr" if criterion == "f" else criterion
     return StepwiseSelection(space, models[-1].terms, refit, title, notes, options, rows, plotted)

@@ -20,12 +20,12 @@ from ..arguments import check_count, check_number
 from ..display.canvas import Axes, Figure
 from ..display.remedy_plots import plot_sizes
 from ..display.summary import Summary
-from ..display.tables import Table, with_successors
-from ..display.text import number, spelled
+from ..display.tables import Table, with_current_names
+from ..display.text import measure_name, number
 from ..errors import TooLargeError
 from ..progress import Progress
 from ..storage import Stored
-from .plain_search import PlainSearch, applies
+from .plain_search import PlainSearch, can_search_plainly
 from .result import Fit, Refit, Selection
 from .search import BranchAndBound, Leaderboard, count_subsets, enumerate_subsets
 from .space import CRITERIA, VIF_ROUNDING, Candidate, Space, Submodel, Terms, as_loss
@@ -86,7 +86,7 @@ class SubsetSelection(Selection[Fit]):
         self.criterion = limits.criterion
         search = _Search(space, limits)
         terms, self._candidates = search.select()
-        title = f"Best subsets by {spelled(self.criterion)}"
+        title = f"Best subsets by {measure_name(self.criterion)}"
         if limits.max_vif is not None:
             title += f" with VIFs up to {limits.max_vif:g}"
         super().__init__(space, terms, refit, title, search.notes, {"limits": limits})
@@ -125,7 +125,7 @@ class SubsetSelection(Selection[Fit]):
             "max_vif": [Submodel(space, candidate.terms).max_vif for candidate in candidates],
         }
         sizes = pd.Index([len(candidate.terms) for candidate in candidates], name="size")
-        return with_successors(pd.DataFrame(table, sizes))
+        return with_current_names(pd.DataFrame(table, sizes))
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -158,10 +158,10 @@ class SubsetSelection(Selection[Fit]):
         priority = -as_loss(self.criterion, table[self.criterion].to_numpy())
         unproven = (
             "The time ran out, so this is the best model found so far, and is unproven. Another "
-            f"could have a better {spelled(self.criterion)} by at most {number(self.gap, 3)}."
+            f"could have a better {measure_name(self.criterion)} by at most {number(self.gap, 3)}."
         )
         shown = Table(caption, table, formats, high, priority, max_rows=SHOWN_MODELS)
-        return self._summarize(shown.with_successors(), None if self.proven else unproven)
+        return self._summarize(shown.with_current_names(), None if self.proven else unproven)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The criterion of the models that the summary lists, the selected one marked.
@@ -273,7 +273,7 @@ class _Search:
             board.seed()
             if not self.can_bound:
                 enumerate_subsets(board, bar)
-            elif applies(board):
+            elif can_search_plainly(board):
                 PlainSearch(board, bar).run()
             else:
                 BranchAndBound(board, bar).run()
@@ -301,7 +301,7 @@ class _Search:
             # To prove that no larger model meets the limit would take a visit to nearly all.
             max_size = len(self._overall(name) if selected is None else selected)
             self.notes.append(
-                f"No larger model within max_vif has a better {spelled(name)}; none is listed."
+                f"No larger model within max_vif has a better {measure_name(name)}; none is listed."
             )
         board = Leaderboard(space, name, wanted, max_size, self.max_vif, deadline=self.deadline)
         board.offer(space.keep if selected is None else selected)

@@ -111,10 +111,10 @@ def weak_effects(times):
     """The general search is the one that 0.2 used here."""
     if times > 1:
         return
-    draws, applies = [_weak_effects(seed) for seed in range(5)], subsets.applies
+    draws, applies = [_weak_effects(seed) for seed in range(5)], subsets.can_search_plainly
 
     def search(is_plain):
-        subsets.applies = applies if is_plain else lambda board: False
+        subsets.can_search_plainly = applies if is_plain else lambda board: False
         for res in draws:
             res.best_subsets(progress=False)
 

@@ -15,5 +15,5 @@ def test_the_plain_search_agrees_with_the_general_one(monkeypatch, criterion, op
     with monkeypatch.context() as patch:
         patch.delattr(search.BranchAndBound, "run")  # so that only the plain search can answer
         plain = res.best_subsets(criterion, **options).selected
-    monkeypatch.setattr(subsets, "applies", lambda board: False)
+    monkeypatch.setattr(subsets, "can_search_plainly", lambda board: False)
     assert plain == res.best_subsets(criterion, **options).selected

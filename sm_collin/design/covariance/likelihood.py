@@ -25,7 +25,7 @@ DEVIANCE_TIE = 1e-7  # the optimiser never quite reaches a bound
 Profile = Callable[[float], tuple[Array, float]]
 
 
-def bind(
+def serial_whitener(
     structure: AR1 | MA1, order: Array | None, steps: Array, rows: Rows, read: Callable[[], Design]
 ) -> Serial | Panel:
     """The whitener that an error structure gives to particular rows.

@@ -17,7 +17,7 @@ from scipy.linalg import lapack, solve_banded
 from ...arguments import check_choice, check_number
 from ...storage import Stored
 from ..linalg import Array
-from .whitening import Conditional, Whitener, scale_rows
+from .whitening import ConditionalAR, Whitener, scale_rows
 
 
 def _check_structure(argument: str, value: float | None, method: str) -> None:
@@ -284,7 +284,7 @@ def as_series(whitener: Whitener) -> tuple[Serial, Array | slice] | None:
     """A whitener as a `Serial` one and the order of the rows in that; None if it is not one."""
     if isinstance(whitener, Panel):
         return whitener.sorted, whitener.order
-    if isinstance(whitener, Conditional) and len(whitener.rho) == 1:
+    if isinstance(whitener, ConditionalAR) and len(whitener.rho) == 1:
         # GLSAR of order 1 assumes AR(1) errors without gaps.
         steps = np.ones(whitener.n_rows - 1, dtype=int)
         return Autoregressive(whitener.n_rows, steps, whitener.rho[0]), slice(None)

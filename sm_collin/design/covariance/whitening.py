@@ -145,7 +145,7 @@ class Dense(Whitener):
 
 
 @dataclass(eq=False)
-class Conditional(Whitener):
+class ConditionalAR(Whitener, stored_as="Conditional"):
     """GLSAR's autoregression, which conditions on the first `len(rho)` rows."""
 
     rho: Array
@@ -215,7 +215,7 @@ class Deleted(Whitener):
 
 
 @dataclass(eq=False)
-class Part(Whitener):
+class RowSubset(Whitener):
     """Some of the whitened rows, which are independent of the others."""
 
     whole: Whitener

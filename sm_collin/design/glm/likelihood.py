@@ -13,9 +13,8 @@ import numpy as np
 
 from ...errors import ignore_float_errors
 from ...storage import Stored
-from ..covariance.sandwich import weighted_gram
 from ..deletion import ClusterHatBlocks
-from ..linalg import EPS, Array, Numbers, nonzero, row_blocks, sum_of_squares
+from ..linalg import EPS, Array, Numbers, nonzero, row_blocks, sum_of_squares, weighted_gram
 
 MAX_STEPS = 100  # statsmodels' limit for IRLS
 MAX_HALVINGS = 30  # by then a step has shrunk to a billionth
@@ -99,7 +98,7 @@ class Likelihood(Stored, stored_as="Outcomes"):
         return not self._family_names.isdisjoint(["Gaussian", "Gamma", "InverseGaussian"])
 
     @ignore_float_errors
-    def profiled(self, deviance: float) -> float:
+    def minus_two_llf(self, deviance: float) -> float:
         """−2 ln L of a fit with this deviance D, at the dispersion φ = D/n, as in R's AIC."""
         scale = deviance / self.count
         if scale == 0:
@@ -110,7 +109,7 @@ class Likelihood(Stored, stored_as="Outcomes"):
         # −2 ln L = D/φ − 2 ln L(saturated), and D/φ is n.
         return float(self.count - 2 * freq_weights @ saturated)
 
-    def drawn(self, rows: Array, counts: Array) -> Likelihood:
+    def resampled(self, rows: Array, counts: Array) -> Likelihood:
         """The likelihood of a resample, which holds each of `rows` as often as `counts` says.
 
         Copies of a single observation count as one, so that cross-validation leaves them out

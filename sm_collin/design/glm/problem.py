@@ -18,10 +18,9 @@ import pandas as pd
 
 from ...errors import DataError, ignore_float_errors
 from ...storage import Stored
-from ..covariance.sandwich import weighted_gram
 from ..covariance.whitening import Weights
 from ..design import Design
-from ..linalg import EPS, Array, nonzero
+from ..linalg import EPS, Array, nonzero, weighted_gram
 from ..regression import Regression
 from ..rows import Rows
 from .likelihood import CONVERGED, Likelihood, Maximum
@@ -177,7 +176,7 @@ class GLMProblem(Stored, stored_as="Generalized"):
         factor = replace(self.rows, y=linear).factorize(lambda: self.prior.names, None)
         return replace(self.prior, factor=replace(factor, nobs=self.prior.nobs))
 
-    def on(self, x: Array, likelihood: Likelihood, clusters: Array | None) -> GLMProblem:
+    def fit_to_rows(self, x: Array, likelihood: Likelihood, clusters: Array | None) -> GLMProblem:
         """The same model fitted to other rows, as in a resample. It keeps this fit's dispersion."""
         rows = Rows(x, likelihood.y, pd.RangeIndex(len(x)), Weights(len(x), likelihood.prior))
         prior = rows.design_like(self.prior)
@@ -245,12 +244,12 @@ class GLMProblem(Stored, stored_as="Generalized"):
 class Step(NamedTuple):
     """Where one Newton step towards another submodel ends.
 
-    `deviance` is an upper bound on that submodel's. `slack` is the Newton decrement, about how much
-    further it would fall, and `rank` counts the submodel's coefficients.
+    `deviance` is an upper bound on that submodel's. `decrement` is the Newton decrement, about how
+    much further it would fall, and `rank` counts the submodel's coefficients.
     """
 
     deviance: float
-    slack: float
+    decrement: float
     rank: int
 
 
@@ -314,3 +313,8 @@ class SubmodelFit:
         # Weights that have underflowed can make the information singular.
         ridge = EPS * information.trace() * np.eye(len(information))
         return np.linalg.solve(information + ridge, gradient @ span)
+
+
+def working_regression(data: Regression | GLMProblem) -> Regression:
+    """A linear fit as it is, or the weighted least squares of a GLM's last Newton step."""
+    return data.working if isinstance(data, GLMProblem) else data

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ...arguments import join_names
 from ..covariance.whitening import Weights
 from ..design import Design
 from ..linalg import Array, column_norms, nonzero
@@ -66,19 +65,6 @@ class Separation(NamedTuple):
 
     terms: list[Hashable]
     alone: bool
-
-    def describe(self, response: Hashable) -> str:
-        if not self.terms:
-            cause = f"{response} has the same outcome in every row"
-        elif not self.alone:
-            cause = f"A combination of {join_names(self.terms, 5)} separates the outcomes"
-        else:
-            subject = self.terms[0] if len(self.terms) == 1 else f"Each of {join_names(self.terms)}"
-            cause = f"{subject} separates the outcomes"
-        return (
-            f"{cause}. Under such separation some rows are predicted perfectly, the likelihood has "
-            "no maximum, and the coefficients concerned and their standard errors mean nothing."
-        )
 
 
 def find_separation(

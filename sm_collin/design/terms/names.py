@@ -56,7 +56,9 @@ def position(name: Hashable, known: Sequence[Hashable]) -> int | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def unknown(argument: str, name: Hashable, kind: str, known: Sequence[Hashable]) -> ValueError:
+def unknown_name_error(
+    argument: str, name: Hashable, kind: str, known: Sequence[Hashable]
+) -> ValueError:
     """The error for a name that the model does not have."""
     return ValueError(
         f"{argument}: {name!r} is not a {kind} of the model.{did_you_mean(name, known)} "
@@ -67,7 +69,7 @@ def unknown(argument: str, name: Hashable, kind: str, known: Sequence[Hashable])
 def find_term(known: Sequence[Hashable], name: Hashable, argument: str) -> int:
     """The position of a term's name among the `known` ones."""
     if (place := position(name, known)) is None:
-        raise unknown(argument, name, "term", known)
+        raise unknown_name_error(argument, name, "term", known)
     return place
 
 
@@ -78,7 +80,7 @@ def find_columns(design: Design, name: Hashable, argument: str) -> tuple[int, ..
         return (column,)
     if (term := position(name, terms)) is not None:
         return design.terms[term].columns
-    raise unknown(argument, name, "column or term", [*terms, *design.names])
+    raise unknown_name_error(argument, name, "column or term", [*terms, *design.names])
 
 
 def find_groups(design: Design, groups: Grouping) -> dict[Hashable, list[int]]:

@@ -25,6 +25,7 @@ from ...design.terms.names import readable_name
 from ...design.terms.terms import Term
 from ...design.terms.views import group_dummies, residualize_on_lower_terms, spare_dummies
 from ...detection.time_order import lag_families
+from ...display.descriptions import describe_rows
 from ...display.text import number
 from ...storage import Stored
 from . import coding, equations
@@ -323,7 +324,7 @@ class FindingsBuilder:
         verb = "is" if len(targets) == 1 else "are each"
         subject = f"{join_names(self._names(targets), 6)} {verb}"
         if not predictors:
-            size = f"{len(self.term_of)} columns in {self.design.describe_rows()}"
+            size = f"{len(self.term_of)} columns in {describe_rows(self.design)}"
             return f"{subject} nearly determined by many other terms together ({size}).", ""
 
         target = self.terms[targets[0]]
@@ -472,7 +473,7 @@ def collinear_groups(design: Design, threshold: float) -> list[list[Hashable]]:
 
 
 @dataclass(eq=False)
-class History(Stored):
+class TimeSeriesVIFs(Stored, stored_as="History"):
     """What the rows' order in time says of a dependency: a variable's own lags, or a shared trend.
 
     Differencing removes a trend, so a dependency that survives it is more than a shared trend.
@@ -489,7 +490,7 @@ class History(Stored):
     lags: list[list[Hashable]]
 
     @classmethod
-    def of(cls, design: Design, x: Array) -> History:
+    def of(cls, design: Design, x: Array) -> TimeSeriesVIFs:
         """Difference `x`, the design's raw columns in time order, and look for lags in it."""
         differences = np.diff(np.asarray(x, dtype=float), axis=0)
         count = len(differences)

@@ -15,9 +15,10 @@ import pandas as pd
 from ...arguments import check_choice, check_number, join_names, pluralize
 from ...design.design import UNKNOWN_NOBS, Design
 from ...design.linalg import MODERATE_VIF
-from ...design.spectrum import CENTERED_SCALINGS, Scaling, describe_scaling
+from ...design.spectrum import CENTERED_SCALINGS, Scaling
 from ...display.canvas import Axes, Figure
 from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
+from ...display.descriptions import describe_rows, describe_scaling
 from ...display.summary import Paragraph, Report, Summary
 from ...display.tables import Table
 from ...display.text import number, p_value, shorten, shorten_all
@@ -25,7 +26,7 @@ from ...errors import DataError
 from ..reference_designs import Reference
 from . import inflation
 from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
-from .findings import Finding, FindingsBuilder, History
+from .findings import Finding, FindingsBuilder, TimeSeriesVIFs
 
 SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
 # How many of each the summary shows, so that it fits on a page
@@ -60,7 +61,7 @@ class CollinearityReport(Report):
     # Defaults for the pickles of older formats, which lack these
     _calls: Mapping[str, str] = {}
     _raw_vif = np.nan
-    _history: History | None = None
+    _history: TimeSeriesVIFs | None = None
 
     def __init__(
         self,
@@ -72,7 +73,7 @@ class CollinearityReport(Report):
         fit_warning: str | None = None,
         calls: Mapping[str, str] | None = None,
         raw_vif: float = np.nan,
-        history: History | None = None,
+        history: TimeSeriesVIFs | None = None,
     ) -> None:
         """`calls` are what the user's object can do; `raw_vif` is the largest without whitening."""
         check_choice("scaling", scaling, Scaling)
@@ -297,7 +298,7 @@ class CollinearityReport(Report):
             size += f" ({design.n_columns:,} columns)"
         verdict = self._verdict()
         summary = Summary(
-            f"Collinearity of {size} in {design.describe_rows()}",
+            f"Collinearity of {size} in {describe_rows(design)}",
             self.fit_warning and f"Warning. {self.fit_warning}",
             *(Paragraph(line, follows=place > 0) for place, line in enumerate(verdict)),
             self._describe_instruments(),

@@ -110,11 +110,11 @@ class Averaged(Inference):
         statistic = np.clip(distribution.isf(pvalue), np.nanmin(statistics), np.nanmax(statistics))
         return conditional._replace(statistic=statistic, pvalue=pvalue)
 
-    def grounds(self) -> str:
+    def assumptions(self) -> str:
         averaged = f"averaged over the estimated {self._parameter} by its restricted likelihood"
         if self.regression.sandwich is None:
             return f"Intervals of level {self.level} rest on the errors' structure, {averaged}."
-        return f"{self._conditional.grounds()} They are {averaged}."
+        return f"{self._conditional.assumptions()} They are {averaged}."
 
 
 def _nodes(fit_at: Callable[[float], Node], serial: Serial) -> list[Node]:

@@ -20,10 +20,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
-from ...design.covariance.sandwich import LEVERAGE_TOLERANCE
+from ...design.deletion import LEVERAGE_TOLERANCE
 from ...design.linalg import Array, Numbers, row_blocks, sum_of_squares
 from ...design.regression import Regression
-from ...display.text import degrees, number, p_value
+from ...display.text import format_df, number, p_value
 from ...errors import ignore_float_errors
 
 BISECTIONS = 50  # each gains one bit, and a float has 53
@@ -87,7 +87,7 @@ class Inference:
         """The confidence level, as summaries print it."""
         return f"{1 - self.alpha:.4g}"
 
-    def grounds(self) -> str:
+    def assumptions(self) -> str:
         """The assumptions behind the intervals, for a summary's last line."""
         regression = self.regression
         if regression.sandwich is None and regression.use_t:
@@ -116,8 +116,8 @@ class Inference:
         return "independent errors of equal variance"
 
     @ignore_float_errors
-    def remarks(self, contrasts: Array, table: pd.DataFrame) -> list[str]:
-        """The notes under the `table` of these contrasts. They end with the `grounds`."""
+    def notes(self, contrasts: Array, table: pd.DataFrame) -> list[str]:
+        """The notes under the `table` of these contrasts. They end with the `assumptions`."""
         remarks = []
         if (table["coef"].notna() & table["bse"].isna()).any():
             remarks.append(self.nan_reason)
@@ -128,7 +128,7 @@ class Inference:
                 f"The fit's own intervals are narrower, by a factor of up to {ratio:.1f}: "
                 f"{self.correction_reason}."
             )
-        return [*remarks, self.grounds()]
+        return [*remarks, self.assumptions()]
 
 
 @dataclass
@@ -312,7 +312,7 @@ def describe_test(test: Test) -> str:
     if test.df_denom == math.inf:
         return f"χ² = {number(test.df * test.statistic)} on {test.df} df, {p_value(test.pvalue)}"
     return (
-        f"F = {number(test.statistic)} on {test.df} and {degrees(test.df_denom)} df, "
+        f"F = {number(test.statistic)} on {test.df} and {format_df(test.df_denom)} df, "
         f"{p_value(test.pvalue)}"
     )
 

@@ -25,9 +25,8 @@ import numpy as np
 from scipy import stats
 
 from ...arguments import pluralize
-from ...design.covariance.sandwich import LEVERAGE_TOLERANCE, weighted_gram
-from ...design.deletion import members_by_size
-from ...design.linalg import Array, row_blocks, sum_of_squares
+from ...design.deletion import LEVERAGE_TOLERANCE, members_by_size
+from ...design.linalg import Array, row_blocks, sum_of_squares, weighted_gram
 from ...design.regression import Regression
 from ...errors import ignore_float_errors
 from .estimates import Estimates, Inference, Region, Sample, Test
@@ -167,7 +166,7 @@ class Robust(Inference):
             total += n_orders * (crossed * (crossed + crossed.T)).sum()
         return total - self._counts @ _trace_moments(b)  # that sum included g = h
 
-    def grounds(self) -> str:
+    def assumptions(self) -> str:
         source = "independent rows of any variance, by HC2"
         if self._is_clustered:
             source = f"{pluralize(len(self._counts), 'independent cluster')}, by CR2"

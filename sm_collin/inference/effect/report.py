@@ -18,14 +18,15 @@ from ...design.linalg import MODERATE_VIF, Array, sum_of_squares
 from ...design.regression import Regression
 from ...detection.time_order import autocorrelation, is_arranged, is_time_series
 from ...display.canvas import Axes, Figure
+from ...display.descriptions import describe_perfect_fit, describe_rows
 from ...display.inference_plots import plot_effect
 from ...display.summary import Paragraph, Report, Summary
 from ...display.tables import Table
-from ...display.text import number, p_value, with_interval
+from ...display.text import number, p_value, round_to_interval
 from ...errors import DataWarning, ignore_float_errors, warn
 from ..contrasts.choice import inference_for
 from ..contrasts.estimates import Inference, Sample, describe_test
-from .target import Asked, read_target
+from .target import TargetSpec, read_target
 from .vif import ContrastVIF
 
 POWER = 0.8  # the convention for a minimum detectable effect
@@ -57,7 +58,7 @@ class Effect(Report):
     {'thigh': 1.001, 'midarm': 0.222}
     """
 
-    def __init__(self, regression: Regression, target: Asked, alpha: float) -> None:
+    def __init__(self, regression: Regression, target: TargetSpec, alpha: float) -> None:
         self.alpha = check_number("alpha", alpha, 0, 1, strict=True)
         self._regression = regression
         self._target = read_target(regression, target, "target")
@@ -184,7 +185,7 @@ class Effect(Report):
     def _summary(self) -> Summary:
         """The estimate, then what collinearity costs it; or why there is no estimate."""
         design = self._regression.design
-        title = f"Effect of {self._target.name} on {design.response}, from {design.describe_rows()}"
+        title = f"Effect of {self._target.name} on {design.response}, from {describe_rows(design)}"
         if not self._inflation.is_identified.any():
             return Summary(title, self._describe_unidentified(), self._estimates_table())
         caution = f"Warning. {self._warning}" if self._warning else None
@@ -195,8 +196,10 @@ class Effect(Report):
             return Summary(
                 title, *blocks, "No residual degrees of freedom are left for an interval."
             )
-        summary = Summary(title, *blocks, design.perfect_fit, *self._describe_collinearity())
-        return summary.with_notes(*self._inference.remarks(self._contrasts, self.table))
+        summary = Summary(
+            title, *blocks, describe_perfect_fit(design), *self._describe_collinearity()
+        )
+        return summary.with_notes(*self._inference.notes(self._contrasts, self.table))
 
     @property
     def _warning(self) -> str | None:
@@ -263,7 +266,7 @@ class Effect(Report):
         """An estimate and its limits as they are printed: as ratios, under a log or logit link."""
         coef, lower, upper = row[["coef", "lower", "upper"]].to_numpy(dtype=float)
         if not self._regression.ratio:
-            return with_interval(coef, lower, upper)
+            return round_to_interval(coef, lower, upper)
         return [_format_ratio(value, upper - lower) for value in (coef, lower, upper)]
 
     def _estimates_table(self) -> Table:

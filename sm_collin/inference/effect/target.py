@@ -23,7 +23,13 @@ from ...design.linalg import Array
 from ...design.regression import Regression
 from ...design.rows import require_rows
 from ...design.terms.expressions import bare_variable, weighted_sum
-from ...design.terms.names import own_terms, position, readable_name, unknown, variables_of
+from ...design.terms.names import (
+    own_terms,
+    position,
+    readable_name,
+    unknown_name_error,
+    variables_of,
+)
 from ...design.terms.terms import Term
 from ...detection.derived import CHECKED_ROWS
 from ...errors import DataError
@@ -38,7 +44,7 @@ from .counterfactual import (
     stored_logarithms,
 )
 
-Asked: TypeAlias = Hashable | Mapping[Hashable, float] | pd.Series | Iterable[Hashable]
+TargetSpec: TypeAlias = Hashable | Mapping[Hashable, float] | pd.Series | Iterable[Hashable]
 _CENTRED = re.compile(r" [-+] [\d.e+-]+$")  # how `recode` marks a column of an array
 
 
@@ -88,7 +94,7 @@ def read_target(regression: Regression, asked: Any, argument: str) -> Target:
     terms = own_terms(regression.design)
     known = [name for term in terms for name in term.variables]
     known += [readable_name(str(term.name)) for term in terms]
-    raise unknown(argument, asked, "variable or term", list(dict.fromkeys(known)))
+    raise unknown_name_error(argument, asked, "variable or term", list(dict.fromkeys(known)))
 
 
 def _sum_target(
@@ -217,7 +223,7 @@ def _factor_target(regression: Regression, term: Term, involved: list[Term]) -> 
     design = regression.design
     levels = (design.levels or {})[term.name]
     used = np.flatnonzero(levels.counts > 0).tolist()
-    wanted = references(regression)[term.variables]
+    wanted = reference_levels(regression)[term.variables]
     reference = next((level for level in used if levels.names[level] == wanted), used[0])
     others = [level for level in used if level != reference]
     if not others:
@@ -288,7 +294,7 @@ def _means_at(regression: Regression, factor: Term, codings: Array, columns: lis
     return np.array(means)
 
 
-def references(regression: Regression) -> dict[Hashable, str]:
+def reference_levels(regression: Regression) -> dict[Hashable, str]:
     """By variable, each factor's reference level as the user first wrote the model."""
     factors = regression.design.levels or {}
     found: dict[Hashable, str] = {}

@@ -28,7 +28,7 @@ from ...design.terms.expressions import names_in, variables_in
 from ...errors import DataError, DataWarning, ignore_float_errors, warn
 from ..columns import check_expansion, has_values, is_number, suspect_levels, with_numpy_dtype
 from ..formulas import patsy_state
-from ..formulas.data import count_columns, named_variable, tidy
+from ..formulas.data import convert_dtypes, count_columns, named_variable
 from ..formulas.factors import CarefulFactor, unboxed
 from .sources import Source
 
@@ -101,7 +101,7 @@ class Expressions:
         # No expression reads the weights, so they are given one in order to be tidied too.
         read = {name for code in self.codes for name in variables_in(code, self.variables)}
         unread = [f"Q({name!r})" for name in self.variables if name not in read]
-        chunk = tidy(chunk, [*self.codes, *unread], self.responses)
+        chunk = convert_dtypes(chunk, [*self.codes, *unread], self.responses)
         self._check_categories(chunk, number)
         kinds = _kinds_of(chunk, number)
         _merge_kinds(self.kinds, kinds)  # raises if they conflict

@@ -75,7 +75,7 @@ def from_slopes(design: Design, slopes: Array, covariance: Array, measure: str) 
     root = np.zeros((len(information_root) + 1, design.n_columns + 2))  # of [1 X y]
     root[1:, slopes + 1] = information_root
     # The constant's length only says how far the means are from zero, in standard deviations.
-    root[0, 0] = np.median(column_norms(information_root) / nonzero(design.deviations[slopes]))
+    root[0, 0] = np.median(column_norms(information_root) / nonzero(design.weighted_sds[slopes]))
     factor = Factor(root, design.means_xy, design.factor.minima, design.nobs, 0.0)
     design = replace(design, factor=factor, centred_only="only the slopes' covariance is used")
     return with_note(design, measure, "weighted as the fit weights them")

@@ -8,13 +8,14 @@ these weights. Before a fit, or for one without a maximum, only the prior weight
 from __future__ import annotations
 
 import copy
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 from statsmodels.base.model import Model, Results
 from statsmodels.genmod import families
 
-from ...arguments import pluralize
+from ...arguments import join_names, pluralize
 from ...design.covariance.whitening import Weights
 from ...design.design import Design
 from ...design.glm.likelihood import Likelihood
@@ -40,7 +41,7 @@ from ..model_data import (
     variables_of,
     with_note,
 )
-from ..robust import likelihood_covariance, own_covariance
+from ..robust import likelihood_covariance, qty_covariance_from_fit
 
 KINDS = ("GLM", "Logit", "Probit", "Poisson")
 # Without residual df statsmodels' scale is undefined, and its iterations may stop at once.
@@ -168,7 +169,7 @@ def _diagnose(results: Results) -> str | None:
             "logarithm, or give start_params; res.ridge(0) stays within it."
         )
     if separation := _separation(results):
-        return separation.describe(design.response)
+        return _describe_separation(separation, design.response)
     warning = convergence_warning(results) or rank_warning(results.model.df_model + 1, design)
     # A fit may claim to have converged and be wrong. In the orthonormal basis, the score is also
     # the next Newton step.
@@ -195,7 +196,7 @@ def _read_covariance(results: Results) -> Array:
     design = read_results(results)
     if _diagnose(results) or results.normalized_cov_params is None:
         return np.full((design.rank, design.rank), np.nan)
-    if (own := own_covariance(results, design)) is not None:
+    if (own := qty_covariance_from_fit(results, design)) is not None:
         return own
     prior = _read_prior(results)
     # XL, with L the working design's inverse root. The raw X would cancel digits in that product.
@@ -259,3 +260,22 @@ def _with_smooth_terms(design: Design, model: Model) -> Design:
         terms.append(Term(f"s({name})", tuple(columns.tolist()), (name,)))
     notes = (*design.notes, "The smoothers' penalty is left out.")
     return replace(design, terms=tuple(terms), notes=notes)
+
+
+def _describe_separation(separation: Separation, response: Hashable) -> str:
+    """The warning for a separated fit."""
+    if not separation.terms:
+        cause = f"{response} has the same outcome in every row"
+    elif not separation.alone:
+        cause = f"A combination of {join_names(separation.terms, 5)} separates the outcomes"
+    else:
+        subject = (
+            separation.terms[0]
+            if len(separation.terms) == 1
+            else f"Each of {join_names(separation.terms)}"
+        )
+        cause = f"{subject} separates the outcomes"
+    return (
+        f"{cause}. Under such separation some rows are predicted perfectly, the likelihood has "
+        "no maximum, and the coefficients concerned and their standard errors mean nothing."
+    )

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model, Results
 
-from ...design.covariance.whitening import Conditional, Dense, Weights, Whitener
+from ...design.covariance.whitening import ConditionalAR, Dense, Weights, Whitener
 from ...design.design import Design
 from ...design.linalg import EPS, Array, nonzero
-from ...design.projections import projected
+from ...design.projections import project_on_instruments
 from ...design.regression import Regression
 from ...design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
 from ...errors import DataError, RankWarning, ignore_float_errors, warn
@@ -37,7 +37,7 @@ from ..model_data import (
     variables_of,
     with_note,
 )
-from ..robust import linear_stand_in, own_covariance
+from ..robust import linear_stand_in, qty_covariance_from_fit
 from ..tables import plain_design
 
 KINDS = ("OLS", "WLS", "GLS", "GLSAR")
@@ -62,7 +62,7 @@ def _whitener(model: Model) -> Whitener:
     kind = model_kind(model)
     sigma = getattr(model, "sigma", None)
     if kind == "GLSAR":
-        return Conditional(n_rows, np.array(model.rho, dtype=float, ndmin=1))
+        return ConditionalAR(n_rows, np.array(model.rho, dtype=float, ndmin=1))
     if kind == "WLS":
         return Weights(n_rows, check_weights(model.weights, "weights"))
     if kind == "OLS" or sigma is None:
@@ -184,7 +184,7 @@ def read_regression(results: Results) -> Regression:
     results = check_least_squares(results)
     design = read_results(results)
     rows = read_rows(results.model)
-    if isinstance(rows.whitener, Conditional):  # `iterative_fit` leaves a history
+    if isinstance(rows.whitener, ConditionalAR):  # `iterative_fit` leaves a history
         rows.whitener.is_estimated = len(getattr(results, "history", {}).get("rho", ())) > 1
     covariance, df_clusters = _read_covariance(results)
     encoder = Encoder.of_model(results.model, design.names)
@@ -221,7 +221,7 @@ def _read_covariance(results: Results) -> tuple[Array | None, float | None]:
         if "groups" in options["cov_kwds"]:
             options["cov_kwds"]["groups"] = np.asarray(options["cov_kwds"]["groups"])[kept]
     elif (covariance := private.qty_covariance(results)) is not None or (
-        design.df_resid > 0 and (covariance := own_covariance(results, design)) is not None
+        design.df_resid > 0 and (covariance := qty_covariance_from_fit(results, design)) is not None
     ):
         return covariance, df_clusters
     fit = linear_stand_in(design, rows, design.df_resid, kept, **options)
@@ -256,7 +256,7 @@ def read_robust(results: Results) -> Design:
 def read_two_stage_model(model: Model) -> Design:
     """The design of IV2SLS: the predictors' projections on the instruments."""
     both = np.column_stack([model.exog, model.instrument]).astype(float)
-    return projected(read_predictors(model), plain_design(both, range(both.shape[1])))
+    return project_on_instruments(read_predictors(model), plain_design(both, range(both.shape[1])))
 
 
 def read_two_stage(results: Results) -> Design:

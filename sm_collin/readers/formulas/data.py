@@ -1,7 +1,8 @@
 """What a formula needs from a data frame, prepared and checked before any matrix is built.
 
-`tidy` converts the columns whose dtypes would mislead a formula engine, and leaves all others as
-the user holds them. `check_factors` catches accidental factors before their dummies fill memory.
+`convert_dtypes` converts the columns whose dtypes would mislead a formula engine, and leaves all
+others as the user holds them. `check_factors` catches accidental factors before their dummies fill
+memory.
 """
 
 from __future__ import annotations
@@ -70,7 +71,7 @@ def formula_terms(formula: Any) -> tuple[list[str], list[list[str]]]:
     return left, [[factor.code for factor in term.factors] for term in parsed.rhs_termlist]
 
 
-def tidy(
+def convert_dtypes(
     data: Any, codes: Sequence[str], responses: Sequence[str] = (), factors: Collection[str] = ()
 ) -> Any:
     """The data, with a column converted where its dtype would mislead an engine; never in place.
@@ -217,7 +218,7 @@ def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
     """Warn of accidental factors, and refuse what cannot be fitted."""
     left, terms = formula_terms(formula)
     right = list(dict.fromkeys(code for term in terms for code in term))
-    data = tidy(data, [*left, *right], left)
+    data = convert_dtypes(data, [*left, *right], left)
     if not isinstance(data, pd.DataFrame):
         return
     levels: dict[Hashable, Sequence[Any]] = {}

@@ -20,7 +20,7 @@ from ...storage import Stored
 from .. import compat
 from ..columns import distinct_names, from_polars, numeric_input
 from . import specs
-from .data import tidy
+from .data import convert_dtypes
 
 
 def has_own_names(model: Model) -> bool:
@@ -33,7 +33,7 @@ def _frame_of(data: Mapping[Hashable, Any]) -> pd.DataFrame:
     return pd.DataFrame([data] if all(map(np.isscalar, data.values())) else dict(data))
 
 
-def by_name(data: Any, names: Sequence[Hashable], insist: bool) -> Any:
+def order_by_name(data: Any, names: Sequence[Hashable], insist: bool) -> Any:
     """Labelled data in the order of `names`. Data with none of the names go by position.
 
     With `insist`, data that have only some of the names are refused.
@@ -154,14 +154,14 @@ class Encoder(Stored):
         if factors := specs.spec_factors(self.spec):
             # Dropped rows are put back by their labels, which must therefore be distinct.
             numbered = data.set_axis(pd.RangeIndex(len(data)))
-            numbered = tidy(numbered, factors, (), specs.spec_levels(self.spec))
+            numbered = convert_dtypes(numbered, factors, (), specs.spec_levels(self.spec))
             matrix = specs.build_matrix(self.spec, numbered)
             x = matrix[self.names].reindex(numbered.index).to_numpy(dtype=float)
         return x, data.index
 
     def _as_is(self, data: Any) -> tuple[Array, pd.Index | None]:
         """X and the rows' labels, from data that hold the columns themselves."""
-        data = by_name(data, self.names, self.has_own_names)
+        data = order_by_name(data, self.names, self.has_own_names)
         if isinstance(data, pd.Series) and len(self.names) > 1:
             data = data.to_frame().T
         x = np.asarray(numeric_input(data, "exog"), dtype=float)

@@ -19,7 +19,7 @@ from ...errors import DataError
 from .. import compat, private
 from ..columns import in_memory, with_numpy_dtype
 from . import patsy_state, specs
-from .data import check_factors, formula_terms, formula_variables, no_rows_left, tidy
+from .data import check_factors, convert_dtypes, formula_terms, formula_variables, no_rows_left
 from .factors import formulaic_transforms, is_nullable, parse_formula
 
 
@@ -81,7 +81,9 @@ def build(
 ) -> Matrices:
     """Evaluate a formula on the data. `missing` is "drop" or "raise", as in statsmodels."""
     left, terms = formula_terms(formula)
-    data = tidy(data, [*left, *dict.fromkeys(code for term in terms for code in term)], left)
+    data = convert_dtypes(
+        data, [*left, *dict.fromkeys(code for term in terms for code in term)], left
+    )
     engine = _by_formulaic if by_formulaic else _by_patsy
     built = engine(formula, data, env, missing)
     return built._replace(endog=_true_as_success(built.endog))
