@@ -36,6 +36,7 @@ def _undo_register():
             delattr(borrower, name)
 
 
+@pytest.mark.slow
 def test_docstrings():
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(outcome.failed for outcome in outcomes) == 0

@@ -79,6 +79,7 @@ def collinear_variables(res):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 999), st.lists(st.sampled_from(PRODUCTS), unique=True), CODINGS)
 def test_rewriting_a_model_changes_neither_verdict_nor_pruning(seed, products, coding):
@@ -199,6 +200,7 @@ def test_a_wide_table_is_not_pruned_by_position(seed):
     assert set(kept[0]) == set(kept[1])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # statsmodels', of the separation
 def test_a_separated_logit_is_pruned_as_its_glm():
     x, y = load_breast_cancer(return_X_y=True, as_frame=True)

@@ -40,6 +40,7 @@ def test_html_highlights_what_passes_the_threshold(bodyfat):
     assert "<td>564.34</td>" in html
 
 
+@pytest.mark.slow
 def test_in_full_nothing_is_cut():
     x = np.random.default_rng(0).normal(size=(300, 61))
     res = smc.OLS(x[:, 0], x[:, 1:]).fit()

@@ -140,6 +140,7 @@ def test_pruning_fits_again_after_each_term():
     assert_allclose(pruning.path.deviance.iloc[-1], fit.deviance)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # statsmodels' of the separation, and scikit-learn's
 @pytest.mark.parametrize("kind", ["logit", "glm"])
 def test_breast_cancer(kind):
@@ -176,6 +177,7 @@ def test_linear_methods_say_so():
     assert isinstance(res.params, pd.Series)
 
 
+@pytest.mark.slow
 def test_register():
     script = """
 import sm_collin as smc, statsmodels.formula.api as smf

@@ -80,6 +80,7 @@ def test_a_bound_must_be_positive(bodyfat, bound):
         bodyfat.bounded_intervals(bound)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", ["fitted", "worst"])
 def test_coverage(direction):
     found = bounded.simulate(bounded.designs()["cement"], direction, draws=150)

@@ -92,6 +92,7 @@ def test_integers_whose_squares_overflow():
     assert_allclose(smc.ols("y ~ I(a**2)", data).exog[:, 1], x[:, 0].astype(float) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names", [[0, 1, 2], ["a", "a", "b"], ["größe", "$x_ <b>", "_ a  b$$"], [("p", "q"), 7, "z"]]
 )

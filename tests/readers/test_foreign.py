@@ -147,6 +147,7 @@ def test_refusals_and_their_advice(wages):
     assert_allclose(advised.vif, smc.collinearity(panel[SLOPES].groupby("nr").mean()).vif)
 
 
+@pytest.mark.slow
 def test_neither_package_is_imported():
     script = "import sm_collin, sys; assert not {'pyfixest', 'linearmodels'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -82,6 +82,7 @@ def test_log_p_where_p_underflows(extra, df, df_resid):
     assert_allclose(f_test(extra, df, 1.0, df_resid)[1], float(mpmath.log(tail)), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_the_criteria_err_as_the_manual_says():
     """Of seven regressors three matter, and each criterion chooses among the nested models."""
     rng, picks = np.random.default_rng(1), []

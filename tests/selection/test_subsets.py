@@ -67,6 +67,7 @@ def refit_all(res, columns):
             }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("one_bound", [False, True])
 def test_equals_exhaustive_refits(seed, one_bound, monkeypatch):
@@ -164,6 +165,7 @@ def test_bad_options(cement, options, message):
         cement.best_subsets(**options)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 9999), st.sampled_from(CRITERIA[:-1]), st.sampled_from([None, 3.0]))
 def test_one_bound_finds_the_best_of_all_sizes(seed, criterion, max_vif):
     rng = np.random.default_rng(seed)

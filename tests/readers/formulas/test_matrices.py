@@ -103,6 +103,7 @@ def compare(column, code, has_gaps, as_polars):
     return True
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.integers(0, len(CASES) - 1), st.booleans(), st.booleans())
 def test_dtypes_crossed_with_expressions(case, has_gaps, as_polars):
