@@ -73,6 +73,13 @@ def check_number(
     return number
 
 
+def check_flag(argument: str, value: object) -> bool:
+    """Insist on True or False."""
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{argument} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def check_count(argument: str, value: object, low: int, high: float = math.inf) -> int:
     """Insist on a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

@@ -24,6 +24,7 @@ def prune(
     prefer: Names = None,
     intercept: bool | None = None,
     absorb: Hashable | Iterable[Hashable] = (),
+    detect: bool = True,
 ) -> StepwiseSelection[Any]:
     """Drop the most inflated terms, one at a time, until no VIF passes the threshold.
 
@@ -43,6 +44,9 @@ def prune(
     intercept : bool, optional
     absorb : name or list of names
         Both as for `collinearity`.
+    detect : bool
+        False infers nothing from the data's values or names, so that each numeric column is
+        judged by its own VIF, as in the textbooks. None is then left above the threshold.
 
     Returns
     -------
@@ -57,9 +61,9 @@ def prune(
     fixed_effects = as_list(() if absorb is None else absorb)
     if intercept is None and not fixed_effects:
         if isinstance(table, ScanResults):
-            return table.prune(vif_threshold, keep=keep, prefer=prefer)
+            return table.prune(vif_threshold, keep=keep, prefer=prefer, detect=detect)
         if can_extend(table):
-            return extend(table).prune(vif_threshold, keep=keep, prefer=prefer)
-    design, _ = read_any(table, intercept, fixed_effects, fills_gaps=True)
+            return extend(table).prune(vif_threshold, keep=keep, prefer=prefer, detect=detect)
+    design, _ = read_any(table, intercept, fixed_effects, fills_gaps=True, detect=detect)
     regression = Regression(design, None, Encoder(design.names))
-    return PredictorPruning(regression, vif_threshold, keep, prefer)
+    return PredictorPruning(regression, vif_threshold, keep, prefer, is_plain=not detect)

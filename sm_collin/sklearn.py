@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .arguments import as_list, import_extra
+from .arguments import as_list, check_flag, import_extra
 from .design.design import Design, check_width
 from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import check_weights
 from .design.terms.terms import Term
+from .detection.model import as_written
 from .errors import DataError
 from .readers.columns import as_numbers, distinct_names, from_polars
 from .readers.formulas.encoder import Encoder
@@ -94,6 +95,9 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         Which inflated feature goes: by default the most inflated; with "fit", the one that a
         linear regression of y misses least; with a list, dearest first, the least dear. Text or
         categories in y are classes, and numbers are numbers.
+    detect : bool
+        False infers nothing from the data's values or names, so that each numeric column is
+        judged by its own VIF, as in the textbooks. None is then left above the threshold.
 
     Attributes
     ----------
@@ -102,6 +106,8 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         The features that were dropped, in order, with their VIFs.
     left_out_ : dict
         The features that could not be judged, and why.
+    detected_ : DataFrame
+        What was inferred from the data: a row for each, with `kind`, `columns` and `evidence`.
     n_features_in_, feature_names_in_
         As usual in scikit-learn.
 
@@ -113,10 +119,20 @@ class VIFSelector(SelectorMixin, BaseEstimator):
     ['x1', 'x2', 'x3']
     """
 
-    def __init__(self, vif_threshold: float = 10, keep: Names = (), prefer: Names = None) -> None:
+    detect = True  # for the selectors that were stored before there was such a parameter
+
+    def __init__(
+        self,
+        vif_threshold: float = 10,
+        keep: Names = (),
+        prefer: Names = None,
+        *,
+        detect: bool = True,
+    ) -> None:
         self.vif_threshold = vif_threshold
         self.keep = keep
         self.prefer = prefer
+        self.detect = detect
 
     @property
     def _uses_y(self) -> bool:
@@ -158,7 +174,9 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         if sample_weight is not None:
             weights = _weights(sample_weight, len(table))
             table, weights = table[weights > 0], weights[weights > 0]
-        design = read_frame(table, intercept=True, fills_gaps=True, weights=weights)
+        detect = check_flag("detect", self.detect)
+        design = read_frame(table, intercept=True, fills_gaps=True, weights=weights, detect=detect)
+        design = design if detect else as_written(design)
         if not set(responses) <= set(design.names):
             raise DataError("y is missing in too many rows.")
         design.terms = _apart_from(responses, design.terms)
@@ -196,9 +214,12 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         keep = named(() if self.keep is None else self.keep)
         prefer = self.prefer if self.prefer is None or self._uses_y else named(self.prefer)
         regression = Regression(design, None, Encoder(design.names))
-        pruning = PredictorPruning(regression, self.vif_threshold, keep, prefer, responses)
+        pruning = PredictorPruning(
+            regression, self.vif_threshold, keep, prefer, responses, is_plain=not self.detect
+        )
         self.support_ = np.asarray(table.columns.isin([*pruning.selected, *keep, *self.left_out_]))
         self.path_ = pruning.path
+        self.detected_ = pruning.detected
         return self
 
     def transform(self, X: Any) -> Any:

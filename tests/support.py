@@ -133,3 +133,17 @@ def make_faulty(n=300):
     d["y"], d["az"] = d.x + 0.1 * d.age * d.z + r.normal(size=n), d.age * d.z
     d["c"] = r.poisson(np.exp(1 + 0.4 * d.x) * r.gamma(1, 1, n))
     return d
+
+
+def make_flags():
+    """Four diagnoses. Insulin is nearly diabetes, and neither ever meets gout or lupus."""
+    flags = pd.DataFrame(0, range(300), ["diabetes", "insulin", "gout", "lupus"])
+    flags.loc[:39, "diabetes"] = flags.loc[:38, "insulin"] = 1
+    flags.loc[100:102, "gout"] = flags.loc[102:104, "lupus"] = 1
+    return flags
+
+
+def detected(result, kind):
+    """The columns of each inference of one kind."""
+    table = result.detected
+    return table["columns"][table["kind"] == kind].tolist()

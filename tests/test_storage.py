@@ -83,6 +83,7 @@ def test_a_newer_format_is_refused(cement, monkeypatch):
         pickle.loads(stored)
 
 
+@pytest.mark.filterwarnings("ignore:.*apparently computed")
 def test_a_pickle_names_one_path_of_this_package():
     stream = pickle.dumps(objects())
     assert set(re.findall(rb"sm_collin\.[a-z_.]+", stream)) == {b"sm_collin.storage"}

@@ -18,6 +18,7 @@ import pandas as pd
 from ..errors import TooLargeError
 from ..storage import Stored
 from .basis import Basis
+from .detections import Detection
 from .factor import Factor
 from .linalg import EPS, Array, column_norms, nonzero, residualize, sum_of_squares
 from .terms.hierarchy import is_built_on
@@ -81,6 +82,7 @@ class Design(Stored):
     is_from_matrix: bool = False  # of correlations or covariances
     unprojected: Design | None = None  # under instruments, the predictors themselves
     endogenous: tuple[Hashable, ...] = ()  # the columns that are not among the instruments
+    detections: tuple[Detection, ...] = ()  # read them through `detection.model.detections_of`
 
     @property
     def nobs(self) -> int:

@@ -1,117 +1,170 @@
-"""Whether the rows are a series in time. No model says so, and so it is read from the data."""
+"""Finds whether the rows are one series in time, and which columns are one another's lags.
+
+The rows are a series if a column of dates, or one with a name such as `year`, gives each row a
+time of its own, at regular steps. That holds or fails whatever order the rows are in. Smooth
+columns are no evidence: a table that is sorted by size has them too.
+"""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import join_names
 from ..design.covariance.serial import Panel, Serial
-from ..design.covariance.whitening import ConditionalAR
+from ..design.covariance.whitening import ConditionalAR, Whitener
+from ..design.design import Design
+from ..design.detections import Detection, TimeOrder
 from ..design.linalg import Array, sum_of_squares
-from ..design.regression import Regression
-from ..design.rows import Rows
+from ..design.regression import Regression, Variables
 from ..errors import ignore_float_errors
+from .columns import as_days
 
-SEEN_ROWS = 2000  # the first so many show the order of all
-SMOOTH = 0.9  # the correlation of neighbours in a trending or wandering series
-ROWS_PER_TIME = 12  # a year may be given for each of its months
-HEAP = 0.1  # of the rows at the response's least value, as where it is binary or censored
+YEARS = ("year", "yr")
+WITHIN_YEAR = ("quarter", "qtr", "month", "week")
+TIME_NAMES = (*YEARS, *WITHIN_YEAR, "t", "time", "trend", "period", "date", "day")
+FEWEST_TIMES = 8  # fewer rows show no trend
+# Steps are regular if this share of them is within this share of the median step. Four in five
+# steps between business days are one day, and February is a tenth shorter than January.
+REGULAR_SHARE = 0.75
+STEP_TOLERANCE = 0.15
+FIRST_ROWS = 100  # a repeat among them rules a column out, and spares sorting it
 LONGEST_LAG = 12
+MATCHED_ROWS = 6  # the last so many find a lagged copy, and all rows confirm it
 SHIFTED_SHARE = 0.9  # of the rows of a lagged copy, which match but for those after a gap
-_TIME_NAME = re.compile(r"(?i)t|.*(year|yr|date|time|period|quarter|month|week|day|trend)s?")
+# Rows are sorted by a column if this share of its changes go one way: they may be sorted within
+# a few groups.
+SORTED_SHARE = 0.95
+HEAP = 0.1  # of the rows at the response's least value, as where it is binary or censored
 
 
-@ignore_float_errors
-def autocorrelation(values: Array) -> Array:
-    """Of each column with itself one row earlier."""
-    centred = values - values.mean(axis=0)
-    return np.nan_to_num((centred[1:] * centred[:-1]).sum(axis=0) / sum_of_squares(centred.T))
+def find_time_order(variables: Variables) -> TimeOrder | None:
+    """The order of the rows in time, if some columns or index levels make them a series."""
+    clocks = _clocks(variables)
+    for names in _combinations(clocks):
+        times = _times([clocks[name] for name in names])
+        if _is_regular(times):
+            shown = tuple("the index" if name is None else name for name in names)
+            evidence = f"by {join_names(shown)}, each row has a time of its own, at regular steps"
+            order = None if (np.diff(times) > 0).all() else np.argsort(times)
+            return TimeOrder("time order", shown, join_names(shown), evidence, order)
+    return None
 
 
-def _is_monotonic(values: pd.Series | pd.Index) -> bool:
-    is_ordered = values.is_monotonic_increasing or values.is_monotonic_decreasing
-    return bool(is_ordered and values.nunique() > 1)
-
-
-def _clocks(frame: pd.DataFrame) -> list[pd.Series]:
-    """The index and the columns that look like times, by their type or their name."""
-    index = frame.index
-    levels = [index.get_level_values(level).to_series() for level in range(index.nlevels)]
-    return [
-        column
-        for column in [*levels, *(column for _, column in frame.items())]
-        if column.dtype.kind == "M"
-        or isinstance(column.dtype, pd.PeriodDtype)
-        or (column.dtype.kind in "iuf" and _TIME_NAME.fullmatch(str(column.name)))
-    ]
-
-
-def is_sorted(columns: Array) -> Array:
-    """Which columns the rows are sorted by. One that counts the rows is a trend, and is not."""
-    steps = np.diff(columns, axis=0)
-    is_monotonic = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
-    return np.asarray(is_monotonic & ~np.isclose(steps, steps[:1]).all(axis=0))
-
-
-def is_arranged(x: Array, y: Array) -> bool:
-    """Whether the rows are sorted by a measured column or the response, or by its being zero."""
-    every = slice(None, None, 1 + len(y) // SEEN_ROWS)
-    x, y = x[every], y[every]
-    is_measured = np.count_nonzero(np.diff(x, axis=0), axis=0) > 2
-    is_least = y == y.min()
-    is_in_blocks = is_least.mean() > HEAP and np.count_nonzero(np.diff(is_least)) <= 2
-    return bool(is_in_blocks or is_sorted(np.column_stack([x[:, is_measured], y])).any())
-
-
-def is_series(frame: pd.DataFrame, columns: Array) -> bool:
-    """From a frame of the data, and some of their numeric columns.
-
-    A column of times decides: it runs one way in a series, and starts again in a panel. Without
-    one, most of the measured columns must be smooth, along rows that are not sorted by any.
-    """
-    frame, columns = frame.iloc[:SEEN_ROWS], np.asarray(columns[:SEEN_ROWS], dtype=float)
-    measured = columns[:, (np.diff(columns, axis=0) != 0).sum(axis=0) > len(columns) / 2]
-    smooth = measured[:, autocorrelation(measured) > SMOOTH]
-    if clocks := _clocks(frame):
-        running = [clock for clock in clocks if _is_monotonic(clock)]
-        if any(clock.is_unique for clock in running):
-            return True
-        # Several rows to a year are its months, and not a panel's units, if the values run on.
-        is_fine = any(ROWS_PER_TIME * (clock.nunique() + 1) >= len(clock) for clock in running)
-        return is_fine and smooth.shape[1] > 0
-    return smooth.shape[1] > max(1, measured.shape[1] / 2) and not is_sorted(smooth).any()
-
-
-def time_order(rows: Rows, cov_type: str, frame: object) -> Array | slice | None:
-    """The order in time, if the rows are one series by what the fit says or by its data."""
-    if isinstance(rows.whitener, Panel):
-        return None if rows.whitener.units.any() else rows.whitener.order
-    if isinstance(rows.whitener, Serial | ConditionalAR) or cov_type.upper() == "HAC":
+def order_in_time(design: Design, whitener: Whitener | None, cov_type: str) -> Array | slice | None:
+    """What sorts the rows in time, if the fit says or the data show that they are one series."""
+    if isinstance(whitener, Panel):
+        return None if whitener.units.any() else whitener.order
+    if isinstance(whitener, Serial | ConditionalAR) or cov_type.upper() == "HAC":
         return slice(None)
-    frame = frame if isinstance(frame, pd.DataFrame) else pd.DataFrame(index=rows.labels)
-    columns = np.column_stack([rows.x[:SEEN_ROWS], rows.y[:SEEN_ROWS]])
-    return slice(None) if is_series(frame, columns) else None
+    for found in design.detections:
+        if isinstance(found, TimeOrder):
+            return slice(None) if found.order is None else found.order
+    return None
 
 
 def is_time_series(regression: Regression) -> bool:
-    if regression.rows is None or regression.clusters is not None:
+    whitener = None if regression.rows is None else regression.rows.whitener
+    order = order_in_time(regression.design, whitener, regression.cov_type)
+    return order is not None and regression.clusters is None
+
+
+def find_lags(names: Mapping[int, Hashable], x: Array, is_series: bool) -> list[Detection]:
+    """The sets of columns, of those named, that are copies of one another some rows later.
+
+    In a known series a few rows may fail to match, after a gap. Otherwise the copy is the only
+    evidence of an order in time, and must be exact.
+    """
+    tail = x[-MATCHED_ROWS:]
+    # A column that seldom changes, such as a dummy, matches others by chance.
+    moving = [j for j in names if len(set(tail[:, j].tolist())) > 2]
+    by_tail = {tail[:, j].tobytes(): j for j in moving}
+    families = {j: {j} for j in names}
+    for lag in range(1, min(LONGEST_LAG, len(x) - MATCHED_ROWS) + 1):
+        for earlier in names:
+            later = by_tail.get(x[-MATCHED_ROWS - lag : -lag, earlier].tobytes(), earlier)
+            if later in families[earlier]:
+                continue
+            share = np.mean(x[lag:, later] == x[:-lag, earlier])
+            if share >= (SHIFTED_SHARE if is_series else 1):
+                united = families[earlier] | families[later]
+                families |= dict.fromkeys(united, united)
+    evidence = "each repeats another's values, a fixed number of rows later"
+    found = []
+    for column, family in families.items():
+        if len(family) > 1 and column == min(family):
+            members = tuple(names[j] for j in sorted(family))
+            found.append(Detection("lags", members, join_names(members), evidence))
+    return found
+
+
+@ignore_float_errors
+def autocorrelation(values: Array) -> float:
+    """The correlation of the values with themselves one row earlier."""
+    centred = values - values.mean()
+    return float(np.nan_to_num(centred[1:] @ centred[:-1] / sum_of_squares(centred)))
+
+
+def is_sorted_by_data(x: Array, y: Array) -> bool:
+    """Whether the rows are sorted by a measured column, by the response, or by its being zero."""
+    is_least = y == y.min()
+    if is_least.mean() > HEAP and np.count_nonzero(np.diff(is_least)) <= 2:
+        return True
+    steps = np.diff(np.column_stack([x, y]), axis=0)
+    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    is_measured = rises + falls > 2
+    is_sorted = np.maximum(rises, falls) >= SORTED_SHARE * (rises + falls)
+    is_trend = np.isclose(steps, steps[:1]).all(axis=0)  # it counts the rows
+    return bool((is_measured & is_sorted & ~is_trend).any())
+
+
+def _clocks(variables: Variables) -> dict[Hashable, Array]:
+    """The columns and index levels that may hold times, as numbers, in the rows that were used."""
+    frame = variables.frame
+    index = frame.index
+    candidates = [index.get_level_values(level) for level in range(index.nlevels)]
+    for position, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes, strict=True)):
+        if _is_time(name, dtype):
+            candidates.append(frame.iloc[:, position])
+    clocks = {}
+    for values in candidates:
+        if _is_time(values.name, values.dtype):
+            column = pd.Series(values.array)
+            is_number = column.dtype.kind in "iuf"
+            times = column.to_numpy(float, na_value=np.nan) if is_number else as_days(column)
+            if times is not None:
+                clocks[values.name] = np.delete(times, list(variables.dropped))
+    return clocks
+
+
+def _is_time(name: Hashable, dtype: object) -> bool:
+    is_date = getattr(dtype, "kind", "") == "M" or isinstance(dtype, pd.PeriodDtype)
+    return is_date or str(name).lower() in TIME_NAMES
+
+
+def _combinations(clocks: dict[Hashable, Array]) -> Iterator[tuple[Hashable, ...]]:
+    """Each clock alone, and then a year with a part of it."""
+    yield from ((name,) for name in clocks)
+    for year in (name for name in clocks if str(name).lower() in YEARS):
+        yield from ((year, part) for part in clocks if str(part).lower() in WITHIN_YEAR)
+
+
+def _times(clocks: list[Array]) -> Array:
+    """One clock as it is; or a year and its quarter, month or week, as a count of those."""
+    if len(clocks) == 1:
+        return clocks[0]
+    parts, position = np.unique(clocks[1], return_inverse=True)
+    return clocks[0] * len(parts) + position
+
+
+def _is_regular(times: Array) -> bool:
+    first = times[:FIRST_ROWS]
+    if len(times) < FEWEST_TIMES or len(np.unique(first)) < len(first):
         return False
-    frame = regression.variables and regression.variables.frame
-    return time_order(regression.rows, regression.cov_type, frame) is not None
-
-
-def lag_families(columns: Array) -> list[list[int]]:
-    """The sets of columns that are copies of one another, some rows later."""
-    columns = np.asarray(columns[:SEEN_ROWS], dtype=float)
-    is_moving = (np.diff(columns, axis=0) != 0).mean(axis=0) > 1 - SHIFTED_SHARE
-    families = [[column] for column in range(columns.shape[1])]
-    for lag in range(1, min(LONGEST_LAG + 1, len(columns) // 2)):
-        # One row finds the candidates, and all rows check them.
-        for later, earlier in np.argwhere(columns[-1][:, None] == columns[-1 - lag]).tolist():
-            share = np.mean(columns[lag:, later] == columns[:-lag, earlier])
-            if is_moving[later] and share > SHIFTED_SHARE:
-                united = sorted({*families[later], *families[earlier]})
-                families = [united if j in united else own for j, own in enumerate(families)]
-    return [own for j, own in enumerate(families) if own[0] == j and len(own) > 1]
+    steps = np.diff(np.sort(times))
+    if not (steps > 0).all():
+        return False
+    is_usual = np.abs(steps / np.median(steps) - 1) <= STEP_TOLERANCE
+    return bool(is_usual.mean() >= REGULAR_SHARE)

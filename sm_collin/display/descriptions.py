@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from ..arguments import pluralize
 from ..design.design import UNKNOWN_NOBS, Design
+from ..design.detections import Detection
 from ..design.linalg import column_norms
 from ..design.spectrum import CENTERED_SCALINGS, Scaling
+from ..design.terms.names import readable_name
 
 SCALINGS = {
     "none": "columns as they are",
@@ -14,6 +18,14 @@ SCALINGS = {
     "correlation": "columns centred, at unit length",
     "standard": "columns centred, with variance 1",
 }
+# The other kinds of inference have sentences of their own: a warning, a note, or the title.
+TREATED_AS = {
+    "derived": "derived:",
+    "dummies": "the dummies of one factor:",
+    "time order": "a time series, ordered by",
+    "lags": "one variable and its lags:",
+}
+SHOWN_CLAIMS = 4
 
 
 def describe_rows(design: Design) -> str:
@@ -44,3 +56,22 @@ def describe_scaling(design: Design, scaling: Scaling) -> str:
         return f'scaling "{scaling}": {meaning}; nothing is centred without an intercept'
     intercept = "left out" if scaling in CENTERED_SCALINGS else "included"
     return f'scaling "{scaling}": {meaning}, intercept {intercept}'
+
+
+def describe_detections(detections: Iterable[Detection], is_optional: bool = True) -> str | None:
+    """The line that says which inferences a summary rests on.
+
+    `is_optional` says that the call takes `detect=False`, and that its result has `detected`.
+    """
+    claims: dict[str, list[str]] = {}
+    for detection in detections:
+        if detection.kind in TREATED_AS:
+            claims.setdefault(detection.kind, []).append(readable_name(detection.claim))
+    sentences = []
+    for kind, own in claims.items():
+        if len(own) > SHOWN_CLAIMS:
+            own[SHOWN_CLAIMS - 1 :] = [f"and {len(own) - SHOWN_CLAIMS + 1:,} more"]
+        sentences.append(f"Treated as {TREATED_AS[kind]} {'; '.join(own)}.")
+    if sentences and is_optional:
+        sentences.append("See .detected, or pass detect=False.")
+    return " ".join(sentences) or None

@@ -21,7 +21,7 @@ from ..design.linalg import Array, column_norms
 from ..design.regression import Regression
 from ..design.terms.names import unknown_name_error
 from ..errors import DataError, TooLargeError, ignore_float_errors
-from .effect.counterfactual import CounterfactualData, encode, raw_table
+from .counterfactual import encode, raw_table, with_values
 
 Limits: TypeAlias = Mapping[Hashable, Sequence[Any]]
 CHUNK_CELLS = 1_000_000  # encoded at a time, so that the formula's copies stay small
@@ -55,8 +55,8 @@ class CandidateSet:
         else:
             self.units = _as_frame(candidates, regression)
         self._settings = _settings(vary, regression, self.units)
-        self._varied = {name: CounterfactualData(self.units, name) for name in vary or ()}
-        has_new_rows = bool(vary) or not self.is_observed
+        self._is_varied = bool(vary)
+        has_new_rows = self._is_varied or not self.is_observed
         if has_new_rows and regression.variables is not None:
             _check_rowwise(regression)
 
@@ -101,10 +101,11 @@ class CandidateSet:
 
     def _under(self, setting: int) -> pd.DataFrame:
         """All units under one setting."""
-        table = self.units
-        for name, value in self._settings[setting].items():
-            table = self._varied[name].with_values(np.full(len(table), value), table)
-        return table
+        if not self._is_varied:
+            return self.units
+        settings = self._settings[setting].items()
+        values = {name: np.full(len(self.units), value) for name, value in settings}
+        return with_values(self._regression, self.units, values)
 
     def _encoded(self) -> Iterator[tuple[Array, Array]]:
         """In chunks: the candidates' columns, and their weights, NaN for unusable ones."""
@@ -125,7 +126,7 @@ class CandidateSet:
     def _columns(self, table: pd.DataFrame, rows: slice) -> Array:
         """The model's columns for a chunk of units; NaN for a unit with an unknown level."""
         regression, design = self._regression, self._regression.design
-        if self.is_observed and regression.rows is not None and not self._varied:
+        if self.is_observed and regression.rows is not None and not self._is_varied:
             return np.asarray(regression.rows.x[rows], dtype=float)
         if self.is_observed:
             return encode(regression, table, range(design.n_columns))

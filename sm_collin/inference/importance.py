@@ -18,8 +18,9 @@ from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array
 from ..design.terms.hierarchy import Hierarchy, lower_order_terms
 from ..design.terms.names import Grouping, find_groups, find_term
+from ..detection.model import product_detections
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_detections, describe_rows
 from ..display.inference_plots import plot_importance
 from ..display.summary import Summary
 from ..display.tables import Table
@@ -203,6 +204,7 @@ class Importance(Repeatable):
     def _summary(self) -> Summary:
         """The largest shares in a sentence, and all of them in a table."""
         design = self._regression.design
+        products = product_detections(design)
         measure = self._gains.measure
         table = self.table.sort_values("share", ascending=False)
         leaders = [
@@ -217,6 +219,7 @@ class Importance(Repeatable):
             self._model.fit_warning if self._model else None,
             f"Always in first: {join_names(self._players.kept)}." if self._players.kept else None,
             self._hierarchy_warning(),
+            describe_detections(products if self._hierarchy == "full" else [], is_optional=False),
             Table(f"Shares of {measure}", table, dict.fromkeys(table, ".4f") | {"percent": ".1f"}),
         )
         return summary.with_notes(

@@ -18,8 +18,9 @@ from ..design.linalg import Array, residualize, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms, product_groups
 from ..design.terms.names import Grouping, find_groups
+from ..detection.model import term_detections
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_detections, describe_rows
 from ..display.inference_plots import plot_joint
 from ..display.summary import Paragraph, Report, Summary
 from ..display.tables import Table
@@ -257,6 +258,7 @@ class JointEffects(Report):
         paragraphs = []
         for group, terms in enumerate(self._terms, 1):
             paragraphs += self._paragraphs(group, terms)
+        detected = describe_detections(term_detections(design), is_optional=False)
         strength = (table["joint_coef"] / table["joint_bse"]).abs().fillna(0)
         own = table.drop(columns=table.filter(like="population"))
         tables = [Table("Effects (alone, and joint)", own, {"pvalue": ".3f"}, priority=strength)]
@@ -266,7 +268,7 @@ class JointEffects(Report):
             columns = ["joint_coef", *table.filter(like="population")]
             tables.append(Table(caption, table[columns], priority=strength))
             whose = "The sentences give the population's intervals."
-        return Summary(title, *paragraphs, *tables).with_notes(
+        return Summary(title, *paragraphs, detected, *tables).with_notes(
             f"A joint effect does not say which member is the cause. {whose}",
             "A coefficient is NaN where exact dependence leaves it inestimable."
             if table[["coef", "joint_coef"]].isna().any(axis=None)

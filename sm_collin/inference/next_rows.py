@@ -25,8 +25,9 @@ from ..design.design import Design
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array, nonzero, row_blocks, sum_of_squares
 from ..design.regression import Regression
+from ..detection.model import derivations_of
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_detections, describe_rows
 from ..display.inference_plots import plot_widths
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -184,7 +185,8 @@ class NextRows(Report):
         """The gain in words, then the rows with what makes each informative."""
         design = self._design
         title = f"Rows to collect next for {design.response}, after {describe_rows(design)}"
-        summary = Summary(title, self._describe_gain(), self._describe_unidentified())
+        derived = describe_detections(derivations_of(design), is_optional=False)
+        summary = Summary(title, self._describe_gain(), self._describe_unidentified(), derived)
         if self.rows.empty:
             return summary
         columns = {"width": self.width, "what sets it apart": self._marks, "far": self.is_far}

@@ -14,12 +14,13 @@ import pandas as pd
 
 from ..arguments import check_number, did_you_mean, pluralize
 from ..design.covariance.whitening import RowSubset, Weights, Whitener
-from ..design.linalg import Array, nearest_multiple
+from ..design.linalg import Array
 from ..design.regression import Regression
 from ..design.rows import Rows
-from ..design.terms.expressions import bare_variable, variables_in
-from ..design.terms.terms import Term
+from ..design.terms.expressions import variables_in
+from ..detection.model import derivations_of
 from ..errors import DataError
+from .counterfactual import raw_table, with_values
 
 FEWEST_UNITS = 4  # with fewer, resamples mostly repeat one another
 Method = Literal["bootstrap", "halves", "perturb"]
@@ -118,23 +119,17 @@ class Perturber:
     """Adds normal noise to the measured variables, and computes the model's columns again.
 
     A variable counts as measured if it is numeric, has more than two values, and is neither used
-    as a factor nor a stored power or product of others. Those follow their variables.
+    as a factor nor derived from others. Those follow their variables.
     """
 
     def __init__(self, regression: Regression, rows: Rows, noise: Noise) -> None:
         self.regression = regression
         self.rows = rows
         design = regression.design
-        self.products = [term for term in design.terms if term.is_stored_product]
-        self.is_built_on_products = any(
-            term.recognised and not term.is_stored_product for term in design.terms
-        )
-        self.table = pd.DataFrame(rows.x, columns=design.labels())
-        if regression.variables is not None:
-            self.table = regression.variables.table()
+        self.table = raw_table(replace(regression, rows=rows), "perturb")
         codes = [str(code) for term in design.terms for code in term.categorical]
         factors = {name for code in codes for name in variables_in(code, self.table)}
-        not_measured = factors | {term.name for term in self.products}
+        not_measured = factors | {derivation.name for derivation in derivations_of(design)}
         self.measured = {
             name: column.to_numpy(dtype=float, na_value=np.nan)
             for name, column in self.table.items()
@@ -159,41 +154,16 @@ class Perturber:
     def draws(self, rng: np.random.Generator) -> Iterator[Draw]:
         """All rows, with fresh noise each time."""
         while True:
-            table = self.table.copy()
+            changes = {}
             for name, sd in self.noise_sd.items():
                 values = self.measured[name]
                 noisy = values + sd * rng.standard_normal(len(values))
                 # Beyond its observed range, a variable may have no logarithm or spline.
-                table[name] = noisy.clip(np.nanmin(values), np.nanmax(values))
-            yield Draw(replace(self.rows, x=self._columns(table)))
-
-    def _columns(self, table: pd.DataFrame) -> Array:
-        """The model's columns, in which stored products follow their noisy variables."""
-        x = self._encode(table)
-        products = {term: self._moved_product(term, x) for term in self.products}
-        if self.is_built_on_products:  # as g:agesq is, so the formula must run a second time
-            for term, values in products.items():
-                if name := bare_variable(str(term.name), table):
-                    table[name] = values
-            x = self._encode(table)
-        for term, values in products.items():
-            x[:, term.columns[0]] = values
-        return x
-
-    def _encode(self, table: pd.DataFrame) -> Array:
-        is_formula = self.regression.variables is not None
-        return np.array(self.regression.encoder.matrix(table)[0] if is_formula else table, float)
-
-    def _moved_product(self, term: Term, x: Array) -> Array:
-        """A stored product, in its own units, moved as the variables in `x` have moved."""
-        stored = self.rows.x[:, term.columns[0]]
-        before = self._product(self.rows.x, term.monomial)
-        change = self._product(x, term.monomial) - before
-        return stored + change * nearest_multiple(before, stored)
-
-    def _product(self, x: Array, monomial: Mapping[Hashable, float]) -> Array:
-        plain = self.regression.design.plain_columns
-        return np.prod([x[:, plain[base]] ** power for base, power in monomial.items()], axis=0)
+                changes[name] = noisy.clip(np.nanmin(values), np.nanmax(values))
+            table = with_values(self.regression, self.table, changes)
+            is_formula = self.regression.variables is not None
+            x = self.regression.encoder.matrix(table)[0] if is_formula else table
+            yield Draw(replace(self.rows, x=np.array(x, dtype=float)))
 
 
 def describe(

@@ -26,8 +26,9 @@ from ..design.rows import Rows, require_rows
 from ..design.terms.names import own_terms
 from ..design.terms.terms import Term
 from ..design.terms.views import group_dummies
+from ..detection.model import derivations_of
 from ..display.canvas import Figure
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_detections, describe_rows
 from ..display.inference_plots import plot_stability
 from ..display.summary import Report, Summary
 from ..display.tables import MAX_ROWS, Table, with_current_names
@@ -426,10 +427,12 @@ class Stability(Report):
             finding = self._describe_signs()
             tables = [self._coefficient_table()]
         design = self._design
+        derived = derivations_of(design) if self.method == "perturb" else []
         summary = Summary(
             f"Stability of {self._procedure} for {design.response}, from {describe_rows(design)}",
             finding,
             f"The runs are {self._scheme} (seed {self.seed}).",
+            describe_detections(derived, is_optional=False),
             *tables,
         )
         return summary.with_notes(

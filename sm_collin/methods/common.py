@@ -16,6 +16,7 @@ from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
 from ..design.terms.names import Grouping
 from ..design.terms.views import with_pivot
+from ..detection.model import detecting
 from ..diagnostics.collinearity.findings import collinear_groups
 from ..diagnostics.collinearity.report import CollinearityReport
 from ..fitting.recoded import Recoding, recoded_model
@@ -52,6 +53,7 @@ class CommonMethods(Generic[Fit]):
         index_threshold: float = 30,
         proportion_threshold: float = 0.5,
         absorb: Hashable | Iterable[Hashable] = (),
+        detect: bool = True,
     ) -> CollinearityReport:
         """Which predictors are collinear, what that costs, and what to try.
 
@@ -67,6 +69,9 @@ class CommonMethods(Generic[Fit]):
             A column is part of a dependency that causes more than this share of its variance.
         absorb : name or list of names
             Terms that are fixed effects. The report is on what they leave.
+        detect : bool
+            False infers nothing from the data's values or names, so that each numeric column is
+            one predictor. The report's `detected` lists what is inferred otherwise.
 
         Returns
         -------
@@ -98,9 +103,10 @@ class CommonMethods(Generic[Fit]):
             index_threshold=index_threshold,
             proportion_threshold=proportion_threshold,
             absorb=absorb,
+            detect=detect,
         )
 
-    def effect(self, target: TargetSpec, alpha: float = 0.05) -> Effect:
+    def effect(self, target: TargetSpec, alpha: float = 0.05, *, detect: bool = True) -> Effect:
         """What these data say about one variable, and whether collinearity matters for it.
 
         Parameters
@@ -112,6 +118,9 @@ class CommonMethods(Generic[Fit]):
             ``"x + x_lag"`` ask for a weighted sum.
         alpha : float
             The interval has level 1 − alpha.
+        detect : bool
+            False infers nothing from the data's values or names, so that a stored square or
+            logarithm is held fixed like any other predictor.
 
         Returns
         -------
@@ -136,7 +145,8 @@ class CommonMethods(Generic[Fit]):
         >>> round(effect.vif), round(effect.detectable, 1)
         (709, 9.0)
         """
-        return Effect(_for_inference(self._data(), "effect()"), target, alpha)
+        regression = detecting(_for_inference(self._data(), "effect()"), detect)
+        return Effect(regression, target, alpha, detect)
 
     def next_rows(
         self,

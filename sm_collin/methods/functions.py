@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 from ..arguments import as_list, check_choice, check_number
 from ..design.spectrum import Scaling
@@ -21,6 +22,7 @@ def collinearity(
     intercept: bool | None = None,
     absorb: Hashable | Iterable[Hashable] = (),
     nobs: int | None = None,
+    detect: bool = True,
 ) -> CollinearityReport:
     """Diagnose the collinearity of a model, or of a table of predictors.
 
@@ -48,6 +50,9 @@ def collinearity(
         are then taken as factors and never made into dummies. The report is on what they leave.
     nobs : int, optional
         The rows behind a matrix, for the Farrar–Glauber test.
+    detect : bool
+        False infers nothing from the data's values or names, so that each numeric column is one
+        predictor. The report's `detected` lists what is inferred otherwise.
 
     Returns
     -------
@@ -71,14 +76,19 @@ def collinearity(
     {'triceps': 708.84, 'thigh': 564.34, 'midarm': 104.61}
     """
     check_choice("scaling", scaling, Scaling)
-    design, warning = read_any(obj, intercept, as_list(() if absorb is None else absorb), nobs)
+    fixed_effects = as_list(() if absorb is None else absorb)
+    design, warning = read_any(obj, intercept, fixed_effects, nobs, detect=detect)
     thresholds = vif_threshold, index_threshold, proportion_threshold
     calls = _calls(obj) if design.absorbed is None else {}
-    is_tied = (design.term_vifs > check_number("vif_threshold", vif_threshold, 1)).any()
-    series = columns_in_time(obj, design) if is_tied else None
-    history = None if series is None else TimeSeriesVIFs.of(design, series)
+    is_inflated = (design.term_vifs > check_number("vif_threshold", vif_threshold, 1)).any()
+    in_differences = None
+    if is_inflated and (series := columns_in_time(obj, design, detect)):
+        x, lags = series
+        in_differences = TimeSeriesVIFs.of(design, x, lags)
+        if lags:
+            design = replace(design, detections=(*design.detections, *lags))
     return CollinearityReport(
-        design, scaling, *thresholds, warning, calls, raw_vif(obj, design), history
+        design, scaling, *thresholds, warning, calls, raw_vif(obj, design), in_differences
     )
 
 

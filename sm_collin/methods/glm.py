@@ -9,6 +9,7 @@ from ..arguments import join_names
 from ..design.glm.problem import GLMProblem
 from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
+from ..detection.model import detecting
 from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
 from ..readers.families.glm import read_glm_problem
 from ..remedies.report import Remedies
@@ -142,7 +143,12 @@ class GLMMethods(CommonMethods[Fit]):
         return fit_liu(self._data(), "almost_unbiased_liu", d, scaling)
 
     def prune(
-        self, vif_threshold: float = 10, *, keep: Names = (), prefer: Names = None
+        self,
+        vif_threshold: float = 10,
+        *,
+        keep: Names = (),
+        prefer: Names = None,
+        detect: bool = True,
     ) -> StepwiseSelection[Fit]:
         """Drop inflated terms as for a linear model, fitting again after each.
 
@@ -154,6 +160,9 @@ class GLMMethods(CommonMethods[Fit]):
         prefer : "fit" or list of names, optional
             By default the most inflated term goes; with "fit", the one with the least Wald
             statistic. A list names the terms that you would rather keep, dearest first.
+        detect : bool
+            False infers nothing from the data's values or names, so that each numeric column is
+            judged by its own VIF, as in the textbooks. None is then left above the threshold.
 
         Returns
         -------
@@ -165,7 +174,8 @@ class GLMMethods(CommonMethods[Fit]):
         >>> smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).prune().selected
         ['cap', 't1', 't2']
         """
-        return GLMPruning(self._data(), self._refitter(), vif_threshold, keep, prefer)
+        model = detecting(self._data(), detect)
+        return GLMPruning(model, self._refitter(), vif_threshold, keep, prefer, not detect)
 
     def stepwise(
         self,
@@ -202,7 +212,9 @@ class GLMMethods(CommonMethods[Fit]):
         space = GLMSpace(self._data(), keep, hierarchy, float(self.llf))
         return stepwise(space, self._refitter(), direction, criterion, start=start)
 
-    def remedies(self, vif_threshold: float = 10, *, keep: Names = ()) -> Remedies[Fit]:
+    def remedies(
+        self, vif_threshold: float = 10, *, keep: Names = (), detect: bool = True
+    ) -> Remedies[Fit]:
         """Try recoding, pruning, ridge and Liu on this fit, and learn which to take.
 
         Parameters
@@ -210,6 +222,9 @@ class GLMMethods(CommonMethods[Fit]):
         vif_threshold : float
         keep : name or list of names
             Terms or variables that pruning must not drop.
+        detect : bool
+            False infers nothing from the data's values or names, so that each numeric column is
+            one predictor, and the rows are no time series unless the fit says so.
 
         Returns
         -------
@@ -222,7 +237,7 @@ class GLMMethods(CommonMethods[Fit]):
         >>> res.remedies().for_prediction
         'ridge'
         """
-        return Remedies(self, vif_threshold, keep)
+        return Remedies(self, vif_threshold, keep, detect)
 
 
 def _refusal(name: str, available: list[str]) -> Callable[..., NoReturn]:

@@ -33,7 +33,9 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
     def _data(self) -> Regression:
         return read_regression(self)
 
-    def remedies(self, vif_threshold: float = 10, *, keep: Names = ()) -> Remedies[Fit]:
+    def remedies(
+        self, vif_threshold: float = 10, *, keep: Names = (), detect: bool = True
+    ) -> Remedies[Fit]:
         """Try each remedy for collinearity on this fit, and learn which to take.
 
         For interpretation it advises the model as it is or recoded, and for prediction that or
@@ -44,6 +46,9 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
         vif_threshold : float
         keep : name or list of names
             Terms or variables that pruning must not drop.
+        detect : bool
+            False infers nothing from the data's values or names, so that each numeric column is
+            one predictor, and the rows are no time series unless the fit says so.
 
         Returns
         -------
@@ -61,7 +66,7 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
         >>> res.remedies().table.max_vif.round(1).tolist()[:3]
         [282.5, 282.5, 1.1]
         """
-        return Remedies(self, vif_threshold, keep)
+        return Remedies(self, vif_threshold, keep, detect)
 
     def variance_factors(
         self,

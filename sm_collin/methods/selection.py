@@ -8,6 +8,7 @@ from typing import Generic, Literal
 import pandas as pd
 
 from ..design.terms.hierarchy import Hierarchy
+from ..detection.model import detecting
 from ..readers.families.linear import read_regression
 from ..selection.anova import NestedTest, anova, criteria, nested_test
 from ..selection.pruning import Pruning
@@ -198,7 +199,12 @@ class SelectionMethods(Generic[Fit]):
         )
 
     def prune(
-        self, vif_threshold: float = 10, *, keep: Names = (), prefer: Names = None
+        self,
+        vif_threshold: float = 10,
+        *,
+        keep: Names = (),
+        prefer: Names = None,
+        detect: bool = True,
     ) -> StepwiseSelection[Fit]:
         """Drop inflated terms, one at a time, until all are under the threshold.
 
@@ -215,6 +221,9 @@ class SelectionMethods(Generic[Fit]):
             Which inflated term goes. By default the most inflated, and the response plays no
             part. With "fit", the one that the fit misses least. A list names the terms that you
             would rather keep, dearest first; those not in it go before any that are.
+        detect : bool
+            False infers nothing from the data's values or names, so that each numeric column is
+            judged by its own VIF, as in the textbooks. None is then left above the threshold.
 
         Returns
         -------
@@ -227,4 +236,5 @@ class SelectionMethods(Generic[Fit]):
         >>> res.prune().selected
         ['x1', 'x2', 'x3']
         """
-        return Pruning(Space(read_regression(self), keep), self._refitter(), vif_threshold, prefer)
+        space = Space(detecting(read_regression(self), detect), keep)
+        return Pruning(space, self._refitter(), vif_threshold, prefer, is_plain=not detect)

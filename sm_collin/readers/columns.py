@@ -1,14 +1,10 @@
 """Columns as people hold them, turned into what NumPy and the formula engines understand.
 
-That covers Polars, pandas' nullable and Arrow dtypes, dates, and numbers in object columns. The
-checks here also catch the columns that became factors by accident, such as IDs or prices as text.
+That covers Polars, pandas' nullable and Arrow dtypes, dates, and numbers in object columns.
 """
 
 from __future__ import annotations
 
-import datetime
-import numbers
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -18,23 +14,14 @@ from pandas.api import types
 
 from ..arguments import join_names
 from ..design.design import check_width
+from ..detection.columns import as_days, suspect_levels
 from ..errors import DataError, TooLargeError
 
 Frame: TypeAlias = Any  # from pandas, or from Polars, which need not be installed
 MAX_DUMMY_CELLS = 2**30  # 8 GiB of floats
-FEWEST_DOUBTFUL_LEVELS = 10  # a factor with fewer levels is probably meant as one
-SAMPLED_LEVELS = 500  # enough to tell what kind of values a factor holds
-MOSTLY = 0.8  # the share of levels that must match a pattern; allows for "n/a" and typing errors
-ID_SHARE = 0.9  # a factor with more levels than this share of the rows looks like an ID
 
-# Such as "1,234.5", "$ 12", "(40)", "<0.1" or "7 %"
-_NUMBER_AS_TEXT = re.compile(
-    r"\s*[-+−(<>]?\s*[$€£¥]?\s*[-+]?[.,]?\d[\d\s.,'’]*(e[-+]?\d+)?\s*[%$€£¥)]?\s*", re.I
-)
-_DATE_AS_TEXT = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*")
 # What pandas' `infer_dtype` calls object columns of numbers
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-_TIME_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
 def check_expansion(
@@ -55,56 +42,6 @@ def check_expansion(
             f"{cause} Its dummy columns would have {count * n_rows:,} cells, and the limit is "
             f"{MAX_DUMMY_CELLS:,}. smc.scan reads such data in chunks."
         )
-
-
-def text_kind(levels: Sequence[Any]) -> str | None:
-    """Whether a factor's levels are mostly "dates" or "numbers" that were read as text."""
-    if len(levels) < FEWEST_DOUBTFUL_LEVELS:
-        return None
-    sample = levels[:SAMPLED_LEVELS]
-    # Dates come first, since 31.01.2020 would also pass for a number.
-    for kind, pattern in [("dates", _DATE_AS_TEXT), ("numbers", _NUMBER_AS_TEXT)]:
-        matches = sum(bool(pattern.fullmatch(str(level))) for level in sample)
-        if matches >= MOSTLY * len(sample):
-            return kind
-    return None
-
-
-def suspect_levels(
-    name: Hashable, levels: Sequence[Any], n_rows: int, *, declared: bool = False
-) -> str | None:
-    """A note if a factor looks like numbers, dates or an ID.
-
-    A factor that the user has `declared`, by C() or a categorical dtype, can only look like an ID.
-    """
-    count = len(levels)
-    sample = list(levels[:SAMPLED_LEVELS])
-    became = f"so it became a factor with {count:,} levels"
-
-    def all_are(*kinds: type) -> bool:
-        return count > 2 and all(isinstance(level, kinds) for level in sample)
-
-    if not declared:
-        if all_are(*_TIME_TYPES) or text_kind(levels) == "dates":
-            return f"{name!r} holds dates or times, {became}. For a trend, convert it to days."
-        if all_are(numbers.Number):
-            return (
-                f"{name!r} holds numbers in an object column, {became}. "
-                "Convert it with pd.to_numeric, or write C() around it."
-            )
-        if text_kind(levels) == "numbers":
-            # The best example is one that kept the column from being read as numbers.
-            odd = (level for level in levels if not re.fullmatch(r"-?[0-9]*\.?[0-9]+", str(level)))
-            example = next(odd, sample[-1])
-            return (
-                f"{name!r} looks like numbers that were read as text ({example!r}), {became}. "
-                "Convert it to numbers, or write C() around it."
-            )
-    if count >= FEWEST_DOUBTFUL_LEVELS and count > ID_SHARE * n_rows:
-        return (
-            f"{name!r} looks like an ID: it has {count:,} levels in {n_rows:,} rows. Leave it out."
-        )
-    return None
 
 
 def package_of(obj: object) -> str:
@@ -192,11 +129,8 @@ def as_numbers(column: pd.Series) -> pd.Series | None:
     kind = types.infer_dtype(column.dropna()) if column.dtype == object else column.dtype.kind
     if kind in ("b", "i", "u", "f", "boolean", *_NUMBER_KINDS):
         return column.astype(float)
-    if kind == "period":
-        column = column.map(pd.Period.to_timestamp, na_action="ignore")
     if kind in ("M", "period", "date", "datetime", "datetime64"):
-        since_1970 = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
-        return since_1970 / pd.Timedelta(days=1)
+        return pd.Series(as_days(column), column.index, name=column.name)
     if kind in ("m", "timedelta", "timedelta64"):
         return pd.to_timedelta(column) / pd.Timedelta(days=1)
     return None

@@ -27,11 +27,11 @@ from ..design.regression import Variables
 from ..design.rows import Rows
 from ..design.terms.expressions import bare_variable, variables_in
 from ..design.terms.terms import Term, array_names, column_terms
-from ..detection.derived import recognise_products
-from ..detection.dummies import recognise_dummies
+from ..detection.columns import suspect_levels
+from ..detection.model import detect_all
 from ..errors import DataError
 from . import compat, private
-from .columns import describe_missing, distinct_names, suspect_levels
+from .columns import describe_missing, distinct_names
 from .formulas import specs
 from .private import unwrap
 
@@ -190,14 +190,10 @@ def design_of(
                 notes += (note,)
         if n_dropped > NOTABLE_LOSS * (n_dropped + len(rows.x)):
             notes += _missing_value_notes(model, terms)
-    is_weighted = isinstance(rows.whitener, Weights)
-    counted = np.flatnonzero(rows.whitener.precisions()) if is_weighted else range(len(rows.x))
-    terms = recognise_products(terms, rows.x, counted)
     design = Design(
         factor, names, terms, model.endog_names, n_dropped, notes, rows.whitener.describe()
     )
-    # Dummies are recognised by their cross-products, which mixing the rows would spoil.
-    design.terms = recognise_dummies(unwhitened(design, rows))
+    _add_detections(design, rows, _data_of(model, () if spec is None else terms))
     if spec is not None:
         design.levels = specs.read_levels(spec, design, rows, columns)
     return design
@@ -206,12 +202,32 @@ def design_of(
 def design_of_rows(
     rows: Rows, names: list[Hashable], terms: tuple[Term, ...], factor: Factor | None = None
 ) -> Design:
-    """As `design_of`, for rows without a model: their products and dummies are recognised."""
+    """As `design_of`, for rows without a model."""
     factor = factor or rows.factorize(lambda: names, None)
-    terms = recognise_products(terms, rows.x, range(len(rows.x)))
     design = Design(factor, names, terms, errors=rows.whitener.describe())
-    design.terms = recognise_dummies(unwhitened(design, rows))
+    _add_detections(design, rows, None)
     return design
+
+
+def _add_detections(design: Design, rows: Rows, variables: Variables | None) -> None:
+    """Complete a new design. It is changed in place, so as to keep what it has computed."""
+    used = None
+    if isinstance(rows.whitener, Weights) and not rows.whitener.weights.all():
+        used = rows.whitener.weights > 0
+    # Dummies are recognised by their cross-products, which mixing the rows would spoil.
+    design.terms, design.detections = detect_all(unwhitened(design, rows), rows.x, variables, used)
+
+
+def _data_of(model: Model, terms: tuple[Term, ...]) -> Variables | None:
+    """The frame behind a model: that of its formula, which has these terms, or else its `exog`."""
+    names = list(dict.fromkeys(name for term in terms for name in term.variables))
+    variables = variables_of(model, names)
+    if variables is None and isinstance(model.data.orig_exog, pd.DataFrame):
+        variables = Variables(model.data.orig_exog, ())
+    # Some models leave out rows of their own, and their frame no longer matches.
+    if variables is None or len(variables.frame) - len(variables.dropped) != len(model.exog):
+        return None
+    return variables
 
 
 def unwhitened(design: Design, rows: Rows) -> Design:

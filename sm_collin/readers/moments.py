@@ -6,20 +6,21 @@ in for the triangular factor of the rows.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arguments import check_count, join_names
 from ..design.design import UNKNOWN_NOBS, Design, check_width
+from ..design.detections import Detection
 from ..design.factor import Factor
 from ..design.linalg import EPS, Array, nonzero, qr_triangle, weighted_gram
-from ..design.terms.terms import array_names, column_terms
+from ..design.terms.terms import column_terms
 from ..errors import DataError
-from .columns import distinct_names, is_number
+from .columns import distinct_names
 
-SINGLE_PRECISION = 1e-6  # what that leaves of a matrix's symmetry, and of a zero eigenvalue
+SINGLE_PRECISION = 1e-6  # what that leaves of a zero eigenvalue
 # A matrix's entries are rounded, so its eigenvalues are known to about this many ε for each row.
 EIGENVALUE_ROUNDINGS = 100
 
@@ -31,23 +32,7 @@ PRIOR_ROWS = 0.1
 BATCH_NUMBERS = 2**22  # bounds the memory that one batch of incomplete rows takes
 
 
-def as_matrix(table: Any) -> pd.DataFrame | None:
-    """The table, if it is square and symmetric. As rows, such a table would have no meaning."""
-    if np.ndim(table) != 2 or np.shape(table)[0] != np.shape(table)[1] or len(table) < 2:
-        return None
-    frame = pd.DataFrame(table)
-    if not isinstance(table, pd.DataFrame):
-        frame.columns = array_names(len(frame), None)
-    elif frame.columns.is_unique and set(frame.index) == set(frame.columns):
-        frame = frame.reindex(frame.columns)  # the rows may be in another order
-    if not all(is_number(column) for _, column in frame.items()):
-        return None
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
-    is_symmetric = np.allclose(values, values.T, rtol=SINGLE_PRECISION, atol=0, equal_nan=True)
-    return frame if is_symmetric and (np.diag(values) > 0).any() else None
-
-
-def read_matrix(matrix: pd.DataFrame, nobs: int | None) -> Design:
+def read_matrix(matrix: pd.DataFrame, detection: Detection, nobs: int | None) -> Design:
     """The design of rows with these correlations or covariances."""
     check_width(len(matrix))
     values = matrix.to_numpy(dtype=float, na_value=np.nan, copy=True)
@@ -64,11 +49,11 @@ def read_matrix(matrix: pd.DataFrame, nobs: int | None) -> Design:
             f"No data have this matrix: its correlations have the eigenvalue {least:.3g}. "
             "Rounding, or deleting missing values pair by pair, can cause that. Pass the rows."
         )
-    kind = "correlation" if np.allclose(scales, 1) else "covariance"
     count = UNKNOWN_NOBS if nobs is None else check_count("nobs", nobs, 2)
     factor = factor_of(values, np.zeros(len(values)), count)
     design = Design(factor, names, column_terms(names), notes=notes).with_intercept()
-    design.errors = f"from their {kind} matrix"
+    design.errors = f"from their {detection.claim} matrix"
+    design.detections = (detection,)
     design.centred_only = "a matrix has no means"
     design.is_from_matrix = True
     return design

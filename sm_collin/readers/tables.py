@@ -6,7 +6,6 @@ columns can be predictors, and records why the others cannot. Complete numeric d
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,30 +16,29 @@ import pandas as pd
 from ..arguments import join_names, pluralize
 from ..design.covariance.whitening import Weights, Whitener
 from ..design.design import Design, check_width
+from ..design.detections import Detection
 from ..design.linalg import Array
 from ..design.projections import absorb_rows
+from ..design.regression import Variables
 from ..design.rows import Rows
 from ..design.terms.names import find_term
 from ..design.terms.terms import Levels, Term, array_names, column_terms
-from ..detection.derived import recognise_products
-from ..detection.dummies import recognise_dummies
-from ..errors import DataError, DataWarning, warn
-from .columns import (
-    FEWEST_DOUBTFUL_LEVELS,
-    as_numbers,
-    check_expansion,
-    describe_missing,
-    distinct_names,
-    has_values,
+from ..detection.columns import (
+    FEWEST_ROWS_PER_LEVEL,
+    as_days,
+    find_labels,
+    find_row_counter,
     suspect_levels,
     text_kind,
 )
+from ..detection.model import detect_all
+from ..detection.time_order import find_time_order
+from ..errors import DataError, DataWarning, warn
+from .columns import as_numbers, check_expansion, describe_missing, distinct_names, has_values
 from .model_data import design_of_rows
 from .moments import em_moments, factor_of
 
 MAX_REASONS = 8  # in the sentence on the columns that were left out
-# A factor with fewer rows than this to a level explains any column by chance.
-FEWEST_ROWS_PER_LEVEL = 2
 # Text makes dummy columns only as far as a report takes seconds: p³ and n·p² both count.
 MAX_TEXT_COLUMNS = 600
 MAX_TEXT_WORK = 3e10
@@ -48,9 +46,6 @@ MAX_TEXT_WORK = 3e10
 # columns are then left out until the second share remains.
 TOO_FEW_ROWS = 0.1
 ENOUGH_ROWS = 0.5
-
-_ISO_DATE = re.compile(r"\s*\d{4}-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?\s*")
-_ROW_COUNTER = re.compile(r"unnamed: \d+|row_?(names?|id|number)|index|(.*[_. ])?id", re.I)
 
 
 def read_frame(
@@ -60,10 +55,12 @@ def read_frame(
     *,
     fills_gaps: bool = False,
     weights: Array | None = None,
+    detect: bool = True,
 ) -> Design:
     """The design of a frame: numeric columns as they are, and others as treatment-coded factors.
 
     Rows with missing values are dropped, unless it `fills_gaps`; only then may it have `weights`.
+    Unless it may `detect` them, IDs and dates that are written as text are columns like any other.
     """
     check_width(frame.shape[1])
     if in_index := [name for name in absorb if name in frame.index.names and name not in frame]:
@@ -72,25 +69,30 @@ def read_frame(
     columns = dict(zip(names, (column for _, column in frame.items()), strict=True))
     if absorb:
         absorbed = list(dict.fromkeys(names[find_term(names, name, "absorb")] for name in absorb))
-        return _within(ScreenedTable(columns, absorbed), notes)
+        return _within(ScreenedTable(columns, absorbed, detect=detect), notes)
     is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
     design = None
-    if is_numeric and not any(_is_row_counter(name, columns[name]) for name in names):
+    dropped: Sequence[int] = ()
+    if is_numeric and not any(find_row_counter(name, columns[name]) for name in names):
         design = _design_if_complete(frame.to_numpy(dtype=float), names, weights)
     if design is None:
-        table = ScreenedTable(columns, keeps_gaps=fills_gaps)
+        table = ScreenedTable(columns, keeps_gaps=fills_gaps, detect=detect)
         design, _ = _screened_design(table, intercept, weights)
-    design = replace(design, notes=(*notes, *design.notes))
+        dropped = table.dropped
+    time_order = filter(None, [find_time_order(Variables(frame, (), dropped))])
+    design = replace(
+        design, notes=(*notes, *design.notes), detections=(*design.detections, *time_order)
+    )
     return _with_intercept(design) if intercept else design
 
 
-def read_array(array: Any, intercept: bool, fills_gaps: bool = False) -> Design:
+def read_array(array: Any, intercept: bool, fills_gaps: bool, detect: bool) -> Design:
     """The design of an array of rows by columns, named as statsmodels would name them."""
     if np.ma.isMaskedArray(array):
         array = np.ma.filled(array.astype(float), np.nan)
     x = np.asarray(array)
     if x.dtype.names:
-        return read_frame(pd.DataFrame(x), intercept, fills_gaps=fills_gaps)
+        return read_frame(pd.DataFrame(x), intercept, fills_gaps=fills_gaps, detect=detect)
     if x.ndim not in (1, 2):
         raise ValueError(f"obj must be an array of rows by columns; got {x.ndim} dimensions.")
     x = x[:, None] if x.ndim == 1 else x
@@ -99,7 +101,7 @@ def read_array(array: Any, intercept: bool, fills_gaps: bool = False) -> Design:
     if design is None:
         ones = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
         frame = pd.DataFrame(x, columns=array_names(len(names), ones))
-        return read_frame(frame, intercept, fills_gaps=fills_gaps)
+        return read_frame(frame, intercept, fills_gaps=fills_gaps, detect=detect)
     ones = _column_of_ones(design)
     if ones is not None:  # statsmodels calls that column const, and numbers the others
         names = array_names(len(names), ones)
@@ -123,6 +125,8 @@ class ScreenedTable:
         The columns of fixed effects. They are never left out, and become codes of their levels.
     keeps_gaps : bool
         Whether to keep the rows that have missing values.
+    detect : bool
+        Whether to look for IDs, and for dates that are written as text.
 
     Attributes
     ----------
@@ -132,8 +136,9 @@ class ScreenedTable:
         For each other column, why it cannot be used.
     notes : list of str
         What the user should know about the conversions and the lost rows.
-    n_dropped : int
-        The number of rows that were dropped for missing values.
+    detections : list of Detection
+    dropped : list of int
+        The rows that were dropped for missing values.
     """
 
     def __init__(
@@ -141,13 +146,16 @@ class ScreenedTable:
         columns: Mapping[Hashable, pd.Series],
         absorbed: Sequence[Hashable] = (),
         keeps_gaps: bool = False,
+        detect: bool = True,
     ) -> None:
+        self.detect = detect
         self.absorbed = absorbed
         self.keeps_gaps = keeps_gaps
         self.columns: dict[Hashable, pd.Series] = {}
         self.left_out: dict[Hashable, str] = {}
         self.notes: list[str] = []
-        self.n_dropped = 0
+        self.detections: list[Detection] = []
+        self.dropped: list[int] = []
         self._text: set[Hashable] = set()  # factors that nobody declared
         self._dates: list[Hashable] = []
 
@@ -187,8 +195,9 @@ class ScreenedTable:
             self.columns[name] = pd.Series(np.where(codes < 0, np.nan, codes))
         elif not has_values(column):
             self._leave_out(name, "no values")
-        elif _is_row_counter(name, column):
-            self._leave_out(name, "an ID")
+        elif self.detect and (counter := find_row_counter(name, column)):
+            self.detections.append(counter)
+            self._leave_out(name, counter.claim)
         elif (numbers := as_numbers(column)) is not None:
             self.columns[name] = numbers
             if column.dtype.kind in "mM":
@@ -205,8 +214,10 @@ class ScreenedTable:
             return
         if isinstance(column.dtype, pd.CategoricalDtype):
             self.columns[name] = pd.Series(factor)
-        elif (days := _iso_days(factor)) is not None:
-            self.columns[name] = days
+        elif self.detect and (days := as_days(column)) is not None:
+            evidence = "all its text is written as 2020-01-31"
+            self.detections.append(Detection("dates", (name,), str(name), evidence))
+            self.columns[name] = pd.Series(days)
             self._dates.append(name)
         else:
             self.columns[name] = pd.Series(factor)
@@ -216,15 +227,12 @@ class ScreenedTable:
         """Leave out IDs, names and free text: factors with too many levels to mean anything."""
         text_widths = {}
         for name, levels in self.levels().items():
-            count = len(levels)
-            n_rows = self.columns[name].count()
-            is_crowded = count >= FEWEST_DOUBTFUL_LEVELS and count * FEWEST_ROWS_PER_LEVEL > n_rows
-            if count == n_rows and n_rows > 2:
-                self._leave_out_factor(name, "an ID")
-            elif name in self._text and is_crowded:
-                self._leave_out_factor(name, f"{count:,} levels in {n_rows:,} rows")
+            labels = find_labels(name, self.columns[name], name in self._text)
+            if self.detect and labels:
+                self.detections.append(labels)
+                self._leave_out_factor(name, labels.claim)
             elif name in self._text:
-                text_widths[name] = count
+                text_widths[name] = len(levels)
         # The widest go first, until the rest are affordable.
         for name in sorted(text_widths, key=text_widths.__getitem__, reverse=True):
             width = sum(text_widths.values())
@@ -271,8 +279,8 @@ class ScreenedTable:
         stays = [name in self.columns for name in names]
         if note := describe_missing(pd.Series(missing_by_column, names)[stays]):
             self.notes.append(note)
-        self.n_dropped = int(np.count_nonzero(missing_by_row))
-        if not self.n_dropped:
+        self.dropped = np.flatnonzero(missing_by_row).tolist()
+        if not self.dropped:
             return
         for name, column in self.columns.items():
             kept = column[missing_by_row == 0]
@@ -288,23 +296,6 @@ class ScreenedTable:
             if note := suspect_levels(name, levels, n_rows, declared=name not in self._text):
                 warn(note, DataWarning)
                 self.notes.append(note)
-
-
-def _is_row_counter(name: Hashable, column: pd.Series) -> bool:
-    """Whether a column merely numbers the rows. Only its name tells that from a time trend."""
-    is_named = bool(_ROW_COUNTER.fullmatch(str(name)))
-    return is_named and column.dtype.kind in "iu" and column.is_unique
-
-
-def _iso_days(factor: pd.Categorical) -> pd.Series | None:
-    """Text such as 2020-01-31 in days. Other ways to write a date are ambiguous."""
-    levels = factor.categories
-    if not all(isinstance(level, str) and _ISO_DATE.fullmatch(level) for level in levels):
-        return None
-    dates = pd.to_datetime(levels.str.strip(), format="ISO8601", utc=True, errors="coerce")
-    days = None if dates.hasnans else as_numbers(pd.Series(dates))
-    # A missing value has the code −1, which picks the appended NaN.
-    return None if days is None else pd.Series(np.append(days, np.nan)[factor.codes])
 
 
 def _within(table: ScreenedTable, notes: tuple[str, ...]) -> Design:
@@ -351,7 +342,8 @@ def _screened_design(
     design = read(x, distinct_names(names)[0], tuple(terms), weights)
     design = replace(
         design,
-        n_dropped=table.n_dropped,
+        n_dropped=len(table.dropped),
+        detections=(*table.detections, *design.detections),
         notes=(*filter(None, [left_out]), *table.notes, *design.notes),
         levels=factors,
         left_out=table.left_out,
@@ -412,9 +404,10 @@ def _design_with_gaps(
     """The design of a matrix with missing values, from its estimated moments."""
     gaps = np.isnan(x)
     # Zeros in the gaps leave dummies recognisable, but would hide products.
-    design = _design(np.where(gaps, 0, x), names, terms, weights)
-    design.terms = recognise_products(terms, x, range(len(x)))
-    terms = recognise_dummies(design)
+    filled = _rows(np.where(gaps, 0, x), weights)
+    design = Design(filled.factorize(lambda: names, None), names, terms)
+    design.errors = filled.whitener.describe()
+    design.terms, design.detections = detect_all(design, x)
     covariance, means = em_moments(x, np.ones(len(x)) if weights is None else weights)
     factor = factor_of(covariance, means, len(x))
     n_incomplete = int(gaps.any(axis=1).sum())
@@ -422,7 +415,7 @@ def _design_with_gaps(
         f"{pluralize(n_incomplete, 'row')} lack some values, and count all the same: "
         "the columns' covariance is estimated by the EM algorithm."
     )
-    return replace(design, factor=factor, terms=terms, notes=(note,))
+    return replace(design, factor=factor, notes=(note,))
 
 
 def _column_of_ones(design: Design) -> int | None:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from ..arguments import check_number, join_names
 from ..design.linalg import MODERATE_VIF
+from ..detection.model import detection_table, detections_of, term_detections
 from ..display.canvas import Figure
-from ..display.descriptions import describe_perfect_fit, describe_rows
+from ..display.descriptions import describe_detections, describe_perfect_fit, describe_rows
 from ..display.remedy_plots import plot_remedies
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -47,9 +48,9 @@ class Remedies(Report, Generic[Fit]):
     ('as is', 'res.ridge("press")')
     """
 
-    def __init__(self, results: Any, vif_threshold: float, keep: Names = ()) -> None:
+    def __init__(self, results: Any, vif_threshold: float, keep: Names, detect: bool) -> None:
         self.vif_threshold = check_number("vif_threshold", vif_threshold, 1)
-        self._trials = Trials(results, self.vif_threshold, keep)
+        self._trials = Trials(results, self.vif_threshold, keep, detect)
 
     def _migrate(self) -> None:
         """Before format 3 this class held the state of its trials itself."""
@@ -76,6 +77,11 @@ class Remedies(Report, Generic[Fit]):
     def fits(self) -> Mapping[str, Any]:
         """What each call gives, by the table's labels."""
         return Fits(self._trials)
+
+    @property
+    def detected(self) -> pd.DataFrame:
+        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
+        return detection_table(detections_of(self._trials.regression.design))
 
     @property
     def for_prediction(self) -> str:
@@ -134,6 +140,7 @@ class Remedies(Report, Generic[Fit]):
         """The advice, and the table behind it."""
         design = self._trials.regression.design
         scorer = self._trials.scorer
+        time_order = detections_of(design, ["time order"]) if self._trials.is_series else []
         table = self.table
         is_printed = table.index.isin(PRINTED)
         rows = Table(
@@ -147,6 +154,7 @@ class Remedies(Report, Generic[Fit]):
         summary = Summary(
             f"Remedies for {design.response}, from {describe_rows(design)}",
             *self._advice(),
+            describe_detections([*term_detections(design), *time_order]),
             scorer.fit_warning or describe_perfect_fit(design),
             rows,
         )

@@ -123,7 +123,7 @@ class LinearScorer(Scorer):
         """Scores of the model that pruning has left."""
         space, terms, rsquared = pruned_model_of(pruning)
         model = Submodel(space, terms)
-        scores = Scores(model.max_term_vif, rsquared)
+        scores = Scores(max(model.term_vifs.values(), default=np.nan), rsquared)
         if self.regression.rows is None:
             gcv = float(criterion("gcv", space.design, model.rss, model.rank))
             return scores._replace(error=self._error_from_gcv(gcv))

@@ -14,6 +14,7 @@ from ..design.design import Design
 from ..design.glm.problem import GLMProblem, working_regression
 from ..design.regression import Regression
 from ..design.terms.names import find_term, position, variables_of
+from ..detection.model import detecting
 from ..detection.time_order import is_time_series
 from ..errors import muted
 from ..progress import Progress
@@ -56,8 +57,10 @@ class Trials(Stored):
 
     has_clusters = False
     is_series = False
+    detect = True
 
-    def __init__(self, results: Any, threshold: float, keep: Names = ()) -> None:
+    def __init__(self, results: Any, threshold: float, keep: Names, detect: bool) -> None:
+        self.detect = detect
         self.results = results
         self.threshold = threshold
         self.regression = working_regression(self._data)
@@ -77,7 +80,7 @@ class Trials(Stored):
 
     @cached_property
     def _data(self) -> Regression | GLMProblem:
-        return _read(self.results)
+        return _read(self.results, self.detect)
 
     @cached_property
     def scorer(self) -> Scorer:
@@ -93,12 +96,22 @@ class Trials(Stored):
 
     def design(self, label: str) -> Design:
         """The design of an unshrunk fit in the table."""
-        return working_regression(_read(self.fit(label))).design
+        return working_regression(_read(self.fit(label), self.detect)).design
+
+    @cached_property
+    def _can_recode(self) -> bool:
+        """`recode` centres stored products too, and so is no remedy where those go undetected."""
+        if not hasattr(self.results, "recode"):
+            return False
+        if self.detect:
+            return True
+        terms = working_regression(_read(self.results, True)).design.terms
+        return not any(term.recognised for term in terms)
 
     @cached_property
     def recoding_changes_vifs(self) -> bool:
         design = self.regression.design
-        return hasattr(self.results, "recode") and changes_vifs(design, plan_recoding(design))
+        return self._can_recode and changes_vifs(design, plan_recoding(design))
 
     @property
     def is_by_cluster(self) -> bool:
@@ -113,7 +126,7 @@ class Trials(Stored):
         return self.rows[label].cluster_error if self.is_by_cluster else self.rows[label].error
 
     def _try_recoding(self) -> None:
-        if not hasattr(self.results, "recode"):
+        if not self._can_recode:
             return
         # The fitted values stay the same, and with them R² and the errors.
         self.rows["recode"] = replace(self.rows[AS_IS], call="res.recode()")
@@ -127,8 +140,12 @@ class Trials(Stored):
         if keep:
             keep = translate_names(keep, self.regression.design, self.design(start))
             options += f"keep={keep!r}, "
+        if not self.detect:
+            options += "detect=False, "
         call = f'{self.rows[start].call}.prune({options}prefer="fit").results'
-        self.pruning = self.fit(start).prune(self.threshold, keep=keep, prefer="fit")
+        self.pruning = self.fit(start).prune(
+            self.threshold, keep=keep, prefer="fit", detect=self.detect
+        )
         if start == AS_IS and len(self.pruning.path) == 1:  # nothing was dropped
             self.rows["prune"] = replace(self.rows[AS_IS], call=call)
         else:
@@ -148,10 +165,10 @@ class Trials(Stored):
         self.rows[label] = Trial(f"res.{estimator}({arguments})", *scores)
 
 
-def _read(results: Any) -> Regression | GLMProblem:
+def _read(results: Any, detect: bool) -> Regression | GLMProblem:
     if model_kind(getattr(results, "model", None)) in glm.KINDS:
-        return glm.read_glm_problem(results)
-    return linear.read_regression(results)
+        return detecting(glm.read_glm_problem(results), detect)
+    return detecting(linear.read_regression(results), detect)
 
 
 def _terms_named(design: Design, names: Names, argument: str) -> list[Hashable]:

@@ -93,10 +93,16 @@ class GLMSubmodel(Submodel):
 
     @property
     def max_vif(self) -> float:
-        """The largest VIF under this model's own working weights."""
+        return self._weighted().max_vif
+
+    @property
+    def term_vifs(self) -> dict[int, float]:
+        return self._weighted().term_vifs
+
+    def _weighted(self) -> Submodel:
+        """The same terms as a linear model, under this one's own working weights."""
         design = self.space.model.weighted_at(self.likelihood.linear, self.likelihood.columns)
-        space = Space(replace(self.space.regression, design=design))
-        return Submodel(space, self.terms).max_vif
+        return Submodel(Space(replace(self.space.regression, design=design)), self.terms)
 
     def removals(self) -> list[Candidate]:
         return self._screened([self.terms - {term} for term in self.removable])

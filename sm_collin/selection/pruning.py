@@ -14,18 +14,22 @@ from typing import Any, NamedTuple, NoReturn, cast
 import numpy as np
 
 from ..arguments import as_list, check_number, join_names, pluralize
+from ..design.design import Design
 from ..design.factor import Factor
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import VIF_TOLERANCE, Array, nonzero, sum_of_squares
 from ..design.regression import Regression
+from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.views import (
     group_dummies,
     residualize_on_lower_terms,
     shares_of_constant,
     spare_dummies,
 )
-from ..display.descriptions import describe_rows
+from ..detection.model import term_detections
+from ..display.descriptions import describe_detections, describe_rows
 from ..display.summary import Summary
+from ..display.text import number
 from ..storage import Stored
 from .elimination import BackwardElimination
 from .glm_space import GLMSpace
@@ -58,6 +62,9 @@ class Pruner:
     into one term, and each term is residualised on its lower-order terms, so that none is blamed
     for its coding. `terms`, `space` and `model` are in that form.
 
+    If it `is_plain`, each term is instead judged by its own VIF, as in the textbooks. A product
+    that the formula writes still goes before its lower-order terms.
+
     `more_responses` are factors of the same columns, whose sums of squares add to the design's.
 
     Attributes
@@ -75,6 +82,7 @@ class Pruner:
         prefer: Names,
         reweigh: Reweigh | None = None,
         more_responses: Sequence[Factor] = (),
+        is_plain: bool = False,
     ) -> None:
         self.more_responses = more_responses
         self.written = written
@@ -87,6 +95,9 @@ class Pruner:
         self.terms = self.grouped.by_term.slope_terms
         held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
         self.keep = [term.name for term in self.terms if held.intersection(term.written_names)]
+        hierarchy = lower_order_terms(self.terms)
+        if is_plain:
+            self.grouped = _without_hierarchy(self.grouped.by_term)
         # The first name in `prefer` scores highest, and a term that is not named scores 0.
         scores = {name: score for score, name in enumerate(reversed(preferred), start=1)}
         self.preference = np.array(
@@ -96,8 +107,8 @@ class Pruner:
         self._factor(np.ones(len(self.terms), dtype=bool))
         # For each term that has some, those outside its family that are built on it
         self.higher_order: dict[int, list[int]] = {}
-        for term, lower in enumerate(self.space.lower_order_terms):
-            for low in lower.difference(self.space.families[term]):
+        for term, lower in enumerate(hierarchy):
+            for low in set(lower).difference(self.space.families[term]):
                 self.higher_order.setdefault(low, []).append(term)
 
         self.dropped: list[Hashable] = []
@@ -198,9 +209,8 @@ class Pruner:
         # Aliased terms go first. If none of a pool is free, an interaction goes to make way.
         for pool in (excess & np.isinf(self.vifs), excess):
             blockers = np.zeros_like(pool)
-            blockers[[t for low, high in self.higher_order.items() if pool[low] for t in high]] = (
-                True
-            )
+            in_the_way = [t for low, high in self.higher_order.items() if pool[low] for t in high]
+            blockers[in_the_way] = True
             for choices in (pool & free, blockers & free):
                 if choices.any():
                     return self._dropped_with(self._least_wanted(np.flatnonzero(choices)))
@@ -246,6 +256,11 @@ class Pruner:
         return np.array([sum_of_squares(responses @ q).sum() for q in bases])
 
 
+def _without_hierarchy(design: Design) -> Design:
+    """The design in which no term is a power or a product of another."""
+    return replace(design, terms=tuple(replace(term, factors=()) for term in design.terms))
+
+
 class Pruning(StepwiseSelection[Fit]):
     """The outcome of `prune`."""
 
@@ -253,6 +268,7 @@ class Pruning(StepwiseSelection[Fit]):
     _holds_constant = False
     _spares_fit = False  # whether prefer="fit", so that the response had a say
     _measure = "R²"
+    _threshold: float
 
     def __init__(
         self,
@@ -262,10 +278,11 @@ class Pruning(StepwiseSelection[Fit]):
         prefer: Names = None,
         reweigh: Reweigh | None = None,
         more_responses: Sequence[Factor] = (),
+        is_plain: bool = False,
     ) -> None:
         self._threshold = check_number("vif_threshold", threshold, 1, np.inf)
         prefer = prefer if prefer is None or isinstance(prefer, str) else as_list(prefer)
-        pruner = Pruner(space, self._threshold, prefer, reweigh, more_responses)
+        pruner = Pruner(space, self._threshold, prefer, reweigh, more_responses, is_plain)
         self._spares_fit = pruner.by_fit
         notes = []
         if pruner.stuck:
@@ -273,13 +290,39 @@ class Pruning(StepwiseSelection[Fit]):
         if not space.design.has_constant:
             notes.append(UNCENTRED)
         title = f"Pruning to VIF {self._threshold:g}"
-        options = {"threshold": self._threshold, "prefer": prefer}
+        options = {"threshold": self._threshold, "prefer": prefer, "is_plain": is_plain}
         super().__init__(
             space, pruner.selected, refit, title, notes, options, pruner.steps, "max_vif"
         )
 
     def _search(self, space: Space, **options: Any) -> Terms:
         return Pruner(space, **options).selected
+
+    def _detections_in_use(self) -> str | None:
+        return describe_detections(term_detections(self._space.regression.design))
+
+    def _describe_inflated(self) -> str | None:
+        """Why some of the remaining terms have VIFs above the threshold, if any have by design."""
+        space = self._space
+        if (self._options or {}).get("is_plain"):
+            return None
+        has_products = any(lower_order_terms(space.terms))
+        if not has_products and all(term.dummy_set is None for term in space.terms):
+            return None
+        vifs = space.fit(self._terms).term_vifs
+        explained = {*space.keep} if self.path["max_vif"].iloc[-1] > self._threshold else set()
+        inflated = {
+            t: vif for t, vif in vifs.items() if vif > self._threshold and t not in explained
+        }
+        if not inflated:
+            return None
+        verb = "keeps a VIF of" if len(inflated) == 1 else "keep VIFs of up to"
+        return (
+            f"Taken singly, {join_names(space.names(inflated), 6)} {verb} "
+            f"{number(max(inflated.values()), 3)}. Pruning judges a product or a power by what it "
+            "adds to its parts, and a factor's dummies together, since the rest depends on their "
+            "coding. With detect=False it prunes each by its own VIF."
+        )
 
     def _carried(self) -> str | None:
         """A sentence on which remaining coefficients now include the dropped terms' effects."""
@@ -343,7 +386,7 @@ class Pruning(StepwiseSelection[Fit]):
             other = "ridge() keeps every term." if self._spares_fit else 'Try prune(prefer="fit").'
             warning = f"Pruning loses much of the fit: {cost} {other}"
             cost = None
-        remarks = cost, self._carried()
+        remarks = cost, self._carried(), self._describe_inflated()
         return self._summarize(
             self._path_table(), warning, *remarks, uses_response=self._spares_fit
         )
@@ -380,10 +423,12 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
         keep: Names,
         prefer: Names,
         responses: Sequence[Factor] = (),
+        is_plain: bool = False,
     ) -> None:
         if isinstance(prefer, str) and prefer == "fit" and not responses:
             raise ValueError('prefer="fit" needs a response. Fit a model, and call its prune().')
-        super().__init__(Space(regression, keep), NoRefit(), threshold, prefer, None, responses[1:])
+        space = Space(regression, keep)
+        super().__init__(space, NoRefit(), threshold, prefer, None, responses[1:], is_plain)
         if not responses:
             self.path = self.path.drop(columns=["rss", "ssr"])
 
@@ -397,6 +442,8 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
             f"{self._title} of regressors, in {describe_rows(design)}",
             f"{verdict}: {join_names(self.selected, SHOWN_NAMES)}. "
             f"Dropped: {join_names(dropped, SHOWN_NAMES) or 'none'}.",
+            self._describe_inflated(),
+            self._detections_in_use(),
             *self.notes,
             *design.notes,
             self._path_table(),
@@ -424,9 +471,16 @@ class GLMPruning(Pruning[Fit]):
     _measure = "The explained share of the deviance"
 
     def __init__(
-        self, model: GLMProblem, refit: Refit[Fit], threshold: float, keep: Names, prefer: Names
+        self,
+        model: GLMProblem,
+        refit: Refit[Fit],
+        threshold: float,
+        keep: Names,
+        prefer: Names,
+        is_plain: bool = False,
     ) -> None:
-        super().__init__(GLMSpace(model, keep), refit, threshold, prefer, _reweigher(model))
+        space = GLMSpace(model, keep)
+        super().__init__(space, refit, threshold, prefer, _reweigher(model), is_plain=is_plain)
         if model.fit_warning:
             self.notes.insert(0, f"Of the full model: {model.fit_warning}")
 

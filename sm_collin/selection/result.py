@@ -13,7 +13,8 @@ from ..arguments import join_names, pluralize
 from ..design.linalg import Array, qr_triangle
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
-from ..display.descriptions import describe_perfect_fit, describe_rows
+from ..detection.model import product_detections
+from ..display.descriptions import describe_detections, describe_perfect_fit, describe_rows
 from ..display.summary import Summary
 from ..display.tables import Table
 from ..inference.stability import FitData, Repeatable, Replicate
@@ -162,6 +163,10 @@ class Selection(Repeatable, Generic[Fit]):
             'where zero lies; hierarchy="full" holds the lower terms in.'
         )
 
+    def _detections_in_use(self) -> str | None:
+        """A search heeds stored products under the full hierarchy, and in its terms' VIFs."""
+        return describe_detections(product_detections(self._space.design), is_optional=False)
+
     def _summarize(
         self,
         table: Table,
@@ -193,6 +198,7 @@ class Selection(Repeatable, Generic[Fit]):
             *remarks,
             describe_perfect_fit(design),
             self._lone_powers(),
+            self._detections_in_use(),
             f"The search ignored the fit's robust {cov_type} covariance; .results uses it."
             if cov_type != "nonrobust" and uses_response
             else None,

@@ -243,9 +243,9 @@ class Submodel:
         return max(self.vifs.values(), default=np.nan)
 
     @property
-    def max_term_vif(self) -> float:
-        """The largest VIF as `collinearity()` reports it, with each power judged by itself."""
-        return max(map(self.basis.adjusted_vif, self.spans.values()), default=np.nan)
+    def term_vifs(self) -> dict[int, float]:
+        """Each term's VIF as `collinearity()` reports it, with each power judged by itself."""
+        return {term: self.basis.adjusted_vif(span) for term, span in self.spans.items()}
 
     @property
     def removable(self) -> list[int]:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..arguments import as_list, check_choice, check_number
 from ..design.linalg import Array
+from ..detection.model import detection_table, detections_of
 from ..display.canvas import Axes, Figure
 from ..display.remedy_plots import plot_steps
 from ..display.summary import Summary
@@ -70,6 +71,11 @@ class StepwiseSelection(Selection[Fit]):
         super().__init__(space, terms, refit, title, notes, options)
         self.path = with_current_names(pd.DataFrame(steps).rename_axis("step"))
         self._plotted = plotted
+
+    @property
+    def detected(self) -> pd.DataFrame:
+        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
+        return detection_table(detections_of(self._space.regression.design))
 
     def _migrate(self) -> None:
         self.path = with_current_names(self.path)

@@ -8,6 +8,7 @@ from . import (
     agreement,
     bounded,
     coverage,
+    detection,
     holdout,
     in_memory,
     parquet,
@@ -43,6 +44,7 @@ TABLES = {
     "sweep": lambda: [*sweep.rows(), *advice.rows(), *agreement.rows()],
     "agreement": agreement.rows,
     "advice": advice.rows,
+    "detection": detection.rows,
     "holdout": holdout.rows,
     "slow": real_size.rows,
 }

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import sm_collin as smc
 
 from ..reference.data import load
-from ..support import real, vif_by_regression, words
+from ..support import detected, real, vif_by_regression, words
 
 LAGS = ["income", "lag1", "lag2", "lag3", "lag4"]
 
@@ -27,17 +27,42 @@ def test_a_variables_own_lags(macro):
     assert f"res.effect({LAGS!r})" in words(report)
 
 
-def test_a_shared_trend_is_told_only_of_rows_in_time_order(macro):
-    formula, columns = (
-        "realinv ~ realdpi + cpi + realgovt",
-        ["realinv", "realdpi", "cpi", "realgovt"],
-    )
-    dated = macro[columns].set_index(pd.period_range("1959", periods=len(macro), freq="Q"))
-    for data in (macro, dated, macro[columns]):
-        assert "a shared trend in time" in words(smc.ols(formula, data).fit().collinearity())
-        assert "a shared trend in time" in words(smc.collinearity(data[columns[1:]]))
-    for data in (macro.sample(frac=1, random_state=0), macro[columns].sort_values("cpi")):
-        assert "trend" not in words(smc.ols(formula, data).fit().collinearity())
+def test_a_shared_trend_is_told_of_rows_that_have_a_time(macro):
+    formula = "realinv ~ realdpi + cpi + realgovt"
+    bare = macro[["realinv", "realdpi", "cpi", "realgovt"]]
+    dated = bare.set_index(pd.period_range("1959", periods=len(macro), freq="Q"))
+    expected = vif_by_regression(np.c_[np.ones(len(bare) - 1), bare.diff().iloc[1:, 1:]])
+    for data, columns in [(macro.drop(columns="t"), ("year", "quarter")), (dated, ("the index",))]:
+        for rows in (data, data.sample(frac=1, random_state=0)):
+            report = smc.ols(formula, rows).fit().collinearity()
+            assert detected(report, "time order") == [columns]
+            assert_allclose(list(report._history.vifs.values()), expected)
+            assert f"ordered by {' and '.join(columns)}" in words(report)
+    assert "a shared trend in time" in words(smc.collinearity(dated.iloc[:, 1:]))
+    assert "trend" not in words(smc.ols(formula, bare).fit().collinearity())
+    assert "trend" not in words(smc.ols(formula, macro).fit().collinearity(detect=False))
+
+
+@pytest.mark.parametrize(
+    ("name", "is_series"), [("candidate", False), ("birthday", False), ("Year", True), ("t", True)]
+)
+def test_only_a_whole_name_counts(name, is_series):
+    data = smc.datasets.bodyfat().assign(**{name: range(20)})
+    res = smc.ols("bodyfat ~ triceps + thigh + midarm", data).fit()
+    assert res.remedies().for_prediction == ("as is" if is_series else "ridge")
+    assert detected(res.remedies(), "time order") == [(name,)] * is_series
+    assert res.remedies(detect=False).for_prediction == "ridge"
+
+
+def test_survival_times_and_sorted_sizes_are_no_series(data):
+    assert smc.collinearity(data.assign(time=data.wt).sort_values("time")).detected.empty
+    report = smc.ols("Weight ~ Length + Width", real("Stat2Data/Perch")).fit().collinearity()
+    assert report.findings
+    assert report.detected.empty
+
+
+def test_exact_lags_need_no_column_of_times(macro):
+    assert detected(smc.collinearity(macro[LAGS]), "lags") == [tuple(LAGS)]
 
 
 def test_a_panel_is_no_series():

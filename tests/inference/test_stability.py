@@ -118,13 +118,15 @@ def test_bad_input(d):
         smc.ols("y ~ a + g", d).fit().stability("perturb", noise={"g": 1})
 
 
-def test_a_product_of_a_variable_without_a_column_is_perturbed_as_measured(d):
-    formula, product = "y ~ I(age**2) + w + product", d.age**2 * d.w
-    res = smc.ols(formula, d.assign(product=product)).fit()
-    draw = res.stability("perturb", replications=1, seed=0, noise={"product": 1}).draws.iloc[0]
-    noisy = product + np.random.default_rng(0).standard_normal(200)
-    noisy = noisy.clip(product.min(), product.max())
-    assert_allclose(draw, smf.ols(formula, d.assign(product=noisy)).fit().params)
+def test_a_product_of_a_variable_without_a_column_follows_it(d):
+    formula = "y ~ I(age**2) + w + product"
+    res = smc.ols(formula, d.assign(product=d.age**2 * d.w)).fit()
+    draw = res.stability("perturb", replications=1, seed=0, noise={"age": 1}).draws.iloc[0]
+    noisy = d.age + np.random.default_rng(0).standard_normal(200)
+    noisy = noisy.clip(d.age.min(), d.age.max())
+    assert_allclose(
+        draw, smf.ols(formula, d.assign(age=noisy, product=noisy**2 * d.w)).fit().params
+    )
 
 
 def test_lost_levels_and_exact_dependencies_are_those_of_a_refit(d):

@@ -16,7 +16,7 @@ from sm_collin.storage import FORMAT_VERSION
 from .. import everything
 from ..support import general_covariance, make_data
 
-NEW_DATA = make_data(3).assign(near=lambda d: d.a + d.wt / 9)
+NEW_DATA = make_data(3).assign(near=lambda d: d.a + d.wt / 9, square=1, root=1, g_v=0, g_w=1)
 
 
 def numbers(stored):
@@ -57,7 +57,7 @@ def objects():
     stored |= _beyond_least_squares(
         make_data(60).assign(z=lambda d: 1 * (d.y > 3), near=lambda d: d.a + d.wt / 9)
     )
-    return stored | time_series()
+    return stored | time_series() | _with_detections()
 
 
 def time_series():
@@ -70,6 +70,20 @@ def time_series():
     return {
         "shared trend": smc.ols("y ~ a + b", series).fit().collinearity(),
         "lags": smc.ols("y ~ a + a_lag", series).fit().collinearity(),
+    }
+
+
+def _with_detections():
+    """What format 4 is the first to hold."""
+    data = make_data(60).assign(square=lambda d: d.a**2, root=lambda d: np.sqrt(d.wt))
+    data = data.join(pd.get_dummies(data.g, prefix="g", drop_first=True, dtype=int))
+    res = smc.ols("y ~ a + square + wt + root + g_v + g_w", data).fit()
+    return {
+        "detected": res.collinearity(),
+        "followed effect": res.effect("a"),
+        "effect with a warning": res.effect("wt"),
+        "plain pruning": res.prune(detect=False),
+        "plain remedies": res.remedies(detect=False),
     }
 
 

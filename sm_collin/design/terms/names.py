@@ -126,3 +126,13 @@ def variables_of(design: Design, term: Term, base: Hashable = None) -> list[Hash
     for part in term.monomial if base is None else [base]:
         found += [part] if part in known else variables_in(str(part), known)
     return list(dict.fromkeys(found))
+
+
+def as_code(name: Hashable) -> str:
+    """A variable as a formula names it."""
+    return str(name) if str(name).isidentifier() else f"Q({str(name)!r})"
+
+
+def set_label(names: Sequence[Hashable]) -> str:
+    """A set of dummies as summaries name it: '{a, b and c}'."""
+    return "{" + join_names(names, 4) + "}"

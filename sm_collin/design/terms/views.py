@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arguments import join_names
 from ..design import Design
 from .hierarchy import lower_order_terms
+from .names import set_label
 from .terms import Levels, Term
 
 BASE_LEVEL = "(none of them)"
@@ -110,7 +110,7 @@ def _label(members: list[Term]) -> Hashable:
     """The name of a united term: '{a, b and c}'."""
     if len(members) == 1:
         return members[0].name
-    return "{" + join_names((term.name for term in members), 4) + "}"
+    return set_label([term.name for term in members])
 
 
 def _levels(design: Design, factor: Term) -> Levels:

@@ -17,6 +17,7 @@ import pandas as pd
 from ...arguments import join_names
 from ...design.covariance.whitening import Whitener
 from ...design.design import Design
+from ...design.detections import Detection
 from ...design.linalg import Array
 from ...design.rows import Rows
 from ...design.terms.centring import worth_centring
@@ -24,7 +25,6 @@ from ...design.terms.hierarchy import lower_order_terms, product_groups
 from ...design.terms.names import readable_name
 from ...design.terms.terms import Term
 from ...design.terms.views import group_dummies, residualize_on_lower_terms, spare_dummies
-from ...detection.time_order import lag_families
 from ...display.descriptions import describe_rows
 from ...display.text import number
 from ...storage import Stored
@@ -125,7 +125,7 @@ class FindingsBuilder:
             found += map(self._exact, self._exact_dependencies)
             found += sorted([*self._common(), *self._near()], key=lambda finding: -finding.vif)
             found += sorted(self._centering(found), key=lambda finding: -finding.vif)
-        return [*found, *self._concurvity(found), *self._coding()]
+        return [*found, *self._hidden(found), *self._coding()]
 
     def findings_as_written(self) -> list[Finding]:
         """The findings, with each set of ready-made dummies named by its members."""
@@ -358,41 +358,56 @@ class FindingsBuilder:
         sizes = low if low == high else f"{low} to {high}"
         return f"Standard errors are {sizes} times as wide as with uncorrelated regressors."
 
-    # Concurvity. A GVIF averages over a smooth term's shapes, and so can hide one that is lost.
+    # A GVIF averages over a factor's levels or a spline's shapes, and so can hide one that is lost.
 
     @cached_property
-    def concurvity_vifs(self) -> dict[int, float]:
-        """By smooth term, its worst VIF, if only that and not its GVIF passes the threshold."""
-        smooth = [
+    def hidden_vifs(self) -> dict[int, float]:
+        """By term of several columns, its worst VIF, if that and not its GVIF is inflated."""
+        wide = [
             place
             for place, term in enumerate(self.terms)
-            if len(term.columns) > 1 and not term.categorical and self.vifs[place] <= self.threshold
+            if len(term.columns) > 1 and self.vifs[place] <= self.threshold
         ]
-        if not smooth:
+        if not wide:
             return {}
-        basis = residualize_on_lower_terms(self.design).basis
-        worst = {term: basis.worst_vif(self.terms[term].columns) for term in smooth}
+        basis = self._residualized.basis
+        worst = {term: basis.worst_vif(self.terms[term].columns) for term in wide}
         return {term: vif for term, vif in worst.items() if self.threshold < vif < np.inf}
 
-    def _concurvity(self, earlier: list[Finding]) -> Iterator[Finding]:
+    @cached_property
+    def _residualized(self) -> Design:
+        return residualize_on_lower_terms(self.design)
+
+    def _hidden(self, earlier: list[Finding]) -> Iterator[Finding]:
         """A finding for each such term that is not yet in a dependency, the worst first."""
         reported = {name for found in earlier if found.kind != "centering" for name in found.terms}
-        for term, vif in sorted(self.concurvity_vifs.items(), key=lambda item: -item[1]):
-            name = self.terms[term].name
-            if name in reported:
+        for term, vif in sorted(self.hidden_vifs.items(), key=lambda item: -item[1]):
+            subject = self.terms[term]
+            if subject.name in reported:
                 continue
-            others = self._concurvity_sources(term)
+            others = self._sources_of_worst(term)
             reported.update(self._names(others))
-            statement = (
-                f"Some shapes of {name} are nearly those of {join_names(self._names(others))}: its "
-                f"concurvity is {1 - 1 / vif:.4f}, a VIF of {number(vif, 3)} at worst."
-            )
-            advice = "Do not read its fitted curve apart from theirs."
+            named = join_names(self._names(others))
+            if subject.categorical:
+                sources = [self.terms[other] for other in others]
+                levels, _ = equations.determined_levels(
+                    self.grouped, subject, sources, 1 / self.threshold
+                )
+                part = f"A combination of the levels of {subject.name} is"
+                part = equations.name_levels(subject, levels) if levels else part
+                statement = f"{part} nearly determined by {named} (VIF {number(vif, 3)})."
+                advice = "The VIF of the whole term averages over its levels, and hides this."
+            else:
+                statement = (
+                    f"Some shapes of {subject.name} are nearly those of {named}: its concurvity is "
+                    f"{1 - 1 / vif:.4f}, a VIF of {number(vif, 3)} at worst."
+                )
+                advice = "Do not read its fitted curve apart from theirs."
             yield Finding(self._names([term, *others]), "near", statement, "", advice, vif)
 
-    def _concurvity_sources(self, term: int) -> list[int]:
+    def _sources_of_worst(self, term: int) -> list[int]:
         """By forward selection, a few terms that take this one's worst VIF past the threshold."""
-        design = residualize_on_lower_terms(self.design)
+        design = self._residualized
         own = self.terms[term].columns
 
         def worst_vif(others: list[int]) -> float:
@@ -435,8 +450,11 @@ class FindingsBuilder:
 
     def _coding(self) -> Iterator[Finding]:
         """At most one finding for each term whose own columns inflate one another."""
-        for whole, term, vif in zip(self.grouped.slope_terms, self.terms, self.vifs, strict=True):
+        for place, (whole, term) in enumerate(
+            zip(self.grouped.slope_terms, self.terms, strict=True)
+        ):
             if term.members:
+                vif = self.hidden_vifs.get(place, self.vifs[place])
                 statement = self._rare_reference(term) or self._inflated_dummies(term, vif)
             else:
                 n_redundant = len(whole.columns) - len(term.columns)
@@ -490,8 +508,8 @@ class TimeSeriesVIFs(Stored, stored_as="History"):
     lags: list[list[Hashable]]
 
     @classmethod
-    def of(cls, design: Design, x: Array) -> TimeSeriesVIFs:
-        """Difference `x`, the design's raw columns in time order, and look for lags in it."""
+    def of(cls, design: Design, x: Array, lags: list[Detection]) -> TimeSeriesVIFs:
+        """Difference `x`, the design's raw columns in time order."""
         differences = np.diff(np.asarray(x, dtype=float), axis=0)
         count = len(differences)
         rows = Rows(differences, np.zeros(count), design.labels([]), Whitener(count))
@@ -500,10 +518,9 @@ class TimeSeriesVIFs(Stored, stored_as="History"):
         # The old intercept is now zero, and a linear trend has become a constant.
         differenced = differenced.with_intercept("(drift)")
         vifs = zip(differenced.slope_terms, differenced.term_vifs, strict=True)
-        names = {term.columns[0]: term.name for term in design.terms if len(term.columns) == 1}
         return cls(
             {term.name: float(vif) for term, vif in vifs if np.isfinite(vif)},
-            [[names[j] for j in family if j in names] for family in lag_families(x)],
+            [list(family.columns) for family in lags],
         )
 
     def explain(self, finding: Finding, threshold: float, effect: str | None) -> Finding:

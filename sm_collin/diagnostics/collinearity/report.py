@@ -14,11 +14,13 @@ import pandas as pd
 
 from ...arguments import check_choice, check_number, join_names, pluralize
 from ...design.design import UNKNOWN_NOBS, Design
+from ...design.detections import Detection
 from ...design.linalg import MODERATE_VIF
 from ...design.spectrum import CENTERED_SCALINGS, Scaling
+from ...detection.model import detection_table, detections_of, term_detections
 from ...display.canvas import Axes, Figure
 from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
-from ...display.descriptions import describe_rows, describe_scaling
+from ...display.descriptions import describe_detections, describe_rows, describe_scaling
 from ...display.summary import Paragraph, Report, Summary
 from ...display.tables import Table
 from ...display.text import number, p_value, shorten, shorten_all
@@ -106,6 +108,11 @@ class CollinearityReport(Report):
     def left_out(self) -> dict[Hashable, str]:
         """The columns of a table that could not be used, each with the reason."""
         return dict(self._design.left_out or {})
+
+    @property
+    def detected(self) -> pd.DataFrame:
+        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
+        return detection_table(detections_of(self._design))
 
     @property
     def absorbed(self) -> pd.Series:
@@ -304,6 +311,7 @@ class CollinearityReport(Report):
             self._describe_instruments(),
             self._describe_whitening(),
             *(Paragraph(note, expendable=REMARK) for note in design.notes),
+            describe_detections(self._detections_in_use()),
             *self._finding_paragraphs(),
             self._next_step(),
             self._term_table(),
@@ -327,12 +335,12 @@ class CollinearityReport(Report):
         if vifs.empty:
             return ["No collinearity problem: the model has no slopes beside its constant."]
         named = {name for finding in builder.findings for name in finding.terms}
-        smooth = {builder.terms[term].name: vif for term, vif in builder.concurvity_vifs.items()}
+        hidden = {builder.terms[term].name: vif for term, vif in builder.hidden_vifs.items()}
         ranked = vifs.sort_values(ascending=False, kind="stable")
         exact = ranked[np.isinf(ranked)]
         near = ranked[(ranked > threshold) & np.isfinite(ranked)]
 
-        if exact.empty and near.empty and not smooth:
+        if exact.empty and near.empty and not hidden:
             largest = ranked.iloc[0]
             opening = "No collinearity problem"
             if largest >= MODERATE_VIF or named:
@@ -342,15 +350,17 @@ class CollinearityReport(Report):
                 f"widens its interval {number(largest**0.5, 2)} times."
             ]
 
-        below = vifs[~(vifs > threshold) & ~vifs.index.isin(list(smooth))]
+        below = vifs[~(vifs > threshold) & ~vifs.index.isin(list(hidden))]
         is_named = below.index.isin(list(named))
         rest = below[~is_named]
         is_moderate = rest >= MODERATE_VIF
-        worst_smooth = max(smooth.values(), default=0)
+        worst_hidden = max(hidden.values(), default=0)
         groups = {
             "Exactly dependent": exact.index,
             f"Nearly dependent (VIF up to {number(near.max(), 3)})": near.index,
-            f"Alike in some shapes (VIF up to {number(worst_smooth, 3)})": list(smooth),
+            f"Collinear in some levels or shapes (VIF up to {number(worst_hidden, 3)})": list(
+                hidden
+            ),
             "Also in a finding": below.index[is_named],
             f"Below the threshold (VIF up to {number(rest.max(), 3)})": rest.index[is_moderate],
             "Not affected": rest.index[~is_moderate],
@@ -363,6 +373,13 @@ class CollinearityReport(Report):
         if len(groups["Not affected"]) > SHOWN_NAMES:
             lines[-1] = f"Not affected: the other {len(groups['Not affected'])} terms."
         return lines
+
+    def _detections_in_use(self) -> list[Detection]:
+        """The inferences that the findings rest on."""
+        used = term_detections(self._design)
+        if self._history and any(found.kind in ("near", "common") for found in self.findings):
+            used += detections_of(self._design, ["time order", "lags"])
+        return used
 
     def _describe_instruments(self) -> str | None:
         if not (names := list(self._design.endogenous)):

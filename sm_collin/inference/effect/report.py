@@ -6,7 +6,7 @@ their variance.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,26 +14,24 @@ import pandas as pd
 from scipy import stats
 
 from ...arguments import check_number, join_names, pluralize
+from ...design.detections import Detection
 from ...design.linalg import MODERATE_VIF, Array, sum_of_squares
 from ...design.regression import Regression
-from ...detection.time_order import autocorrelation, is_arranged, is_time_series
+from ...detection.model import detection_table, detections_of
 from ...display.canvas import Axes, Figure
-from ...display.descriptions import describe_perfect_fit, describe_rows
+from ...display.descriptions import describe_detections, describe_perfect_fit, describe_rows
 from ...display.inference_plots import plot_effect
 from ...display.summary import Paragraph, Report, Summary
 from ...display.tables import Table
 from ...display.text import number, p_value, round_to_interval
 from ...errors import DataWarning, ignore_float_errors, warn
 from ..contrasts.choice import inference_for
-from ..contrasts.estimates import Inference, Sample, describe_test
+from ..contrasts.estimates import Inference, describe_test
+from .caveats import apparently_computed, describe_computed, ignored_autocorrelation
 from .target import TargetSpec, read_target
 from .vif import ContrastVIF
 
 POWER = 0.8  # the convention for a minimum detectable effect
-# From this correlation of neighbouring residuals on, a trend's interval is 40% too short. For a
-# warning it must also be so many standard errors from zero.
-STRONG_AUTOCORRELATION = 0.5
-AUTOCORRELATION_Z = 3.0
 # An interval is narrow if its margin is this share of the estimate, or, for a standard deviation
 # of the variable, the second share of the response's.
 NARROW, NARROW_STANDARDISED = 0.5, 0.1
@@ -58,12 +56,19 @@ class Effect(Report):
     {'thigh': 1.001, 'midarm': 0.222}
     """
 
-    def __init__(self, regression: Regression, target: TargetSpec, alpha: float) -> None:
+    _computed: Sequence[Detection] = ()  # formats before 4 lack it
+
+    def __init__(
+        self, regression: Regression, target: TargetSpec, alpha: float, detect: bool
+    ) -> None:
         self.alpha = check_number("alpha", alpha, 0, 1, strict=True)
         self._regression = regression
         self._target = read_target(regression, target, "target")
-        self._autocorrelation = _ignored_autocorrelation(regression, self._inference.sample)
-        if text := self._warning:
+        self._computed = apparently_computed(regression, self._target) if detect else []
+        self._autocorrelation = (
+            ignored_autocorrelation(regression, self._inference.sample) if detect else 0.0
+        )
+        for text in self._warnings():
             warn(text, DataWarning)
 
     @cached_property
@@ -95,6 +100,11 @@ class Effect(Report):
             ratios = np.exp(table[["coef", "lower", "upper"]])
             table[["ratio", "ratio_lower", "ratio_upper"]] = ratios.to_numpy()
         return table
+
+    @property
+    def detected(self) -> pd.DataFrame:
+        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
+        return detection_table([*detections_of(self._regression.design), *self._computed])
 
     @property
     def identified(self) -> bool:
@@ -188,8 +198,9 @@ class Effect(Report):
         title = f"Effect of {self._target.name} on {design.response}, from {describe_rows(design)}"
         if not self._inflation.is_identified.any():
             return Summary(title, self._describe_unidentified(), self._estimates_table())
-        caution = f"Warning. {self._warning}" if self._warning else None
-        blocks = [caution, self._describe_effect(), self._estimates_table()]
+        blocks: list[str | Table | None] = [f"Warning. {text}" for text in self._warnings()]
+        blocks += [self._describe_effect(), describe_detections(self._detections_in_use())]
+        blocks.append(self._estimates_table())
         if not self.identified:
             blocks.append(self._describe_unidentified())
         if design.df_resid <= 0:
@@ -201,15 +212,30 @@ class Effect(Report):
         )
         return summary.with_notes(*self._inference.notes(self._contrasts, self.table))
 
-    @property
-    def _warning(self) -> str | None:
-        if not self._autocorrelation:
-            return None
-        return (
-            f"The residuals are autocorrelated ({self._autocorrelation:.2f} between neighbouring "
-            "rows), which this covariance ignores, so the interval is likely far too narrow. For a "
-            'series, fit with sigma=smc.AR1() or cov_type="HAC"; for a panel, cluster.'
-        )
+    def _warnings(self) -> Iterator[str]:
+        """What may make the estimate or its interval wrong."""
+        if self._computed:
+            yield describe_computed(self._computed)
+        if self._autocorrelation:
+            yield (
+                f"The residuals are autocorrelated ({self._autocorrelation:.2f} between "
+                "neighbouring rows), which this covariance ignores, so the interval is likely far "
+                'too narrow. For a series, fit with sigma=smc.AR1() or cov_type="HAC"; for a '
+                "panel, cluster."
+            )
+
+    def _detections_in_use(self) -> list[Detection]:
+        """The inferences about the target's own columns, and about its correlated predictors."""
+        design = self._regression.design
+        names = {name for term in self._target.terms for name in (term.name, *term.variables)}
+        if self._inflation.vif >= MODERATE_VIF:
+            names.update(self.partners.index)
+        return [
+            found
+            for found in detections_of(design)
+            if (found.kind == "time order" and self._autocorrelation)
+            or (found.kind != "time order" and not names.isdisjoint([*found.columns, found.claim]))
+        ]
 
     def _describe_effect(self) -> str:
         """The opening sentence: one contrast's estimate, or the joint test of several."""
@@ -382,20 +408,6 @@ class Effect(Report):
         table = Table("Partners (each moving along)", partners)
         table.is_folded = True
         yield table
-
-
-def _ignored_autocorrelation(regression: Regression, sample: Sample | None) -> float:
-    """The residuals' autocorrelation if it is strong and the covariance ignores it; else 0."""
-    is_ignored = regression.cov_type == "nonrobust" or regression.is_hc
-    if sample is None or regression.rows is None or not is_ignored:
-        return 0.0
-    rho = float(autocorrelation(sample.residuals))
-    if rho < max(STRONG_AUTOCORRELATION, AUTOCORRELATION_Z / np.sqrt(len(sample.residuals))):
-        return 0.0
-    # In rows sorted by the response, or along a curve, that says nothing of the errors.
-    y = regression.rows.y if regression.glm_response is None else regression.glm_response
-    is_artefact = is_arranged(regression.rows.x, y)
-    return rho if is_time_series(regression) or not is_artefact else 0.0
 
 
 @ignore_float_errors

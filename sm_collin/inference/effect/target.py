@@ -31,18 +31,10 @@ from ...design.terms.names import (
     variables_of,
 )
 from ...design.terms.terms import Term
-from ...detection.derived import CHECKED_ROWS
 from ...errors import DataError
 from ...storage import Stored
-from .counterfactual import (
-    CounterfactualData,
-    averaging_weights,
-    derivatives,
-    encode,
-    polynomial_slope,
-    raw_table,
-    stored_logarithms,
-)
+from ..counterfactual import encode, followers, raw_table, with_values
+from .slopes import averaging_weights, derivatives, polynomial_slope
 
 TargetSpec: TypeAlias = Hashable | Mapping[Hashable, float] | pd.Series | Iterable[Hashable]
 _CENTRED = re.compile(r" [-+] [\d.e+-]+$")  # how `recode` marks a column of an array
@@ -64,6 +56,8 @@ class Target(Stored):
         Whether the effect differs from row to row, so that the contrast is an average.
     reference : str
         The level that a factor's other levels are compared with.
+    variables : tuple
+        The raw variables that were asked about, by name or through a term such as np.log(x).
     """
 
     name: str
@@ -73,6 +67,7 @@ class Target(Stored):
     terms: list[Term]
     is_average: bool = False
     reference: str = ""
+    variables: tuple[Hashable, ...] = ()
 
 
 def read_target(regression: Regression, asked: Any, argument: str) -> Target:
@@ -104,6 +99,7 @@ def _sum_target(
     contrast = np.zeros(regression.design.n_columns)
     terms: list[Term] = []
     words = []
+    variables: tuple[Hashable, ...] = ()
     is_average = False
     for name, given in weights:
         weight = check_number(f"The weight of {name!r} in {argument}", given, strict=True)
@@ -115,13 +111,14 @@ def _sum_target(
             )
         contrast += weight * part.contrasts[0]
         is_average |= part.is_average
+        variables += part.variables
         terms += [term for term in part.terms if term not in terms]
         size = "" if abs(weight) == 1 else f"{abs(weight):.4g}*"
         words.append(f"{'-' if weight < 0 else '+'} {size}{part.name}")
     if not contrast.any():
         raise ValueError(f"{argument} must give some variable a weight that is not zero.")
     name = " ".join(words).removeprefix("+ ")
-    return Target(name, "sum", contrast[None], [name], terms, is_average)
+    return Target(name, "sum", contrast[None], [name], terms, is_average, variables=variables)
 
 
 def _find_target(regression: Regression, name: Hashable) -> Target | None:
@@ -129,13 +126,16 @@ def _find_target(regression: Regression, name: Hashable) -> Target | None:
     design = regression.design
     terms = own_terms(design)
     if involved := [term for term in terms if name in variables_of(design, term)]:
-        return _variable_target(regression, name, involved)
+        return replace(_variable_target(regression, name, involved), variables=(name,))
 
     place = position(name, [term.name for term in terms])
     if place is None and regression.variables is None:
         place = position(name, [_CENTRED.sub("", str(term.name)) for term in terms])
     if place is not None:
-        return _term_target(regression, terms[place], name)
+        term = terms[place]
+        is_of_one = term.is_written_plain and len(term.variables) == 1
+        target = _term_target(regression, term, name)
+        return replace(target, variables=term.variables) if is_of_one else target
     # A term keeps its name when it is centred: np.log(x) finds I(np.log(x) - 3).
     for term in terms:
         if term.degree == 1 and position(name, list(term.monomial)) is not None:
@@ -172,18 +172,15 @@ def _variable_target(regression: Regression, name: Hashable, involved: list[Term
     involved = [term for term in involved if not bases.isdisjoint(term.monomial)]
     base = next(iter(bases))
     is_polynomial = len(bases) == 1 and name in (base, bare_variable(str(base), [name]))
+    # A stored logarithm has a name of its own, but changes with the variable.
+    derived = {derivation.name for derivation in followers(design, [name])}
+    indirect = [t for t in own_terms(design) if not derived.isdisjoint(variables_of(design, t))]
+    involved = list(dict.fromkeys([*involved, *indirect]))
     contrast = None
-    if is_polynomial and not _has_stored_logarithm(regression, base):
+    if is_polynomial and not indirect:
         contrast = polynomial_slope(regression, base, involved)
     if contrast is None:
-        table = raw_table(regression, f"The average slope in {name}")
-        counterfactual = CounterfactualData(table, name)
-        # A stored logarithm or product has a name of its own, but changes with the variable.
-        derived = [
-            t for t in own_terms(design) if not counterfactual.derived.isdisjoint(t.variables)
-        ]
-        involved = list(dict.fromkeys([*involved, *derived]))
-        contrast = _numeric_slope(regression, counterfactual, involved)
+        contrast = _numeric_slope(regression, name, involved)
         if not contrast.any():  # a step function
             raise _no_single_effect(involved)
         involved = [term for term in involved if contrast[list(term.columns)].any()]
@@ -211,9 +208,7 @@ def _term_target(regression: Regression, term: Term, name: Hashable) -> Target:
     if is_average:
         contrast = polynomial_slope(regression, base, involved)
     if contrast is None:
-        table = raw_table(regression, f"The average slope in {name}")
-        counterfactual = CounterfactualData(table, term.variables[0])
-        contrast = _numeric_slope(regression, counterfactual, involved, per=column)
+        contrast = _numeric_slope(regression, term.variables[0], involved, per=column)
     contrast = contrast / contrast[column]  # for one unit of the term, rather than of its base
     return Target(readable_name(str(name)), "slope", contrast[None], [name], involved, is_average)
 
@@ -259,13 +254,14 @@ def _coefficient_target(design: Design, term: Term, columns: list[int]) -> Targe
 
 def _numeric_slope(
     regression: Regression,
-    counterfactual: CounterfactualData,
+    variable: Hashable,
     terms: list[Term],
     per: int | None = None,
 ) -> Array:
     """The average slope by finite differences, per unit of the variable or of the column `per`."""
     columns = [column for term in terms for column in term.columns]
-    slopes = np.hstack([derivatives(regression, counterfactual, term) for term in terms])
+    table = raw_table(regression, f"The average slope in {variable}")
+    slopes = np.hstack([derivatives(regression, table, variable, term) for term in terms])
     if per is not None:  # the chain rule, row by row
         inner = slopes[:, [columns.index(per)]]
         if not inner.all():
@@ -282,15 +278,16 @@ def _means_at(regression: Regression, factor: Term, codings: Array, columns: lis
         raise _no_single_effect([factor])
     purpose = f"The average effect of {factor.name}"
     variable = factor.variables[0]
-    counterfactual = CounterfactualData(raw_table(regression, purpose), variable)
+    table = raw_table(regression, purpose)
     coded = require_rows(regression.rows, purpose).x[:, factor.columns]
     weights = averaging_weights(regression, purpose)
     means = []
     for coding in codings:
         # A level's name is only text. Its raw value, with the dtype, comes from a row that has it.
         example = np.argmax(np.isclose(coded, coding).all(axis=1))
-        values = counterfactual.table[variable].array.take(np.full(len(coded), example))
-        means.append(weights @ encode(regression, counterfactual.with_values(values), columns))
+        values = table[variable].array.take(np.full(len(coded), example))
+        at_level = with_values(regression, table, {variable: values})
+        means.append(weights @ encode(regression, at_level, columns))
     return np.array(means)
 
 
@@ -307,15 +304,6 @@ def reference_levels(regression: Regression) -> dict[Hashable, str]:
             reference = int(np.argmax(levels.counts > 0))  # the first level that has rows
         found[term.variables] = levels.names[reference]
     return found | dict(regression.references or {})
-
-
-def _has_stored_logarithm(regression: Regression, base: Hashable) -> bool:
-    """Whether some column of the model holds this variable's logarithm."""
-    column = regression.design.plain_columns.get(base)
-    if regression.rows is None or column is None:
-        return False
-    x = regression.rows.x[:CHECKED_ROWS]
-    return bool(stored_logarithms(x[:, column], x).any())
 
 
 def _no_single_effect(terms: list[Term]) -> DataError:

@@ -25,8 +25,9 @@ from patsy.categorical import guess_categorical
 
 from ...arguments import did_you_mean
 from ...design.terms.expressions import names_in, variables_in
+from ...detection.columns import suspect_levels
 from ...errors import DataError, DataWarning, ignore_float_errors, warn
-from ..columns import check_expansion, has_values, is_number, suspect_levels, with_numpy_dtype
+from ..columns import check_expansion, has_values, is_number, with_numpy_dtype
 from ..formulas import patsy_state
 from ..formulas.data import convert_dtypes, count_columns, named_variable
 from ..formulas.factors import CarefulFactor, unboxed

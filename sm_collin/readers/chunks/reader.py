@@ -6,23 +6,26 @@ chunk to about p² numbers, and no process ever holds all the rows.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any, TypeAlias
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
 
 from ...design.design import Design
+from ...design.detections import Derivation
 from ...design.factor import Factor
 from ...design.linalg import Array
 from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
-from ...design.terms.terms import Term
-from ...detection.derived import FEWEST_ROWS, recognise_products
-from ...detection.dummies import recognise_dummies
+from ...detection import derived
+from ...detection.derived import Agreement, Proposal
+from ...detection.model import design_sources, with_dummy_sets
+from ...detection.sampling import screening_rows
 from ...errors import DataError, ignore_float_errors
 from ..formulas import patsy_state, specs
 from ..formulas.encoder import Encoder
@@ -34,8 +37,6 @@ from .sources import Source
 PIECE_CELLS = 2**20
 # But a piece stays tall, since merging its factor costs p³ however few rows it has.
 FEWEST_ROWS_PER_COLUMN = 8
-# The terms that the numbers show to be powers or products of others
-Products: TypeAlias = frozenset[Term]
 
 
 def read_chunks(
@@ -47,37 +48,60 @@ def read_chunks(
     names = right.column_names
     sides = [patsy_state.describe(side, variables) for side in (left, right)]
     terms = specs.read_terms(right, names, variables)
-    reader = ChunkReader(expressions, sides, weights, terms)
+    reader = ChunkReader(expressions, sides, weights)
     tally = source.reduce(reader, merge, variables, "Scanning")
     if tally.factor is None:
         raise DataError("There are no rows left to analyse: all are missing or have weight 0.")
-    products = {term.name: term for term in tally.products or ()}
-    terms = tuple(products.get(term.name, term) for term in terms)
     design = Design(tally.factor, names, terms, left.column_names[0], tally.n_dropped)
     design.errors = "unweighted" if weights is None else f"with the weights {weights}"
-    design.terms = recognise_dummies(design)
+    sources = design_sources(design)
+    derivations = _find_derived(source, reader, sources, tally.sample)
+    design.terms, design.detections = with_dummy_sets(design, list(sources.values()), derivations)
     design.levels = specs.read_levels(right, design, None)
     return Regression(design, None, Encoder.of_formula(names, right, variables))
 
 
+def _find_derived(
+    source: Source, reader: ChunkReader, by_column: dict[int, derived.Source], sample: Array
+) -> list[Derivation]:
+    """The derived columns. If the sample suggests any, a second pass checks them on all rows."""
+    sources, columns = list(by_column.values()), list(by_column)
+    if len(sample) < derived.FEWEST_ROWS or len(columns) < 2:
+        return []
+    if not (proposals := derived.propose(sources, sample[:, columns])):
+        return []
+    task = partial(reader.measure, columns, proposals)
+    agreements = source.reduce(task, _merge_agreements, reader.expressions.variables, "Checking")
+    return derived.accept(sources, proposals, agreements.__getitem__)
+
+
+def _merge_agreements(*parts: dict[Proposal, Agreement]) -> dict[Proposal, Agreement]:
+    parts = tuple(filter(None, parts))
+    proposals = parts[0] if parts else ()
+    return {key: reduce(Agreement.merge, (part[key] for part in parts)) for key in proposals}
+
+
 @dataclass
 class Tally:
-    """What a worker sends back: (p + 2)² + 2p numbers or so, however many rows it read."""
+    """What a worker sends back: about p² numbers, however many rows it read."""
 
     factor: Factor | None
     n_dropped: int
-    products: Products | None = None  # None if there were too few rows to tell
+    sample: Any = None  # a few rows of the columns, on which to look for derived ones
 
 
 def merge(*tallies: Tally) -> Tally:
-    """The tally of all these rows. A term is a product only if it is one in every chunk."""
+    """The tally of all these rows."""
+    n_dropped = sum(tally.n_dropped for tally in tallies)
     factors = [tally.factor for tally in tallies if tally.factor is not None]
-    products = [tally.products for tally in tallies if tally.products is not None]
-    return Tally(
-        reduce(Factor.merge, factors) if factors else None,
-        sum(tally.n_dropped for tally in tallies),
-        frozenset.intersection(*products) if products else None,
-    )
+    if not factors:
+        return Tally(None, n_dropped)
+    samples = np.vstack([tally.sample for tally in tallies if tally.factor is not None])
+    return Tally(reduce(Factor.merge, factors), n_dropped, _sample(samples))
+
+
+def _sample(x: Array) -> Array:
+    return x[screening_rows(list(x.T))]
 
 
 @dataclass
@@ -87,46 +111,49 @@ class ChunkReader:
     expressions: Expressions
     sides: list[dict[str, Any]]  # the response and the predictors, from `patsy_state.describe`
     weights: Hashable  # the name of their column, or None
-    terms: tuple[Term, ...]
 
     @ignore_float_errors
     def __call__(self, chunk: pd.DataFrame, number: int) -> Tally:
+        response, names = (side["names"] for side in self.sides)
+        n_dropped, pieces = self._pieces(chunk, number)
+        tallies = [Tally(None, n_dropped)]
+        with _naming_chunk(number):
+            for rows in pieces:
+                factor = rows.factorize(lambda: names, response[0])
+                tallies.append(Tally(factor, 0, _sample(_used(rows))))
+        return merge(*tallies)
+
+    @ignore_float_errors
+    def measure(
+        self, columns: list[int], proposals: list[Proposal], chunk: pd.DataFrame, number: int
+    ) -> dict[Proposal, Agreement]:
+        """How well formulas for derived columns hold in a chunk."""
+        found = []
+        for x in map(_used, self._pieces(chunk, number)[1]):
+            values = x[:, columns]
+            found.append(
+                {each: Agreement.of(each, values[:, each.positions]) for each in proposals}
+            )
+        return _merge_agreements(*found)
+
+    def _pieces(self, chunk: pd.DataFrame, number: int) -> tuple[int, Iterator[Rows]]:
+        """How many of a chunk's rows lack a value, and its matrix, built piece by piece."""
         chunk = self.expressions.clean(chunk, number)
         if not len(chunk):
-            return Tally(None, 0)
+            return 0, iter(())
         encoded, missing = self._encode(chunk, number)
-        try:
+        with _naming_chunk(number):
             weights = self._weights(chunk, missing)
-            tallies = self._factor_pieces(encoded, weights, chunk.index)
-        except DataError as error:
-            raise DataError(f"In chunk {number} (counting from 0): {error}") from None
-        return merge(*tallies, Tally(None, int(missing.sum())))
+        width = len(self.sides[1]["names"])
+        size = max(PIECE_CELLS // width, FEWEST_ROWS_PER_COLUMN * width)
 
-    def _factor_pieces(
-        self, encoded: dict[str, Array], weights: Array, labels: pd.Index
-    ) -> list[Tally]:
-        """Build and factor a chunk's matrix, piece by piece."""
-        response, names = (side["names"] for side in self.sides)
-        size = max(PIECE_CELLS // len(names), FEWEST_ROWS_PER_COLUMN * len(names))
-        tallies: list[Tally] = []
-        for start in range(0, len(labels), size):
-            piece = slice(start, start + size)
-            whitener = whitener_for(weights[piece])
-            if not whitener.nobs:
-                continue
+        def build(piece: slice) -> Rows:
             n_rows = len(weights[piece])
             y, x = (patsy_state.assemble(side, encoded, piece, n_rows) for side in self.sides)
-            factor = Rows(x, y[:, 0], labels[piece], whitener).factorize(lambda: names, response[0])
-            products = None if tallies else self._products(x, weights[piece])  # once for a chunk
-            tallies.append(Tally(factor, 0, products))
-        return tallies
+            return Rows(x, y[:, 0], chunk.index[piece], whitener_for(weights[piece]))
 
-    def _products(self, x: Array, weights: Array) -> Products | None:
-        rows = np.flatnonzero(weights)
-        if len(rows) < FEWEST_ROWS:
-            return None
-        terms = recognise_products(self.terms, x, rows)
-        return frozenset(term for term in terms if term.recognised)
+        pieces = (slice(start, start + size) for start in range(0, len(chunk), size))
+        return int(missing.sum()), (build(piece) for piece in pieces if weights[piece].any())
 
     def _encode(self, chunk: pd.DataFrame, number: int) -> tuple[dict[str, Array], Array]:
         """Each factor's level codes or columns (as rows), and which rows lack a value."""
@@ -156,3 +183,16 @@ class ChunkReader:
         weights = chunk[self.weights].to_numpy(dtype=float)
         missing |= np.isnan(weights)
         return check_weights(np.where(missing, 0, weights), name)
+
+
+def _used(rows: Rows) -> Array:
+    """The columns, in the rows that have a positive weight."""
+    return rows.x if rows.whitener.nobs == len(rows.x) else rows.x[rows.whitener.precisions() > 0]
+
+
+@contextmanager
+def _naming_chunk(number: int) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"In chunk {number} (counting from 0): {error}") from None

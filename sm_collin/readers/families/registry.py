@@ -11,12 +11,16 @@ import pandas as pd
 from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model, Results
 
+from ...arguments import check_flag
 from ...design.design import Design
+from ...design.detections import Detection
 from ...design.linalg import Array
 from ...design.projections import absorb_terms
 from ...design.terms.names import find_term
 from ...design.terms.terms import array_names
-from ...detection.time_order import is_series, time_order
+from ...detection.matrices import find_matrix
+from ...detection.model import as_written
+from ...detection.time_order import FEWEST_TIMES, find_lags, order_in_time
 from .. import compat, foreign
 from ..columns import in_memory
 from ..model_data import (
@@ -29,13 +33,11 @@ from ..model_data import (
     rows_of,
     unwhitened,
 )
-from ..moments import as_matrix, read_matrix
+from ..moments import read_matrix
 from ..private import held_regression, unwrap
 from ..tables import read_array, read_frame
 from . import correlated, discrete, glm, linear
 from .covariance import score_warning
-
-FEWEST_TIMES = 8  # fewer rows show no trend
 
 
 @dataclass(frozen=True)
@@ -88,34 +90,50 @@ def read_any(
     absorb: list[Hashable],
     nobs: int | None = None,
     fills_gaps: bool = False,
+    detect: bool = True,
 ) -> tuple[Design, str | None]:
     """The design of results, a model or a table, and a warning if the fit cannot be trusted."""
     obj = in_memory(unwrap(obj))
-    if intercept not in (None, True, False):
-        raise TypeError(f"intercept must be True or False; got {intercept!r}.")
+    check_flag("detect", detect)
+    if intercept is not None:
+        check_flag("intercept", intercept)
     _refuse_several(obj)
     wants_intercept = intercept is None or bool(intercept)
     is_table = isinstance(obj, np.ndarray | list | pd.DataFrame | pd.Series)
-    # A covariance matrix is centred already, and has no rows in which to absorb anything.
-    if is_table and wants_intercept and not absorb and (matrix := as_matrix(obj)) is not None:
-        return read_matrix(matrix, nobs), None
-    if nobs is not None:
+    # A covariance matrix is centred already, and has no rows in which to absorb anything. With
+    # `nobs` the user says that it is one.
+    may_be_matrix = is_table and wants_intercept and not absorb and (detect or nobs is not None)
+    warning = None
+    if may_be_matrix and (matrix := find_matrix(obj)) is not None:
+        design = read_matrix(*matrix, nobs)
+    elif nobs is not None:
         raise ValueError("nobs is for a correlation or covariance matrix: a symmetric table.")
-    if isinstance(obj, np.ndarray | list) and absorb:
-        obj = pd.DataFrame(obj, columns=array_names(np.shape(obj)[1], None))
-    if isinstance(obj, pd.DataFrame | pd.Series):
-        return read_frame(pd.DataFrame(obj), wants_intercept, absorb, fills_gaps=fills_gaps), None
-    if is_table:
-        return read_array(obj, wants_intercept, fills_gaps), None
-    if intercept is not None:
+    elif is_table:
+        design = _read_table(obj, wants_intercept, absorb, fills_gaps, detect)
+    elif intercept is not None:
         raise ValueError("intercept applies to a DataFrame or an array; a model has its own.")
-    design, warning = _read_fit(obj)
-    if absorb and (design.unprojected is not None or design.absorbed is not None):
+    else:
+        design, warning = _read_fit(obj)
+        design = _absorbed(design, absorb) if absorb else design
+    return design if detect else as_written(design), warning
+
+
+def _read_table(
+    table: Any, intercept: bool, absorb: list[Hashable], fills_gaps: bool, detect: bool
+) -> Design:
+    if isinstance(table, np.ndarray | list):
+        if not absorb:
+            return read_array(table, intercept, fills_gaps, detect)
+        table = pd.DataFrame(table, columns=array_names(np.shape(table)[1], None))
+    return read_frame(pd.DataFrame(table), intercept, absorb, fills_gaps=fills_gaps, detect=detect)
+
+
+def _absorbed(design: Design, names: list[Hashable]) -> Design:
+    """A model's design, residualised on some of its own terms."""
+    if design.unprojected is not None or design.absorbed is not None:
         raise ValueError("absorb: give this fit's effects to the package that fits it.")
-    if absorb:
-        terms = dict.fromkeys(_absorbed_term(design, name) for name in absorb)
-        design = absorb_terms(design, list(terms))
-    return design, warning
+    terms = dict.fromkeys(_absorbed_term(design, name) for name in names)
+    return absorb_terms(design, list(terms))
 
 
 def _refuse_several(obj: object) -> None:
@@ -170,31 +188,40 @@ def can_extend(obj: object) -> bool:
     return is_fit and model_kind(obj.model) in linear.KINDS + glm.KINDS  # type: ignore[attr-defined]
 
 
-def columns_in_time(obj: Any, design: Design) -> Array | None:
-    """The design's raw columns in time order, if its rows are one time series."""
+def columns_in_time(obj: Any, design: Design, detect: bool) -> tuple[Array, list[Detection]] | None:
+    """If the rows are one time series: the raw columns in time order, and the lags among them."""
     if design.absorbed is not None or design.unprojected is not None or design.nobs < FEWEST_TIMES:
         return None
-    model = getattr(unwrap(obj), "model", obj)
+    fit = unwrap(obj)
+    model = getattr(fit, "model", fit)
+    whitener = None
     if isinstance(model, Model) and np.shape(model.exog) == (len(model.endog), design.n_columns):
-        return _model_in_time(model, unwrap(obj))
-    names = list(design.labels(design.slopes))
-    if isinstance(obj, pd.DataFrame) and obj.columns.is_unique and set(names) <= set(obj):
-        numbers = obj[names].select_dtypes("number").dropna()
-        # The columns that the table lacks are the intercept's.
-        x = numbers.reindex(columns=design.labels(), fill_value=1.0).to_numpy(dtype=float)
-        if numbers.shape == (design.nobs, len(names)) and is_series(obj, x):
-            return x
-    return None
-
-
-def _model_in_time(model: Model, fit: Any) -> Array | None:
-    """A model's columns in time order. `fit` is its results, or the model if it is unfitted."""
-    rows = linear.read_rows(model) if model_kind(model) in linear.KINDS else rows_of(model)
-    if hasattr(model, "groups") or compat.clusters(fit) is not None:  # a panel, not one series
+        if hasattr(model, "groups") or compat.clusters(fit) is not None:  # a panel
+            return None
+        rows = linear.read_rows(model) if model_kind(model) in linear.KINDS else rows_of(model)
+        x, whitener = rows.x, rows.whitener
+    elif (x := _numeric_columns(obj, design)) is None:
         return None
-    cov_type = getattr(fit, "cov_type", "nonrobust")
-    order = time_order(rows, cov_type, getattr(model.data, "frame", None))
-    return None if order is None else rows.x[order]
+    cov_type = fit.cov_type if isinstance(fit, Results) and hasattr(fit, "cov_type") else ""
+    order = order_in_time(design, whitener, cov_type)
+    x = x if order is None else x[order]
+    names = {term.columns[0]: term.name for term in design.terms if len(term.columns) == 1}
+    lags = find_lags(names, x, is_series=order is not None) if detect else []
+    return (x, lags) if lags or order is not None else None
+
+
+def _numeric_columns(table: Any, design: Design) -> Any:
+    """The design's raw columns, if it was read from a frame and has only numbers; else None."""
+    names = list(design.labels(design.slopes))
+    if not (
+        isinstance(table, pd.DataFrame) and table.columns.is_unique and set(names) <= set(table)
+    ):
+        return None
+    numbers = table[names].select_dtypes("number").dropna()
+    if numbers.shape != (design.nobs, len(names)):
+        return None
+    # The columns that the table lacks are the intercept's.
+    return numbers.reindex(columns=design.labels(), fill_value=1.0).to_numpy(dtype=float)
 
 
 def raw_vif(obj: object, design: Design) -> float:

@@ -20,6 +20,7 @@ import patsy
 from pandas.api import types
 
 from ...design.terms.expressions import bare_variable, parse, variables_in
+from ...detection.columns import suspect_levels
 from ...errors import DataError, DataWarning, warn
 from .. import compat
 from ..columns import (
@@ -29,7 +30,6 @@ from ..columns import (
     holds_numbers,
     in_memory,
     is_number,
-    suspect_levels,
     with_numpy_dtype,
 )
 from .factors import is_nullable
