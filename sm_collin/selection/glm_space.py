@@ -19,7 +19,7 @@ from ..design.regression import Regression
 from ..design.terms.hierarchy import Hierarchy
 from .space import Candidate, Names, Space, Submodel, Terms, rss_and_rank
 
-# After one Newton step a candidate's deviance falls by about its slack. It is fitted in full if
+# After one Newton step a candidate's deviance falls by about its decrement. It is fitted in full if
 # this many times as much would make it the best.
 SAFETY = 10.0
 
@@ -117,9 +117,10 @@ class GLMSubmodel(Submodel):
         found = [Candidate(t, s.deviance, s.rank) for t, s in zip(models, steps, strict=True)]
         best: dict[int, float] = {}  # by rank, as a criterion's penalty depends on that alone
         for place in np.argsort([step.deviance for step in steps]):
-            deviance, slack, rank = steps[place]
-            # Negated, so that a step which gave NaN is fitted in full too.
-            if not deviance - SAFETY * slack > best.get(rank, np.inf):
+            deviance, decrement, rank = steps[place]
+            # A step that left the mean's range says nothing of the model's deviance.
+            lowest = deviance - SAFETY * decrement
+            if not np.isfinite(lowest) or lowest <= best.get(rank, np.inf):
                 found[place] = self.space.fit(models[place], self).candidate
                 best[rank] = min(found[place].rss, best.get(rank, np.inf))
         return found

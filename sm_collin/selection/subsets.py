@@ -145,7 +145,7 @@ class SubsetSelection(Selection[Fit]):
     def _summary(self) -> Summary:
         """The selected terms, and the models that they were chosen over."""
         candidates = self._shown()
-        table = self._tabulate(candidates, [self.criterion]).drop(columns=["rank", "terms"])
+        table = self._tabulate(candidates, [self.criterion]).drop(columns=["rank", "terms", "ssr"])
         if self._candidates is None:
             caption = "Neighbours (one term away, limits aside; .table has each size's best)"
             table["terms"] = [self._describe_change(c.terms) for c in candidates]

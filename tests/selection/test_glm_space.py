@@ -4,10 +4,12 @@ import itertools
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import optimize
 
 import sm_collin as smc
 
@@ -151,3 +153,24 @@ def test_a_separated_logit_has_some_measure_of_uncertainty(d):
     assert "separates the outcomes" in words(res.stepwise())
     with pytest.raises(ValueError, match=r"ridge\(\) does without it"):
         res.stability()
+
+
+@pytest.mark.filterwarnings("ignore:The Log link function does not respect", "ignore::RuntimeWarning")
+def test_a_step_out_of_the_means_range_rules_no_model_out():
+    rng = np.random.default_rng(4)
+    data = pd.DataFrame(rng.uniform(size=(150, 4)), columns=list("abcd"))
+    data["e"] = data.a + 0.03 * rng.normal(size=150)
+    data["y"] = 1 * (rng.random((2, 150))[1] < np.exp(-1.6 + 1.3 * data.a + 0.25 * data.b))
+    family = FAMILIES.Binomial(FAMILIES.links.Log())
+    res = smc.glm("y ~ a + b + c + d + e", data, family=family).fit(start_params=[-1] + [0] * 5)
+    path = res.stepwise().path
+
+    def deviance(names):
+        x = sm.add_constant(data[list(names)]).to_numpy()
+        within_range = optimize.LinearConstraint(-x, 1e-9)
+        loss = lambda b: family.deviance(data.y.to_numpy(), np.exp(x @ b))  # noqa: E731
+        return optimize.minimize(loss, [-1, 0, 0, 0], constraints=within_range).fun
+
+    left = sorted(set("abcde") - {path.term[1]})
+    best = min(map(deviance, itertools.combinations(left, 3)))
+    assert_allclose(path.deviance[2], best, rtol=1e-4)

@@ -214,3 +214,8 @@ def test_exact_dependence_beside_a_nearly_perfect_fit():
     found = smc.OLS(table.year_1985, x.assign(const=1)).fit().best_subsets(time_limit=60)
     assert found.proven
     assert found.results.bic <= plain.results.bic + 1e-6
+
+
+def test_the_summary_names_each_sizes_terms(bodyfat):
+    lines = str(bodyfat.best_subsets("press", max_vif=5)).splitlines()
+    assert [line.split()[-1] for line in lines if line[:2] in ("0 ", "1 ")] == ["(none)", "thigh"]

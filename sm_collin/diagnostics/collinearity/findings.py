@@ -18,7 +18,7 @@ from ...arguments import join_names
 from ...design.covariance.whitening import Whitener
 from ...design.design import Design
 from ...design.detections import Detection
-from ...design.linalg import Array
+from ...design.linalg import VIF_TOLERANCE, Array
 from ...design.rows import Rows
 from ...design.terms.centring import worth_centring
 from ...design.terms.hierarchy import lower_order_terms, product_groups
@@ -98,7 +98,8 @@ class FindingsBuilder:
     """
 
     def __init__(self, design: Design, threshold: float, calls: Mapping[str, str]) -> None:
-        self.threshold, self.calls = threshold, calls
+        self.threshold = threshold * (1 + VIF_TOLERANCE)  # rounding takes a VIF of 1 past 1
+        self.calls = calls
         self.recode = calls.get("recode")
         self.written = design
         self.grouped = group_dummies(design)

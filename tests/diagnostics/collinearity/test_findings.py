@@ -269,3 +269,9 @@ def test_a_gam_is_read_as_its_unpenalised_glm(bent):
         assert list(report.terms.index) == ["g", "s(u)", "s(v)"]
         assert_allclose(report.terms, smc.collinearity(glm).terms, rtol=1e-3)
         assert report.findings[0].terms == ("s(u)", "s(v)")
+
+
+def test_rounding_makes_no_finding_of_a_single_predictor():
+    for seed in range(20):
+        x, y = np.random.default_rng(seed).normal(size=(2, 30))
+        assert not smc.ols("y ~ x", {"x": x, "y": y}).fit().collinearity(vif_threshold=1).findings
