@@ -10,7 +10,15 @@ from ..storage import Stored
 from .linalg import Array
 
 Kind = Literal[
-    "derived", "apparently computed", "dummies", "time order", "lags", "id", "dates", "matrix"
+    "derived",
+    "apparently computed",
+    "dummies",
+    "time order",
+    "panel",
+    "lags",
+    "id",
+    "dates",
+    "matrix",
 ]
 
 

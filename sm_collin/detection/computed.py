@@ -38,14 +38,14 @@ class Form(NamedTuple):
 
 
 def _curve(x: Array, w: Array) -> list[Array]:
-    """A natural cubic spline in x (Hastie, Tibshirani and Friedman 2009, 5.2.1), and log x."""
+    """A natural cubic spline in x (Hastie, Tibshirani and Friedman 2009, 5.2.1), x² and log x."""
     spread = np.ptp(x)
     u = (x - x.min()) / spread
     knots = np.quantile(np.unique(u), np.linspace(0, 1, N_KNOTS))
     cubes = np.maximum(u - knots[:, None], 0) ** 3
     steps = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
     shift = 0 if x.min() > 0 else min(1, spread) - x.min()  # as log1p does for counts
-    return [u, np.log(x + shift), *(steps[:-1] - steps[-1])]
+    return [u, u**2, np.log(x + shift), *(steps[:-1] - steps[-1])]
 
 
 FORMS = (
@@ -123,7 +123,11 @@ def _confirm(form: Form, x: Array, w: Array, z: Array) -> float | None:
     response = (np.log(z) if form.logs_z else z)[:, None]
     (unexplained,) = _unexplained(form.terms(x, w), response)
     (linear,) = _unexplained([x, w], z[:, None])
-    if not unexplained < min(UNEXPLAINED, OF_LINEAR * linear) or linear < ROUNDING:
+    # Any curve passes through one wild value, so the variance that counts is that of the others.
+    squares = (response - response.mean()) ** 2
+    if not unexplained < UNEXPLAINED * (1 - squares.max() / squares.sum()):
+        return None
+    if not unexplained < OF_LINEAR * linear or linear < ROUNDING:
         return None
     # A function of w alone is no obstacle to changing x.
     if form.logs_z and not unexplained < OF_LINEAR * _unexplained([np.log(w)], response)[0]:

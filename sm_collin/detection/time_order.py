@@ -2,7 +2,8 @@
 
 The rows are a series if a column of dates, or one with a name such as `year`, gives each row a
 time of its own, at regular steps. That holds or fails whatever order the rows are in. Smooth
-columns are no evidence: a table that is sorted by size has them too.
+columns are no evidence: a table that is sorted by size has them too. In a panel the times
+repeat, and all that is used is that neighbouring rows follow one another in time.
 """
 
 from __future__ import annotations
@@ -34,23 +35,24 @@ FIRST_ROWS = 100  # a repeat among them rules a column out, and spares sorting i
 LONGEST_LAG = 12
 MATCHED_ROWS = 6  # the last so many find a lagged copy, and all rows confirm it
 SHIFTED_SHARE = 0.9  # of the rows of a lagged copy, which match but for those after a gap
-# Rows are sorted by a column if this share of its changes go one way: they may be sorted within
-# a few groups.
-SORTED_SHARE = 0.95
-HEAP = 0.1  # of the rows at the response's least value, as where it is binary or censored
 
 
-def find_time_order(variables: Variables) -> TimeOrder | None:
-    """The order of the rows in time, if some columns or index levels make them a series."""
+def find_time_order(variables: Variables) -> Detection | None:
+    """The columns or index levels that make the rows a series, or else the runs of a panel."""
     clocks = _clocks(variables)
+    panel = None
     for names in _combinations(clocks):
         times = _times([clocks[name] for name in names])
-        if _is_regular(times):
-            shown = tuple("the index" if name is None else name for name in names)
-            evidence = f"by {join_names(shown)}, each row has a time of its own, at regular steps"
+        columns = tuple("the index" if name is None else name for name in names)
+        named = join_names(columns)
+        if _is_series(times):
+            evidence = f"by {named}, each row has a time of its own, at regular steps"
             order = None if (np.diff(times) > 0).all() else np.argsort(times)
-            return TimeOrder("time order", shown, join_names(shown), evidence, order)
-    return None
+            return TimeOrder("time order", columns, named, evidence, order)
+        if panel is None and _are_regular(np.diff(times)):
+            evidence = f"by {named}, most rows are one step later than the row above"
+            panel = Detection("panel", columns, named, evidence)
+    return panel
 
 
 def order_in_time(design: Design, whitener: Whitener | None, cov_type: str) -> Array | slice | None:
@@ -107,19 +109,6 @@ def autocorrelation(values: Array) -> float:
     return float(np.nan_to_num(centred[1:] @ centred[:-1] / sum_of_squares(centred)))
 
 
-def is_sorted_by_data(x: Array, y: Array) -> bool:
-    """Whether the rows are sorted by a measured column, by the response, or by its being zero."""
-    is_least = y == y.min()
-    if is_least.mean() > HEAP and np.count_nonzero(np.diff(is_least)) <= 2:
-        return True
-    steps = np.diff(np.column_stack([x, y]), axis=0)
-    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
-    is_measured = rises + falls > 2
-    is_sorted = np.maximum(rises, falls) >= SORTED_SHARE * (rises + falls)
-    is_trend = np.isclose(steps, steps[:1]).all(axis=0)  # it counts the rows
-    return bool((is_measured & is_sorted & ~is_trend).any())
-
-
 def _clocks(variables: Variables) -> dict[Hashable, Array]:
     """The columns and index levels that may hold times, as numbers, in the rows that were used."""
     frame = variables.frame
@@ -159,12 +148,17 @@ def _times(clocks: list[Array]) -> Array:
     return clocks[0] * len(parts) + position
 
 
-def _is_regular(times: Array) -> bool:
+def _is_series(times: Array) -> bool:
     first = times[:FIRST_ROWS]
-    if len(times) < FEWEST_TIMES or len(np.unique(first)) < len(first):
+    if len(np.unique(first)) < len(first):
         return False
     steps = np.diff(np.sort(times))
-    if not (steps > 0).all():
+    return bool((steps > 0).all()) and _are_regular(steps)
+
+
+def _are_regular(steps: Array) -> bool:
+    forward = steps[steps > 0]
+    if len(steps) + 1 < FEWEST_TIMES or len(forward) < REGULAR_SHARE * len(steps):
         return False
-    is_usual = np.abs(steps / np.median(steps) - 1) <= STEP_TOLERANCE
-    return bool(is_usual.mean() >= REGULAR_SHARE)
+    is_usual = np.abs(forward / np.median(forward) - 1) <= STEP_TOLERANCE
+    return bool(is_usual.sum() >= REGULAR_SHARE * len(steps))

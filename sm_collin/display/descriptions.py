@@ -23,6 +23,7 @@ TREATED_AS = {
     "derived": "derived:",
     "dummies": "the dummies of one factor:",
     "time order": "a time series, ordered by",
+    "panel": "a panel, with neighbouring rows in the order of",
     "lags": "one variable and its lags:",
 }
 SHOWN_CLAIMS = 4

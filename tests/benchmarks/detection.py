@@ -85,7 +85,9 @@ def rows():
             found = detections(table)
             natural.update({kind for kind, _ in found})
             shuffled = detections(table.sample(frac=1, random_state=0))
-            n_changed += any(kind != "lags" for kind, _ in set(found) ^ set(shuffled))
+            n_changed += any(
+                kind not in ("lags", "panel") for kind, _ in set(found) ^ set(shuffled)
+            )
             unrelated = table.apply(lambda column: column.sample(frac=1, random_state=rng).array)
             false.update({kind for kind, _ in detections(unrelated)})
             for case, made, kind, columns in planted(table, rng):

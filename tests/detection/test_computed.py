@@ -71,3 +71,8 @@ def test_strong_collinearity_and_followed_columns_are_no_cause(bodyfat):
     effects = [bodyfat.effect("triceps"), credit.effect("Limit")]
     for effect in [*effects, *map(wages.effect, ["educ", "exper", "expersq"])]:
         assert detected(effect, KIND) == []
+
+
+def test_one_wild_row_is_no_evidence():
+    res = smc.ols("GORE ~ HARRIS + PHILLIPS + BROWNE", real("carData/Florida")).fit()
+    assert detected(res.effect("PHILLIPS"), KIND) == []

@@ -69,3 +69,13 @@ def test_a_panel_is_no_series():
     report = smc.ols("gsp ~ pcap + pc + emp", real("plm/Produc")).fit().collinearity()
     assert report.findings
     assert "trend" not in words(report)
+
+
+def test_autocorrelation_needs_a_sign_of_time(macro):
+    with pytest.warns(smc.DataWarning, match="autocorrelated"):
+        panel = smc.ols("gsp ~ unemp", real("plm/Produc")).fit().effect("unemp")
+    assert detected(panel, "panel") == [("year",)]
+    with pytest.warns(smc.DataWarning, match="autocorrelated"):
+        smc.ols("infl ~ unemp", macro.sample(frac=1, random_state=0)).fit().effect("unemp")
+    sorted_by_weight = smc.ols("bwt ~ smoke + lwt", real("MASS/birthwt")).fit().effect("smoke")
+    assert "Warning" not in words(sorted_by_weight)

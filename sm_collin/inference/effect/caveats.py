@@ -10,8 +10,8 @@ from ...arguments import join_names
 from ...design.detections import Detection
 from ...design.regression import Regression
 from ...detection.computed import find_computed
-from ...detection.model import derivations_of, product_detections
-from ...detection.time_order import autocorrelation, is_sorted_by_data, order_in_time
+from ...detection.model import derivations_of, detections_of, product_detections
+from ...detection.time_order import autocorrelation, order_in_time
 from ..contrasts.estimates import Sample
 from ..counterfactual import followers, raw_table
 from .target import Target
@@ -66,17 +66,19 @@ def describe_computed(computed: Sequence[Detection]) -> str:
 
 
 def ignored_autocorrelation(regression: Regression, sample: Sample | None) -> float:
-    """The residuals' autocorrelation if it is strong and the covariance ignores it; else 0."""
+    """The residuals' autocorrelation in time, if it is strong and the covariance ignores it.
+
+    Otherwise it is 0. Without a sign of time it would only show how the rows were sorted.
+    """
     is_ignored = regression.cov_type == "nonrobust" or regression.is_hc
     if sample is None or (rows := regression.rows) is None or not is_ignored:
         return 0.0
-    residuals = sample.residuals
     order = order_in_time(regression.design, rows.whitener, regression.cov_type)
+    if order is None and not detections_of(regression.design, ["panel"]):
+        return 0.0
+    residuals = sample.residuals
     if order is not None and not rows.whitener.mixes_rows and len(residuals) == len(rows.x):
         residuals = residuals[order]
     rho = autocorrelation(residuals)
-    if rho < max(STRONG_AUTOCORRELATION, AUTOCORRELATION_Z / np.sqrt(len(residuals))):
-        return 0.0
-    # In rows sorted by the response, or along a curve, that says nothing of the errors.
-    y = rows.y if regression.glm_response is None else regression.glm_response
-    return 0.0 if order is None and is_sorted_by_data(rows.x, y) else rho
+    is_strong = rho >= max(STRONG_AUTOCORRELATION, AUTOCORRELATION_Z / np.sqrt(len(residuals)))
+    return rho if is_strong else 0.0

@@ -65,9 +65,7 @@ class Effect(Report):
         self._regression = regression
         self._target = read_target(regression, target, "target")
         self._computed = apparently_computed(regression, self._target) if detect else []
-        self._autocorrelation = (
-            ignored_autocorrelation(regression, self._inference.sample) if detect else 0.0
-        )
+        self._autocorrelation = ignored_autocorrelation(regression, self._inference.sample)
         for text in self._warnings():
             warn(text, DataWarning)
 
@@ -230,12 +228,11 @@ class Effect(Report):
         names = {name for term in self._target.terms for name in (term.name, *term.variables)}
         if self._inflation.vif >= MODERATE_VIF:
             names.update(self.partners.index)
-        return [
-            found
-            for found in detections_of(design)
-            if (found.kind == "time order" and self._autocorrelation)
-            or (found.kind != "time order" and not names.isdisjoint([*found.columns, found.claim]))
-        ]
+        of_terms = detections_of(design, ["derived", "dummies"])
+        used = [found for found in of_terms if not names.isdisjoint([*found.columns, found.claim])]
+        if self._autocorrelation:
+            used += detections_of(design, ["time order", "panel"])
+        return used
 
     def _describe_effect(self) -> str:
         """The opening sentence: one contrast's estimate, or the joint test of several."""
