@@ -29,6 +29,7 @@ from .formula import glm, gls, glsar, logit, ols, wls
 from .glm_models import GLM, Logit
 from .glm_results import GLMResults
 from .inference.bounded import BoundedIntervals
+from .inference.effect.overview import EffectTable
 from .inference.effect.report import Effect
 from .inference.importance import Importance
 from .inference.joint import JointEffects
@@ -67,6 +68,7 @@ __all__ = [
     "DataWarning",
     "Dependency",
     "Effect",
+    "EffectTable",
     "EstimatorComparison",
     "Finding",
     "GLMResults",

@@ -16,6 +16,13 @@ P = ParamSpec("P")
 T = TypeVar("T")
 _muted = ContextVar("muted", default=False)
 
+# The readers and every summary give this warning.
+ON_BOUNDARY = (
+    "The errors' estimated autocorrelation is on the boundary, so they may not be stationary, and "
+    "the estimates and their standard errors cannot be trusted. Fit the model to the differences, "
+    "or revise it."
+)
+
 
 class DataError(ValueError):
     """The data cannot be used as they are. The message names the column and the cause."""

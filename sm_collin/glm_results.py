@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 from statsmodels.discrete import discrete_model
@@ -14,9 +16,10 @@ from statsmodels.stats.contrast import ContrastResults
 
 from .design.glm.problem import GLMProblem
 from .design.linalg import Array
+from .design.regression import Regression
 from .fitting.least_squares import orthonormal_hypothesis
 from .fitting.likelihood import fit_from, refit_options, restore_digits
-from .fitting.submodel import new_data, submodel
+from .fitting.submodel import new_data, sibling, submodel
 from .methods.glm import GLMMethods
 from .readers import compat, private
 from .readers.families import glm
@@ -43,6 +46,15 @@ class GLMRefit(Stored):
         """Fit a model that spans these columns of the parent, by default all of them."""
         return extend_glm(fit_from(model, self._start(columns), self.options))
 
+    def mixed(self, mixing: Array) -> Regression | None:
+        """The fit of the columns X·`mixing`; None if its likelihood has no maximum."""
+        names = [f"x{column}" for column in range(mixing.shape[1])]
+        model = sibling(self.model, self.model.exog @ mixing, names)
+        start = self._start(np.flatnonzero(mixing.any(axis=1)).tolist())
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they would seem to be about the user's own fit
+            return glm.read_estimable_part(unwrap(fit_from(model, start, self.options)))
+
     def _start(self, columns: list[int] | None) -> Array | None:
         """The linear predictor at the maximum: from a cold start statsmodels may miss that."""
         if (parent := self.parent) is None:
@@ -58,6 +70,12 @@ class GLMExtension(GLMMethods["GLMResults"]):
 
     def _refitter(self) -> GLMRefit:
         return GLMRefit(self)
+
+    def _for_effects(self) -> tuple[Regression, GLMRefit]:
+        regression = glm.read_estimable_part(unwrap(self))
+        if regression is None:
+            raise self._data().no_maximum("effect()")
+        return regression, GLMRefit(self)
 
     def _extended(self) -> GLMResults:
         return extend_glm(self)

@@ -12,8 +12,9 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.regression import linear_model
 from statsmodels.stats.contrast import ContrastResults
 
+from .design.covariance.likelihood import is_on_boundary
 from .design.linalg import Array
-from .errors import RankWarning, warn
+from .errors import ON_BOUNDARY, RankWarning, warn
 from .fitting.least_squares import orthonormal_hypothesis, set_robust
 from .fitting.submodel import new_data, submodel
 from .methods.common import recode
@@ -203,7 +204,10 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
         """
         summary = super().summary(*args, **kwargs)
         if structure := getattr(self.model, "structure", None):
-            summary.add_extra_txt([summary.extra_txt or "", f"Errors: {structure}"])
+            lines = [summary.extra_txt or "", f"Errors: {structure}"]
+            if is_on_boundary(linear.read_rows(self.model).whitener):
+                lines += textwrap.wrap(f"Warning. {ON_BOUNDARY}")
+            summary.add_extra_txt(lines)
         return with_origin(summary, self.model)
 
 

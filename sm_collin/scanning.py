@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -83,7 +84,7 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
         encoder = self._regression.encoder.select(design.names, constant is not None)
         if constant is not None:
             design = design.with_intercept("Intercept")
-        return ScanResults(Regression(design, None, encoder))
+        return ScanResults(replace(self._regression, design=design, encoder=encoder))
 
     def _coefficient_table(self) -> Table:
         """The coefficients under the headings of statsmodels' summary."""

@@ -68,9 +68,14 @@ class Regression(Stored):
     freq_weights: Array | None = None  # how many observations each row stands for, if not one
     ratio: str = ""  # what the exponential of an effect is, under a log or logit link
     references: Mapping[Hashable, str] | None = None  # by variable, as they were before recoding
-    glm_response: Array | None = None  # a GLM's response, where the rows hold its working one
+    model: str = ""  # its kind, as a title names it
+    # Of a GLM, whose rows hold the working weights: those that the user gave, and how many
+    # observations a row has, counting each binomial trial as one
+    prior_weights: Array | None = None
+    observations: Array | None = None
+    n_separated: int = 0  # rows that are left out because the GLM predicts them perfectly
 
-    _renamed = (("copies", "freq_weights"), ("outcome", "glm_response"))
+    _renamed = (("copies", "freq_weights"),)
 
     def _migrate(self) -> None:
         # Older formats stored the covariance of the coefficients b, and Q'y = Q'X·b.

@@ -21,6 +21,8 @@ from .sampling import MAX_PAIRED, decimals, screening_rows, significant_digits, 
 UNEXPLAINED = 0.001
 OF_LINEAR = 0.1
 FEWEST_VALUES = 20  # a spline passes through fewer points, whatever they are
+EXACT = 1e-9
+FEWEST_EXACT_VALUES = 6  # enough for an exact fit by a form with at most three terms
 N_KNOTS = 7
 SCREENED_ROWS = 200
 SCREENING_MARGIN = 5.0  # for the sampling error of both shares
@@ -50,6 +52,7 @@ def _curve(x: Array, w: Array) -> list[Array]:
 
 FORMS = (
     Form(_curve, "", needs_w=False),
+    Form(lambda x, w: [x, (x - x.mean()) ** 2], "", needs_w=False),  # for an x with few values
     Form(lambda x, w: [np.log(x), np.log(w)], "", logs_z=True),  # ratios, rates and BMI
     Form(lambda x, w: [x / (x + w)], "I({x} / ({x} + {w}))"),
     Form(lambda x, w: [x, w, (x - x.mean()) * (w - w.mean())], "{x}:{w}", needs_many_x=False),
@@ -129,11 +132,14 @@ def _confirm(form: Form, x: Array, w: Array, z: Array) -> float | None:
         return None
     if not unexplained < OF_LINEAR * linear or linear < ROUNDING:
         return None
-    # A function of w alone is no obstacle to changing x.
-    if form.logs_z and not unexplained < OF_LINEAR * _unexplained([np.log(w)], response)[0]:
-        return None
+    # A function of w alone is no obstacle to changing x, and one of x alone says nothing of w.
+    for alone in (x, w) if form.logs_z else ():
+        if not unexplained < OF_LINEAR * _unexplained([np.log(alone)], response)[0]:
+            return None
     counted = [z, x] if form.needs_many_x else [z]
-    has_many_values = all(len(np.unique(column)) >= FEWEST_VALUES for column in counted)
+    is_exact = unexplained < EXACT and form.terms is not _curve
+    fewest = FEWEST_EXACT_VALUES if is_exact else FEWEST_VALUES
+    has_many_values = all(len(np.unique(column)) >= fewest for column in counted)
     return float(unexplained) if has_many_values else None
 
 

@@ -134,14 +134,15 @@ def _is_time(name: Hashable, dtype: object) -> bool:
 
 
 def _combinations(clocks: dict[Hashable, Array]) -> Iterator[tuple[Hashable, ...]]:
-    """Each clock alone, and then a year with a part of it."""
+    """Each clock alone, and then a year with a part of it, or a month with its day."""
     yield from ((name,) for name in clocks)
-    for year in (name for name in clocks if str(name).lower() in YEARS):
-        yield from ((year, part) for part in clocks if str(part).lower() in WITHIN_YEAR)
+    for wholes, parts in [(YEARS, WITHIN_YEAR), (("month",), ("day",))]:
+        for whole in (name for name in clocks if str(name).lower() in wholes):
+            yield from ((whole, part) for part in clocks if str(part).lower() in parts)
 
 
 def _times(clocks: list[Array]) -> Array:
-    """One clock as it is; or a year and its quarter, month or week, as a count of those."""
+    """One clock as it is; or a period and its part, as a year and month, as a count of parts."""
     if len(clocks) == 1:
         return clocks[0]
     parts, position = np.unique(clocks[1], return_inverse=True)

@@ -8,6 +8,7 @@ from ..arguments import pluralize
 from ..design.design import UNKNOWN_NOBS, Design
 from ..design.detections import Detection
 from ..design.linalg import column_norms
+from ..design.regression import Regression
 from ..design.spectrum import CENTERED_SCALINGS, Scaling
 from ..design.terms.names import readable_name
 
@@ -36,6 +37,14 @@ def describe_rows(design: Design) -> str:
     dropped = f" ({design.n_dropped:,} more dropped for missing values)" if design.n_dropped else ""
     errors = f", {design.errors}" if design.errors else ""
     return pluralize(design.nobs, "row") + dropped + errors
+
+
+def describe_model(regression: Regression) -> str:
+    """'OLS, n = 20', for a title."""
+    design = regression.design
+    dropped = f"; {design.n_dropped:,} dropped for missing values" if design.n_dropped else ""
+    model = f"{regression.model}, " if regression.model else ""
+    return f"{model}n = {design.nobs:,}{dropped}"
 
 
 def describe_perfect_fit(design: Design) -> str | None:

@@ -61,14 +61,14 @@ def plot_effect(
     shown = asked.iloc[largest((asked["coef"] - no_effect).abs().fillna(0), MAX_BARS)]
     places = np.arange(len(shown) + len(others))
     figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(places), 3)))
-    _draw_intervals(ax, shown, places[: len(shown)], ORANGE, "Your question" if len(others) else "")
+    _draw_intervals(ax, shown, places[: len(shown)], ORANGE, "As fitted" if len(others) else "")
     if len(others):
-        _draw_intervals(ax, others, places[len(shown) :], BLUE, "Other questions")
+        _draw_intervals(ax, others, places[len(shown) :], BLUE, "With less adjustment")
     for place in np.flatnonzero(shown["coef"].isna()).tolist():
         across = ax.get_yaxis_transform()  # x as a share of the axis, y in rows
         ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")
     title = label(title, 70) + subset_note(len(shown), len(asked), "largest")
-    unit = f"{label(unit, 50)}, with {100 * level:.4g}% interval"
+    unit = f"{label(unit, 50)}, with {100 * level:.4g}% CI"
     _label_rows(ax, shown.index.append(others.index), title, unit, origin=no_effect)
     limits = pd.concat([shown, others])[["lower", "upper"]].to_numpy()
     if is_ratio and (np.abs(np.log10(limits)) < LOG_AXIS_REACH).all():

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..arguments import join_names
 from ..design.terms.names import readable_name
+from ..errors import ON_BOUNDARY
 from ..storage import Stored
 from .tables import Grid, Table
 from .text import WIDTH, escape_html, escape_latex
@@ -239,6 +240,11 @@ class Report(Stored):
         """
         summary = self._summary()
         summary.full = bool(full)
+        # Whatever is computed from such a fit is in doubt. A result of one fit has its `_design`.
+        design = getattr(self, "_design", None)
+        warning = Paragraph(f"Warning. {ON_BOUNDARY}")
+        if design is not None and design.is_on_boundary and warning not in summary.blocks:
+            summary.blocks.insert(0, warning)
         return summary
 
     def __repr__(self) -> str:

@@ -191,11 +191,6 @@ class ShrunkFit(LinearFit, Repeatable):
     _unshrunk_legend: str
 
     @property
-    def _design(self) -> Design:
-        """The design whose columns were scaled. For a GLM it has the prior weights."""
-        return self._regression.design
-
-    @property
     def _estimates(self) -> pd.Series:
         return self.params
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import as_list, check_choice, join_names
+from ..design.design import Design
 from ..display.canvas import Axes, Figure
 from ..display.descriptions import describe_rows, describe_scaling
 from ..display.remedy_plots import plot_comparison, plot_path
@@ -84,6 +85,10 @@ class ShrinkagePath(Report):
     def criteria(self) -> pd.DataFrame:
         """Variance, squared bias, MSE, PRESS, GCV, effective df and largest VIF."""
         return self._along(measures_of)
+
+    @property
+    def _design(self) -> Design:
+        return self._canonical.regression.design
 
     def _summary(self) -> Summary:
         """The chosen value, and the criteria at a dozen points of the path."""
@@ -169,6 +174,10 @@ class EstimatorComparison(Report):
         return pd.DataFrame(
             [[row.dominates(column) for column in fits] for row in fits], names, names
         )
+
+    @property
+    def _design(self) -> Design:
+        return self._canonical.regression.design
 
     def _summary(self) -> Summary:
         """Which estimator does best, the measures, and which dominates which."""

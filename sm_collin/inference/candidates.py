@@ -17,17 +17,16 @@ import pandas as pd
 
 from ..arguments import as_list
 from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array, column_norms
+from ..design.linalg import Array
 from ..design.regression import Regression
 from ..design.terms.names import unknown_name_error
-from ..errors import DataError, TooLargeError, ignore_float_errors
-from .counterfactual import encode, raw_table, with_values
+from ..errors import TooLargeError, ignore_float_errors
+from .counterfactual import encode, raw_table, require_rowwise, with_values
 
 Limits: TypeAlias = Mapping[Hashable, Sequence[Any]]
 CHUNK_CELLS = 1_000_000  # encoded at a time, so that the formula's copies stay small
 MAX_SETTINGS = 1024  # each setting multiplies the candidates by the number of units
-TOLERANCE = 1e-7  # an equation holds if it is off by less than this share of its terms
-CHECKED_ROWS = 5  # encoded by themselves, to see whether the formula reads other rows
+TOLERANCE = 1e-7
 
 
 class CandidateSet:
@@ -58,7 +57,8 @@ class CandidateSet:
         self._is_varied = bool(vary)
         has_new_rows = self._is_varied or not self.is_observed
         if has_new_rows and regression.variables is not None:
-            _check_rowwise(regression)
+            observed = raw_table(regression, "next_rows()")
+            require_rowwise(regression, observed, range(regression.design.n_columns))
 
     def __len__(self) -> int:
         return len(self.units) * len(self._settings)
@@ -199,17 +199,3 @@ def _settings(
     if math.prod(map(len, choices)) > MAX_SETTINGS:
         raise TooLargeError(f"vary has more than {MAX_SETTINGS:,} combinations of limits.")
     return [dict(zip(vary, corner, strict=True)) for corner in itertools.product(*choices)]
-
-
-def _check_rowwise(regression: Regression) -> None:
-    """Refuse a formula whose columns depend on the other rows that they are computed with."""
-    first_rows = raw_table(regression, "next_rows()")[:CHECKED_ROWS]
-    actual = regression.rows.x[:CHECKED_ROWS] if regression.rows else 0
-    errors = column_norms(regression.encoder.matrix(first_rows)[0] - actual)
-    agrees = errors <= TOLERANCE * column_norms(np.asarray(actual, dtype=float))
-    if not agrees.all():
-        name = regression.design.names[np.argmin(agrees)]
-        raise DataError(
-            f"{name} is computed from other rows too, so new rows "
-            "cannot be judged. Store it as a column, or write center(x) for x - x.mean()."
-        )

@@ -6,7 +6,7 @@ of it must then change too, as it would if the formula computed it.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -14,13 +14,17 @@ import pandas as pd
 
 from ..design.design import Design
 from ..design.detections import Derivation
-from ..design.linalg import Array
+from ..design.linalg import Array, column_norms
 from ..design.regression import Regression
 from ..design.rows import require_rows
+from ..design.terms.names import variables_of
+from ..design.terms.terms import Term
 from ..detection.model import derivations_of
-from ..errors import ignore_float_errors
+from ..errors import DataError, ignore_float_errors
 
 Values: TypeAlias = "Array | pd.api.extensions.ExtensionArray"
+CHECKED_ROWS = 5
+ROUNDING = 1e-7  # of a column's length
 
 
 def raw_table(regression: Regression, purpose: str) -> pd.DataFrame:
@@ -38,6 +42,40 @@ def encode(regression: Regression, table: pd.DataFrame, columns: Sequence[int]) 
     if regression.variables is None:
         return table[names].to_numpy(dtype=float)
     return regression.encoder.select(names).matrix(table)[0]
+
+
+def require_rowwise(regression: Regression, table: pd.DataFrame, columns: Sequence[int]) -> None:
+    """Refuse columns that depend on the other rows that they are computed with.
+
+    `table` is the `raw_table`. Such a column comes out differently from its first rows alone.
+    """
+    actual = np.asarray(require_rows(regression.rows, "This").x[:CHECKED_ROWS, columns], float)
+    errors = column_norms(encode(regression, table[:CHECKED_ROWS], columns) - actual)
+    agrees = errors <= ROUNDING * column_norms(actual)
+    if not agrees.all():
+        name = regression.design.names[columns[int(np.argmin(agrees))]]
+        raise DataError(
+            f"{name} is computed from other rows too, so it cannot be evaluated at other values. "
+            "Store it as a column, or write center(x) for x - x.mean()."
+        )
+
+
+def source_variables(design: Design, term: Term, stop: Collection[Hashable] = ()) -> list[Hashable]:
+    """The variables behind a term, with a stored logarithm traced to its source.
+
+    Those in `stop` are not traced further.
+    """
+    derivations = {each.name: each for each in derivations_of(design) if each.name not in stop}
+    reads = {other.name: other.variables for other in design.terms} if derivations else {}
+
+    def sources(name: Hashable) -> list[Hashable]:
+        if name not in derivations:
+            return [name]
+        inputs = (read for part, _ in derivations[name].factors for read in reads.get(part, [part]))
+        return [source for read in inputs for source in sources(read)]
+
+    names = variables_of(design, term)
+    return list(dict.fromkeys(source for name in names for source in sources(name)))
 
 
 def followers(design: Design, variables: Iterable[Hashable]) -> list[Derivation]:

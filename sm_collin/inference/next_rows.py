@@ -34,8 +34,9 @@ from ..display.tables import Table
 from ..display.text import number
 from ..errors import DataError, ignore_float_errors
 from .candidates import CandidateSet, Limits
+from .effect.averaging import Averaging
+from .effect.estimability import ORTHOGONALITY_TOLERANCE
 from .effect.target import TargetSpec, read_target
-from .effect.vif import ORTHOGONALITY_TOLERANCE
 
 # A direction of exact dependence starts with this variance for an infinite one. It outweighs any
 # other gain, and changes a width after the dependency is broken by about its reciprocal.
@@ -156,14 +157,16 @@ class NextRows(Report):
             return None
         these = f"These {count} rows" if count > 1 else "This row"
         if needed > count:
-            return f"{these} cannot break all the exact ties, and more rows can. Ask for more."
+            return (
+                f"{these} cannot break all the exact dependencies, and more rows can. Ask for more."
+            )
         width = number(self.width.iloc[-1], 2)
         random = self.width_at_random.iloc[-1]
         at_random = f"to {number(random, 2)}" if random < np.inf else "would leave it unbroken"
         whose = "its" if self._focus else "their"
         if needed:
             return (
-                f"It takes {pluralize(needed, 'row')} to break the exact tie, which leaves "
+                f"It takes {pluralize(needed, 'row')} to break the exact dependency, which leaves "
                 f"{self._subject} infinite today. All {count} bring that to {width} of "
                 f"{whose} width after the first {needed}; {count} at random, {at_random}."
             )
@@ -179,7 +182,7 @@ class NextRows(Report):
         if not len(self.rows):
             advice = "Offer rows in which it varies."
         names = join_names(self._stuck, 4)
-        return f"No candidate can break the exact tie that hides {names}. {advice}"
+        return f"No candidate can break the exact dependency that hides {names}. {advice}"
 
     def _summary(self) -> Summary:
         """The gain in words, then the rows with what makes each informative."""
@@ -193,7 +196,7 @@ class NextRows(Report):
         frame = self.rows[self._shown].copy()
         for name, values in columns.items():
             frame[f"({name})" if name in frame else name] = np.asarray(values)
-        summary.blocks.append(Table("Rows (in the order chosen)", frame, max_rows=SHOWN_ROWS))
+        summary.blocks += self._row_tables(frame)
         far = self.is_far.index[self.is_far].unique()
         robust = "" if self._cov_type == "nonrobust" else f"; not the {self._cov_type} covariance's"
         return summary.with_notes(
@@ -210,6 +213,22 @@ class NextRows(Report):
             else None,
             f"The widths are the classical ones, at today's σ² and coefficients{robust}.",
         )
+
+    def _row_tables(self, frame: pd.DataFrame) -> list[Table]:
+        """The chosen rows. Where some were chosen again, each is shown once, with a count."""
+        in_order = Table("Rows (in the order chosen)", frame, max_rows=SHOWN_ROWS)
+        identities = pd.util.hash_pandas_object(self.rows.astype(str)).to_numpy()
+        _, firsts, counts = np.unique(identities, return_index=True, return_counts=True)
+        if len(firsts) == len(frame):
+            return [in_order]
+        in_order.is_folded = True
+        order = np.argsort(firsts)
+        # The width falls with each repeat, so a distinct row has none of its own.
+        width = "(width)" if "(width)" in frame else "width"
+        distinct = frame.iloc[firsts[order]].drop(columns=width)
+        distinct.insert(0, "(times)" if "times" in distinct else "times", counts[order])
+        caption = "Distinct rows (with how many times to observe each)"
+        return [Table(caption, distinct, max_rows=SHOWN_ROWS), in_order]
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The width against the number of new rows, chosen and at random.
@@ -340,7 +359,7 @@ def _read_focus(
     if focus is None:  # all slopes, standardised so that units do not matter
         slopes = design.slopes if design.slopes.size else np.arange(design.n_columns)
         return "", list(design.labels(slopes)), np.diag(nonzero(design.weighted_sds))[slopes]
-    target = read_target(regression, focus, "focus")
+    target = read_target(Averaging(regression), focus, "focus")
     labels = target.labels
     if target.reference:
         labels = [f"{target.name} {level}" for level in labels]
@@ -399,7 +418,7 @@ def _what_sets_apart(
     marks = []
     for row in z:
         if row[design.rank :].any():
-            marks.append("breaks an exact tie")
+            marks.append("breaks an exact dependency")
             continue
         # For a coefficient, c'z/‖c‖ is the row's residual from the regression of that column on
         # the others, over the length of all such residuals. √n makes it standard deviations.

@@ -73,6 +73,10 @@ class Repeatable(Report):
     _needs_full_rank = True
 
     @property
+    def _design(self) -> Design:
+        return self._regression.design
+
+    @property
     def _data(self) -> FitData:
         """What the procedure was run on."""
         return self._regression

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Generic, Literal, Protocol
+from typing import Any, Generic, Literal, Protocol, overload
 
 import numpy as np
 
@@ -21,8 +21,12 @@ from ..diagnostics.collinearity.findings import collinear_groups
 from ..diagnostics.collinearity.report import CollinearityReport
 from ..fitting.recoded import Recoding, recoded_model
 from ..inference.candidates import Limits
+from ..inference.effect.adjustment import GLMFitter
+from ..inference.effect.averaging import Averaging, WeightSpec, read_at
+from ..inference.effect.overview import EffectTable
 from ..inference.effect.report import Effect
 from ..inference.effect.target import TargetSpec, reference_levels
+from ..inference.effect.units import Per
 from ..inference.importance import Importance
 from ..inference.joint import JointEffects
 from ..inference.next_rows import NextRows
@@ -106,25 +110,72 @@ class CommonMethods(Generic[Fit]):
             detect=detect,
         )
 
-    def effect(self, target: TargetSpec, alpha: float = 0.05, *, detect: bool = True) -> Effect:
-        """What these data say about one variable, and whether collinearity matters for it.
+    def _for_effects(self) -> tuple[Regression, GLMFitter | None]:
+        """The regression with its rows, and for a GLM what refits it."""
+        return _for_inference(self._data(), "effect()"), None
+
+    @overload
+    def effect(  # type: ignore[overload-overlap]
+        self,
+        target: None = ...,
+        alpha: float = ...,
+        *,
+        at: Mapping[Hashable, Any] | None = ...,
+        per: Per = ...,
+        weights: WeightSpec = ...,
+        detect: bool = ...,
+    ) -> EffectTable: ...
+
+    @overload
+    def effect(
+        self,
+        target: TargetSpec,
+        alpha: float = ...,
+        *,
+        at: Mapping[Hashable, Any] | None = ...,
+        per: Per = ...,
+        weights: WeightSpec = ...,
+        detect: bool = ...,
+    ) -> Effect: ...
+
+    def effect(
+        self,
+        target: TargetSpec = None,
+        alpha: float = 0.05,
+        *,
+        at: Mapping[Hashable, Any] | None = None,
+        per: Per = 1,
+        weights: WeightSpec = None,
+        detect: bool = True,
+    ) -> Effect | EffectTable:
+        """A variable's average marginal effect, and what multicollinearity does to its precision.
 
         Parameters
         ----------
-        target : name, mapping, or list of names
+        target : name, mapping, or list of names, optional
             A variable gets its average slope through all its powers, products and transforms. A
             factor gets each level's average difference from the reference. A power or a product
             gets its coefficient. ``{"x": 1, "x_lag": 1}``, ``["x", "x_lag"]`` and
-            ``"x + x_lag"`` ask for a weighted sum.
+            ``"x + x_lag"`` ask for a weighted sum. Without a target, the result is a table of
+            every variable's effect.
         alpha : float
-            The interval has level 1 − alpha.
+            The confidence interval has level 1 − alpha.
+        at : mapping, optional
+            Values to set variables to in every row, as in ``{"age": [30, 60]}``. There is an
+            estimate for each combination.
+        per : float or {"sd", "iqr"}
+            The change in the variable that the effect is for: so many units, one standard
+            deviation, or one interquartile range.
+        weights : "model" or array_like, optional
+            How the rows count in an average: by the model's weights, or by these. By default each
+            observation counts once, and each binomial trial is an observation.
         detect : bool
             False infers nothing from the data's values or names, so that a stored square or
             logarithm is held fixed like any other predictor.
 
         Returns
         -------
-        Effect
+        Effect or EffectTable
 
         See Also
         --------
@@ -145,8 +196,12 @@ class CommonMethods(Generic[Fit]):
         >>> round(effect.vif), round(effect.detectable, 1)
         (709, 9.0)
         """
-        regression = detecting(_for_inference(self._data(), "effect()"), detect)
-        return Effect(regression, target, alpha, detect)
+        regression, glm = self._for_effects()
+        averaging = Averaging.of(detecting(regression, detect), weights)
+        settings = None if at is None else read_at(averaging.regression, at)
+        if target is None:
+            return EffectTable(averaging, alpha, settings, per, detect)
+        return Effect(averaging, target, alpha, settings, per, detect, glm)
 
     def next_rows(
         self,

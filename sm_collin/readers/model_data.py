@@ -19,6 +19,7 @@ from statsmodels.base.model import Model, Results
 from statsmodels.regression.linear_model import RegressionModel
 
 from ..arguments import join_names
+from ..design.covariance.likelihood import is_on_boundary
 from ..design.covariance.whitening import Weights, Whitener
 from ..design.design import Design
 from ..design.factor import Factor
@@ -193,6 +194,7 @@ def design_of(
     design = Design(
         factor, names, terms, model.endog_names, n_dropped, notes, rows.whitener.describe()
     )
+    design.is_on_boundary = is_on_boundary(rows.whitener)
     _add_detections(design, rows, _data_of(model, () if spec is None else terms))
     if spec is not None:
         design.levels = specs.read_levels(spec, design, rows, columns)

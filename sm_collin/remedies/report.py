@@ -18,6 +18,7 @@ from ..display.remedy_plots import plot_remedies
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
+from ..errors import ON_BOUNDARY
 from ..selection.result import Fit
 from ..selection.space import Names
 from .recoding import translate_names
@@ -26,10 +27,6 @@ from .trials import AS_IS, Trials
 # Tuning on the same rows doubles ridge's apparent gain, so a smaller share than this is hardly one.
 WORTHWHILE_GAIN = 0.02
 PRINTED = (AS_IS, "recode", "prune", "ridge")  # the table's other rows need `full=True`
-ON_BOUNDARY = (
-    "The errors' estimated autocorrelation is on the boundary, so they may not be stationary, and "
-    "no advice can rest on this fit. Fit the model to the differences, or revise it."
-)
 
 
 class Remedies(Report, Generic[Fit]):
@@ -163,7 +160,7 @@ class Remedies(Report, Generic[Fit]):
     def _advice(self) -> list[str | None]:
         trials = self._trials
         if trials.scorer.is_on_boundary:
-            return [ON_BOUNDARY]
+            return [f"Warning. {ON_BOUNDARY} No advice can rest on this fit."]
         if self._is_inflated or trials.scorer.fit_warning or self.for_prediction != AS_IS:
             return [self._on_interpretation(), self._on_prediction(), self._on_description()]
         return [self._on_no_remedy(), self._on_prediction() if trials.is_series else None]

@@ -14,8 +14,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..arguments import pluralize
-from ..design.covariance.likelihood import LIMIT
-from ..design.covariance.serial import as_series
+from ..design.covariance.likelihood import is_on_boundary
 from ..design.covariance.whitening import Whitener
 from ..design.criteria import criterion
 from ..design.deletion import ClusterHatBlocks
@@ -83,12 +82,8 @@ class Scorer(ABC):
 
     @cached_property
     def is_on_boundary(self) -> bool:
-        """Whether an estimated ρ or θ is ±1, where whitened errors are on no meaningful scale."""
         rows = self.regression.rows
-        if rows is None or not rows.whitener.is_estimated:
-            return False
-        series = as_series(rows.whitener)
-        return series is not None and abs(series[0].value) >= LIMIT
+        return rows is not None and is_on_boundary(rows.whitener)
 
     @cached_property
     def _scored_by_cluster(self) -> Array | None:

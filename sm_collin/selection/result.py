@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names, pluralize
+from ..design.design import Design
 from ..design.linalg import Array, qr_triangle
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
@@ -107,6 +108,10 @@ class Selection(Repeatable, Generic[Fit]):
         if self._options is None:
             raise ValueError("This selection was stored without its options. Run the search again.")
         return self._space.regression
+
+    @property
+    def _design(self) -> Design:
+        return self._space.regression.design
 
     @property
     def _selected_terms(self) -> tuple[Hashable, ...]:

@@ -9,6 +9,7 @@ from . import (
     bounded,
     coverage,
     detection,
+    effects,
     holdout,
     in_memory,
     parquet,
@@ -45,6 +46,7 @@ TABLES = {
     "agreement": agreement.rows,
     "advice": advice.rows,
     "detection": detection.rows,
+    "effects": effects.rows,
     "holdout": holdout.rows,
     "slow": real_size.rows,
 }

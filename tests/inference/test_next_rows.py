@@ -98,11 +98,11 @@ def test_an_exact_dependency_is_broken_first_or_said_to_stay(d):
     plan = res.next_rows(4, tied[50:], "a")
     assert (plan.rows.index - 50).tolist() == rows
     assert_allclose(plan.width, np.sqrt(variances[1:] / variances[1]), rtol=1e-6)
-    assert "It takes 1 row to break the exact tie" in words(plan)
+    assert "It takes 1 row to break the exact dependency" in words(plan)
 
     stuck = res.next_rows(4, tied[50:150], "a")
     assert stuck.rows.empty
-    assert "No candidate can break the exact tie that hides a." in words(stuck)
+    assert "No candidate can break the exact dependency that hides a." in words(stuck)
     assert stuck.plot().axes
     others = res.next_rows(4, tied[50:150])
     assert "hides a, c and total" in words(others)
@@ -113,7 +113,7 @@ def test_two_dependencies_take_two_rows(d):
     tied = d.assign(s=d.a + (d.index >= 50) * d.w, t=d.c + (d.index >= 50) * d.age)
     res = smc.ols("y ~ a + c + s + t", tied[:50]).fit()
     assert np.isinf(res.next_rows(3, tied[50:]).width).tolist() == [True, False, False]
-    assert "cannot break all the exact ties" in words(res.next_rows(1, tied[50:]))
+    assert "cannot break all the exact dependencies" in words(res.next_rows(1, tied[50:]))
 
 
 def test_unusable_candidates_are_counted_and_far_ones_marked(d):
@@ -170,3 +170,9 @@ def test_units_origins_weights_and_order_change_nothing(log_scale, origin, seed)
     second = smc.wls("y ~ c + b + a", other[:40], weights=other.w[:40]).fit().next_rows(4, pool)
     assert first.rows.index.equals(second.rows.index)
     assert_allclose(first.width, second.width, rtol=1e-6)
+
+
+def test_a_repeated_row_is_printed_once(bodyfat):
+    plan = bodyfat.next_rows(20, focus="triceps")
+    shown = plan.summary().tables["distinct_rows"]
+    assert shown.times.to_dict() == plan.rows.index.value_counts().to_dict()

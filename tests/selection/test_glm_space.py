@@ -155,7 +155,9 @@ def test_a_separated_logit_has_some_measure_of_uncertainty(d):
         res.stability()
 
 
-@pytest.mark.filterwarnings("ignore:The Log link function does not respect", "ignore::RuntimeWarning")
+@pytest.mark.filterwarnings(
+    "ignore:The Log link function does not respect", "ignore::RuntimeWarning"
+)
 def test_a_step_out_of_the_means_range_rules_no_model_out():
     rng = np.random.default_rng(4)
     data = pd.DataFrame(rng.uniform(size=(150, 4)), columns=list("abcd"))

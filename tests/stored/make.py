@@ -82,6 +82,11 @@ def _with_detections():
         "detected": res.collinearity(),
         "followed effect": res.effect("a"),
         "effect with a warning": res.effect("wt"),
+        "effects": res.effect(per="sd"),
+        "effect at values": res.effect("a", at={"a": [0, 1]}),
+        "heteroskedastic effect": smc.ols("I(y * a**6) ~ a", make_data(400)).fit().effect("a"),
+        "weighted average": smc.wls("y ~ a * g", data, weights=data.wt).fit().effect("a"),
+        "refitted effect": smc.logit("I(1 * (y > 3)) ~ a + b", data).fit(disp=0).effect("a"),
         "plain pruning": res.prune(detect=False),
         "plain remedies": res.remedies(detect=False),
     }

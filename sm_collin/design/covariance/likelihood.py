@@ -16,7 +16,8 @@ from ...errors import BoundaryWarning, DataError, warn
 from ..design import Design
 from ..linalg import Array
 from ..rows import Rows
-from .serial import AR1, MA1, Autoregressive, MovingAverage, Panel, Serial
+from .serial import AR1, MA1, Autoregressive, MovingAverage, Panel, Serial, as_series
+from .whitening import Whitener
 
 LIMIT = 1 - 1e-6  # V is singular at ±1
 GRID_POINTS = 21  # closer together near ±1, where the likelihood changes fastest
@@ -151,3 +152,9 @@ def _autoregressive_profile(whitener: Serial, columns: Array) -> Profile:
         return total, log_det
 
     return profile
+
+
+def is_on_boundary(whitener: Whitener) -> bool:
+    """Whether an estimated ρ or θ is ±1, where whitened errors are on no meaningful scale."""
+    series = as_series(whitener) if whitener.is_estimated else None
+    return series is not None and abs(series[0].value) >= LIMIT

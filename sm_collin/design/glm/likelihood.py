@@ -51,6 +51,7 @@ class Likelihood(Stored, stored_as="Outcomes"):
     sides: Array
     family: Any
     log_exposure: Array | float = 0.0
+    trials: Array | float = 1.0  # of a response that was given as successes and failures
 
     _renamed = (("copies", "freq_weights"),)
 
@@ -77,18 +78,22 @@ class Likelihood(Stored, stored_as="Outcomes"):
         """The names of the family's class and its bases, as `design` imports no statsmodels."""
         return {kind.__name__ for kind in type(self.family).__mro__}
 
+    @property
+    def is_binomial(self) -> bool:
+        return "Binomial" in self._family_names
+
     @cached_property
     def _mean_range(self) -> tuple[Numbers, float]:
         # Only a row whose response is zero can have its maximum at a mean of zero.
         lowest = -np.inf if "Gaussian" in self._family_names else np.where(self.y == 0, -EDGE, 0)
-        highest = 1 + EDGE if "Binomial" in self._family_names else np.inf
+        highest = 1 + EDGE if self.is_binomial else np.inf
         return lowest, highest
 
     @cached_property
     def can_overshoot(self) -> bool:
         """Whether the link can take a mean out of its range."""
         link = type(self.family.link).__name__.lower()
-        if "Binomial" in self._family_names:
+        if self.is_binomial:
             return link not in ("logit", "probit", "cloglog")
         return link != "log"
 
@@ -170,6 +175,12 @@ class Likelihood(Stored, stored_as="Outcomes"):
         deleted_residuals = blocks.solve(1.0, scores / nonzero(roots))
         change = blocks.hat(kept, deleted_residuals) / nonzero(roots)
         return np.where(blocks.is_predictable, linear - change, np.nan)
+
+    @property
+    def observations(self) -> Array:
+        """How many observations each row has. A binomial proportion's weight counts its trials."""
+        is_grouped = self.is_binomial and (self.y % 1 > 0).any()
+        return self.prior if is_grouped else self.freq_weights * self.trials
 
     @property
     def count(self) -> float:

@@ -89,10 +89,13 @@ class GLMProblem(Stored, stored_as="Generalized"):
     def require_maximum(self, purpose: str) -> None:
         """Refuse a `purpose` that needs the maximum-likelihood estimate, if the fit is not that."""
         if self.fit_warning:
-            raise ValueError(
-                f"{purpose} needs the maximum-likelihood estimate. {self.fit_warning} ridge() "
-                "does without it."
-            )
+            raise self.no_maximum(purpose)
+
+    def no_maximum(self, purpose: str) -> ValueError:
+        return ValueError(
+            f"{purpose} needs the maximum-likelihood estimate. {self.fit_warning} ridge() "
+            "does without it."
+        )
 
     @property
     def linear(self) -> Array:
@@ -129,7 +132,8 @@ class GLMProblem(Stored, stored_as="Generalized"):
             self.working,
             rows=rows,
             freq_weights=self.likelihood.freq_weights,
-            glm_response=self.rows.y,
+            prior_weights=self.likelihood.prior,
+            observations=self.likelihood.observations,
         )
 
     @cached_property

@@ -101,6 +101,19 @@ def is_separated(
     return search.direction(chosen) is not None
 
 
+def separated_rows(design: Design, rows: Rows, likelihood: Likelihood, linear: Array) -> Array:
+    """Which rows are predicted perfectly in the limit that a separated fit tends to."""
+    is_separated = np.zeros(len(linear), dtype=bool)
+    # One direction need not separate all such rows, so the search goes on among the rest.
+    while (prior := likelihood.prior * ~is_separated).any():
+        search = _SeparationSearch(design, rows, replace(likelihood, prior=prior), linear, True)
+        if (direction := search.direction(np.arange(design.n_columns))) is None:
+            break
+        along = likelihood.sides * (rows.x @ direction) * search.extreme
+        is_separated |= along > VANISHED * along.max()
+    return is_separated
+
+
 class _SeparationSearch:
     """A search for separating directions among the rows that a fit has left at the boundary.
 

@@ -7,7 +7,8 @@ A *base* is a variable of a monomial, such as a in a²·b.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from math import comb
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from ..design import Design
 from ..linalg import Array
 from .expressions import Monomial, Product
 from .hierarchy import lower_order_terms, product_groups
+from .names import variables_of
 from .terms import Levels, Term
 
 # A variable whose mean is within this many standard deviations of zero is as good as centred.
@@ -34,7 +36,7 @@ class Moments(NamedTuple):
     deviation: float
 
 
-def _splitting_levels(design: Design, factor: Hashable, term: Term) -> Levels | None:
+def splitting_levels(design: Design, factor: Hashable, term: Term) -> Levels | None:
     """The factor's levels, if the term has a column for each of their dummies, as in g + g:x."""
     levels = (design.levels or {}).get(factor)
     if levels is None or len(levels.names) != len(term.columns):
@@ -48,7 +50,7 @@ def _columns_of(design: Design, term: Term, base: Hashable) -> list[int]:
         is_variable = len(term.columns) == 1 and term.product == Product({base: 1})
     else:
         factor = term.categorical[0]
-        is_split = _splitting_levels(design, factor, term) is not None
+        is_split = splitting_levels(design, factor, term) is not None
         is_variable = is_split and term.product == Product({factor: 1, base: 1})
     return list(term.columns) if is_variable else []
 
@@ -155,5 +157,32 @@ def quotients(design: Design, lower: Term, higher: Term) -> Array | None:
     if len(lower.columns) == len(higher.columns):
         return ratio * np.eye(len(lower.columns))
     # As in g + g:x, where the product has a column for each level and the factor has contrasts.
-    levels = _splitting_levels(design, lower.name, higher)
+    levels = splitting_levels(design, lower.name, higher)
     return None if levels is None else ratio * levels.indicators(has_constant=True)
+
+
+def with_common_slopes(design: Design, terms: Iterable[Term]) -> tuple[Design, Array]:
+    """The design XM in which each of these terms with a slope for every level has a common one.
+
+    In g + g:x the first column becomes the sum of all, which is x, and a term of its own. The
+    model is then coded as g * x is. Returns M too.
+    """
+    mixing = np.eye(design.n_columns)
+    spelt: dict[Term, list[Term]] = {}
+    for term in terms:
+        if len(term.categorical) != 1 or len(term.columns) < 2 or len(term.monomial) < 2:
+            continue
+        (factor,) = term.categorical
+        if splitting_levels(design, factor, term) is None:
+            continue
+        first, *rest = term.columns
+        mixing[rest, first] = 1
+        bases = [base for base in term.monomial if base != factor]
+        variables = (name for base in bases for name in variables_of(design, term, base))
+        factors = tuple(code for code in term.factors if code != factor)
+        common = Term(":".join(factors), (first,), tuple(dict.fromkeys(variables)), factors)
+        spelt[term] = [common, replace(term, columns=tuple(rest))]
+    if not spelt:
+        return design, mixing
+    respelt = tuple(part for term in design.terms for part in spelt.get(term, [term]))
+    return replace(design.mixed(mixing), terms=respelt), mixing

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 from collections.abc import Collection, Hashable, Iterable
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
@@ -122,8 +123,19 @@ def variables_in(code: str, columns: Collection[Hashable]) -> list[Hashable]:
     return [code] if code in columns else [name for name in names_in(code) if name in columns]
 
 
-def weighted_sum(code: str) -> list[tuple[str, float]]:
-    """The parts of `a + 2 * b - c`, each with its weight."""
+def weighted_sum(text: str, known: Iterable[Hashable]) -> list[tuple[str, float]]:
+    """The parts of `a + 2 * b - c`, each with its weight.
+
+    The `known` names, and interactions such as a:b, count as one part although they are not Python.
+    """
+    odd = {name for name in map(str, known) if name in text and not parse(name)}
+    patterns = [*map(re.escape, sorted(odd, key=len, reverse=True)), r"\w+(?::\w+)+"]
+    hidden: dict[str, str] = {}
+
+    def hide(match: re.Match[str]) -> str:
+        stand_in = f"__part{len(hidden)}"
+        hidden[stand_in] = match[0]
+        return stand_in
 
     def parts(node: ast.expr, weight: float) -> list[tuple[str, float]]:
         match node:
@@ -139,8 +151,11 @@ def weighted_sum(code: str) -> list[tuple[str, float]]:
                 return parts(inner, -weight)
         return [(ast.unparse(node), weight)]
 
-    tree = parse(code)
-    return [(code, 1.0)] if tree is None else parts(tree, 1.0)
+    whole = rf"(?<![\w:'])(?:{'|'.join(patterns)})(?![\w:])"
+    tree = parse(re.sub(whole, hide, text))
+    if tree is None:
+        return [(text, 1.0)]
+    return [(hidden.get(name, name), weight) for name, weight in parts(tree, 1.0)]
 
 
 def bare_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
@@ -149,3 +164,11 @@ def bare_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=quoted)]):
             return quoted if quoted in columns else None
     return code if code in columns else None
+
+
+def factor_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
+    """The data column whose own values are a factor's levels: g in `g` and in `C(g, Sum)`."""
+    match parse(code):
+        case ast.Call(func=ast.Name(id="C"), args=[first, *_]):
+            code = ast.unparse(first).removesuffix(".astype(object)")
+    return bare_variable(code, columns)

@@ -131,6 +131,11 @@ class Levels(Stored):
         """The names of the levels that have no rows."""
         return [name for name, count in zip(self.names, self.counts, strict=True) if count == 0]
 
+    def shares(self, means: Array) -> Array:
+        """Each level's share of the rows, from the means of the term's columns."""
+        coding = np.column_stack([np.ones(len(self.names)), self.coding])
+        return np.append(1, means) @ np.linalg.pinv(coding)
+
     def indicators(self, has_constant: bool) -> Array:
         """Each level's dummy (columns) as a mixture of the term's columns, but for a constant."""
         n_constants = int(has_constant)

@@ -113,8 +113,8 @@ class Averaged(Inference):
     def assumptions(self) -> str:
         averaged = f"averaged over the estimated {self._parameter} by its restricted likelihood"
         if self.regression.sandwich is None:
-            return f"Intervals of level {self.level} rest on the errors' structure, {averaged}."
-        return f"{self._conditional.assumptions()} They are {averaged}."
+            return f"Standard errors: from the model of the errors. CIs are {averaged}."
+        return f"{self._conditional.assumptions()} CIs are {averaged}."
 
 
 def _nodes(fit_at: Callable[[float], Node], serial: Serial) -> list[Node]:

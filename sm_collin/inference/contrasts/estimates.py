@@ -87,22 +87,27 @@ class Inference:
         """The confidence level, as summaries print it."""
         return f"{1 - self.alpha:.4g}"
 
+    @property
+    def percent(self) -> str:
+        """The confidence level, as in '95% CI'."""
+        return f"{100 * (1 - self.alpha):.4g}%"
+
     def assumptions(self) -> str:
-        """The assumptions behind the intervals, for a summary's last line."""
+        """How the intervals were computed, for a summary's last line."""
         regression = self.regression
         if regression.sandwich is None and regression.use_t:
-            classical = (
-                f"Intervals of level {self.level} rest on Student's t with "
-                f"{regression.df_inference:,.0f} df, and on {self.assumption}."
+            level = " (asymptotic, without single rows to check)" if self.sample is None else ""
+            return (
+                f"Standard errors: classical, t distribution with {regression.df_inference:,.0f} "
+                f"df{level}. They assume {self.assumption}."
             )
-            unchecked = " With no single rows to correct by, the level is a large-sample one."
-            return classical + unchecked if self.sample is None else classical
-        source = f"the {regression.cov_type} covariance"
         if regression.cov_type == "nonrobust":
-            source = "the model's own variance and on independent rows"
+            return (
+                "Standard errors: model-based and asymptotic. They assume independent rows, with "
+                "the variance that the model gives."
+            )
         return (
-            f"Intervals rest on {source}, uncorrected: their level of {self.level} is a "
-            "large-sample one."
+            f"Standard errors: {regression.cov_type}, asymptotic, with no small-sample correction."
         )
 
     @property
@@ -110,7 +115,7 @@ class Inference:
         """What the classical covariance takes the errors to be."""
         rows = self.regression.rows
         if rows is not None and rows.whitener.mixes_rows:
-            return "the errors' covariance, which is taken as known"
+            return "that the errors' covariance is known"
         if self.regression.design.is_weighted:
             return "independent errors whose variances the weights give"
         return "independent errors of equal variance"
@@ -125,7 +130,7 @@ class Inference:
         ratio = ((table["upper"] - table["lower"]) / (own["upper"] - own["lower"])).max()
         if self.is_corrected and ratio > MUCH_WIDER:
             remarks.append(
-                f"The fit's own intervals are narrower, by a factor of up to {ratio:.1f}: "
+                f"The fit's own CIs are narrower, by a factor of up to {ratio:.1f}: "
                 f"{self.correction_reason}."
             )
         return [*remarks, self.assumptions()]

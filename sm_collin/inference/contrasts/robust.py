@@ -81,13 +81,17 @@ class Robust(Inference):
         saturated_part = sum_of_squares(contrasts @ self._saturated.T)
         return saturated_part <= NEGLIGIBLE_SHARE * sum_of_squares(contrasts)
 
+    def variances(self, contrasts: Array) -> Array:
+        """Each contrast's CR2 variance. For a few, this is far cheaper than the `_covariance`."""
+        parts = (stack.counts @ (stack.scores() @ contrasts.T) ** 2 for stack in self._stacks)
+        return np.asarray(sum(parts))
+
     @ignore_float_errors
     def estimates(self, contrasts: Array) -> Estimates:
         has_df = self._has_variance(contrasts) & contrasts.any(axis=1)
         df = np.full(len(contrasts), np.nan)
         df[has_df] = self._satterthwaite_df(contrasts[has_df])
-        variances = (contrasts @ self._covariance * contrasts).sum(axis=1)
-        bse = np.sqrt(variances.clip(0))
+        bse = np.sqrt(self.variances(contrasts))
         # The standard error that gives the fit's own interval is a floor. A NaN df makes it NaN.
         own = self.own_estimates(contrasts)
         own_margin = own.scales[0] * stats.t.isf(self.alpha / 2, own.df)
@@ -167,12 +171,12 @@ class Robust(Inference):
         return total - self._counts @ _trace_moments(b)  # that sum included g = h
 
     def assumptions(self) -> str:
-        source = "independent rows of any variance, by HC2"
+        kind = "heteroskedasticity-robust (HC2)"
         if self._is_clustered:
-            source = f"{pluralize(len(self._counts), 'independent cluster')}, by CR2"
+            kind = f"cluster-robust (CR2, {pluralize(len(self._counts), 'cluster')})"
         return (
-            f"Intervals of level {self.level} rest on {source} with Bell and McCaffrey's degrees "
-            f"of freedom. None is narrower than the fit's own ({self.regression.cov_type})."
+            f"Standard errors: {kind}, t distribution with Bell and McCaffrey's df. No CI is "
+            f"narrower than the fit's own ({self.regression.cov_type})."
         )
 
 

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from ...arguments import join_names
-from ...design.detections import Detection
+from ...design.detections import Detection, TimeOrder
+from ...design.linalg import Array, sum_of_squares
 from ...design.regression import Regression
 from ...detection.computed import find_computed
 from ...detection.model import derivations_of, detections_of, product_detections
 from ...detection.time_order import autocorrelation, order_in_time
-from ..contrasts.estimates import Sample
+from ...errors import ignore_float_errors
+from ...storage import Stored
+from ..contrasts.estimates import Inference, Sample
+from ..contrasts.robust import Robust
 from ..counterfactual import followers, raw_table
 from .target import Target
 
@@ -20,48 +27,69 @@ from .target import Target
 # warning it must also be so many standard errors from zero.
 STRONG_AUTOCORRELATION = 0.5
 AUTOCORRELATION_Z = 3.0
+# A 95% CI whose standard error should be this many times as large covers 88%. For a warning the
+# excess must also be beyond chance at this level, which is shared among a factor's contrasts.
+MUCH_LARGER = 1.25
+FALSE_ALARMS = 0.01
 
 
-def apparently_computed(regression: Regression, target: Target) -> list[Detection]:
-    """The predictors that seem to be computed from the target, in a way that is not followed."""
+def apparently_computed(regression: Regression, targets: Sequence[Target]) -> list[Detection]:
+    """The predictors that seem to be computed from the targets, in a way that is not followed."""
     design = regression.design
     derivations = {derivation.name: derivation for derivation in derivations_of(design)}
-    moved = {*target.variables, *(each.name for each in followers(design, target.variables))}
-    inverses = (derivations[name].inverse for name in target.variables if name in derivations)
-    found = [inverse for inverse in inverses if inverse and inverse.columns[0] not in moved]
-    if regression.rows is None:
-        return found
     # A stored product is asked about for its coefficient, with its factors held fixed on purpose.
     products = {product.name for product in product_detections(design)}
-    variables = [name for name in target.variables if name not in products]
-    table = raw_table(regression, "effect()") if variables else {}
-    is_used = regression.rows.whitener.precisions() > 0
-    numbers = {
-        name: column.to_numpy(dtype=float, na_value=np.nan)[
-            slice(None) if is_used.all() else is_used
-        ]
-        for name, column in table.items()
-        if column.dtype.kind in "biuf"
-    }
-    for variable in variables:
-        if variable in numbers:
-            others = {name: values for name, values in numbers.items() if name not in moved}
-            found += find_computed(variable, numbers[variable], others)
+    numbers = _numeric_variables(regression)
+    found = []
+    for target in targets:
+        moved = {*target.variables, *(each.name for each in followers(design, target.variables))}
+        others = {name: values for name, values in numbers.items() if name not in moved}
+        for variable in target.variables:
+            inverse = derivations[variable].inverse if variable in derivations else None
+            if inverse and inverse.columns[0] not in moved:
+                found.append(inverse)
+            if variable in numbers and variable not in products:
+                found += find_computed(variable, numbers[variable], others)
     return found
+
+
+def _numeric_variables(regression: Regression) -> dict[Hashable, Array]:
+    """The raw variables in the rows that have weight; none for an out-of-core fit."""
+    if regression.rows is None:
+        return {}
+    is_used = regression.rows.whitener.precisions() > 0
+    used = slice(None) if is_used.all() else is_used  # a slice makes no copy
+    table = raw_table(regression, "effect()")
+    converted = {name: _as_numbers(column) for name, column in table.items()}
+    return {name: values[used] for name, values in converted.items() if values is not None}
+
+
+def _as_numbers(column: pd.Series) -> Array | None:
+    """A numeric column, or the dummy of one with two levels, of which products can be made."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    codes, levels = pd.factorize(column, sort=True)
+    return codes.astype(float) if len(levels) == 2 else None
 
 
 def describe_computed(computed: Sequence[Detection]) -> str:
     """The warning that some predictors cannot be held fixed, and how to write them instead."""
-    names = join_names(dict.fromkeys(found.columns[0] for found in computed), 4)
     column, variable, *others = computed[0].columns
+    computed = [found for found in computed if found.columns[1] == variable]
+    names = join_names(dict.fromkeys(found.columns[0] for found in computed), 4)
     sources = join_names([variable, *others]) if len(computed) == 1 else variable
     verb = "is" if len(computed) == 1 else "are"
     term = computed[0].claim
-    how = f"as {term}" if term else f"as an expression in {variable}"
+    advice = f"Write {column} in the formula as {term}, and effect() will follow it."
+    if not term:
+        advice = (
+            f"If {column} is a function of {variable}, write it so in the formula. If it only "
+            "follows it closely, these data can hardly tell the two apart."
+        )
     return (
         f"{names} {verb} apparently computed from {sources}, and so cannot be held fixed while "
-        f"{variable} changes. This estimate is then not the effect of {variable}, and may have the "
-        f"wrong sign. Write {column} in the formula {how}, and effect() will follow it."
+        f"{variable} changes. The estimate for {variable} is then not its effect, and may have the "
+        f"wrong sign. {advice}"
     )
 
 
@@ -82,3 +110,95 @@ def ignored_autocorrelation(regression: Regression, sample: Sample | None) -> fl
     rho = autocorrelation(residuals)
     is_strong = rho >= max(STRONG_AUTOCORRELATION, AUTOCORRELATION_Z / np.sqrt(len(residuals)))
     return rho if is_strong else 0.0
+
+
+def describe_autocorrelation(regression: Regression, rho: float) -> str:
+    clock = _unsorted_clock(regression)
+    sort = f"sort the rows by {clock.claim} and " if clock else ""
+    return (
+        f"The residuals are autocorrelated ({rho:.2f} at lag 1), which these standard errors "
+        f"ignore, so the CI is likely far too narrow. For a time series, {sort}fit with "
+        'sigma=smc.AR1() or cov_type="HAC"; for a panel, cluster.'
+    )
+
+
+def describe_wrong_order(regression: Regression) -> str | None:
+    """The warning for a fit that takes the rows to be in order of time, when they are not."""
+    clock = _unsorted_clock(regression)
+    if clock is None or clock.order is None or regression.rows is None:
+        return None
+    order = order_in_time(regression.design, regression.rows.whitener, regression.cov_type)
+    is_reversed = (np.diff(clock.order) == -1).all()  # then the neighbours are the same
+    if not isinstance(order, slice) or is_reversed:
+        return None
+    return (
+        f"This fit takes neighbouring rows for neighbours in time, but they are not in the order "
+        f"of {clock.claim}. Sort the rows and fit again."
+    )
+
+
+def _unsorted_clock(regression: Regression) -> TimeOrder | None:
+    found = detections_of(regression.design, ["time order"])
+    return next((c for c in found if isinstance(c, TimeOrder) and c.order is not None), None)
+
+
+@dataclass(frozen=True)
+class Understated(Stored):
+    """A model-based standard error that is much smaller than the robust one.
+
+    Attributes
+    ----------
+    row : int
+        The contrast for which that is worst.
+    ratio : float
+        Its HC2 standard error over the model-based one.
+    limits : tuple of float
+        Its estimate, and the limits of its robust CI.
+    pvalue : float
+        That of its robust test.
+    cause : str
+    """
+
+    row: int
+    ratio: float
+    limits: tuple[float, float, float]
+    pvalue: float
+    cause: str
+
+
+@ignore_float_errors
+def understated(inference: Inference, contrasts: Array) -> Understated | None:
+    """Compare model-based standard errors with HC2's.
+
+    If the model is right, ν·r² is about χ² on ν df, for their ratio r and Bell and McCaffrey's ν.
+    """
+    regression, sample = inference.regression, inference.sample
+    if regression.cov_type != "nonrobust" or sample is None or regression.rows is None:
+        return None
+    if regression.rows.whitener.mixes_rows or not regression.design.scale > 0:
+        return None
+    robust = Robust(regression, sample, inference.alpha)
+    model_based = regression.variances(contrasts)
+    ratios = np.sqrt(robust.variances(contrasts) / model_based)
+    suspects = np.flatnonzero(ratios > MUCH_LARGER)
+    table = robust.table(contrasts[suspects], pd.Index(suspects))
+    critical = stats.chi2.isf(FALSE_ALARMS / len(contrasts), table["df"])
+    failing = suspects[table["df"] * ratios[suspects] ** 2 > critical]
+    if not failing.size:
+        return None
+    row = int(failing[np.argmax(ratios[failing])])
+    coef, lower, upper, pvalue = table.loc[row, ["coef", "lower", "upper", "pvalue"]]
+    # Pearson's estimate of the dispersion, over the one that the fit assumes
+    dispersion = regression.design.scale * sum_of_squares(contrasts[row]) / model_based[row]
+    return Understated(
+        row, ratios[row], (coef, lower, upper), pvalue, _cause(regression, dispersion)
+    )
+
+
+def _cause(regression: Regression, dispersion: float) -> str:
+    observations = regression.observations
+    if regression.model in ("logit", "probit") and np.all(observations == regression.freq_weights):
+        return "a misspecified model, or influential rows"  # a 0/1 response has no other variance
+    if dispersion > MUCH_LARGER**2:
+        return f"overdispersion (Pearson χ²/df = {dispersion:.1f})"
+    return "heteroskedasticity"

@@ -6,42 +6,44 @@ their variance.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from ...arguments import check_number, join_names, pluralize
+from ...arguments import join_names, pluralize
 from ...design.detections import Detection
-from ...design.linalg import MODERATE_VIF, Array, sum_of_squares
-from ...design.regression import Regression
-from ...detection.model import detection_table, detections_of
+from ...design.linalg import MODERATE_VIF, Array
+from ...design.terms.hierarchy import is_built_on, quotient
+from ...detection.model import derivations_of, detections_of
 from ...display.canvas import Axes, Figure
-from ...display.descriptions import describe_detections, describe_perfect_fit, describe_rows
+from ...display.descriptions import describe_detections, describe_perfect_fit
 from ...display.inference_plots import plot_effect
-from ...display.summary import Paragraph, Report, Summary
+from ...display.summary import Summary
 from ...display.tables import Table
-from ...display.text import number, p_value, round_to_interval
-from ...errors import DataWarning, ignore_float_errors, warn
-from ..contrasts.choice import inference_for
-from ..contrasts.estimates import Inference, describe_test
-from .caveats import apparently_computed, describe_computed, ignored_autocorrelation
-from .target import TargetSpec, read_target
+from ...display.text import LABEL_WIDTH, number, p_value
+from ...errors import DataError, ignore_float_errors
+from ..contrasts.estimates import describe_test
+from .adjustment import LIMITS, GLMFitter, less_adjusted
+from .averaging import Averaging, describe_weighting
+from .base import EffectReport
+from .estimability import Estimability
+from .moderators import moderated, moderators
+from .power import POWER, is_power_steady, minimum_detectable
+from .target import Target, TargetSpec, read_target_at, row_names
+from .units import Per, Scale, Units, describe_change, in_units, sentence_units
 from .vif import ContrastVIF
 
-POWER = 0.8  # the convention for a minimum detectable effect
-# An interval is narrow if its margin is this share of the estimate, or, for a standard deviation
-# of the variable, the second share of the response's.
-NARROW, NARROW_STANDARDISED = 0.5, 0.1
 NARROWER = 0.9  # a partner that leaves more of the width gets no line of its own
-SHOWN_PARTNERS, SHOWN_LEVELS = 4, 8
+SHOWN_PARTNERS = 4
+SHOWN_ROWS = 12
 PLOTTED_PARTNERS = 8
-BINARY_TOLERANCE = 1e-9  # the rounding in a 0/1 column's mean and mean square
+DIFFERENT_AVERAGES = 0.5  # in standard errors; from here on a weighted fit prints both
 
 
-class Effect(Report):
+class Effect(EffectReport):
     """What these data say about one variable, and what collinearity costs it. Made by `effect`.
 
     Attributes
@@ -56,53 +58,91 @@ class Effect(Report):
     {'thigh': 1.001, 'midarm': 0.222}
     """
 
-    _computed: Sequence[Detection] = ()  # formats before 4 lack it
+    # Formats before 4 lack these.
+    _glm: GLMFitter | None = None
+    _chosen_units: Units | None = None
+    _moderated: Target | None = None
+    _weighting = ""  # how the rows count in the average, if that needs saying
+    _other_average: tuple[str, Target] | None = None  # with the `weights=` that give it
 
     def __init__(
-        self, regression: Regression, target: TargetSpec, alpha: float, detect: bool
+        self,
+        averaging: Averaging,
+        asked: TargetSpec,
+        alpha: float,
+        settings: pd.MultiIndex | None,
+        per: Per,
+        detect: bool,
+        glm: GLMFitter | None,
     ) -> None:
-        self.alpha = check_number("alpha", alpha, 0, 1, strict=True)
-        self._regression = regression
-        self._target = read_target(regression, target, "target")
-        self._computed = apparently_computed(regression, self._target) if detect else []
-        self._autocorrelation = ignored_autocorrelation(regression, self._inference.sample)
-        for text in self._warnings():
-            warn(text, DataWarning)
+        super().__init__(averaging.regression, alpha)
+        self._glm = glm
+        target = self._target = in_units(averaging, read_target_at(averaging, asked, settings), per)
+        if (
+            settings is not None
+            and target.kind == "levels"
+            and {*target.variables} & {*settings.names}
+        ):
+            raise ValueError(f"at cannot set {target.name}, whose levels are being compared.")
+        is_lost = self._regression.n_separated and not self._inflation.is_identified.any()
+        if is_lost and glm and glm.parent:
+            raise glm.parent.no_maximum("effect()")
+        # All that needs the raw variables is computed now, as the user may change them later.
+        coef = self._contrasts[0] @ self._design.qty
+        self._chosen_units = sentence_units(averaging, target, per, coef)
+        if self._varies and self._regression.rows is not None:
+            self._look_behind_average(averaging, asked)
+        self._check([target], detect)
 
-    @cached_property
-    def _inference(self) -> Inference:
-        return inference_for(self._regression, self.alpha)
+    def _look_behind_average(self, averaging: Averaging, asked: TargetSpec) -> None:
+        """Find the effect at the moderators' values, and under the other way to count the rows."""
+        target = self._target
+        self._weighting = describe_weighting(averaging)
+        if target.settings is not None:
+            return
+        with suppress(DataError):  # as where a term is not defined at other values
+            self._moderated = moderated(averaging, asked, target)
+        if self._weighting and not isinstance(averaging.weights, np.ndarray):
+            weights = None if averaging.weights else "model"
+            other = read_target_at(Averaging(self._regression, weights), asked, None)
+            self._other_average = ('"model"' if weights else "None", other.times(target.per))
 
     @cached_property
     def _inflation(self) -> ContrastVIF:
-        return ContrastVIF(self._regression.design, self._target)
+        return ContrastVIF(self._design, self._target)
 
     @property
     def _contrasts(self) -> Array:
-        """The target as weights on Q'y; NaN where it is not identified."""
-        contrasts = self._regression.design.pad_for_constant(self._inflation.contrasts)
-        return np.where(self._inflation.is_identified[:, None], contrasts, np.nan)
+        return self._inflation.contrasts
+
+    @property
+    def _row_names(self) -> list[str]:
+        return row_names(self._target)
+
+    @property
+    def _units(self) -> Units:
+        return self._chosen_units or Units(1, describe_change(self._design, self._target))
+
+    @property
+    def _scale(self) -> Scale:
+        return Scale(self._regression, self._units.is_elasticity)
+
+    @property
+    def _varies(self) -> bool:
+        """Whether the effect that the summary states is an average of unequal ones."""
+        is_constant_elasticity = self._units.is_elasticity and len(self._target.terms) == 1
+        return self._target.is_average and not is_constant_elasticity
 
     @cached_property
-    @ignore_float_errors
     def table(self) -> pd.DataFrame:
         """A row per contrast: `coef`, `bse`, `df`, `pvalue`, `lower` and `upper`.
 
-        Under a log or logit link also `ratio`, `ratio_lower` and `ratio_upper`. A factor has a row
-        for each level but its reference. What is not identified is NaN.
+        Under a log or logit link also `ratio`, `ratio_lower` and `ratio_upper`; for a response
+        that the formula logs, `percent`, `percent_lower` and `percent_upper`. A factor has a row
+        for each level but its reference, and `at=` one for each combination of values. What is not
+        identified is NaN.
         """
-        index = pd.Index(self._target.labels, tupleize_cols=False)
-        table = self._inference.table(self._contrasts, index)
-        table["df"] = table["df"].where(table["bse"].notna())
-        if self._regression.ratio:
-            ratios = np.exp(table[["coef", "lower", "upper"]])
-            table[["ratio", "ratio_lower", "ratio_upper"]] = ratios.to_numpy()
-        return table
-
-    @property
-    def detected(self) -> pd.DataFrame:
-        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
-        return detection_table([*detections_of(self._regression.design), *self._computed])
+        return self._estimates(self._contrasts, self._target.index)
 
     @property
     def identified(self) -> bool:
@@ -111,57 +151,71 @@ class Effect(Report):
 
     @property
     def vif(self) -> float:
-        """Its classical variance, over that with only its own terms and their lower-order terms.
+        """Its classical variance, over that in the model of this variable alone.
 
-        A factor has the generalised VIF to the power 1/df. It is `inf` if not `identified`.
+        A factor has the generalised VIF to the power 1/df, and an effect `at` several values the
+        largest of their VIFs. It is `inf` if not `identified`.
         """
         return self._inflation.vif if self.identified else np.inf
 
     @property
-    def _minimum_detectable(self) -> pd.Series:
-        """Each contrast's minimum detectable effect."""
-        df = self.table["df"]
-        return (stats.t.isf(self.alpha / 2, df) + stats.t.ppf(POWER, df)) * self.table["bse"]
-
-    @property
     def detectable(self) -> float:
-        """The effect that the test finds with probability 0.8; for a factor, at its hardest level.
+        """The minimum detectable effect at 80% power; for a factor, that of its hardest level.
 
-        It is on the scale of `coef`, and `inf` if not `identified`.
+        It is on the scale of `coef`, and `inf` if not `identified`. In a GLM it is asymptotic, and
+        can be far out: trust it only where the summary prints it.
         """
-        return float(self._minimum_detectable.max(skipna=False)) if self.identified else np.inf
+        sizes = minimum_detectable(self.table, self.alpha)
+        return float(sizes.max(skipna=False)) if self.identified else np.inf
+
+    @cached_property
+    def _partner_columns(self) -> dict[Hashable, list[int]]:
+        return self._inflation.partners(self._inflation.most_inflated)
 
     @cached_property
     @ignore_float_errors
     def partners(self) -> pd.DataFrame:
-        """By variable that widens it: `coef`, `lower` and `upper` if that variable moves along.
+        """By correlated predictor: `coef`, `lower` and `upper` in the model without it.
 
-        Each row answers another question, with the population's interval. `width` is that
-        interval's, relative to the effect's own; the narrowest comes first. For a factor they are
-        those of its most inflated level.
+        Each row answers another question. `width` is that of its CI, relative to the effect's own;
+        the narrowest comes first. For a factor the rows are those of its most inflated level.
         """
-        design, sample = self._regression.design, self._inference.sample
-        row = self._inflation.most_inflated
-        partners = self._inflation.partners(row)
-        contrasts = np.zeros((len(partners), design.rank))
-        added_variance = np.zeros(len(partners))
-        for place, partner in enumerate(partners.values()):
-            contrast = design.pad_for_constant(partner.contrast[None])
-            contrasts[place] = contrast[0]
-            if sample is not None:
-                span = design.pad_for_constant(partner.span)
-                added_variance[place] = sample.population_variance(contrast, span, design.qty)[0]
-        estimates = self._inference.estimates(contrasts).plus_variance(added_variance)
-        table = estimates.table(self.alpha, pd.Index(list(partners), tupleize_cols=False))
-
-        adjusted = self.table.iloc[row]
+        table = less_adjusted(self._inference, self._inflation, self._partner_columns, self._glm)
+        adjusted = self.table.iloc[self._inflation.most_inflated]
         width = np.inf if np.isnan(adjusted["coef"]) else adjusted["upper"] - adjusted["lower"]
         table["width"] = (table["upper"] - table["lower"]) / width
-        return table[["coef", "lower", "upper", "width"]].sort_values("width", kind="stable")
+        return table.sort_values("width", kind="stable")
+
+    @cached_property
+    @ignore_float_errors
+    def _without_all(self) -> pd.DataFrame:
+        """One row without all the partners, if there are several.
+
+        To omit one at a time shows nothing where three measure the same thing.
+        """
+        names = self.partners.index
+        columns = sorted({column for own in self._partner_columns.values() for column in own})
+        label = join_names(names)
+        if len(f"without {label}") > LABEL_WIDTH:
+            label = "both" if len(names) == 2 else f"all {len(names)} of them"
+        omitted: dict[Hashable, list[int]] = {label: columns} if len(names) > 1 else {}
+        return less_adjusted(self._inference, self._inflation, omitted, self._glm)
+
+    def _less_adjusted(self, n_partners: int) -> pd.DataFrame:
+        """The rows without each of the first partners, and without all, in the sentence's units."""
+        parts = [part for part in (self.partners[:n_partners], self._without_all) if len(part)]
+        rows = pd.concat(parts or [self.partners])[LIMITS]
+        return self._units.factor * rows.rename(lambda name: f"without {name}")
+
+    def _estimates_of(self, target: Target) -> pd.DataFrame:
+        """The estimates of a related target, in the sentence's units."""
+        design = self._design
+        slopes = Estimability(design).on_slope_qty(self._units.factor * target.contrasts)
+        return self._estimates(design.pad_for_constant(slopes), target.index)
 
     @ignore_float_errors
     def plot(self, ax: Axes | None = None) -> Figure:
-        """The effect beside what it becomes if a partner moves along; or a factor's levels.
+        """The estimate and its CI, above those with less adjustment; or each row of the `table`.
 
         Parameters
         ----------
@@ -171,151 +225,212 @@ class Effect(Report):
         -------
         matplotlib.figure.Figure
         """
-        regression, target = self._regression, self._target
-        effects = self.table[["coef", "lower", "upper"]]
-        partners = self.partners[:PLOTTED_PARTNERS]
+        target, scale = self._target, self._scale
+        effects = self._units.factor * self.table[LIMITS].set_axis(pd.Index(self._row_names))
         title = f"Effect of {target.name}"
         if len(effects) == 1:
-            effects = effects.set_axis(pd.Index(["all others held fixed"]))
-            partners = partners.rename(lambda name: f"{name} moving along")
+            effects = effects.set_axis(pd.Index(["this model"]))
+            others = self._less_adjusted(PLOTTED_PARTNERS)
         else:
-            partners = partners[:0]
+            others = effects[:0]
             title += f", against {target.reference}" if target.reference else ""
-        unit = f"Change in {regression.linear_response}"
-        if regression.ratio:
-            effects, partners = np.exp(effects), np.exp(partners)
-            unit = regression.ratio.capitalize()
-        is_ratio = bool(regression.ratio)
-        return plot_effect(effects, partners, title, unit, is_ratio, 1 - self.alpha, ax)
+        step = target.per * self._units.factor
+        if step != 1 and not self._units.is_elasticity:
+            title += f", per {number(step, 3)} units"
+        effects, others = scale.limits(effects), scale.limits(others)
+        is_ratio = scale.kind == "ratio"
+        return plot_effect(effects, others, title, scale.axis_label, is_ratio, 1 - self.alpha, ax)
 
     # The summary
 
     def _summary(self) -> Summary:
         """The estimate, then what collinearity costs it; or why there is no estimate."""
-        design = self._regression.design
-        title = f"Effect of {self._target.name} on {design.response}, from {describe_rows(design)}"
+        design, target = self._design, self._target
+        subject = "Sum of the effects" if target.kind == "sum" else "Effect of"
+        title = self._title(f"{subject} {target.name}")
         if not self._inflation.is_identified.any():
             return Summary(title, self._describe_unidentified(), self._estimates_table())
         blocks: list[str | Table | None] = [f"Warning. {text}" for text in self._warnings()]
-        blocks += [self._describe_effect(), describe_detections(self._detections_in_use())]
-        blocks.append(self._estimates_table())
+        blocks += [self._describe_effect(), *self._describe_exceptions()]
+        blocks += [describe_detections(self._detections_in_use()), self._estimates_table()]
         if not self.identified:
             blocks.append(self._describe_unidentified())
         if design.df_resid <= 0:
-            return Summary(
-                title, *blocks, "No residual degrees of freedom are left for an interval."
-            )
-        summary = Summary(
-            title, *blocks, describe_perfect_fit(design), *self._describe_collinearity()
-        )
-        return summary.with_notes(*self._inference.notes(self._contrasts, self.table))
-
-    def _warnings(self) -> Iterator[str]:
-        """What may make the estimate or its interval wrong."""
-        if self._computed:
-            yield describe_computed(self._computed)
-        if self._autocorrelation:
-            yield (
-                f"The residuals are autocorrelated ({self._autocorrelation:.2f} between "
-                "neighbouring rows), which this covariance ignores, so the interval is likely far "
-                'too narrow. For a series, fit with sigma=smc.AR1() or cov_type="HAC"; for a '
-                "panel, cluster."
-            )
+            return Summary(title, *blocks, "No residual degrees of freedom are left for a CI.")
+        blocks += [describe_perfect_fit(design), *self._describe_variation()]
+        blocks += self._describe_collinearity()
+        return Summary(title, *blocks).with_notes(*self._notes(self.table))
 
     def _detections_in_use(self) -> list[Detection]:
         """The inferences about the target's own columns, and about its correlated predictors."""
-        design = self._regression.design
+        design = self._design
         names = {name for term in self._target.terms for name in (term.name, *term.variables)}
         if self._inflation.vif >= MODERATE_VIF:
-            names.update(self.partners.index)
+            names.update(self._partner_columns)
         of_terms = detections_of(design, ["derived", "dummies"])
         used = [found for found in of_terms if not names.isdisjoint([*found.columns, found.claim])]
         if self._autocorrelation:
             used += detections_of(design, ["time order", "panel"])
-        return used
+        # A warning may have given the opposite reading already.
+        reversed_ones = [each for each in derivations_of(design) if each.inverse in self._computed]
+        return [found for found in used if found not in reversed_ones]
 
     def _describe_effect(self) -> str:
         """The opening sentence: one contrast's estimate, or the joint test of several."""
-        target, inflation = self._target, self._inflation
-        is_adjusted = inflation.other_variables or len(inflation.own_columns) > len(target.labels)
-        opening = "With the other variables held fixed, " if is_adjusted else "In this model, "
-        average = ""
-        if target.is_average:
-            through = join_names((term.name for term in target.terms), 4)
-            average = f" That is the average over the rows, as it varies through {through}."
-        if len(target.labels) > 1:
-            # A test takes orthonormal contrasts.
-            span = np.linalg.qr(self._contrasts[inflation.is_identified].T)[0].T
-            parts = "levels" if target.kind == "levels" else "coefficients"
+        target, inflation, units = self._target, self._inflation, self._units
+        set_names = [] if target.settings is None else target.settings.names
+        others = [name for name in inflation.other_variables if name not in set_names]
+        opening = "In this model"
+        if len(others) > SHOWN_PARTNERS:
+            opening = f"Adjusted for the {len(others):,} other predictors"
+        elif others:
+            opening = f"Adjusted for {join_names(others)}"
+
+        if target.settings is not None and len(self.table) > 1:
+            change = f"each level of {target.name}" if len(target.labels) > 1 else units.change
+            change = f"the sum of the effects {target.name}" if target.kind == "sum" else change
+            return f"{opening}, the table has the estimate for {change}, at the values given."
+        if target.settings is not None:
+            opening += f", and at {self._row_names[0]}"
+        if len(self.table) > 1:
+            span = np.linalg.qr(self._contrasts[inflation.is_identified].T)[0].T  # orthonormal
+            parts = "differences between the levels" if target.reference else "coefficients"
             test = describe_test(self._inference.test(span))
-            return f"{opening}the {parts} of {target.name} together have {test}.{average}"
-        subject = {
-            "slope": f"one more unit of {target.name}",
-            "levels": f"{target.name} = {target.labels[0]} rather than {target.reference}",
-            "coefficients": f"one more unit of the column {target.name}",
-            "sum": f"the sum of effects {target.name}",
-        }[target.kind]
-        if target.kind == "slope" and self._is_binary:
-            subject = f"{target.name} = 1 rather than 0"
-        verb = "amounts to" if target.kind == "sum" else "is associated with"
-        scale = " Ratios are averaged geometrically." if average and self._regression.ratio else ""
-        estimate = self._describe_estimate(self.table.iloc[0])
-        return f"{opening}{subject} {verb} {estimate}.{average}{scale}"
+            return f"{opening}, the {parts} of {target.name} together have {test}."
 
-    @property
-    def _is_binary(self) -> bool:
-        """Whether the variable is 0 or 1, going by its mean being equal to its mean square."""
-        design = self._regression.design
-        column = self._target.terms[0].columns[0]
-        mean_square = (design.uncentered_lengths[column] / (design.constant_length or 1)) ** 2
-        is_own_square = abs(mean_square - design.means[column]) < BINARY_TOLERANCE
-        return design.names[column] == self._target.name and is_own_square
+        value, interval = self._describe_estimate(units.factor * self.table[LIMITS].iloc[0])
+        if not np.isnan(pvalue := self.table["pvalue"].iloc[0]):
+            interval += f", {p_value(pvalue)}"
+        if units.is_elasticity:
+            variable, response = target.variables[0], self._scale.response
+            return (
+                f"{opening}, the elasticity of {response} with respect to {variable} is {value} "
+                f"({interval}): a 1% increase in {variable} is associated with a change of about "
+                f"{value}% in {response}."
+            )
+        size = f"{self._scale.describe(value)} ({interval})"
+        if target.kind == "sum":
+            times = "" if target.per == 1 else f", times {target.per:g},"
+            return f"{opening}, the sum of the effects {target.name}{times} is {size}."
+        table_unit = " The estimate in .table is per unit." if units.factor != 1 else ""
+        return f"{opening}, {units.change} is associated with {size}.{table_unit}"
 
-    def _describe_estimate(self, row: pd.Series) -> str:
-        """An estimate in words: 'a change of 4.3 in y (95% interval -2.1 to 10.7; p = 0.17)'."""
-        regression = self._regression
-        value, low, high = self._format_interval(row)
-        size = f"a change of {value} in {regression.linear_response}"
-        if regression.ratio:
-            article = "an" if regression.ratio == "odds ratio" else "a"
-            size = f"{article} {regression.ratio} of {value} for {regression.design.response}"
-        if np.isnan(row["lower"]):
-            return f"{size} (no interval)"
-        level = f"{100 * (1 - self.alpha):.4g}%"
-        return f"{size} ({level} interval {low} to {high}; {p_value(row['pvalue'])})"
+    def _format(self, limits: Array) -> list[str]:
+        return self._scale.format(*(self._units.factor * limits))
 
-    @ignore_float_errors
-    def _format_interval(self, row: pd.Series) -> list[str]:
-        """An estimate and its limits as they are printed: as ratios, under a log or logit link."""
-        coef, lower, upper = row[["coef", "lower", "upper"]].to_numpy(dtype=float)
-        if not self._regression.ratio:
-            return round_to_interval(coef, lower, upper)
-        return [_format_ratio(value, upper - lower) for value in (coef, lower, upper)]
+    def _describe_estimate(self, row: pd.Series) -> tuple[str, str]:
+        """'4.3' and '95% CI -2.1 to 10.7', from a row that is in the sentence's units."""
+        value, lower, upper = self._scale.format(*row[LIMITS])
+        has_interval = not np.isnan(row["lower"])
+        return (
+            value,
+            f"{self._inference.percent} CI {lower} to {upper}" if has_interval else "no CI",
+        )
+
+    def _describe_exceptions(self) -> Iterator[str]:
+        """Where the estimate is not the variable's whole effect."""
+        design, target = self._design, self._target
+        if target.jumps:
+            names = join_names((term.name for term in target.jumps), 4)
+            yield (
+                f"This is the slope alone. The model also has a jump in {target.name}, which it "
+                f"leaves out: ask for the effect of {names}."
+            )
+        if target.kind == "coefficients":
+            term = target.terms[0]
+            higher = [high for high in design.terms if is_built_on(high, term)]
+            bases = dict.fromkeys(base for high in higher for base in quotient(high, term))
+            factors = {code for high in higher for code in high.categorical}
+            zeros = [
+                f"{b} is at its reference level" if b in factors else f"{b} = 0" for b in bases
+            ]
+            if zeros:
+                yield (
+                    f"Because of {join_names((high.name for high in higher), 4)}, this is the "
+                    f"effect only where {join_names(zeros, 4)}. Ask for the variable to get its "
+                    "average effect, or choose other values by at=."
+                )
+        for derivation in derivations_of(design):
+            sources = [name for name, _ in derivation.factors]
+            is_held = not {*sources}.isdisjoint(self._inflation.other_variables)
+            if derivation.name in target.variables and derivation.has_logarithm and is_held:
+                yield (
+                    f"{derivation.name} cannot change while {join_names(sources)} stays fixed. Ask "
+                    f"for effect({sources[0]!r}), which changes both."
+                )
 
     def _estimates_table(self) -> Table:
         """The `table`, which is folded away if a sentence has said it all."""
         reference, frame = self._target.reference, self.table
+        if frame.index.nlevels > 1:
+            frame = frame.set_axis(pd.Index(self._row_names))
         caption = f"Effect (differences from {reference})" if reference else "Effect"
         strength = (frame["coef"] / frame["bse"]).abs().fillna(0)
-        table = Table(caption, frame, {"pvalue": ".3f"}, priority=strength, max_rows=SHOWN_LEVELS)
+        table = Table(caption, frame, {"pvalue": ".3f"}, priority=strength, max_rows=SHOWN_ROWS)
         table.is_folded = len(frame) == 1 or not self._inflation.is_identified.any()
         return table
 
+    def _describe_variation(self) -> Iterator[str | Table]:
+        """That the estimate is an average, and what it is an average of."""
+        if not self._varies:
+            return
+        target = self._target
+        names = moderators(self._design, target)
+        set_names = [] if target.settings is None else target.settings.names
+        averaged = [name for name in names if name not in set_names]
+        sentences = []
+        if averaged or not names:
+            subject = "This" if len(self.table) == 1 else "Each estimate"
+            mean = " (a geometric mean)" if self._scale.kind != "difference" else ""
+            cause = f": the effect varies with {join_names(averaged, 4)}" if averaged else ""
+            sentences.append(
+                f"{subject} is an average marginal effect{mean}{cause}. Its CI is for these rows' "
+                "predictor values."
+            )
+            sentences += [self._weighting, self._describe_other_average()]
+        if names and len(joint := self._inflation.joint_contrasts()) > len(target.labels):
+            terms = join_names((term.name for term in [*target.terms, *target.jumps]), 4)
+            sentences.append(
+                f"Joint test of {terms}: {describe_test(self._inference.test(joint))}."
+            )
+        yield " ".join(filter(None, sentences))
+        if self._moderated:
+            caption = f"Conditional effects: {target.name} at levels or quartiles (at= sets others)"
+            yield self._readable_table(caption, self._estimates_of(self._moderated))
+        elif averaged and self._regression.rows is not None:
+            yield f"at={{{averaged[0]!r}: [...]}} gives the effect at chosen values."
+
+    def _describe_other_average(self) -> str:
+        """The average under the other way to count the rows, if that makes a difference."""
+        if self._other_average is None:
+            return ""
+        weights, other = self._other_average
+        theirs = self._estimates_of(other)
+        ours = self._units.factor * self.table[["coef", "bse"]]
+        gaps = ((theirs["coef"] - ours["coef"]).abs() / ours["bse"]).fillna(0).to_numpy()
+        if not gaps.max() > DIFFERENT_AVERAGES:
+            return ""
+        value, interval = self._describe_estimate(theirs.iloc[gaps.argmax()])
+        which = f"that of {self._row_names[gaps.argmax()]}" if len(gaps) > 1 else "it"
+        return f"With weights={weights} {which} is {value} ({interval})."
+
     def _describe_unidentified(self) -> str:
         """Explain why the target, or its first unidentified level, cannot be estimated."""
-        target, inflation, design = self._target, self._inflation, self._regression.design
+        target, inflation, design = self._target, self._inflation, self._design
         rows = np.flatnonzero(~inflation.is_identified)
         is_partly_identified = inflation.is_identified.any()
         subject = target.name
         if is_partly_identified:
-            subject += f" at {join_names((target.labels[row] for row in rows), 4)}"
+            subject += f" at {join_names((self._row_names[row] for row in rows), 4)}"
         opening = f"These data cannot estimate the effect of {subject}"
+        if self._regression.n_separated:
+            return f"{opening}: the model predicts its rows perfectly (separation)."
         if design.rank >= design.nobs:
             return (
                 f"{opening}: the model has more columns ({design.n_columns}) than the rows allow."
             )
-        if not sum_of_squares(inflation.in_own_model[rows[0]]) > 0:  # no other variable is to blame
-            own = join_names(design.labels(inflation.own_columns), 4)
+        if not inflation.baseline_variances[rows[0]] > 0:  # no other variable is to blame
+            own = join_names(design.labels(inflation.baseline_columns), 4)
             return (
                 f"{opening}: it does not vary, or cannot while the rest of {own} stays fixed. If "
                 'these columns add up to a constant, ask for a difference, as in effect("a - b").'
@@ -331,84 +446,73 @@ class Effect(Report):
             )
         return (
             f"{opening}: it is exactly determined by {causes}, and so never varies while the other "
-            "variables stay fixed. No estimator mends that. It takes data in which it does, or a "
-            "model that asks another question."
+            "variables stay fixed. No estimator can change that. You need data in which it does "
+            "vary, or a model that asks a different question."
         )
 
-    def _describe_collinearity(self) -> Iterator[Paragraph | Table | str]:
-        """How much wider the interval is; if that matters, also why, and what would narrow it."""
-        vif = self._inflation.vif
-        noun = "interval" if len(self.table) == 1 else "intervals"
-        cost = f"makes the {noun} {number(vif**0.5, 2)} times as wide (VIF {number(vif, 3)})"
-        detectable = self._describe_detectable()
+    def _describe_collinearity(self) -> Iterator[Table | str]:
+        """How much wider the CI is; if that matters, also why, and what would narrow it."""
+        vif, target = self._inflation.vif, self._target
+        which = "this CI" if len(self.table) == 1 else "these CIs"
+        measure = "VIF"
+        if len(self.table) > 1 and target.settings is not None:
+            which, measure = f"{which} up to", "largest VIF"
+        elif len(self.table) > 1:
+            which, measure = f"{which} on average", "generalised VIF per df"
+        classical = "" if self._regression.cov_type == "nonrobust" else ", under classical errors"
+        yield (
+            f"Multicollinearity makes {which} {number(vif**0.5, 2)} times as wide as with "
+            f"uncorrelated predictors ({measure} {number(vif, 3)}{classical})."
+            f"{self._describe_detectable()}"
+        )
         if vif < MODERATE_VIF:
-            yield f"Collinearity matters little here: it {cost}.{detectable}"
             return
-        if self._is_narrow:
-            yield f"Collinearity {cost}, but the estimate is precise anyway.{detectable}"
-        else:
-            yield f"Collinearity matters here: it {cost}.{detectable}"
         yield from self._describe_partners()
         rows = self._regression.rows
         can_plan_rows = rows is not None and not rows.whitener.mixes_rows
-        if can_plan_rows and not self._is_narrow:
+        is_other_question = self._computed or target.settings is not None
+        if can_plan_rows and not is_other_question and not self._regression.n_separated:
             yield (
-                "Only new data narrow this interval: "
-                f"res.next_rows(20, focus={self._target.name!r}) says which rows help most."
+                f"res.next_rows(20, focus={target.name!r}) shows which new observations would "
+                "narrow the CI most."
             )
 
-    @property
-    def _is_narrow(self) -> bool:
-        """Whether every interval is narrow beside its estimate, or on the standardised scale."""
-        table, inflation = self.table, self._inflation
-        margins = ((table["upper"] - table["lower"]) / 2).to_numpy()
-        # For a plain variable x this is sd(y)/sd(x).
-        units = np.sqrt(sum_of_squares(inflation.in_own_model) * self._regression.design.tss)
-        is_narrow = margins < np.maximum(NARROW * table["coef"].abs(), NARROW_STANDARDISED * units)
-        return bool(is_narrow[inflation.is_identified].all())
-
     def _describe_detectable(self) -> str:
-        sizes = self._minimum_detectable.dropna()
-        if sizes.empty:
+        """The minimum detectable effect, unless the standard error cannot be trusted to give it."""
+        sizes = minimum_detectable(self.table, self.alpha).dropna()
+        if sizes.empty or self._understated or self._autocorrelation:
             return ""
-        ratio = self._regression.ratio
-        ends = sizes.min(), sizes.max()
-        texts = dict.fromkeys(_format_ratio(end, end) if ratio else number(end, 2) for end in ends)
-        size = " to ".join(texts) + (", by level" if len(texts) > 1 else "")
-        return (
-            f" The smallest {ratio or 'effect'} that these data could detect, with {POWER:.0%} "
-            f"power, is {size}."
-        )
+        if self._regression.prior_weights is not None or self._regression.link != "identity":
+            problem = self._glm.parent if self._glm else None
+            if problem is None or problem.fit_warning or len(self.table) > 1:
+                return ""
+            if not is_power_steady(problem, self._contrasts[0], sizes.max()):
+                return ""
+        size = self._scale.describe_detectable(self._units.factor * sizes.max())
+        hardest = f", for {self._row_names[self.table['bse'].argmax()]}" if len(sizes) > 1 else ""
+        return f" The minimum detectable effect ({POWER:.0%} power) is {size}{hardest}."
 
-    def _describe_partners(self) -> Iterator[Paragraph | Table]:
-        """The correlated predictors, and the estimate that is not adjusted for each."""
+    def _describe_partners(self) -> Iterator[Table | str]:
+        """The correlated predictors, and the estimate that is not adjusted for them."""
         partners, target = self.partners, self._target
-        if partners.empty:
-            others = pluralize(len(self._inflation.other_variables), "other variable")
-            yield Paragraph(f"Many of the {others} share in it, and none by itself.")
+        if partners.empty and target.kind == "sum":
+            yield "The parts of the sum are correlated with one another, or with many predictors."
             return
-        level = ""
-        if len(target.labels) > 1:
-            level = f" for {target.labels[self._inflation.most_inflated]}"
-        cause = f"It is widened by {join_names(partners.index, SHOWN_PARTNERS + 1)}"
-        whose = "; intervals for these rows" if self._inference.sample is None else ""
-        yield Paragraph(
-            f"{cause}. If one moves along with {target.name}, as it does in the data, the "
-            f"{self._regression.ratio or 'estimate'}{level} includes that variable's effect. Each "
-            f"line answers another question; none is a better estimate of yours{whose}."
+        if partners.empty:
+            others = pluralize(len(self._inflation.other_variables), "other predictor")
+            yield f"Several of the {others} contribute to that, and none much by itself."
+            return
+        which = ""
+        if len(self.table) > 1:
+            which = f" for {self._row_names[self._inflation.most_inflated]}"
+        whose = " The CIs are for these rows." if self._inference.sample is None else ""
+        yield (
+            f"{target.name} is correlated with {join_names(partners.index, SHOWN_PARTNERS + 1)}. "
+            f"With less adjustment, the estimate{which} also includes the effects of the omitted "
+            f"predictors, so each line answers a different question.{whose}"
         )
         n_shown = np.clip((partners["width"] < NARROWER).sum(), 1, SHOWN_PARTNERS)
-        for name, row in partners.iloc[:n_shown].iterrows():
-            value, low, high = self._format_interval(row)
-            interval = "no interval" if np.isnan(row["lower"]) else f"{low} to {high}"
-            yield Paragraph(f"- With {name} moving along: {value} ({interval}).", follows=True)
-        table = Table("Partners (each moving along)", partners)
+        yield self._readable_table("With less adjustment", self._less_adjusted(n_shown))
+        table = Table("Partners (the estimate without each correlated predictor)", partners)
         table.is_folded = True
         yield table
-
-
-@ignore_float_errors
-def _format_ratio(log_ratio: float, margin: float) -> str:
-    """A ratio with enough digits to show a margin on the log scale, and three at least."""
-    digits = np.nan_to_num(2 - np.floor(np.log10(margin)), nan=3).clip(3, 12)
-    return number(np.exp(log_ratio), int(digits))

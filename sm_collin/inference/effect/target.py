@@ -10,7 +10,7 @@ So the answer depends on the model, not on how it was coded.
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -33,8 +33,9 @@ from ...design.terms.names import (
 from ...design.terms.terms import Term
 from ...errors import DataError
 from ...storage import Stored
-from ..counterfactual import encode, followers, raw_table, with_values
-from .slopes import averaging_weights, derivatives, polynomial_slope
+from ..counterfactual import followers, require_rowwise
+from .averaging import Averaging, describe_at, is_factor
+from .slopes import derivatives, polynomial_slope
 
 TargetSpec: TypeAlias = Hashable | Mapping[Hashable, float] | pd.Series | Iterable[Hashable]
 _CENTRED = re.compile(r" [-+] [\d.e+-]+$")  # how `recode` marks a column of an array
@@ -58,6 +59,17 @@ class Target(Stored):
         The level that a factor's other levels are compared with.
     variables : tuple
         The raw variables that were asked about, by name or through a term such as np.log(x).
+    column : int or None
+        The design's column whose unit the effect is for, if it is not a raw variable's.
+    jumps : tuple of Term
+        The steps in a numeric variable, such as I(x > 5), which its slope leaves out.
+    parts : tuple of (float, Target)
+        What a sum adds up, each with its weight.
+    settings : MultiIndex or None
+        The combinations of values that other variables are set to. The contrasts come once for
+        each in turn.
+    per : float
+        How many units of the variable the contrasts are for.
     """
 
     name: str
@@ -68,227 +80,79 @@ class Target(Stored):
     is_average: bool = False
     reference: str = ""
     variables: tuple[Hashable, ...] = ()
+    column: int | None = None
+    jumps: tuple[Term, ...] = ()
+    parts: tuple[tuple[float, Target], ...] = ()
+    settings: pd.MultiIndex | None = None
+    per: float = 1.0
+
+    @property
+    def index(self) -> pd.Index:
+        """A label for each contrast: the `labels`, under the `settings` if there are any."""
+        labels = pd.Index(self.labels, tupleize_cols=False)
+        if self.settings is None:
+            return labels
+        if len(labels) == 1:
+            return self.settings if self.settings.nlevels > 1 else self.settings.get_level_values(0)
+        rows = [(*setting, label) for setting in self.settings for label in labels]
+        return pd.MultiIndex.from_tuples(rows, names=[*self.settings.names, self.name])
+
+    def times(self, factor: float) -> Target:
+        """The effect of so many times as large a change."""
+        parts = tuple((factor * weight, part) for weight, part in self.parts)
+        return replace(self, contrasts=factor * self.contrasts, parts=parts, per=factor * self.per)
 
 
-def read_target(regression: Regression, asked: Any, argument: str) -> Target:
+def read_target(averaging: Averaging, asked: Any, argument: str) -> Target:
     """Read a name, a mapping of names to weights, a list of names, or text such as "a + b".
 
     `argument` is the parameter's name, for error messages.
     """
+    design = averaging.regression.design
     if isinstance(asked, Mapping | pd.Series):
-        return _sum_target(regression, list(asked.items()), argument)
+        return _sum_target(averaging, list(asked.items()), argument)
     # A name comes first, since a column may be called "a - b", or be labelled by a tuple.
-    if isinstance(asked, Hashable) and (target := _find_target(regression, asked)):
+    if isinstance(asked, Hashable) and (target := _find_target(averaging, asked)):
         return target
+    terms = own_terms(design)
     if isinstance(asked, str):
-        parts = weighted_sum(asked)
+        parts = weighted_sum(asked, [*(term.name for term in terms), *design.names])
         if len(parts) > 1 or any(weight != 1 for _, weight in parts):
-            return _sum_target(regression, list(parts), argument)
+            return _sum_target(averaging, list(parts), argument)
     elif isinstance(asked, Iterable):
-        return _sum_target(regression, [(name, 1.0) for name in asked], argument)
-    terms = own_terms(regression.design)
+        return _sum_target(averaging, [(name, 1.0) for name in asked], argument)
     known = [name for term in terms for name in term.variables]
     known += [readable_name(str(term.name)) for term in terms]
     raise unknown_name_error(argument, asked, "variable or term", list(dict.fromkeys(known)))
 
 
-def _sum_target(
-    regression: Regression, weights: list[tuple[Hashable, Any]], argument: str
-) -> Target:
-    """A weighted sum of single effects, such as the long-run effect of some lags."""
-    contrast = np.zeros(regression.design.n_columns)
-    terms: list[Term] = []
-    words = []
-    variables: tuple[Hashable, ...] = ()
-    is_average = False
-    for name, given in weights:
-        weight = check_number(f"The weight of {name!r} in {argument}", given, strict=True)
-        part = read_target(regression, name, argument)
-        if len(part.labels) > 1:
-            raise ValueError(
-                f"{argument}: {name!r} has several effects, and a sum takes single ones, such as "
-                f"{regression.design.names[part.terms[0].columns[0]]!r}."
-            )
-        contrast += weight * part.contrasts[0]
-        is_average |= part.is_average
-        variables += part.variables
-        terms += [term for term in part.terms if term not in terms]
-        size = "" if abs(weight) == 1 else f"{abs(weight):.4g}*"
-        words.append(f"{'-' if weight < 0 else '+'} {size}{part.name}")
-    if not contrast.any():
-        raise ValueError(f"{argument} must give some variable a weight that is not zero.")
-    name = " ".join(words).removeprefix("+ ")
-    return Target(name, "sum", contrast[None], [name], terms, is_average, variables=variables)
+def read_target_at(averaging: Averaging, asked: Any, settings: pd.MultiIndex | None) -> Target:
+    """The target at each combination of some variables' values, if any are given."""
+    if settings is None:
+        return read_target(averaging, asked, "target")
+    points = (dict(zip(settings.names, values, strict=True)) for values in settings)
+    target = _stacked([read_target(averaging.setting(at), asked, "target") for at in points])
+    return replace(target, settings=settings)
 
 
-def _find_target(regression: Regression, name: Hashable) -> Target | None:
-    """The variable of this name; failing that the term, or the column; or None."""
-    design = regression.design
-    terms = own_terms(design)
-    if involved := [term for term in terms if name in variables_of(design, term)]:
-        return replace(_variable_target(regression, name, involved), variables=(name,))
-
-    place = position(name, [term.name for term in terms])
-    if place is None and regression.variables is None:
-        place = position(name, [_CENTRED.sub("", str(term.name)) for term in terms])
-    if place is not None:
-        term = terms[place]
-        is_of_one = term.is_written_plain and len(term.variables) == 1
-        target = _term_target(regression, term, name)
-        return replace(target, variables=term.variables) if is_of_one else target
-    # A term keeps its name when it is centred: np.log(x) finds I(np.log(x) - 3).
-    for term in terms:
-        if term.degree == 1 and position(name, list(term.monomial)) is not None:
-            return _term_target(regression, term, term.name)
-
-    column = position(name, design.names)
-    for term in terms:
-        if column is not None and column in term.columns:
-            return _coefficient_target(design, term, [column])
-    return None
-
-
-def _variable_target(regression: Regression, name: Hashable, involved: list[Term]) -> Target:
-    """The effect of a raw variable, given the terms that involve it."""
-    design = regression.design
-    # The numeric expressions that the terms are powers of, such as x and np.log(x)
-    bases = {
-        base
-        for term in involved
-        for base in term.monomial
-        if name in variables_of(design, term, base)
-    }
-    bases -= {code for term in involved for code in term.categorical}
-    frame = regression.variables.frame if regression.variables else {}
-    is_non_numeric = name in frame and frame[name].dtype.kind not in "iuf"
-    if not bases or is_non_numeric:
-        factors = [term for term in involved if term.name in (design.levels or {})]
-        if len(factors) == 1:
-            return replace(_factor_target(regression, factors[0], involved), name=str(name))
-        if len(involved) > 1:
-            raise _no_single_effect(involved)
-        return _term_target(regression, involved[0], name)
-
-    involved = [term for term in involved if not bases.isdisjoint(term.monomial)]
-    base = next(iter(bases))
-    is_polynomial = len(bases) == 1 and name in (base, bare_variable(str(base), [name]))
-    # A stored logarithm has a name of its own, but changes with the variable.
-    derived = {derivation.name for derivation in followers(design, [name])}
-    indirect = [t for t in own_terms(design) if not derived.isdisjoint(variables_of(design, t))]
-    involved = list(dict.fromkeys([*involved, *indirect]))
-    contrast = None
-    if is_polynomial and not indirect:
-        contrast = polynomial_slope(regression, base, involved)
-    if contrast is None:
-        contrast = _numeric_slope(regression, name, involved)
-        if not contrast.any():  # a step function
-            raise _no_single_effect(involved)
-        involved = [term for term in involved if contrast[list(term.columns)].any()]
-    is_linear = is_polynomial and len(involved) == 1 and involved[0].degree == 1
-    return Target(str(name), "slope", contrast[None], [name], involved, is_average=not is_linear)
-
-
-def _term_target(regression: Regression, term: Term, name: Hashable) -> Target:
-    """The effect of a term. One such as np.log(x) is taken as a variable, in its own units."""
-    design = regression.design
-    if term.name in (design.levels or {}):
-        involved = [other for other in own_terms(design) if term.name in other.monomial]
-        return _factor_target(regression, term, involved)
-    if term.degree != 1 or term.categorical:  # a power or a product cannot change by itself
-        return _coefficient_target(design, term, list(term.columns))
-    if len(term.columns) > 1:  # a spline, which stands for its variable
-        target = _find_target(regression, term.variables[0]) if len(term.variables) == 1 else None
-        return target or _coefficient_target(design, term, list(term.columns))
-
-    (base,) = term.monomial
-    column = term.columns[0]
-    involved = [other for other in own_terms(design) if base in other.monomial]
-    is_average = len(involved) > 1
-    contrast: Array | None = np.eye(design.n_columns)[column]
-    if is_average:
-        contrast = polynomial_slope(regression, base, involved)
-    if contrast is None:
-        contrast = _numeric_slope(regression, term.variables[0], involved, per=column)
-    contrast = contrast / contrast[column]  # for one unit of the term, rather than of its base
-    return Target(readable_name(str(name)), "slope", contrast[None], [name], involved, is_average)
-
-
-def _factor_target(regression: Regression, term: Term, involved: list[Term]) -> Target:
-    """Each level against the reference, averaged over the rows where it has interactions."""
-    design = regression.design
-    levels = (design.levels or {})[term.name]
-    used = np.flatnonzero(levels.counts > 0).tolist()
-    wanted = reference_levels(regression)[term.variables]
-    reference = next((level for level in used if levels.names[level] == wanted), used[0])
-    others = [level for level in used if level != reference]
-    if not others:
-        return _coefficient_target(design, term, list(term.columns))
-
-    # Row l holds the columns' means if every row had level l, up to what all levels share.
-    means = np.zeros((len(levels.names), design.n_columns))
-    # All terms are linear in a two-level factor's one column, so a slope gives the difference.
-    is_binary = all(len(other.columns) == 1 and term.name in other.monomial for other in involved)
-    slope = polynomial_slope(regression, term.name, involved) if is_binary else None
-    is_average = len(involved) > 1
-    if not is_average:
-        means[:, term.columns] = levels.coding
-    elif slope is not None:
-        means = levels.coding * slope
-    else:
-        columns = sorted(column for other in involved for column in other.columns)
-        means[np.ix_(used, columns)] = _means_at(regression, term, levels.coding[used], columns)
-    name = readable_name(str(term.name))
-    labels: list[Hashable] = [levels.names[level] for level in others]
-    contrasts = means[others] - means[reference]
-    return Target(name, "levels", contrasts, labels, involved, is_average, levels.names[reference])
-
-
-def _coefficient_target(design: Design, term: Term, columns: list[int]) -> Target:
-    """The coefficients of some of a term's columns, as they are."""
-    name = design.names[columns[0]] if len(columns) == 1 else term.name
-    contrasts = np.eye(design.n_columns)[columns]
-    return Target(
-        readable_name(str(name)), "coefficients", contrasts, list(design.labels(columns)), [term]
+def _stacked(targets: Sequence[Target]) -> Target:
+    """One target that has the contrasts of the same question at several settings."""
+    parts = tuple(
+        (weight, _stacked([target.parts[place][1] for target in targets]))
+        for place, (weight, _) in enumerate(targets[0].parts)
     )
+    return replace(targets[0], contrasts=np.vstack([t.contrasts for t in targets]), parts=parts)
 
 
-def _numeric_slope(
-    regression: Regression,
-    variable: Hashable,
-    terms: list[Term],
-    per: int | None = None,
-) -> Array:
-    """The average slope by finite differences, per unit of the variable or of the column `per`."""
-    columns = [column for term in terms for column in term.columns]
-    table = raw_table(regression, f"The average slope in {variable}")
-    slopes = np.hstack([derivatives(regression, table, variable, term) for term in terms])
-    if per is not None:  # the chain rule, row by row
-        inner = slopes[:, [columns.index(per)]]
-        if not inner.all():
-            raise _no_single_effect(terms)
-        slopes = slopes / inner
-    contrast = np.zeros(regression.design.n_columns)
-    contrast[columns] = averaging_weights(regression, "An average slope") @ slopes
-    return contrast
-
-
-def _means_at(regression: Regression, factor: Term, codings: Array, columns: list[int]) -> Array:
-    """Some columns' means if every row had the same level, for each level that `codings` has."""
-    if len(factor.variables) != 1:
-        raise _no_single_effect([factor])
-    purpose = f"The average effect of {factor.name}"
-    variable = factor.variables[0]
-    table = raw_table(regression, purpose)
-    coded = require_rows(regression.rows, purpose).x[:, factor.columns]
-    weights = averaging_weights(regression, purpose)
-    means = []
-    for coding in codings:
-        # A level's name is only text. Its raw value, with the dtype, comes from a row that has it.
-        example = np.argmax(np.isclose(coded, coding).all(axis=1))
-        values = table[variable].array.take(np.full(len(coded), example))
-        at_level = with_values(regression, table, {variable: values})
-        means.append(weights @ encode(regression, at_level, columns))
-    return np.array(means)
+def row_names(target: Target) -> list[str]:
+    """What a sentence or a plot calls each of a target's contrasts: 'b', or 'b at age = 30'."""
+    if target.settings is None:
+        return list(map(str, target.labels))
+    names = target.settings.names
+    points = [describe_at(dict(zip(names, values, strict=True))) for values in target.settings]
+    if len(target.labels) == 1:
+        return points
+    return [f"{label} at {point}" for point in points for label in target.labels]
 
 
 def reference_levels(regression: Regression) -> dict[Hashable, str]:
@@ -304,6 +168,270 @@ def reference_levels(regression: Regression) -> dict[Hashable, str]:
             reference = int(np.argmax(levels.counts > 0))  # the first level that has rows
         found[term.variables] = levels.names[reference]
     return found | dict(regression.references or {})
+
+
+def sorted_levels(column: pd.Series) -> list[Any]:
+    """The values that a variable takes, in the order in which a formula codes them."""
+    return pd.Categorical(column).remove_unused_categories().categories.tolist()
+
+
+def _sum_target(averaging: Averaging, given: list[tuple[Hashable, Any]], argument: str) -> Target:
+    """A weighted sum of single effects, such as the long-run effect of some lags.
+
+    The effects of `exper` and `expersq` overlap, and to add them would count the square twice.
+    Each name then means its coefficient, as in statsmodels' `t_test`.
+    """
+    design = averaging.regression.design
+    names = [name for name, _ in given]
+    weights = [check_number(f"The weight of {n!r} in {argument}", w, strict=True) for n, w in given]
+    parts = [read_target(averaging, name, argument) for name in names]
+    for name, part in zip(names, parts, strict=True):
+        if len(part.labels) > 1:
+            raise ValueError(
+                f"{argument}: {name!r} has several effects, and a sum takes single ones, such as "
+                f"{design.names[part.terms[0].columns[0]]!r}."
+            )
+    distinct = {part.name: part for part in parts}.values()
+    terms = [term for part in distinct for term in part.terms]
+    if len(set(terms)) < len(terms):
+        parts = [_as_coefficient(design, part, argument) for part in parts]
+
+    # A part that is named twice is one part, with both weights.
+    totals: dict[str, float] = {}
+    for weight, part in zip(weights, parts, strict=True):
+        totals[part.name] = totals.get(part.name, 0) + weight
+    by_name = {part.name: part for part in parts}
+    weighted = tuple((total, by_name[name]) for name, total in totals.items())
+    contrasts = sum((weight * part.contrasts for weight, part in weighted), np.zeros((1, 1)))
+    if not contrasts.any():
+        raise ValueError(f"{argument} must give some variable a weight that is not zero.")
+    words = []
+    for weight, part in weighted:
+        size = "" if abs(weight) == 1 else f"{abs(weight):.4g}*"
+        words.append(f"{'-' if weight < 0 else '+'} {size}{part.name}")
+    name = " ".join(words).removeprefix("+ ")
+    return Target(
+        name,
+        "sum",
+        contrasts,
+        [name],
+        list(dict.fromkeys(term for part in parts for term in part.terms)),
+        is_average=any(part.is_average for part in parts),
+        variables=tuple(dict.fromkeys(name for part in parts for name in part.variables)),
+        parts=weighted,
+    )
+
+
+def _as_coefficient(design: Design, part: Target, argument: str) -> Target:
+    """A part of a sum as the coefficient of the column that has its name."""
+    if part.kind == "coefficients":
+        return part
+    singles = [term for term in part.terms if len(term.columns) == 1]
+    place = position(part.name, [readable_name(str(term.name)) for term in singles])
+    if place is None:
+        raise ValueError(
+            f"{argument}: the parts of this sum share terms, so each must name one coefficient, "
+            f"and {part.name!r} names none. Its terms are {join_names(t.name for t in part.terms)}."
+        )
+    return _coefficient_target(design, singles[place], list(singles[place].columns))
+
+
+def _find_target(averaging: Averaging, name: Hashable) -> Target | None:
+    """The variable of this name; failing that the term, or the column; or None."""
+    regression, design = averaging.regression, averaging.regression.design
+    terms = own_terms(design)
+    if involved := [term for term in terms if name in variables_of(design, term)]:
+        return replace(_variable_target(averaging, name, involved), variables=(name,))
+
+    place = position(name, [term.name for term in terms])
+    if place is None and regression.variables is None:
+        place = position(name, [_CENTRED.sub("", str(term.name)) for term in terms])
+    if place is not None:
+        return _term_target(averaging, terms[place], name)
+    # A term keeps its name when it is centred: np.log(x) finds I(np.log(x) - 3).
+    for term in terms:
+        if term.degree == 1 and position(name, list(term.monomial)) is not None:
+            return _term_target(averaging, term, term.name)
+
+    column = position(name, design.names)
+    for term in terms:
+        if column is not None and column in term.columns:
+            return _coefficient_target(design, term, [column])
+    return None
+
+
+def _variable_target(averaging: Averaging, name: Hashable, involved: list[Term]) -> Target:
+    """The effect of a raw variable, given the terms that involve it."""
+    regression, design = averaging.regression, averaging.regression.design
+    # The numeric expressions that the terms are powers of, such as x and np.log(x)
+    bases = {
+        base
+        for term in involved
+        for base in term.monomial
+        if name in variables_of(design, term, base)
+    }
+    bases -= {code for term in involved for code in term.categorical}
+    frame = regression.variables.frame if regression.variables else {}
+    is_non_numeric = name in frame and frame[name].dtype.kind not in "iuf"
+    if bases and not is_non_numeric:
+        return _slope_target(averaging, name, involved, bases)
+
+    factors = [term for term in involved if term.name in (design.levels or {})]
+    if len(factors) == 1:
+        return replace(_factor_target(averaging, factors[0], involved), name=str(name))
+    if is_factor(regression, name):  # it has no main effect, as g in x + x:g
+        levels = sorted_levels(averaging.observed[name])
+        means = _means_at(averaging, name, levels, involved)
+        return _differences(str(name), list(map(str, levels)), means, 0, involved, is_average=True)
+    if len(involved) > 1:
+        raise _no_single_effect(involved)
+    return _term_target(averaging, involved[0], name)
+
+
+def _slope_target(
+    averaging: Averaging, name: Hashable, involved: list[Term], bases: set[Hashable]
+) -> Target:
+    """The average slope in a numeric variable, which enters the model through these `bases`."""
+    design = averaging.regression.design
+    smooth = [term for term in involved if not bases.isdisjoint(term.monomial)]
+    # A stored logarithm has a name of its own, but changes with the variable.
+    derived = {derivation.name for derivation in followers(design, [name])}
+    indirect = [t for t in own_terms(design) if not derived.isdisjoint(variables_of(design, t))]
+    smooth = list(dict.fromkeys([*smooth, *indirect]))
+    base = next(iter(bases))
+    is_polynomial = len(bases) == 1 and name in (base, bare_variable(str(base), [name]))
+    contrast = None
+    if is_polynomial and not indirect:
+        contrast = polynomial_slope(averaging, base, smooth)
+    if contrast is None:
+        contrast = _numeric_slope(averaging, name, smooth)
+        if not averaging.at:  # else a slope may be zero at these values alone
+            smooth = [term for term in smooth if contrast[list(term.columns)].any()]
+    if not smooth:  # a step function
+        raise _no_single_effect(involved)
+    is_linear = is_polynomial and len(smooth) == 1 and smooth[0].degree == 1
+    jumps = tuple(term for term in involved if term not in smooth and _is_step(averaging, term))
+    return Target(str(name), "slope", contrast[None], [name], smooth, not is_linear, jumps=jumps)
+
+
+def _is_step(averaging: Averaging, term: Term) -> bool:
+    """Whether a term without a slope is a step in its variable, and not a lag of it."""
+    if term.categorical:
+        return True
+    return len(np.unique(averaging.values(None, term.columns[0]))) <= 2
+
+
+def _term_target(averaging: Averaging, term: Term, name: Hashable) -> Target:
+    """The effect of a term. One such as np.log(x) is taken as a variable, in its own units."""
+    design = averaging.regression.design
+    if term.name in (design.levels or {}):
+        involved = [other for other in own_terms(design) if term.name in other.monomial]
+        return _factor_target(averaging, term, involved)
+    variables = term.variables if term.is_written_plain and len(term.variables) == 1 else ()
+    if term.degree != 1 or term.categorical:  # a power or a product cannot change by itself
+        return replace(_coefficient_target(design, term, list(term.columns)), variables=variables)
+    if len(term.columns) > 1:  # a spline, which stands for its variable
+        target = _find_target(averaging, variables[0]) if variables else None
+        return target or _coefficient_target(design, term, list(term.columns))
+
+    (base,) = term.monomial
+    column = term.columns[0]
+    involved = [other for other in own_terms(design) if base in other.monomial]
+    is_average = len(involved) > 1
+    contrast: Array | None = np.eye(design.n_columns)[column]
+    if is_average:
+        contrast = polynomial_slope(averaging, base, involved)
+    if contrast is None:
+        contrast = _numeric_slope(averaging, term.variables[0], involved, per=column)
+    contrast = contrast / contrast[column]  # for one unit of the term, rather than of its base
+    target = Target(readable_name(str(name)), "slope", contrast[None], [name], involved, is_average)
+    return replace(target, variables=variables, column=column)
+
+
+def _factor_target(averaging: Averaging, term: Term, involved: list[Term]) -> Target:
+    """Each level against the reference, averaged over the rows where it has interactions."""
+    regression, design = averaging.regression, averaging.regression.design
+    levels = (design.levels or {})[term.name]
+    used = np.flatnonzero(levels.counts > 0).tolist()
+    if len(used) < 2:
+        return _coefficient_target(design, term, list(term.columns))
+    names = [levels.names[level] for level in used]
+    wanted = reference_levels(regression)[term.variables]
+    codings = levels.coding[used]
+
+    # Row l holds the columns' means if every row had level l, up to what all levels share.
+    means = np.zeros((len(used), design.n_columns))
+    # All terms are linear in a two-level factor's one column, so a slope gives the difference.
+    is_binary = all(len(other.columns) == 1 and term.name in other.monomial for other in involved)
+    is_average = len(involved) > 1
+    if not is_average:
+        means[:, term.columns] = codings
+    elif is_binary and (slope := polynomial_slope(averaging, term.name, involved)) is not None:
+        means = codings * slope
+    elif len(term.variables) == 1:
+        # A level's name is only text. Its raw value comes from a row that has it.
+        coded = require_rows(regression.rows, f"The average effect of {term.name}").x[
+            :, term.columns
+        ]
+        examples = [np.argmax(np.isclose(coded, coding).all(axis=1)) for coding in codings]
+        values = averaging.observed[term.variables[0]].iloc[examples].tolist()
+        means = _means_at(averaging, term.variables[0], values, involved)
+    else:
+        raise _no_single_effect([term])
+    reference = names.index(wanted) if wanted in names else 0
+    name = readable_name(str(term.name))
+    return _differences(name, names, means, reference, involved, is_average)
+
+
+def _differences(
+    name: str, levels: list[str], means: Array, reference: int, terms: list[Term], is_average: bool
+) -> Target:
+    """A factor's target, from the columns' means at each of its levels."""
+    contrasts = np.delete(means - means[reference], reference, axis=0)
+    labels: list[Hashable] = [*levels[:reference], *levels[reference + 1 :]]
+    return Target(name, "levels", contrasts, labels, terms, is_average, levels[reference])
+
+
+def _coefficient_target(design: Design, term: Term, columns: list[int]) -> Target:
+    """The coefficients of some of a term's columns, as they are."""
+    is_single = len(columns) == 1
+    name = readable_name(str(design.names[columns[0]] if is_single else term.name))
+    contrasts = np.zeros((len(columns), design.n_columns))
+    contrasts[range(len(columns)), columns] = 1
+    target = Target(name, "coefficients", contrasts, list(design.labels(columns)), [term])
+    return replace(target, column=columns[0] if is_single else None)
+
+
+def _numeric_slope(
+    averaging: Averaging, variable: Hashable, terms: list[Term], per: int | None = None
+) -> Array:
+    """The average slope by finite differences, per unit of the variable or of the column `per`."""
+    require_rows(averaging.regression.rows, f"The average slope in {variable}")
+    columns = [column for term in terms for column in term.columns]
+    slopes = np.hstack([derivatives(averaging, variable, term) for term in terms])
+    if per is not None:  # the chain rule, row by row
+        inner = slopes[:, [columns.index(per)]]
+        if not inner.all():
+            raise _no_single_effect(terms)
+        slopes = slopes / inner
+    contrast = np.zeros(averaging.regression.design.n_columns)
+    contrast[columns] = averaging.mean(slopes)
+    return contrast
+
+
+def _means_at(
+    averaging: Averaging, variable: Hashable, values: Sequence[Any], terms: list[Term]
+) -> Array:
+    """A row for each value of a variable: these terms' means, if every row had that value."""
+    columns = [column for term in terms for column in term.columns]
+    if averaging.at:
+        require_rowwise(averaging.regression, averaging.observed, sorted(columns))
+    means = np.zeros((len(values), averaging.regression.design.n_columns))
+    for row, value in zip(means, values, strict=True):
+        at_value = averaging.setting({variable: value})
+        parts = [at_value.encoded(at_value.table, list(term.columns)) for term in terms]
+        row[columns] = at_value.mean(np.hstack(parts))
+    return means
 
 
 def _no_single_effect(terms: list[Term]) -> DataError:

@@ -1,8 +1,12 @@
 """The variance inflation of a contrast, and the variables that cause it.
 
 A coefficient's VIF compares its variance with that in a simple regression. A contrast's compares
-its variance with that in the *own model*, which has only the target's terms and their lower-order
-terms. So a variable's own square or interactions do not count as collinearity.
+its variance with that in a *baseline* model:
+
+- for a variable or a factor, the terms that are made of it alone. So its own square is not
+  collinearity, and an interaction with a collinear neighbour does not hide any;
+- for a coefficient, its term and the lower-order terms;
+- for a sum, the same, or its parts taken as uncorrelated, whichever gives the smaller variance.
 
 All variances are classical and in units of σ², and so depend on the design alone.
 """
@@ -10,45 +14,38 @@ All variances are classical and in units of σ², and so depend on the design al
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from ...design.basis import Basis
 from ...design.design import Design
-from ...design.linalg import (
-    Array,
-    column_norms,
-    log_gram_determinant,
-    nonzero,
-    residualize,
-    sum_of_squares,
-)
+from ...design.linalg import Array, log_gram_determinant, residualize, sum_of_squares
+from ...design.terms.centring import with_common_slopes
 from ...design.terms.hierarchy import is_built_on
-from ...design.terms.names import own_terms, variables_of
+from ...design.terms.names import own_terms
+from ...design.terms.terms import Term
 from ...design.terms.views import group_dummies
+from ...errors import ignore_float_errors
+from ..counterfactual import source_variables
+from .estimability import Estimability
 from .target import Target
 
-# A smaller cosine with the null space, on standardised columns, counts as zero. Null vectors and
-# numerical slopes both carry far less rounding.
-ORTHOGONALITY_TOLERANCE = 1e-6
 # A variable is a partner if dropping it from the full model divides the variance by the first
-# factor, or adding it to the own model multiplies the variance by the second. The latter finds
+# factor, or adding it to the baseline multiplies the variance by the second. The latter finds
 # variables that stand in for one another, so that dropping just one changes little.
 FALL_IF_DROPPED = 1.2
 RISE_IF_ADDED = 2.0
 
 
-class Partner(NamedTuple):
-    """What becomes of a target in the model without one variable.
+class Omission(NamedTuple):
+    """What becomes of a target in the model without some variables.
 
     Attributes
     ----------
     contrast : ndarray
-        The target in that smaller model.
+        The target in that smaller model, as weights on the full model's Q'y.
     span : ndarray
         Orthonormal contrasts: those that the smaller model lacks, and last the target's own.
     """
@@ -60,71 +57,146 @@ class Partner(NamedTuple):
 class ContrastVIF:
     """The variance inflation of a target's contrasts.
 
+    The work is done on the columns XM of `with_common_slopes`, so that g + g:x has the baseline
+    that g * x has. Column numbers refer to those; contrasts to the fit's own Q'y.
+
     Attributes
     ----------
-    contrasts : ndarray
-        The target's contrasts, as weights on `slope_qty`; NaN where they are not identified.
     is_identified : ndarray of bool
-    own_columns : list of int
-        The columns of the own model.
     """
 
     def __init__(self, design: Design, target: Target) -> None:
-        self.design = design
         self.target = target
-        self._grouped = group_dummies(design)  # ready-made dummies count as one variable
-        self._full = Estimability(design)
-        self.contrasts = self._full.on_slope_qty(target.contrasts)
-        self.is_identified = self.identifies(target.contrasts)
-
-        target_columns = {column for term in target.terms for column in term.columns}
-        terms = own_terms(self._grouped)
-        target_terms = [term for term in terms if not target_columns.isdisjoint(term.columns)]
-        lower = [low for low in terms if any(is_built_on(high, low) for high in target_terms)]
-        self._own_terms = [*target_terms, *lower]
-        self.own_columns = sorted({column for term in self._own_terms for column in term.columns})
+        self._written = design
+        is_variable = target.kind in ("slope", "levels")
+        self._design, self._mixing = with_common_slopes(design, target.terms if is_variable else [])
+        self._weights = target.contrasts @ self._mixing
+        self._grouped = group_dummies(self._design)  # ready-made dummies count as one variable
+        self._full = Estimability(self._design)
+        self._slopes = self._full.on_slope_qty(self._weights)
+        self.is_identified = sum_of_squares(self._slopes) > 0  # NaN compares as False
 
     def identifies(self, weights: Array) -> Array:
         """Whether each row of weights on the coefficients is estimable, and not zero."""
-        return sum_of_squares(self._full.on_slope_qty(weights)) > 0  # NaN compares as False
+        return sum_of_squares(self._full.on_slope_qty(weights @ self._mixing)) > 0
+
+    def _on_qty(self, on_slope_qty: Array) -> Array:
+        """Contrasts in the basis of XM, as weights on the fit's own Q'y."""
+        written = self._written
+        if self._design is not written:
+            rotation = written.basis.coordinates @ self._mixing @ self._design.basis.inverse_root
+            on_slope_qty = on_slope_qty @ rotation.T
+        return written.pad_for_constant(on_slope_qty)
+
+    @property
+    def contrasts(self) -> Array:
+        """The target as weights on Q'y; NaN where it is not identified."""
+        return np.where(self.is_identified[:, None], self._on_qty(self._slopes), np.nan)
+
+    def joint_contrasts(self) -> Array:
+        """Orthonormal contrasts, all zero if the variable has no effect in any row."""
+        terms = self._overlapping([*self.target.terms, *self.target.jumps], self._design)
+        own = [term for term in terms if not self._asked.isdisjoint(self._sources(term))]
+        return self._on_qty(self._full.span_within(_columns(own)))
+
+    # The baseline
+
+    @cached_property
+    def _asked(self) -> set[Hashable]:
+        """The variables that the target is about."""
+        target = self.target
+        if target.variables:
+            return set(target.variables)
+        lowest = min(target.terms, key=lambda term: term.degree)
+        return set(source_variables(self._written, lowest))
+
+    def _sources(self, term: Term) -> list[Hashable]:
+        return source_variables(self._design, term, self.target.variables)
+
+    def _overlapping(self, terms: Iterable[Term], design: Design) -> list[Term]:
+        """The terms of a view of the design that have columns of these."""
+        columns = set(_columns(terms))
+        return [term for term in own_terms(design) if not columns.isdisjoint(term.columns)]
+
+    @cached_property
+    def _baseline_terms(self) -> list[Term]:
+        target = self.target
+        involved = self._overlapping([*target.terms, *target.jumps], self._design)
+        alone = [term for term in involved if self._asked.issuperset(self._sources(term))]
+        # Without a main effect, as in z + x:z, the variable has no terms of its own.
+        if target.kind in ("slope", "levels") and alone:
+            return self._overlapping(alone, self._grouped)
+
+        terms = own_terms(self._grouped)
+        own = self._overlapping(involved, self._grouped)
+        if target.kind == "coefficients" and target.terms[0].degree == 1:
+            # Its interactions make it the effect where the other variables are zero, and what
+            # that extrapolation costs is not collinearity.
+            own += [high for high in terms if is_built_on(high, own[0])]
+        return own + [low for low in terms if any(is_built_on(high, low) for high in own)]
+
+    @cached_property
+    def baseline_columns(self) -> list[int]:
+        return _columns(self._baseline_terms)
 
     def _in_submodel(self, columns: list[int]) -> Array:
         """The target's contrasts in the model of these columns, in that model's basis."""
-        return Estimability(self.design, columns).on_slope_qty(self.target.contrasts[:, columns])
+        return Estimability(self._design, columns).on_slope_qty(self._weights[:, columns])
 
     @cached_property
-    def in_own_model(self) -> Array:
-        return self._in_submodel(self.own_columns)
+    def _in_baseline(self) -> Array:
+        return self._in_submodel(self.baseline_columns)
+
+    @cached_property
+    def baseline_variances(self) -> Array:
+        """Each contrast's variance without collinearity."""
+        variances = sum_of_squares(self._in_baseline)
+        if not self.target.parts:
+            return variances
+        uncorrelated = sum(
+            weight**2 * ContrastVIF(self._written, part).baseline_variances
+            for weight, part in self.target.parts
+        )
+        return np.fmin(variances, uncorrelated)
+
+    @cached_property
+    @ignore_float_errors
+    def vifs(self) -> Array:
+        """Each contrast's own VIF; `inf` where it is not identified."""
+        ratios = np.fmax(sum_of_squares(self._slopes) / self.baseline_variances, 1)
+        return np.where(self.is_identified, ratios, np.inf)
+
+    @cached_property
+    def most_inflated(self) -> int:
+        """The position of the identified contrast with the largest VIF."""
+        return int(np.argmax(np.where(self.is_identified, self.vifs, 0)))
 
     @cached_property
     def vif(self) -> float:
         """The generalised VIF of the identified contrasts, to the power 1/df.
 
-        That is the ratio of the determinants of their covariances in the full and the own model
-        (Fox and Monette 1992).
+        That is the ratio of the determinants of their covariances in the full model and the
+        baseline (Fox and Monette 1992). One effect at several settings has the largest of its VIFs.
         """
-        if not self.is_identified.any():
-            return np.inf
-        full = self.contrasts[self.is_identified]
-        own = self.in_own_model[self.is_identified]
-        log_ratio = log_gram_determinant(full.T) - log_gram_determinant(own.T)
+        if self.is_identified.sum() <= 1 or self.target.settings is not None:
+            return float(self.vifs[self.most_inflated])
+        full = self._slopes[self.is_identified]
+        baseline = self._in_baseline[self.is_identified]
+        log_ratio = log_gram_determinant(full.T) - log_gram_determinant(baseline.T)
         return float(np.exp(max(log_ratio, 0) / len(full)))
 
-    @cached_property
-    def most_inflated(self) -> int:
-        """The position of the identified contrast with the largest VIF."""
-        vifs = np.maximum(sum_of_squares(self.contrasts) / sum_of_squares(self.in_own_model), 1)
-        return int(np.argmax(np.where(self.is_identified, vifs, 0)))
+    # The other variables
 
     @cached_property
     def other_variables(self) -> dict[Hashable, list[int]]:
-        """By variable outside the own model, the columns of all terms that involve it."""
-        design = self._grouped
-        own_variables = {name for term in self._own_terms for name in variables_of(design, term)}
-        other_terms = [term for term in own_terms(design) if term not in self._own_terms]
+        """By variable outside the baseline, the columns of all terms that involve it."""
+        design, asked = self._grouped, self.target.variables
+        baseline = set(self._baseline_terms)
+        own = {name for term in baseline for name in source_variables(design, term, asked)}
+        other_terms = [term for term in own_terms(design) if term not in baseline]
         columns_of: dict[Hashable, list[int]] = {}
         for term in other_terms:
-            names = [name for name in variables_of(design, term) if name not in own_variables]
+            names = [name for name in source_variables(design, term, asked) if name not in own]
             for name in names or [term.name]:
                 columns_of.setdefault(name, []).extend(term.columns)
 
@@ -138,92 +210,50 @@ class ContrastVIF:
             named[label] = columns
         return named
 
-    def partners(self, row: int) -> dict[Hashable, Partner]:
-        """The variables that inflate a contrast's variance, or whose absence would identify it."""
-        variance = sum_of_squares(self.contrasts[row]) if self.is_identified[row] else np.inf
+    def partners(self, row: int) -> dict[Hashable, list[int]]:
+        """The `other_variables` that inflate a contrast's variance, or leave it unidentified."""
+        variance = sum_of_squares(self._slopes[row]) if self.is_identified[row] else np.inf
         found = {}
         for name, columns in self.other_variables.items():
-            partner = self._without(self.target.contrasts[row], columns)
-            if np.isnan(partner.contrast).any() or not partner.contrast.any():
+            without = sum_of_squares(self.omitting(row, columns).contrast)
+            if not without > 0:
                 continue  # not identified in the smaller model
-            falls = FALL_IF_DROPPED * sum_of_squares(partner.contrast) < variance
-            if falls or self._rises_with(row, columns):
-                found[name] = partner
+            if FALL_IF_DROPPED * without < variance or self._rises_with(row, columns):
+                found[name] = columns
         return found
 
     def _rises_with(self, row: int, columns: list[int]) -> bool:
-        """Whether adding these columns to the own model inflates a contrast's variance much."""
-        variance = sum_of_squares(self._in_submodel([*self.own_columns, *columns])[row])
-        return bool(variance > RISE_IF_ADDED * sum_of_squares(self.in_own_model[row]))
+        """Whether adding these columns to the baseline inflates a contrast's variance much."""
+        variance = sum_of_squares(self._in_submodel([*self.baseline_columns, *columns])[row])
+        return bool(variance > RISE_IF_ADDED * sum_of_squares(self._in_baseline[row]))
 
-    def _without(self, weights: Array, columns: list[int]) -> Partner:
-        """A contrast in the model without some columns, found without refitting.
+    def omitting(self, row: int, columns: list[int]) -> Omission:
+        """A contrast in the linear model without some columns, found without refitting.
 
         That model is the full one with the estimable contrasts of these columns set to zero, and
         restricted least squares projects those directions out.
         """
-        full = self._full
-        restrictions = full.on_slope_qty(full.contrasts_within(columns))
-        dropped = Basis(restrictions.T, np.zeros(len(restrictions)), len(restrictions)).q
+        dropped = self._full.span_within(columns)
         # The columns' coefficients are zero in the smaller model, so any weights on them will do.
-        estimable = full.completed(weights, columns)
-        contrast = residualize(full.on_slope_qty(estimable[None])[0], dropped)
+        estimable = self._full.completed(self._weights[row], columns)
+        contrast = residualize(self._full.on_slope_qty(estimable[None])[0], dropped.T)
         unit_contrast = contrast / (np.linalg.norm(contrast) or 1)
-        return Partner(contrast, np.vstack([dropped.T, unit_contrast]))
+        span = np.vstack([dropped, unit_contrast])
+        return Omission(self._on_qty(contrast[None])[0], self._on_qty(span))
+
+    def submodel(self, columns: list[int]) -> Array:
+        """The matrix by which X is multiplied to give the model without some columns."""
+        kept = np.delete(self._mixing, columns, axis=1)
+        if set(columns).isdisjoint(self._written.constant_columns):
+            return kept
+        return np.column_stack([kept, self._written.constant])  # as in 0 + g + x, without g
 
     def aliased_with(self, row: int) -> list[Hashable]:
         """The variables in the exact dependencies that leave a contrast unidentified."""
-        is_involved = self._full.aliased_with(self.target.contrasts[row])
+        is_involved = self._full.aliased_with(self._weights[row])
         others = self.other_variables
         return [name for name, columns in others.items() if is_involved[columns].any()]
 
 
-class Estimability:
-    """Which contrasts of the slopes are estimable, in a design or the model of some of its columns.
-
-    c'β is estimable if c'v = 0 whenever the centred Xv = 0. So raising one of some shares that add
-    up to 1, with the others fixed, is not.
-    """
-
-    def __init__(self, design: Design, columns: Sequence[int] | None = None) -> None:
-        self._basis = design.basis if columns is None else design.basis_of(columns)
-        self._scales = nonzero(design.spreads if columns is None else design.spreads[list(columns)])
-        # On standardised columns, so that the tolerance does not depend on units
-        null = self._basis.null_vectors * self._scales[:, None]
-        self._null = null / nonzero(column_norms(null))
-
-    def _is_oblique(self, weights: Array) -> Array:
-        """Whether c'v ≠ 0, for each row c of weights and each null vector v (columns)."""
-        scaled = weights / self._scales
-        cosines = np.abs(scaled @ self._null) / nonzero(column_norms(scaled.T))[:, None]
-        return cosines > ORTHOGONALITY_TOLERANCE
-
-    def on_slope_qty(self, weights: Array) -> Array:
-        """Turn rows of weights on the coefficients into contrasts; NaN if not estimable."""
-        is_inestimable = self._is_oblique(weights).any(axis=1, keepdims=True)
-        return np.where(is_inestimable, np.nan, weights @ self._basis.inverse_root)
-
-    def aliased_with(self, weights: Array) -> Array:
-        """Which columns are in the dependencies that make one row of weights inestimable."""
-        dependencies = self._null[:, self._is_oblique(weights[None])[0]]
-        return np.asarray(dependencies.any(axis=1))
-
-    def contrasts_within(self, columns: list[int]) -> Array:
-        """Rows of weights that span all estimable contrasts of these columns alone."""
-        null = self._null[columns]
-        if null.any():
-            estimable = linalg.null_space(null.T, ORTHOGONALITY_TOLERANCE).T
-        else:
-            estimable = np.eye(len(columns))
-        weights = np.zeros((len(estimable), len(self._scales)))
-        weights[:, columns] = estimable * self._scales[columns]
-        return weights
-
-    def completed(self, weights: Array, columns: list[int]) -> Array:
-        """Change the weights on `columns` so that the contrast becomes estimable, if possible."""
-        completed = weights.copy()
-        if self._null[columns].any():
-            null_part = weights / self._scales @ self._null
-            change = np.linalg.lstsq(self._null[columns].T, null_part, ORTHOGONALITY_TOLERANCE)[0]
-            completed[columns] -= change * self._scales[columns]
-        return completed
+def _columns(terms: Iterable[Term]) -> list[int]:
+    return sorted({column for term in terms for column in term.columns})

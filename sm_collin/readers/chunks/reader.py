@@ -58,7 +58,8 @@ def read_chunks(
     derivations = _find_derived(source, reader, sources, tally.sample)
     design.terms, design.detections = with_dummy_sets(design, list(sources.values()), derivations)
     design.levels = specs.read_levels(right, design, None)
-    return Regression(design, None, Encoder.of_formula(names, right, variables))
+    encoder = Encoder.of_formula(names, right, variables)
+    return Regression(design, None, encoder, model="OLS" if weights is None else "WLS")
 
 
 def _find_derived(

@@ -20,7 +20,7 @@ from ...design.covariance.whitening import Weights
 from ...design.design import Design
 from ...design.glm.likelihood import Likelihood
 from ...design.glm.problem import GLMProblem, working_design
-from ...design.glm.separation import Separation, find_separation
+from ...design.glm.separation import Separation, find_separation, separated_rows
 from ...design.linalg import Array, sum_of_squares
 from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
@@ -91,7 +91,8 @@ def read_likelihood(model: Model) -> Likelihood:
     y = np.asarray(model.endog, dtype=float)
     family = family_of(model)
     freq_weights = np.ones(len(y)) * getattr(model, "freq_weights", 1)
-    prior = freq_weights * getattr(model, "var_weights", 1) * getattr(model, "n_trials", 1)
+    trials = getattr(model, "n_trials", 1)
+    prior = freq_weights * getattr(model, "var_weights", 1) * trials
     # Fractional frequencies are sampling weights, and make no more rows than there are.
     if (freq_weights != freq_weights.round()).any():
         freq_weights = np.ones(len(y))
@@ -100,7 +101,7 @@ def read_likelihood(model: Model) -> Likelihood:
     log_exposure = 0.0 if exposure is None else np.asarray(exposure)
     freq_weights = np.maximum(freq_weights, 1)  # a frequency of zero is in the prior weights
     sides = _limit_sides(family, y)
-    return Likelihood(y, prior, offset_of(model), freq_weights, sides, family, log_exposure)
+    return Likelihood(y, prior, offset_of(model), freq_weights, sides, family, log_exposure, trials)
 
 
 def prior_rows(model: Model, likelihood: Likelihood | None = None) -> Rows:
@@ -171,18 +172,21 @@ def _diagnose(results: Results) -> str | None:
     if separation := _separation(results):
         return _describe_separation(separation, design.response)
     warning = convergence_warning(results) or rank_warning(results.model.df_model + 1, design)
-    # A fit may claim to have converged and be wrong. In the orthonormal basis, the score is also
-    # the next Newton step.
-    row_scores = likelihood.working(xb)[1]
-    step = row_scores @ results.model.exog @ design.inverse_root
-    scale = results.scale if design.df_resid > 0 else SATURATED_SCALE
-    is_at_maximum = sum_of_squares(step) <= FAR_FROM_MAXIMUM * scale + design.rss_noise
-    if not warning and not is_at_maximum:
+    # A fit may claim to have converged and be wrong.
+    if not warning and not _is_at_maximum(results, design, likelihood):
         return (
             "The coefficients do not maximise the likelihood: the fit did not converge, or the "
             "data have changed since. Fit the model again."
         )
     return warning
+
+
+def _is_at_maximum(results: Results, design: Design, likelihood: Likelihood) -> bool:
+    """Whether the next Newton step is nil. In the orthonormal basis, that step is the score."""
+    row_scores = likelihood.working(_xb(results))[1]
+    step = row_scores @ results.model.exog @ design.inverse_root
+    scale = results.scale if design.df_resid > 0 else SATURATED_SCALE
+    return bool(sum_of_squares(step) <= FAR_FROM_MAXIMUM * scale + design.rss_noise)
 
 
 def fit_warning(results: Results, design: Design) -> str | None:
@@ -198,11 +202,13 @@ def _read_covariance(results: Results) -> Array:
         return np.full((design.rank, design.rank), np.nan)
     if (own := qty_covariance_from_fit(results, design)) is not None:
         return own
-    prior = _read_prior(results)
-    # XL, with L the working design's inverse root. The raw X would cancel digits in that product.
-    prior_basis, _ = prior_rows(results.model).in_basis(prior)
-    basis = prior_basis @ (prior.coordinates @ design.inverse_root)
+    basis = _working_basis(prior_rows(results.model), _read_prior(results), design)
     return likelihood_covariance(results, design, basis)
+
+
+def _working_basis(rows: Rows, prior: Design, working: Design) -> Array:
+    """XL, with L the working design's inverse root. The raw X would cancel digits in that."""
+    return rows.in_basis(prior)[0] @ (prior.coordinates @ working.inverse_root)
 
 
 def _ratio_name(family: families.Family) -> str:
@@ -211,6 +217,14 @@ def _ratio_name(family: families.Family) -> str:
         return "odds ratio"
     is_log = isinstance(family.link, families.links.Log)
     return RATIOS.get(type(family).__name__, "ratio of means") if is_log else ""
+
+
+def _model_name(family: families.Family) -> str:
+    """'logit', or 'Gamma GLM with log link'."""
+    kind, link = type(family).__name__, type(family.link).__name__.lower()
+    if kind == "Binomial" and link in ("logit", "probit"):
+        return link
+    return kind if (kind, link) == ("Poisson", "log") else f"{kind} GLM with {link} link"
 
 
 def read_glm_problem(results: Results) -> GLMProblem:
@@ -235,12 +249,45 @@ def read_glm_problem(results: Results) -> GLMProblem:
         is_one_way=compat.is_one_way(results),
         ratio=_ratio_name(likelihood.family),
         references=getattr(model, "written_references", None),
+        model=_model_name(likelihood.family),
     )
     rows = prior_rows(model, likelihood)
     params = np.asarray(results.params)
     return GLMProblem(
         working, _read_prior(results), rows, likelihood, params, float(results.scale), warning
     )
+
+
+def read_estimable_part(results: Results) -> Regression | None:
+    """The working regression at the maximum of the likelihood, with its rows; or None.
+
+    Under quasi-complete separation some rows are predicted perfectly, and in the limit their
+    weight is zero. What the other rows identify converges as usual (Albert and Anderson 1984).
+    """
+    problem = read_glm_problem(results)
+    if not problem.fit_warning:
+        return problem.with_rows
+    if problem.separation is None:
+        return None
+    is_separated = separated_rows(problem.prior, problem.rows, problem.likelihood, problem.linear)
+    likelihood = replace(problem.likelihood, prior=problem.likelihood.prior * ~is_separated)
+    if not (is_separated.any() and likelihood.prior.any()):
+        return None
+    rows = prior_rows(results.model, likelihood)
+    prior = rows.design_like(problem.prior)
+    prior.factor.nobs = round(likelihood.count)
+    design = working_design(prior, rows, likelihood, problem.linear)
+    if design is prior or not _is_at_maximum(results, design, likelihood):
+        return None
+    # A row of zeros adds nothing to the score or to the information.
+    basis = _working_basis(rows, prior, design) * ~is_separated[:, None]
+    working = replace(
+        problem.working,
+        design=design,
+        sandwich=likelihood_covariance(results, design, basis),
+        n_separated=int(is_separated.sum()),
+    )
+    return replace(problem, working=working, rows=rows, likelihood=likelihood).with_rows
 
 
 def read_additive_model(model: Model) -> Design:

@@ -21,7 +21,7 @@ from ...design.linalg import EPS, Array, nonzero
 from ...design.projections import project_on_instruments
 from ...design.regression import Regression
 from ...design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
-from ...errors import DataError, RankWarning, ignore_float_errors, warn
+from ...errors import ON_BOUNDARY, DataError, RankWarning, ignore_float_errors, warn
 from .. import compat, private
 from ..formulas.encoder import Encoder
 from ..model_data import (
@@ -166,7 +166,8 @@ def _check_unchanged(results: Results, design: Design) -> None:
 def fit_warning(results: Results, design: Design) -> str | None:
     """Why the fit itself cannot be trusted, if it cannot."""
     remedy = " smc.ols and smc.OLS fit such designs accurately."
-    return rank_warning(results.model.rank, design, remedy)
+    boundary = ON_BOUNDARY if design.is_on_boundary else None
+    return rank_warning(results.model.rank, design, remedy) or boundary
 
 
 def check_least_squares(results: Results) -> Results:
@@ -200,6 +201,7 @@ def read_regression(results: Results) -> Regression:
         variables=variables_of(results.model, encoder.variables),
         is_one_way=compat.is_one_way(results),
         references=getattr(results.model, "written_references", None),
+        model=model_kind(results.model),
     )
 
 

@@ -47,7 +47,7 @@ def test_forty_quarters():
 
     known = smc.gls(FORMULA, data, sigma=smc.AR1(res.model.structure.rho)).fit()
     assert_allclose(interval(known, INCOME), known.conf_int().loc[INCOME])
-    assert "taken as known" in words(known.joint_effects([INCOME]))
+    assert "covariance is known" in words(known.joint_effects([INCOME]))
 
 
 @pytest.mark.parametrize(("structure", "matrix"), [(smc.AR1, ar1_matrix), (smc.MA1, ma1_matrix)])

@@ -68,7 +68,7 @@ def test_what_is_printed():
     assert_allclose(joint.table.bse.iloc[0], 0.10212469)
     assert_allclose(joint.groups[["statistic", "df_denom"]], [[956.22497, 3.1812675]])
     assert "F = 956.2 on 3 and 3.2 df" in words(joint)
-    assert "The fit's own intervals are narrower" in words(joint)
+    assert "The fit's own CIs are narrower" in words(joint)
     assert "9 independent clusters, by CR2" in words(joint)
 
 
@@ -159,10 +159,10 @@ def test_without_a_correction_the_level_is_a_large_sample_one(d):
     ):
         joint = res.joint_effects(["a", "b"])
         assert_allclose(joint.table.bse, res.bse[1:])
-        assert words(joint.summary(full=True)).endswith("is a large-sample one.")
+        assert "asymptotic" in words(joint.summary(full=True))
         assert f"χ² = {2 * joint.groups.statistic[1]:.1f} on 2 df" in words(joint)
         assert_allclose(joint.groups.pvalue, stats.chi2.sf(2 * joint.groups.statistic, 2))
-    assert words(smc.scan("y ~ a + b", lambda: [d])).endswith("is a large-sample one.")
+    assert "asymptotic" in words(smc.scan("y ~ a + b", lambda: [d]))
 
 
 def test_a_loose_bound_gives_the_corrected_intervals():

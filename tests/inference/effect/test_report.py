@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -22,10 +23,11 @@ def test_body_fat(bodyfat):
     assert_allclose(effect.partners.coef[["thigh", "midarm"]], [1.000585, 0.222353], atol=1e-6)
     joint = bodyfat.joint_effects(["triceps", "thigh"]).table.loc["triceps"]
     assert_allclose(effect.partners.lower["thigh"], joint.population_lower)
-    assert "Collinearity matters here: it makes the interval 27 times as wide" in words(effect)
+    assert "makes this CI 27 times as wide" in words(effect)
+    assert "without thigh and midarm 0.86 0.56 1.16" in words(effect)
     assert len(str(effect).splitlines()) <= 22
     ticks = [tick.get_text() for tick in effect.plot().axes[0].get_yticklabels()]
-    assert ticks == ["all others held fixed", "thigh moving along", "midarm moving along"]
+    assert ticks == ["this model", "without thigh", "without midarm", "without thigh and midarm"]
 
 
 @pytest.mark.parametrize(
@@ -52,7 +54,7 @@ def test_no_warning_if_the_covariance_allows_for_it_or_the_rows_are_sorted(d):
         smc.gls(formula, macro, sigma=smc.AR1()).fit(),
         smc.ols("infl ~ unemp", d.assign(infl=d.y, unemp=d.age).sort_values("y")).fit(),
     ):
-        assert "Warning" not in words(res.effect("unemp"))
+        assert "autocorrelated" not in words(res.effect("unemp"))
 
 
 def test_no_warning_where_the_cases_or_the_zeros_stand_together():
@@ -64,7 +66,7 @@ def test_no_warning_where_the_cases_or_the_zeros_stand_together():
         smc.ols("hours ~ educ + age", real("wooldridge/mroz")).fit(),
         smc.glm("y ~ age + children", counts, family=sm.families.Poisson()).fit(),
     ):
-        assert "Warning" not in words(res.effect("age"))
+        assert "autocorrelated" not in words(res.effect("age"))
 
 
 def test_odds_and_rate_ratios(d):
@@ -79,12 +81,63 @@ def test_odds_and_rate_ratios(d):
     assert effect.plot().axes[0].get_xscale() == "log"
 
 
-def test_what_is_said_depends_on_what_matters(d):
-    assert "matters little" in words(smc.ols("y ~ a + b + c", d).fit().effect("c"))
-    assert "moving along" not in words(smc.ols("y ~ a + b + c", d).fit().effect("c"))
-    precise = smc.ols("I(y + 90 * a) ~ a + b", d).fit().effect("a")
-    assert "precise anyway" in words(precise)
-    assert "next_rows" not in words(precise)
+def test_less_adjustment_is_offered_only_under_collinearity(d):
+    res = smc.ols("y ~ a + b + c", d).fit()
+    assert "less adjustment" in words(res.effect("a"))
+    assert "less adjustment" not in words(res.effect("c"))
+    assert "next_rows" not in words(res.effect("c"))
+
+
+def test_no_verdicts():
+    caravan = real("ISLR/Caravan").assign(bought=lambda t: 1 * (t.Purchase == "Yes"))
+    text = words(smc.logit("bought ~ AINBOED + PINBOED", caravan).fit(disp=0).effect("AINBOED"))
+    text += words(smc.ols("Balance ~ Limit + Rating", real("ISLR/Credit")).fit().effect("Limit"))
+    assert not any(verdict in text.lower() for verdict in ("precise", "only new", "matters"))
+
+
+def test_a_sum_says_that_it_is_one(d):
+    text = words(smc.ols("y ~ a + b + c", d).fit().effect(["a", "b"]))
+    assert text.startswith("Sum of the effects a + b")
+    assert "the sum of the effects a + b is" in text
+
+
+def test_a_jump_and_a_coefficient_under_an_interaction_say_what_they_are():
+    cps = real("AER/CPS1985")
+    res = smc.ols("wage ~ education * gender + age + I(age >= 40)", cps).fit()
+    assert "also has a jump in age" in words(res.effect("age"))
+    gap = res.effect("gender[T.male]")
+    assert "only where education = 0" in words(gap)
+    assert gap.vif < 1.1
+
+
+def test_a_separated_control_does_not_stop_other_effects():
+    births = real("MASS/birthwt")
+    formula = "low ~ age + lwt + smoke + C(ftv, Treatment({}))"
+    rest = smf.logit(formula.format(0), births[births.ftv != 6])
+    for reference in (0, 6):
+        model = smc.glm(formula.format(reference), births, family=sm.families.Binomial())
+        for cov_type in ("nonrobust", "HC0"):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                res = model.fit(cov_type=cov_type)
+            expected = smc.extend(rest.fit(disp=0, cov_type=cov_type)).effect("smoke")
+            assert_allclose(res.effect("smoke").table, expected.table, rtol=1e-5)
+    assert "Left out: 1 row" in words(res.effect("smoke"))
+    with pytest.raises(ValueError, match="separat"):
+        res.effect("ftv")  # every level is compared with the separated one
+
+
+def test_autocorrelation_on_the_boundary_is_in_every_summary():
+    macro = real("AER/USMacroG")
+    macro = macro.assign(**{f"dpi{k}": macro.dpi.shift(k) for k in range(1, 5)})
+    formula = "consumption ~ dpi + dpi1 + dpi2 + dpi3 + dpi4"
+    with pytest.warns(smc.BoundaryWarning):
+        res = smc.gls(formula, macro, sigma=smc.AR1()).fit()
+    assert "on the boundary" in res.collinearity().fit_warning
+    results = [res.summary(), res.collinearity(), res.effect("dpi"), res.effect(), res.remedies()]
+    results += [res.joint_effects(), res.ridge(0.1), res.prune(), res.importance()]
+    results += [res.compare_estimators(), res.get_influence()]
+    assert [words(result).count("on the boundary") for result in results] == [1] * len(results)
 
 
 def test_questions_without_an_answer(d):
@@ -94,7 +147,7 @@ def test_questions_without_an_answer(d):
     assert "does not vary" in words(smc.ols("y ~ one + a", shares).fit().effect("one"))
     nested = smc.ols("y ~ g + first", d.assign(first=1.0 * (d.g == "p"))).fit().effect("g")
     assert "reference level p" in words(nested)
-    with pytest.raises(smc.DataError, match="no slope in w"):
+    with pytest.raises(smc.DataError, match="no finite slope at w = 0"):
         smc.ols("y ~ np.sqrt(w)", d.assign(w=d.w.mask(d.index < 9, 0))).fit().effect("w")
     with pytest.raises(smc.DataError, match="Ask for one of its terms"):
         smc.ols("y ~ I(1.0 * (w > 1))", d).fit().effect("w")

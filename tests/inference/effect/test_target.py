@@ -22,8 +22,7 @@ def test_an_average_slope_however_it_is_written(square):
         effect = res.effect("exper")
         assert_allclose(effect.table[["coef", "bse"]], [[0.010370453, 0.001972693]], rtol=1e-6)
         assert_allclose(effect.vif, fits[0].effect("exper").vif)
-        assert "average over the rows" in words(effect)
-        assert "educ" not in words(effect)
+        assert "average marginal effect" in words(effect)
 
 
 def test_weights_in_a_sum(d):
@@ -107,3 +106,18 @@ def test_unknown_names(bodyfat):
         bodyfat.effect({"thigh": "one"})
     with pytest.raises(ValueError, match="not zero"):
         bodyfat.effect([])
+
+
+def test_overlapping_parts_of_a_sum_are_coefficients(d):
+    res = smc.ols("lwage ~ educ + exper + expersq", real("wooldridge/wage1")).fit()
+    table = res.effect("exper + 20*expersq").table
+    assert_allclose(table[["coef", "bse"]], [[0.02673771, 0.00305448]], atol=1e-8)
+    res = smc.ols("y ~ a * b", d).fit()
+    assert_allclose(res.effect("a + a:b").table.pvalue, res.t_test("a + a:b").pvalue)
+    assert_allclose(res.effect("a + a").vif, res.effect("a").vif)
+
+
+def test_a_factor_without_a_main_effect(d):
+    res = smc.ols("y ~ 0 + w + w:g", d).fit()
+    means = [res.predict(d.assign(g=level)).mean() for level in "pqr"]
+    assert_allclose(res.effect("g").table.coef, np.subtract(means[1:], means[0]))
