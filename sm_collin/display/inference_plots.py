@@ -55,6 +55,7 @@ def plot_effect(
     is_ratio: bool,
     level: float,
     ax: Axes | None,
+    others_label: str = "",
 ) -> Figure:
     """The estimates that were `asked` for with their CIs, above those of related questions."""
     no_effect = 1 if is_ratio else 0
@@ -63,7 +64,7 @@ def plot_effect(
     figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(places), 3)))
     _draw_intervals(ax, shown, places[: len(shown)], ORANGE, "As fitted" if len(others) else "")
     if len(others):
-        _draw_intervals(ax, others, places[len(shown) :], BLUE, "With less adjustment")
+        _draw_intervals(ax, others, places[len(shown) :], BLUE, others_label)
     for place in np.flatnonzero(shown["coef"].isna()).tolist():
         across = ax.get_yaxis_transform()  # x as a share of the axis, y in rows
         ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")

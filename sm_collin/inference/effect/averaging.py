@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
@@ -241,3 +241,13 @@ def _row_weights(regression: Regression, given: ArrayLike) -> Array:
     if not check_weights(weights, "weights").any():
         raise ValueError("weights is zero in every row; some weight must be positive.")
     return weights
+
+
+def ranges_left(averaging: Averaging, settings: pd.MultiIndex) -> Iterator[str]:
+    """'age from 18 to 64', for each numeric variable that is set to a value outside its range."""
+    for name in settings.names:
+        observed, asked = averaging.observed[name], settings.get_level_values(name)
+        if observed.dtype.kind in "iuf":
+            low, high = observed.min(), observed.max()
+            if asked.min() < low or asked.max() > high:
+                yield f"{name} from {low:g} to {high:g}"

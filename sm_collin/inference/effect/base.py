@@ -96,15 +96,23 @@ class EffectReport(Report):
             yield wrong_order
         if self._autocorrelation:
             yield caveats.describe_autocorrelation(self._regression, self._autocorrelation)
-        if found := self._understated:
-            _, lower, upper = self._format(np.array(found.limits))
-            whose = f" of {self._row_names[found.row]}" if len(self._row_names) > 1 else ""
-            yield (
-                f"The model-based standard error{whose} is too small, because of {found.cause}. "
-                f"The robust (HC2) one is {found.ratio:.1f} times as large: "
-                f"{self._inference.percent} CI {lower} to {upper}, {p_value(found.pvalue)}. For "
-                'robust inference throughout, use res.model.fit(cov_type="HC2").'
-            )
+        if self._understated:
+            yield self._describe_understated(self._understated)
+
+    def _describe_understated(self, found: caveats.Understated) -> str:
+        _, lower, upper = self._format(np.array(found.limits))
+        subject, robust = "The model-based standard error is", "The robust (HC2) one"
+        if len(self._row_names) > 1:
+            subject = "The model-based standard errors are, at least in part,"
+            robust = f"At worst, for {self._row_names[found.row]}, the robust (HC2) one"
+        refit = 'res.model.fit(cov_type="HC2")'
+        if self._regression.is_extended:
+            refit = f"smc.extend({refit})"
+        return (
+            f"{subject} too small, because of {found.cause}. {robust} is {found.ratio:.1f} times "
+            f"as large: {self._inference.percent} CI {lower} to {upper}, {p_value(found.pvalue)}. For "
+            f"robust inference throughout, use {refit}."
+        )
 
     def _format(self, limits: Array) -> list[str]:
         """An estimate and its confidence limits as a sentence gives them."""
@@ -135,7 +143,11 @@ class EffectReport(Report):
                 "perfectly (separation). Such rows carry no information on the other effects."
             )
         if regression.model in ("logit", "probit"):
-            notes.append(
-                "For effects on the probability scale, see statsmodels' res.get_margeff()."
-            )
+            note = "For effects on the probability scale, see statsmodels' res.get_margeff()."
+            if any(term.degree > 1 for term in self._design.terms):
+                note += (
+                    " It ignores that a variable is also in powers or interactions; the package "
+                    "marginaleffects follows those in the formula."
+                )
+            notes.append(note)
         return notes + self._inference.notes(self._contrasts, table)

@@ -198,7 +198,10 @@ def understated(inference: Inference, contrasts: Array) -> Understated | None:
 def _cause(regression: Regression, dispersion: float) -> str:
     observations = regression.observations
     if regression.model in ("logit", "probit") and np.all(observations == regression.freq_weights):
-        return "a misspecified model, or influential rows"  # a 0/1 response has no other variance
+        # A 0/1 response has no other variance.
+        if np.any(regression.prior_weights != observations):
+            return "weights that are not precisions, such as survey weights"
+        return "a misspecified model, or influential rows"
     if dispersion > MUCH_LARGER**2:
         return f"overdispersion (Pearson χ²/df = {dispersion:.1f})"
     return "heteroskedasticity"

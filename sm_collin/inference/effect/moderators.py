@@ -35,11 +35,15 @@ def moderators(design: Design, target: Target) -> list[Hashable]:
     own = target.variables
     sources = [source_variables(design, term, own) for term in target.terms]
     others = [name for names in sources for name in names if name not in own]
-    is_curved = target.kind == "slope" and any(_is_curved(design, target, t) for t in target.terms)
-    return list(dict.fromkeys([*(own if is_curved else ()), *others]))
+    return list(dict.fromkeys([*(own if is_curved(design, target) else ()), *others]))
 
 
-def _is_curved(design: Design, target: Target, term: Term) -> bool:
+def is_curved(design: Design, target: Target) -> bool:
+    """Whether a variable's slope changes with the variable itself."""
+    return target.kind == "slope" and any(_bends(design, target, term) for term in target.terms)
+
+
+def _bends(design: Design, target: Target, term: Term) -> bool:
     """Whether a term is anything but the variable itself times other variables."""
     unit = target.variables[0] if target.variables else None
     if target.column is not None:
@@ -70,8 +74,8 @@ def moderated(averaging: Averaging, asked: Any, target: Target) -> Target | None
             for where, at in settings.items()
         }
         if len(found) == 2:
-            first, second = found.values()
-            found[f"difference by {name}"] = second - first
+            (low, first), (high, second) = found.items()
+            found[f"{high} against {low.removeprefix(f'{name} = ')}"] = second - first
         for place, label in enumerate(target.labels):
             prefix = f"{label}, " if len(target.labels) > 1 else ""
             rows |= {prefix + where: contrasts[place] for where, contrasts in found.items()}
@@ -96,12 +100,14 @@ def _settings(averaging: Averaging, name: Hashable) -> Settings:
 def _quartiles(averaging: Averaging, name: Hashable) -> list[float]:
     """The distinct quartiles, rounded so that their labels are exact.
 
-    Where most rows have one value, the extremes take their place.
+    If all three are one value, the median of the rows on either side joins it.
     """
     values = averaging.values(name, None)
     points = averaging.quantiles(values, QUARTILES)
     if np.ptp(points) == 0:
-        return np.unique(averaging.quantiles(values, (0, 0.5, 1))).tolist()
+        below = np.average(values < points[0], weights=averaging.counts)
+        above = np.average(values > points[0], weights=averaging.counts)
+        return np.unique(averaging.quantiles(values, (below / 2, 0.5, 1 - above / 2))).tolist()
     decimals = SHOWN_DIGITS - 1 - int(np.floor(np.log10(np.ptp(points))))
     return np.unique(points.round(decimals).clip(values.min(), values.max())).tolist()
 

@@ -25,6 +25,8 @@ from .target import Target, read_target_at
 from .units import SPREADS, Per, in_units
 from .vif import ContrastVIF
 
+EXTREME_RATIO = 1000  # beyond this, a ratio per unit usually means that the unit is too large
+
 
 class EffectTable(EffectReport):
     """Every variable's effect, with its confidence interval and VIF. Made by `effect()`.
@@ -99,10 +101,17 @@ class EffectTable(EffectReport):
         `per` has the number of units that each effect is for.
         """
         table = self._estimates(self._contrasts, self._index)
-        table["vif"] = np.concatenate([inflation.vifs for inflation in self._inflations])
+        table["vif"] = np.concatenate([self._vifs(inflation) for inflation in self._inflations])
         if self._per != 1:
             table["per"] = [target.per for target in self._targets for _ in target.contrasts]
         return table
+
+    def _vifs(self, inflation: ContrastVIF) -> Array:
+        """A target's VIFs. At every setting they are those of its average effect."""
+        target = inflation.target
+        if target.settings is None:
+            return inflation.vifs
+        return np.tile(inflation.of_average.vifs, len(target.settings))
 
     @ignore_float_errors
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -148,6 +157,10 @@ class EffectTable(EffectReport):
         )
         return summary.with_notes(*self._notes(frame))
 
+    @property
+    def _has_extreme_ratio(self) -> bool:
+        return bool((self.table["coef"].abs() > np.log(EXTREME_RATIO)).any())
+
     def _explanations(self) -> Iterator[str]:
         yield "Each effect is adjusted for all the other predictors."
         references = [f"{t.name} = {t.reference}" for t in self._targets if t.reference]
@@ -156,12 +169,14 @@ class EffectTable(EffectReport):
         if averaged := [target.name for target in self._targets if target.is_average]:
             yield (
                 f"Average marginal effects, with CIs for these rows' predictor values: "
-                f"{join_names(averaged, 6)}. effect({averaged[0]!r}) shows how one varies."
+                f"{join_names(averaged, 6)}. effect({averaged[0]!r}) says more about one."
             )
         if self._weighting:
             yield self._weighting
         yield "Multicollinearity widens a CI by the root of its variance inflation factor (VIF)."
-        if np.isinf(self.table["vif"]).any():
+        if self._per == 1 and self._scale.kind == "ratio" and self._has_extreme_ratio:
+            yield 'Where one unit is a huge step, per="sd" gives ratios that can be read.'
+        if self.table["coef"].isna().any():
             yield "An effect is NaN where these data cannot estimate it; effect(name) says why."
 
 

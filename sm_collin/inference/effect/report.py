@@ -6,7 +6,7 @@ their variance.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -27,10 +27,10 @@ from ...display.text import LABEL_WIDTH, number, p_value
 from ...errors import DataError, ignore_float_errors
 from ..contrasts.estimates import describe_test
 from .adjustment import LIMITS, GLMFitter, less_adjusted
-from .averaging import Averaging, describe_weighting
+from .averaging import Averaging, describe_weighting, ranges_left
 from .base import EffectReport
 from .estimability import Estimability
-from .moderators import moderated, moderators
+from .moderators import is_curved, moderated, moderators
 from .power import POWER, is_power_steady, minimum_detectable
 from .target import Target, TargetSpec, read_target_at, row_names
 from .units import Per, Scale, Units, describe_change, in_units, sentence_units
@@ -62,6 +62,7 @@ class Effect(EffectReport):
     _glm: GLMFitter | None = None
     _chosen_units: Units | None = None
     _moderated: Target | None = None
+    _outside: Sequence[str] = ()  # the ranges of the data that `at=` has left
     _weighting = ""  # how the rows count in the average, if that needs saying
     _other_average: tuple[str, Target] | None = None  # with the `weights=` that give it
 
@@ -90,6 +91,8 @@ class Effect(EffectReport):
         # All that needs the raw variables is computed now, as the user may change them later.
         coef = self._contrasts[0] @ self._design.qty
         self._chosen_units = sentence_units(averaging, target, per, coef)
+        if settings is not None:
+            self._outside = list(ranges_left(averaging, settings))
         if self._varies and self._regression.rows is not None:
             self._look_behind_average(averaging, asked)
         self._check([target], detect)
@@ -153,10 +156,11 @@ class Effect(EffectReport):
     def vif(self) -> float:
         """Its classical variance, over that in the model of this variable alone.
 
-        A factor has the generalised VIF to the power 1/df, and an effect `at` several values the
-        largest of their VIFs. It is `inf` if not `identified`.
+        A factor has the generalised VIF to the power 1/df, and an effect `at` some values that
+        of the average effect. It is `inf` if not `identified`.
         """
-        return self._inflation.vif if self.identified else np.inf
+        inflation = self._inflation.of_average
+        return inflation.vif if self.identified and inflation.is_identified.all() else np.inf
 
     @property
     def detectable(self) -> float:
@@ -197,7 +201,7 @@ class Effect(EffectReport):
         columns = sorted({column for own in self._partner_columns.values() for column in own})
         label = join_names(names)
         if len(f"without {label}") > LABEL_WIDTH:
-            label = "both" if len(names) == 2 else f"all {len(names)} of them"
+            label = f"all {len(names)} correlated predictors"
         omitted: dict[Hashable, list[int]] = {label: columns} if len(names) > 1 else {}
         return less_adjusted(self._inference, self._inflation, omitted, self._glm)
 
@@ -215,7 +219,9 @@ class Effect(EffectReport):
 
     @ignore_float_errors
     def plot(self, ax: Axes | None = None) -> Figure:
-        """The estimate and its CI, above those with less adjustment; or each row of the `table`.
+        """The estimate and its CI; for a factor or several settings, each row of the `table`.
+
+        Below one estimate are its conditional effects, or else those with less adjustment.
 
         Parameters
         ----------
@@ -228,7 +234,11 @@ class Effect(EffectReport):
         target, scale = self._target, self._scale
         effects = self._units.factor * self.table[LIMITS].set_axis(pd.Index(self._row_names))
         title = f"Effect of {target.name}"
-        if len(effects) == 1:
+        kind = "With less adjustment"
+        if len(effects) == 1 and self._moderated:
+            effects = effects.set_axis(pd.Index(["average"]))
+            others, kind = self._estimates_of(self._moderated)[LIMITS], "Conditional effects"
+        elif len(effects) == 1:
             effects = effects.set_axis(pd.Index(["this model"]))
             others = self._less_adjusted(PLOTTED_PARTNERS)
         else:
@@ -239,7 +249,8 @@ class Effect(EffectReport):
             title += f", per {number(step, 3)} units"
         effects, others = scale.limits(effects), scale.limits(others)
         is_ratio = scale.kind == "ratio"
-        return plot_effect(effects, others, title, scale.axis_label, is_ratio, 1 - self.alpha, ax)
+        level = 1 - self.alpha
+        return plot_effect(effects, others, title, scale.axis_label, is_ratio, level, ax, kind)
 
     # The summary
 
@@ -265,7 +276,7 @@ class Effect(EffectReport):
         """The inferences about the target's own columns, and about its correlated predictors."""
         design = self._design
         names = {name for term in self._target.terms for name in (term.name, *term.variables)}
-        if self._inflation.vif >= MODERATE_VIF:
+        if self._inflation.of_average.vif >= MODERATE_VIF:
             names.update(self._partner_columns)
         of_terms = detections_of(design, ["derived", "dummies"])
         used = [found for found in of_terms if not names.isdisjoint([*found.columns, found.claim])]
@@ -306,7 +317,7 @@ class Effect(EffectReport):
             return (
                 f"{opening}, the elasticity of {response} with respect to {variable} is {value} "
                 f"({interval}): a 1% increase in {variable} is associated with a change of about "
-                f"{value}% in {response}."
+                f"{value}% in {response}. The estimate in .table is per unit of {variable}."
             )
         size = f"{self._scale.describe(value)} ({interval})"
         if target.kind == "sum":
@@ -330,6 +341,14 @@ class Effect(EffectReport):
     def _describe_exceptions(self) -> Iterator[str]:
         """Where the estimate is not the variable's whole effect."""
         design, target = self._design, self._target
+        if self._outside:
+            yield f"This is an extrapolation: the data have {join_names(self._outside)}."
+        is_long_step = target.per * self._units.factor != 1 and not self._units.is_elasticity
+        if is_long_step and is_curved(design, target):
+            yield (
+                "That is the slope times the size of the step. The relation is curved, so the "
+                "model's predictions at two values this far apart differ by another amount."
+            )
         if target.jumps:
             names = join_names((term.name for term in target.jumps), 4)
             yield (
@@ -381,12 +400,11 @@ class Effect(EffectReport):
         sentences = []
         if averaged or not names:
             subject = "This" if len(self.table) == 1 else "Each estimate"
-            mean = " (a geometric mean)" if self._scale.kind != "difference" else ""
+            mean = ", averaged on the log scale" if self._scale.kind != "difference" else ""
             cause = f": the effect varies with {join_names(averaged, 4)}" if averaged else ""
-            sentences.append(
-                f"{subject} is an average marginal effect{mean}{cause}. Its CI is for these rows' "
-                "predictor values."
-            )
+            sentences.append(f"{subject} is an average marginal effect{mean}{cause}.")
+            if self.table["bse"].notna().any():
+                sentences.append("Its CI is for these rows' predictor values.")
             sentences += [self._weighting, self._describe_other_average()]
         if names and len(joint := self._inflation.joint_contrasts()) > len(target.labels):
             terms = join_names((term.name for term in [*target.terms, *target.jumps]), 4)
@@ -452,20 +470,13 @@ class Effect(EffectReport):
 
     def _describe_collinearity(self) -> Iterator[Table | str]:
         """How much wider the CI is; if that matters, also why, and what would narrow it."""
-        vif, target = self._inflation.vif, self._target
-        which = "this CI" if len(self.table) == 1 else "these CIs"
-        measure = "VIF"
-        if len(self.table) > 1 and target.settings is not None:
-            which, measure = f"{which} up to", "largest VIF"
-        elif len(self.table) > 1:
-            which, measure = f"{which} on average", "generalised VIF per df"
-        classical = "" if self._regression.cov_type == "nonrobust" else ", under classical errors"
-        yield (
-            f"Multicollinearity makes {which} {number(vif**0.5, 2)} times as wide as with "
-            f"uncorrelated predictors ({measure} {number(vif, 3)}{classical})."
-            f"{self._describe_detectable()}"
-        )
-        if vif < MODERATE_VIF:
+        inflation, target = self._inflation.of_average, self._target
+        vif = inflation.vif
+        cost = ""
+        if inflation.other_variables or target.kind == "sum":
+            cost = self._describe_vif(inflation)
+        yield f"{cost}{self._describe_detectable()}".strip()
+        if not MODERATE_VIF <= vif < np.inf:
             return
         yield from self._describe_partners()
         rows = self._regression.rows
@@ -476,6 +487,21 @@ class Effect(EffectReport):
                 f"res.next_rows(20, focus={target.name!r}) shows which new observations would "
                 "narrow the CI most."
             )
+
+    def _describe_vif(self, inflation: ContrastVIF) -> str:
+        vif = inflation.vif
+        if np.isinf(vif):  # only the effect at these values is identified
+            return ""
+        which, measure = "this CI", "VIF"
+        if len(inflation.vifs) > 1:
+            which, measure = "these CIs on average", "generalised VIF per df"
+        if self._target.settings is not None:
+            which = f"the CI of the average effect of {self._target.name}"
+        classical = "" if self._regression.cov_type == "nonrobust" else ", under classical errors"
+        return (
+            f"Multicollinearity makes {which} {number(vif**0.5, 2)} times as wide as with "
+            f"uncorrelated predictors ({measure} {number(vif, 3)}{classical})."
+        )
 
     def _describe_detectable(self) -> str:
         """The minimum detectable effect, unless the standard error cannot be trusted to give it."""

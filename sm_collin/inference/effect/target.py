@@ -70,6 +70,8 @@ class Target(Stored):
         each in turn.
     per : float
         How many units of the variable the contrasts are for.
+    average : Target or None
+        With `settings`, the same question without them.
     """
 
     name: str
@@ -85,6 +87,7 @@ class Target(Stored):
     parts: tuple[tuple[float, Target], ...] = ()
     settings: pd.MultiIndex | None = None
     per: float = 1.0
+    average: Target | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -128,11 +131,12 @@ def read_target(averaging: Averaging, asked: Any, argument: str) -> Target:
 
 def read_target_at(averaging: Averaging, asked: Any, settings: pd.MultiIndex | None) -> Target:
     """The target at each combination of some variables' values, if any are given."""
+    average = read_target(averaging, asked, "target")
     if settings is None:
-        return read_target(averaging, asked, "target")
+        return average
     points = (dict(zip(settings.names, values, strict=True)) for values in settings)
     target = _stacked([read_target(averaging.setting(at), asked, "target") for at in points])
-    return replace(target, settings=settings)
+    return replace(target, settings=settings, average=average)
 
 
 def _stacked(targets: Sequence[Target]) -> Target:

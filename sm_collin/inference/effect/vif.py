@@ -76,6 +76,16 @@ class ContrastVIF:
         self._slopes = self._full.on_slope_qty(self._weights)
         self.is_identified = sum_of_squares(self._slopes) > 0  # NaN compares as False
 
+    @cached_property
+    def of_average(self) -> ContrastVIF:
+        """The inflation of the effect without `at=`.
+
+        An effect at some values rests on fewer rows than the average, or extrapolates. What that
+        costs is not collinearity.
+        """
+        average = self.target.average
+        return self if average is None else ContrastVIF(self._written, average)
+
     def identifies(self, weights: Array) -> Array:
         """Whether each row of weights on the coefficients is estimable, and not zero."""
         return sum_of_squares(self._full.on_slope_qty(weights @ self._mixing)) > 0
@@ -176,9 +186,9 @@ class ContrastVIF:
         """The generalised VIF of the identified contrasts, to the power 1/df.
 
         That is the ratio of the determinants of their covariances in the full model and the
-        baseline (Fox and Monette 1992). One effect at several settings has the largest of its VIFs.
+        baseline (Fox and Monette 1992).
         """
-        if self.is_identified.sum() <= 1 or self.target.settings is not None:
+        if self.is_identified.sum() <= 1:
             return float(self.vifs[self.most_inflated])
         full = self._slopes[self.is_identified]
         baseline = self._in_baseline[self.is_identified]

@@ -26,6 +26,7 @@ from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
 from ...design.terms.terms import Term
 from .. import compat
+from ..columns import package_of
 from ..foreign import terms_from_names
 from ..formulas.encoder import Encoder
 from ..model_data import (
@@ -250,6 +251,7 @@ def read_glm_problem(results: Results) -> GLMProblem:
         ratio=_ratio_name(likelihood.family),
         references=getattr(model, "written_references", None),
         model=_model_name(likelihood.family),
+        is_extended=package_of(model) != "sm_collin",
     )
     rows = prior_rows(model, likelihood)
     params = np.asarray(results.params)

@@ -23,6 +23,7 @@ from ...design.regression import Regression
 from ...design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
 from ...errors import ON_BOUNDARY, DataError, RankWarning, ignore_float_errors, warn
 from .. import compat, private
+from ..columns import package_of
 from ..formulas.encoder import Encoder
 from ..model_data import (
     check_has_data,
@@ -202,6 +203,7 @@ def read_regression(results: Results) -> Regression:
         is_one_way=compat.is_one_way(results),
         references=getattr(results.model, "written_references", None),
         model=model_kind(results.model),
+        is_extended=package_of(results.model) != "sm_collin",
     )
 
 

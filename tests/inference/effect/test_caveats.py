@@ -63,3 +63,9 @@ def test_a_near_square_implicates_no_third_variable():
     tumours = real("dslabs/brca").rename(columns=lambda name: name.removeprefix("x."))
     res = smc.ols("symmetry_mean ~ radius_mean + area_mean + texture_mean", tumours).fit()
     assert res.effect("radius_mean").detected.empty
+
+
+def test_the_advised_refit_of_an_extended_model_has_effects_too():
+    res = smc.extend(sm.formula.poisson("Days ~ Eth + Sex", real("MASS/quine")).fit(disp=0))
+    call = words(res.effect("Eth")).split("throughout, use ")[1].split(". ")[0]
+    assert "Warning" not in words(eval(call.replace('")', '", disp=0)')).effect("Eth"))

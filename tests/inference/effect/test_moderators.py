@@ -15,7 +15,7 @@ def conditional(effect):
 def test_a_difference_in_differences():
     res = smc.ols("rprice ~ y81 * nearinc", real("wooldridge/kielmc")).fit()
     table = conditional(res.effect("nearinc"))
-    assert table.index.tolist() == ["y81 = 0", "y81 = 1", "difference by y81"]
+    assert table.index.tolist() == ["y81 = 0", "y81 = 1", "y81 = 1 against 0"]
     assert_allclose(table.coef, [-18824.37, -30688.27, -11863.90], rtol=1e-6)
     assert_allclose(table.pvalue.iloc[-1], res.pvalues["y81:nearinc"])
 
@@ -47,3 +47,24 @@ def test_ready_made_dummies_are_one_moderator(d):
 
 def test_a_constant_effect_has_no_such_table(d):
     assert list(smc.ols("y ~ a * b + c", d).fit().effect("c").summary().tables) == ["effect"]
+
+
+def test_an_effect_at_a_value_has_no_collinearity_in_a_balanced_design():
+    res = smc.ols("len ~ supp * dose", real("datasets/ToothGrowth")).fit()
+    effect = res.effect("supp", at={"dose": 2.5})
+    assert_allclose([effect.vif, *res.effect(at={"dose": [1, 2]}).table.vif[:2]], 1)
+    assert "is correlated" not in words(effect)
+    assert "extrapolation: the data have dose from 0.5 to 2" in words(effect)
+    assert "extrapolation" not in words(res.effect("supp", at={"dose": 2}))
+
+
+def test_a_mostly_constant_moderator_is_shown_at_a_typical_other_value():
+    effect = smc.ols("hours ~ educ * kidslt6", real("wooldridge/mroz")).fit().effect("educ")
+    shown = effect.summary().tables["conditional_effects"].index.tolist()
+    assert shown == ["kidslt6 = 0", "kidslt6 = 1", "kidslt6 = 1 against 0"]
+
+
+def test_a_long_step_on_a_curve_is_called_a_scaled_slope(d):
+    curve, line = (smc.ols(f"y ~ a + {x}", d).fit() for x in ("I(w**3)", "w"))
+    assert "slope times" in words(curve.effect("w", per=5))
+    assert "slope times" not in words(line.effect("w", per=5))
