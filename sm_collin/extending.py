@@ -9,8 +9,11 @@ from statsmodels.discrete import discrete_model
 from statsmodels.genmod import generalized_linear_model
 from statsmodels.regression import linear_model
 
+from .arguments import join_names
 from .glm_results import GLMExtension, GLMResults, extend_glm
 from .readers.families import glm, linear
+from .readers.families.registry import can_read
+from .readers.foreign import is_foreign
 from .readers.model_data import check_results, model_kind
 from .results import LinearExtension, RegressionResultsWrapper, extend_linear
 
@@ -36,7 +39,15 @@ def extend(results: Results) -> RegressionResultsWrapper | GLMResults:
     >>> smc.extend(fitted).collinearity().vif.round(3).to_dict()
     {'x1': 1.055, 'x2': 1.055}
     """
-    kind = model_kind(check_results(results, linear.KINDS + glm.KINDS).model)
+    kinds = linear.KINDS + glm.KINDS
+    model = getattr(results, "model", results)
+    if can_read(results) and (is_foreign(results) or model_kind(model) not in kinds):
+        raise TypeError(
+            f"smc.extend takes results of statsmodels' {join_names(kinds)}. For this fit of "
+            f"{type(model).__name__}, smc.collinearity(fit) gives the report, and smc.prune(fit) "
+            "says which terms to drop."
+        )
+    kind = model_kind(check_results(results, kinds).model)
     return extend_glm(results) if kind in glm.KINDS else extend_linear(results)
 
 

@@ -20,12 +20,13 @@ from .design.regression import Regression
 from .fitting.least_squares import orthonormal_hypothesis
 from .fitting.likelihood import fit_from, refit_options, restore_digits
 from .fitting.submodel import new_data, sibling, submodel
+from .fitting.wald import wald_test_terms
 from .methods.glm import GLMMethods
 from .readers import compat, private
 from .readers.families import glm
 from .readers.model_data import check_results, model_kind
 from .readers.private import unwrap
-from .results import with_origin
+from .results import FromStatsmodels, with_origin
 from .storage import Stored, storable
 
 
@@ -81,7 +82,7 @@ class GLMExtension(GLMMethods["GLMResults"]):
         return extend_glm(self)
 
 
-class GLMResults(GLMExtension):
+class GLMResults(GLMExtension, metaclass=FromStatsmodels):
     """Results of GLM, Logit, Probit or Poisson: all of statsmodels' attributes, and our methods.
 
     Examples
@@ -157,6 +158,8 @@ class GLMResults(GLMExtension):
         if cov_p is None and invcov is None:
             r_matrix, invcov = orthonormal_hypothesis(unwrap(self), r_matrix)
         return unwrap(self).wald_test(r_matrix, cov_p, invcov, *args, **kwargs)
+
+    wald_test_terms = wald_test_terms
 
     def f_test(self, r_matrix: Any, cov_p: Any = None, invcov: Any = None) -> ContrastResults:
         """The Wald test, with an F distribution.

@@ -17,6 +17,7 @@ from .design.linalg import Array
 from .errors import ON_BOUNDARY, RankWarning, warn
 from .fitting.least_squares import orthonormal_hypothesis, set_robust
 from .fitting.submodel import new_data, submodel
+from .fitting.wald import wald_test_terms
 from .methods.common import recode
 from .methods.linear import Influence, LinearMethods
 from .readers import compat, private
@@ -167,6 +168,8 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
             r_matrix, invcov = orthonormal_hypothesis(self, r_matrix)
         return super().wald_test(r_matrix, cov_p, invcov, *args, **kwargs)
 
+    wald_test_terms = wald_test_terms
+
     def get_influence(self) -> Influence:
         """The same as `influence`.
 
@@ -230,8 +233,17 @@ else:
     _Completed = LinearExtension
 
 
+class FromStatsmodels(type):
+    """Names statsmodels in a class's repr, which is how marginaleffects recognises its results."""
+
+    def __repr__(cls) -> str:
+        return f"<class '{cls.__module__}.{cls.__qualname__}', derived from statsmodels'>"
+
+
 @storable
-class RegressionResultsWrapper(_Completed, linear_model.RegressionResultsWrapper):
+class RegressionResultsWrapper(
+    _Completed, linear_model.RegressionResultsWrapper, metaclass=FromStatsmodels
+):
     """What `fit` returns. As in statsmodels, it labels the arrays of the results that it wraps."""
 
 
@@ -260,8 +272,9 @@ def extend_linear(results: Results) -> RegressionResultsWrapper:
     if not (is_from_statsmodels and has_data):
         return extended
     if qty_covariance_from_fit(inner, linear.read_results(inner)) is None:
-        set_robust(inner, inner.cov_type, inner.use_t, compat.fit_options(inner)["cov_kwds"])
-        private.cache(inner).clear()  # standard errors and tests from the old covariance
+        options = compat.fit_options(inner)["cov_kwds"]
+        if set_robust(inner, inner.cov_type, inner.use_t, options):
+            private.cache(inner).clear()  # standard errors and tests from the old covariance
     return extended
 
 

@@ -19,7 +19,7 @@ from .design.rows import check_weights
 from .design.terms.terms import Term
 from .detection.model import as_written
 from .errors import DataError
-from .readers.columns import as_numbers, distinct_names, from_polars
+from .readers.columns import as_numbers, distinct_names, from_polars, package_of
 from .readers.formulas.encoder import Encoder
 from .readers.tables import read_frame
 from .selection.pruning import PredictorPruning
@@ -67,6 +67,20 @@ def _apart_from(responses: list[str], terms: tuple[Term, ...]) -> tuple[Term, ..
     )
 
 
+def _feature_names(features: pd.Index, given: Names, argument: str) -> list[Hashable]:
+    """The names of the features that are given by name, by position or by a mask."""
+    items = as_list(given)
+    count = len(features)
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        if len(items) != count:
+            raise ValueError(f"{argument} is a mask of {len(items)} values, for {count} features.")
+        return list(features[items])
+    for item in items:
+        if isinstance(item, int | np.integer) and not -count <= item < count:
+            raise ValueError(f"{argument} has the position {item}, and X has {count} features.")
+    return [features[item] if isinstance(item, int | np.integer) else item for item in items]
+
+
 def _weights(sample_weight: Any, n_rows: int) -> Array:
     weights = check_weights(sample_weight, "sample_weight")
     if weights.shape != (n_rows,):
@@ -89,7 +103,7 @@ class VIFSelector(SelectorMixin, BaseEstimator):
     Parameters
     ----------
     vif_threshold : float
-    keep : list of names or positions
+    keep : list of names or positions, or a mask
         Features that stay, even above the threshold.
     prefer : "fit" or list of names or positions, optional
         Which inflated feature goes: by default the most inflated; with "fit", the one that a
@@ -205,14 +219,13 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         responses = [each.factor for each in designs] if self._uses_y else []
         self.left_out_ = dict(design.left_out or {})
 
-        def named(given: Names) -> list[Hashable]:
-            names = (
-                table.columns[n] if isinstance(n, int | np.integer) else n for n in as_list(given)
-            )
+        def named(given: Names, argument: str) -> list[Hashable]:
+            names = _feature_names(table.columns, given, argument)
             return [name for name in names if name not in self.left_out_]
 
-        keep = named(() if self.keep is None else self.keep)
-        prefer = self.prefer if self.prefer is None or self._uses_y else named(self.prefer)
+        keep = named(() if self.keep is None else self.keep, "keep")
+        is_list = self.prefer is not None and not self._uses_y
+        prefer = named(self.prefer, "prefer") if is_list else self.prefer
         regression = Regression(design, None, Encoder(design.names))
         pruning = PredictorPruning(
             regression, self.vif_threshold, keep, prefer, responses, is_plain=not self.detect
@@ -233,12 +246,20 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         -------
         DataFrame, ndarray or sparse matrix
         """
-        if not isinstance(X, pd.DataFrame) or all(dtype.kind not in "mM" for dtype in X.dtypes):
+        table = from_polars(X)
+        if not isinstance(table, pd.DataFrame):
             return super().transform(X)
-        # scikit-learn cannot put dates and numbers in one array, so only ask it for the container.
-        wants_frame = isinstance(super().transform(X[:1].astype(object)), pd.DataFrame)
-        kept = X.loc[:, self.get_support()]
-        return kept if wants_frame else kept.to_numpy()
+        # scikit-learn would put all columns in one array, so only ask it which container it wants.
+        container = package_of(super().transform(table[:1].astype(object)))
+        support = self.get_support()
+        if container == package_of(X) == "polars":
+            return X[:, support.tolist()]
+        kept = table.loc[:, support]
+        if container != "numpy":
+            return kept
+        return (
+            kept.to_numpy() if any(t.kind in "mM" for t in table.dtypes) else super().transform(X)
+        )
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

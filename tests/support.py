@@ -147,3 +147,21 @@ def detected(result, kind):
     """The columns of each inference of one kind."""
     table = result.detected
     return table["columns"][table["kind"] == kind].tolist()
+
+
+def make_did():
+    """A difference-in-differences: 8 of 20 states are treated in the last 3 of 6 periods."""
+    rng = np.random.default_rng(0)
+    rows = [(s, t, int(s < 8), int(t > 2)) for s in range(20) for t in range(6)]
+    did = pd.DataFrame(rows, columns=["s", "t", "treat", "post"])
+    return did.assign(
+        y=2 * rng.normal(size=20)[did.s] + did.treat * did.post + rng.normal(size=120)
+    )
+
+
+def make_events():
+    """An event study in which every unit is treated, in one of three periods."""
+    rows = [(u, t, t - 2 - u % 3) for u in range(18) for t in range(8)]
+    events = pd.DataFrame(rows, columns=["u", "t", "since"])
+    y = np.random.default_rng(0).normal(size=len(events))
+    return events.assign(rel="e" + events.since.astype(str), y=y)

@@ -87,3 +87,28 @@ def test_a_date_column_with_array_output(d):
     x = d[["a", "b"]].assign(day=pd.date_range("2020", periods=200))
     assert VIFSelector(5).fit_transform(x)[0].tolist() == x[["b", "day"]].iloc[0].tolist()
     assert VIFSelector(5).set_output(transform="pandas").fit_transform(x).equals(x[["b", "day"]])
+
+
+def test_keep_takes_a_mask_and_refuses_a_wrong_one():
+    x = smc.datasets.cement().drop(columns="y")
+    for mask in [False, False, False, True], np.arange(4) == 3:
+        assert VIFSelector(keep=mask).fit(x).support_.tolist() == [True, False, True, True]
+    for keep, message in [([True, False], "mask of 2 values"), ([7], "position 7")]:
+        with pytest.raises(ValueError, match=message):
+            VIFSelector(keep=keep).fit(x)
+
+
+@pytest.mark.parametrize("given", ["pandas", "polars"])
+@pytest.mark.parametrize("wanted", ["pandas", "polars"])
+def test_dates_and_text_keep_their_types_in_either_container(given, wanted):
+    import polars as pl
+
+    rng = np.random.default_rng(0)
+    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(900, size=40), "D")
+    x = pd.DataFrame({"day": days, "a": rng.normal(size=40), "n": rng.integers(9, size=40)})
+    x = x.assign(g=list("pq") * 20, twin=2 * x.a)
+    selector = VIFSelector().set_output(transform=wanted)
+    kept = selector.fit_transform(x if given == "pandas" else pl.from_pandas(x))
+    assert type(kept).__module__.startswith(wanted)
+    kept = kept if wanted == "pandas" else kept.to_pandas()
+    assert [dtype.kind for dtype in kept.dtypes] == list("MfiO")

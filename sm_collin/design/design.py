@@ -8,7 +8,7 @@ the coefficients.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -46,6 +46,25 @@ def check_width(n_columns: int, cause: str = "") -> None:
 
 
 @dataclass(eq=False)
+class Absorption(Stored):
+    """What fixed effects have taken out of a design's columns.
+
+    Attributes
+    ----------
+    names : list
+        Of the fixed effects.
+    between : ndarray
+        The centred columns' projections on the fixed effects, in an orthonormal basis.
+    constant_within : dict
+        By the name of a column, a fixed effect within whose levels it does not vary.
+    """
+
+    names: list[Hashable]
+    between: Array
+    constant_within: dict[Hashable, Hashable]
+
+
+@dataclass(eq=False)
 class Design(Stored):
     """The whitened [X y] of a regression, reduced to p + 2 rows.
 
@@ -74,6 +93,7 @@ class Design(Stored):
     centred_only: str = ""
     prior_noise: Array | float = 0.0  # rounding that the columns brought with them
     absorbed: Array | None = None  # the share of each column's variance that fixed effects took
+    absorption: Absorption | None = None  # formats before 4 have only `absorbed`
     parts: Mapping[str, Design] | None = None  # of a model with several equations
     df_absorbed: int = 0  # degrees of freedom that went on fixed effects outside X
     levels: Mapping[Hashable, Levels] | None = None  # by the name of a factor's main effect
@@ -408,7 +428,10 @@ class Design(Stored):
         lower = [j for other in self.terms if is_built_on(term, other) for j in other.columns]
         # Backwards, so that the first level with rows takes an empty reference level's place.
         columns = [*lower, *term.columns[::-1]]
-        basis = Basis(self.basis.matrix[:, columns], self.noise_xy[columns], self.nobs)
+        matrix = self.basis.matrix[:, columns]
+        if self.absorption is not None:  # what fixed effects make redundant is no matter of coding
+            matrix = np.vstack([self.absorption.between[:, columns], matrix])
+        basis = Basis(matrix, self.noise_xy[columns], self.nobs)
         redundant = [columns[j] for j in basis.dependent if j >= len(lower)]
         return redundant if len(redundant) < len(term.columns) else []  # else it is truly aliased
 
@@ -448,12 +471,22 @@ class Design(Stored):
             names=[self.names[column] for column in columns],
             terms=tuple(term for term in terms if term.columns),
             pivot=position.get(self.pivot),
+            prior_noise=np.broadcast_to(self.prior_noise, self.n_columns + 1)[[*columns, -1]],
+            absorbed=None if self.absorbed is None else self.absorbed[list(columns)],
+            absorption=self._absorption_of(lambda between: between[:, list(columns)]),
         )
 
     def mixed(self, mixing: Array) -> Design:
         """The design of XM, whose columns carry the rounding of those that they are made of."""
         noise = np.append(self.noise_xy[:-1] @ np.abs(mixing), 0)
-        return replace(self, factor=self.factor.mixed(mixing), prior_noise=noise)
+        absorption = self._absorption_of(lambda between: between @ mixing)
+        factor = self.factor.mixed(mixing)
+        return replace(self, factor=factor, prior_noise=noise, absorption=absorption)
+
+    def _absorption_of(self, new_columns: Callable[[Array], Array]) -> Absorption | None:
+        if self.absorption is None:
+            return None
+        return replace(self.absorption, between=new_columns(self.absorption.between))
 
     def with_intercept(self, name: str = "const") -> Design:
         """A column of ones in front, without touching the rows."""
@@ -467,7 +500,11 @@ class Design(Stored):
         name = next(free for free in (name, f"{name}.1", f"{name}.2") if free not in self.names)
         terms = [replace(term, columns=tuple(j + 1 for j in term.columns)) for term in self.terms]
         return replace(
-            self, factor=factor, names=[name, *self.names], terms=(Term(name, (0,), ()), *terms)
+            self,
+            factor=factor,
+            names=[name, *self.names],
+            terms=(Term(name, (0,), ()), *terms),
+            prior_noise=np.append(0, np.broadcast_to(self.prior_noise, self.n_columns + 1)),
         )
 
     def auxiliary(self, column: int, rest: Sequence[int]) -> Design:

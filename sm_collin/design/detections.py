@@ -13,6 +13,7 @@ Kind = Literal[
     "derived",
     "apparently computed",
     "dummies",
+    "rounding",
     "time order",
     "panel",
     "lags",
@@ -68,6 +69,14 @@ class Derivation(Detection):
     @property
     def has_logarithm(self) -> bool:
         return any(is_logged for _, is_logged in self.factors)
+
+
+@dataclass(frozen=True)
+class RoundedDependency(Detection):
+    """But for rounding, the first of `columns` is `constant` plus the others times `slopes`."""
+
+    slopes: tuple[float, ...]
+    constant: float
 
 
 @dataclass(frozen=True)

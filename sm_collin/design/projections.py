@@ -18,9 +18,10 @@ from ..arguments import join_names
 from ..errors import DataError, ignore_float_errors
 from .basis import Basis
 from .covariance.whitening import Weights, Whitener
-from .design import Design
+from .design import Absorption, Design
 from .factor import Factor, factorize
 from .linalg import Array, column_norms, qr_triangle, residualize, sum_of_squares
+from .terms.terms import Term
 
 # Conjugate gradients stop at this residual, relative to the column. Its error may be larger by the
 # condition number of the fixed effects' system, for which the second constant allows.
@@ -29,23 +30,32 @@ DEMEANING_ERROR = 1e-10
 STEPS_PER_LEVEL = 10  # exact arithmetic would need one
 # A predictor that the instruments reproduce to this relative error is itself one of them.
 EXOGENOUS = 1e-7
+NO_OVERLAP = 1e-6  # a smaller cosine with the fixed effects is the root of a rounding error
+SCREENED_ROWS = 100  # nearly every column that varies within a level shows it in so many rows
+FIXED_EFFECTS = "the fixed effects"  # the name of their term in `with_fixed_effects`
 
 
 def within_design(
-    design: Design, within: Array, totals: Array, noise: Array, df: int, names: Sequence[Hashable]
+    design: Design,
+    within: Array,
+    df: int,
+    names: Sequence[Hashable],
+    constant_within: dict[Hashable, Hashable],
 ) -> Design:
     """The design of the columns residualised on fixed effects.
 
-    `within` factors the residualised [X y], and `totals` are the centred lengths before that. The
-    fixed effects have `df` degrees of freedom beside the constant, which stays as the intercept.
+    `within` factors the residualised [X y]. The fixed effects have `df` degrees of freedom beside
+    the constant, which stays as the intercept.
     """
+    totals, noise = column_norms(design.centered_xy), _demeaning_noise(design)
     within = np.where(column_norms(within) > noise, within, 0.0)
     root = np.zeros((len(within) + 1, within.shape[1] + 1))
     root[0, 0] = design.constant_length
     root[1:, 1:] = within
     # A column that never varied has no variance to share out.
     shares = 1 - sum_of_squares(within.T) / np.where(totals > noise, totals, np.nan) ** 2
-    note = f"These are the VIFs within {join_names(names)}: of what those effects leave."
+    note = f"The tables have the VIFs within {join_names(names)}: of what those effects leave."
+    between = _between(design, within[:, :-1], noise[:-1])[:df]
     return replace(
         design,
         factor=Factor(root, design.means_xy, design.factor.minima, design.nobs, 0.0),
@@ -53,7 +63,61 @@ def within_design(
         centred_only="absorbed effects leave no origin",
         prior_noise=noise,
         absorbed=shares[:-1].clip(0, 1),
+        absorption=Absorption(list(names), between, constant_within),
         df_absorbed=df,
+    )
+
+
+def _demeaning_noise(design: Design) -> Array:
+    """A column's remainder carries the rounding of the dummies that it was regressed on, too."""
+    return np.maximum(design.noise_xy, DEMEANING_ERROR * column_norms(design.centered_xy))
+
+
+def _between(design: Design, within: Array, noise: Array) -> Array:
+    """A matrix B with B'B + W'W = X'X, for the centred X and its residuals W; longest rows first.
+
+    To subtract the cross-products would lose half the digits. With X = QR, the singular values of
+    WR⁻¹ are instead the sines of the angles between X and the fixed effects, and B has the cosines.
+    """
+    basis = Basis(design.centered_xy[:, :-1], noise, design.nobs - 1)
+    _, sines, directions = np.linalg.svd(within @ basis.inverse_root)
+    sines = np.pad(sines, (0, basis.rank - len(sines)))
+    cosines = np.sqrt(1 - sines.clip(0, 1) ** 2)
+    rows = cosines[:, None] * directions @ basis.coordinates
+    return rows[cosines > NO_OVERLAP][::-1]
+
+
+def with_fixed_effects(design: Design) -> Design:
+    """The model in which absorbed fixed effects are one more term, in front of the others.
+
+    Of all their dummies, only the at most p directions that overlap with X matter. Any regression
+    of some columns on others and on this term has the residuals that it has with the dummies.
+    """
+    if design.absorption is None or not len(design.absorption.between):
+        return design
+    between, old = design.absorption.between, design.factor
+    count = len(between)
+    top = np.insert(old.root[0], 1, np.zeros(count))
+    effects = np.hstack([np.zeros((count, 1)), np.eye(count), between, np.zeros((count, 1))])
+    within = np.pad(old.root[1:], [(0, 0), (count, 0)])
+    factor = replace(
+        old,
+        root=np.vstack([top, effects, within]),
+        shift=np.pad(old.shift, (count, 0)),
+        minima=np.pad(old.minima, (count, 0)),
+    )
+    own = Term(FIXED_EFFECTS, tuple(range(count)), (), categorical=(FIXED_EFFECTS,))
+    terms = [replace(t, columns=tuple(j + count for j in t.columns)) for t in design.terms]
+    return replace(
+        design,
+        factor=factor,
+        names=[*((FIXED_EFFECTS, column) for column in range(count)), *design.names],
+        terms=(own, *terms),
+        centred_only="",
+        prior_noise=np.pad(design.prior_noise, (count, 0)),
+        absorbed=None,
+        absorption=None,
+        df_absorbed=design.df_absorbed - count,
     )
 
 
@@ -68,14 +132,18 @@ def absorb_terms(design: Design, terms: list[int]) -> Design:
     q = design.basis.q @ design.basis_of(columns).q
     smaller = design.select(rest)
     within = smaller.centered_xy
-    totals = column_norms(within)
     for _ in range(2):  # once more takes out the first pass's rounding
         within = residualize(within, q)
-    # A column's remainder carries the rounding of the dummies that it was regressed on, too.
-    noise = np.maximum(smaller.noise_xy, DEMEANING_ERROR * totals)
-    return within_design(
-        smaller, qr_triangle(within), totals, noise, q.shape[1], [t.name for t in absorbed]
-    )
+    noise = _demeaning_noise(smaller)
+    constant_within: dict[Hashable, Hashable] = {}
+    for term in absorbed:
+        own = design.basis.q @ design.basis_of(term.columns).q
+        is_spanned = column_norms(residualize(smaller.centered_xy, own)) <= noise
+        if term.is_grouping:
+            spanned = smaller.labels(np.flatnonzero(is_spanned[:-1]))
+            constant_within |= dict.fromkeys(spanned, term.name)
+    names = [term.name for term in absorbed]
+    return within_design(smaller, qr_triangle(within), q.shape[1], names, constant_within)
 
 
 def absorb_rows(
@@ -84,19 +152,38 @@ def absorb_rows(
     codes: Sequence[Array],
     names: Sequence[Hashable],
     weights: Array | None = None,
+    start: Array | None = None,
 ) -> Design:
-    """Residualise a design on fixed effects that are not among its columns. `x` is overwritten.
+    """Residualise a design on fixed effects that are not among its columns.
 
     `x` may lack the design's first column, its intercept. `codes` number each factor's levels
-    from 0.
+    from 0. `start` is x as another package has roughly residualised it. That, or else `x`, is
+    overwritten.
     """
-    totals = column_norms(design.centered_xy)
-    noise = np.maximum(design.noise_xy, DEMEANING_ERROR * totals)
-    df = FixedEffects(codes, weights).remove(x)
+    n_lacking = design.n_columns - x.shape[1]
+    constant_within = {
+        design.names[n_lacking + column]: name
+        for name, levels in zip(names, codes, strict=True)
+        for column in _constant_within(x, levels)
+    }
+    x = x if start is None else start
+    # The demeaning scales the weights to a mean of 1.
+    scale = np.sqrt(len(x)) / design.constant_length
+    lengths = scale * column_norms(design.centered_xy)[n_lacking:-1]
+    df = FixedEffects(codes, weights).remove(x, lengths)
     whitener = Whitener(len(x)) if weights is None else Weights(len(x), weights)
     within = factorize(x, np.broadcast_to(0.0, len(x)), whitener).root[1:, 1:]
-    within = np.pad(within, [(0, 0), (design.n_columns - x.shape[1], 0)])
-    return within_design(design, within, totals, noise, df, names)
+    within = np.pad(within, [(0, 0), (n_lacking, 0)])
+    return within_design(design, within, df, names, constant_within)
+
+
+def _constant_within(x: Array, levels: Array) -> list[int]:
+    """The columns that have one value in all the rows of each level."""
+    example = np.empty(levels.max() + 1, dtype=int)
+    example[levels] = np.arange(len(levels))  # some row of each level
+    first = levels[:SCREENED_ROWS]
+    candidates = np.flatnonzero((x[: len(first)] == x[example[first]]).all(axis=0))
+    return [j for j in candidates.tolist() if (x[:, j] == x[example, j][levels]).all()]
 
 
 class FixedEffects:
@@ -119,8 +206,12 @@ class FixedEffects:
         means = np.bincount(self.first, weighted) / self.counts
         column -= means[self.first]
 
-    def remove(self, x: Array) -> int:
-        """Residualise `x` in place, and return the fixed effects' df beside the constant's."""
+    def remove(self, x: Array, lengths: Array) -> int:
+        """Residualise `x` in place, and return the fixed effects' df beside the constant's.
+
+        Convergence is judged against `lengths`, those of the centred columns. What the first factor
+        leaves of a column may be only rounding, which no iteration must try to fit.
+        """
         for column in x.T:
             column -= column[0]  # keeps the digits of a column that lies far from zero
             self._demean(column)
@@ -133,7 +224,7 @@ class FixedEffects:
             weighted = dummies.multiply(self.weights[:, None]).tocsr()
         crossed = _sparse_dummies([self.first]).T.tocsr() @ weighted  # F'D
         sums = np.array([column @ weighted for column in x.T]).T  # D'Mx
-        coefficients = self._solve(dummies.T @ weighted, crossed, sums, column_norms(x))
+        coefficients = self._solve(dummies.T @ weighted, crossed, sums, lengths)
         for column, own in zip(x.T, coefficients.T, strict=True):
             column -= dummies @ own
             self._demean(column)
@@ -153,7 +244,6 @@ class FixedEffects:
         """Solve D'MDa = `sums` for all columns at once, given `gram` D'D and `crossed` F'D.
 
         This is the method of conjugate gradients, with the diagonal of D'D as preconditioner.
-        `lengths` are those of the columns Mx, against which convergence is judged.
         """
         diagonal = gram.diagonal()[:, None]
         back = (crossed.T / self.counts).tocsr()  # D'F(F'F)⁻¹
@@ -195,7 +285,9 @@ def project_on_instruments(design: Design, joint: Design) -> Design:
     `joint` has the columns of `design`, followed by all the instruments.
     """
     width = design.n_columns
-    matrix = joint.centered_xy if design.has_constant else joint.uncentered_xy
+    instruments = joint.select(np.arange(width, joint.n_columns))
+    is_centred = design.has_constant and (instruments.has_constant or joint.absorbed is not None)
+    matrix = joint.centered_xy if is_centred else joint.uncentered_xy
     q = Basis(matrix[:, width:-1], joint.noise_xy[width:-1], joint.nobs).q
     own = matrix[:, [*range(width), -1]]
     fitted = q @ (q.T @ own)
@@ -204,12 +296,15 @@ def project_on_instruments(design: Design, joint: Design) -> Design:
     if not is_endogenous.any():
         return design
 
-    # The first row of a factor holds the means, which projecting keeps if there is a constant.
-    top, shift = design.factor.root[0, 1:], design.factor.shift
-    if not design.has_constant:  # nothing is centred, so the projection has its own top row
-        top, fitted, shift = fitted[0], fitted[1:], np.zeros_like(shift)
-    root = np.pad(np.vstack([top, qr_triangle(fitted)]), [(0, 0), (1, 0)])
-    root[0, 0] = design.constant_length
+    shift = design.factor.shift
+    if is_centred:  # the top row of a factor holds the means, which projecting keeps
+        root = np.vstack([design.factor.root[0], np.pad(qr_triangle(fitted), [(0, 0), (1, 0)])])
+    elif design.has_constant:  # it is no instrument, and so is projected like any other column
+        root = qr_triangle(q.T @ joint.factor.root[:, [*range(width + 1), -1]])
+    else:  # nothing is centred, so the projection has its own top row
+        root = np.pad(np.vstack([fitted[0], qr_triangle(fitted[1:])]), [(0, 0), (1, 0)])
+        root[0, 0] = design.constant_length
+        shift = np.zeros_like(shift)
     note = "The VIFs are those of the regressors' projections on the instruments."
     return replace(
         design,
@@ -217,5 +312,7 @@ def project_on_instruments(design: Design, joint: Design) -> Design:
         notes=(note, *design.notes),
         prior_noise=design.noise_xy,
         unprojected=design,
-        endogenous=tuple(design.labels(np.flatnonzero(is_endogenous))),
+        endogenous=tuple(
+            design.labels(np.intersect1d(np.flatnonzero(is_endogenous), design.slopes))
+        ),
     )

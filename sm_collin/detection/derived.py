@@ -190,7 +190,13 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
     labels = [(position, False) for position in range(width)]
     labels += [(position, True) for position in logged.tolist()]
 
-    proposals = []
+    proposals: list[Proposal] = []
+
+    def preference(proposal: Proposal) -> tuple[bool, list[str]]:
+        """Original columns before derived ones; then by name, and never by the columns' order."""
+        builds_on_derived = any(earlier.target in proposal.positions[1:] for earlier in proposals)
+        return builds_on_derived, sorted(str(sources[j].name) for j in proposal.positions)
+
     for parts in _formulas(width, len(labels)):
         f = np.prod([factors[:, part] for part in parts], axis=0)
         bound = np.prod([np.abs(factors[:, part]) + errors[:, part] for part in parts], axis=0)
@@ -203,10 +209,12 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
         squared_sines = 1 - (f.T @ unit / sizes) ** 2
         allowed = 4 * SINGLE_PRECISION + may_be_rounded * (target_errors + formula_errors)
         is_close = squared_sines <= (SCREENING_MARGIN * allowed) ** 2
+        found = []
         for formula, target in np.argwhere(is_close & is_stored).tolist():
             proposal = Proposal(target, tuple(labels[part[formula]] for part in parts))
             if target not in proposal.positions[1:]:
-                proposals.append(proposal)
+                found.append(proposal)
+        proposals += sorted(found, key=preference)
     return proposals
 
 

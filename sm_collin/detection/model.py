@@ -20,6 +20,7 @@ from ..design.terms.names import set_label
 from ..design.terms.terms import Term
 from .derived import Source, find_derived, mark_terms
 from .dummies import find_dummy_sets
+from .rounding import find_rounded_dependencies
 from .time_order import find_time_order
 
 Fit = TypeVar("Fit", Regression, GLMProblem)
@@ -52,7 +53,12 @@ def detect_all(
             columns.append(values)
     if used is not None:
         x, columns = x[used], [column[used] for column in columns]
-    terms, detections = with_dummy_sets(design, sources, find_derived(sources, columns), x)
+    derivations = find_derived(sources, columns)
+    terms, detections = with_dummy_sets(design, sources, derivations, x)
+    # Over a short range a stored square is linear to within rounding, and yet no mistake.
+    derived = {derivation.name for derivation in derivations}
+    stored = {j: design.names[j] for j, s in found.items() if s.is_stored and s.name not in derived}
+    detections += tuple(find_rounded_dependencies(design, stored, x))
     time_order = None if variables is None else find_time_order(variables)
     return terms, (*detections, *filter(None, [time_order]))
 
@@ -113,7 +119,8 @@ def detections_of(design: Design, kinds: Collection[str] | None = None) -> list[
     found = []
     for detection in design.detections or _from_marks(design.terms):
         n_present = len(present.intersection(detection.columns))
-        is_gone = {"derived": n_present < len(detection.columns), "dummies": n_present < 2}
+        lacks_any = n_present < len(detection.columns)
+        is_gone = {"derived": lacks_any, "rounding": lacks_any, "dummies": n_present < 2}
         if not is_gone.get(detection.kind) and (kinds is None or detection.kind in kinds):
             found.append(detection)
     return found

@@ -23,6 +23,7 @@ SCALINGS = {
 TREATED_AS = {
     "derived": "derived:",
     "dummies": "the dummies of one factor:",
+    "rounding": "a linear function of other columns, but for rounding:",
     "time order": "a time series, ordered by",
     "panel": "a panel, with neighbouring rows in the order of",
     "lags": "one variable and its lags:",
@@ -44,6 +45,8 @@ def describe_model(regression: Regression) -> str:
     design = regression.design
     dropped = f"; {design.n_dropped:,} dropped for missing values" if design.n_dropped else ""
     model = f"{regression.model}, " if regression.model else ""
+    if regression.model in ("GLS", "GLSAR"):  # which does not say what the errors are
+        model = f"{regression.model} {design.errors}, "
     return f"{model}n = {design.nobs:,}{dropped}"
 
 

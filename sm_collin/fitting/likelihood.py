@@ -26,6 +26,7 @@ from ..readers.families import glm
 from ..readers.families.glm import offset_of
 from ..readers.model_data import model_kind
 from ..readers.private import unwrap
+from ..readers.robust import uses_expected_information
 from .least_squares import is_well_scaled
 
 PERFECT = 1e-8  # statsmodels warns of a fit that is this close in every row
@@ -171,6 +172,8 @@ def refit_options(results: Results) -> dict[str, Any]:
     model = compat.detached(results.model)
     scale = float(results.scale)
     options |= {"scale": scale, "method": "IRLS" if results.method == "IRLS" else "newton"}
+    if results.method != "IRLS" and uses_expected_information(results):
+        options["cov_type"] = "eim"
     # Find the estimator that gives this scale. If none does, the user has fixed it.
     for kind in (None, "x2", "dev"):
         model.scaletype = kind
@@ -205,6 +208,8 @@ def fit_from(model: Model, linear: Array | None, options: dict[str, Any]) -> Res
             return results
     # The maximum is at the edge of the mean's range, and statsmodels' steps overshoot it. So it
     # takes none, and is given the covariance that it would have found there.
+    if options["cov_type"] == "eim":  # which IRLS gives without being asked
+        options = options | {"cov_type": "nonrobust"}
     results = fit(model, start, **options | {"method": "IRLS", "maxiter": 0})
     root = working_design(design, rows, likelihood, linear).shortest_root
     unwrap(results).normalized_cov_params = root @ root.T

@@ -75,6 +75,8 @@ def fit_options(results: Results) -> dict[str, Any]:
         return options
     noted = results.cov_kwds.items()
     given = {key: value for key, value in noted if key not in _NO_OPTIONS and value is not None}
+    if "maxlags" in results.cov_kwds:  # required even as None, which asks for the default
+        given["maxlags"] = results.cov_kwds["maxlags"]
     # statsmodels notes this option under another name than the one that it takes.
     if "groups" in given or "time" in given:
         given["df_correction"] = results.cov_kwds["adjust_df"]

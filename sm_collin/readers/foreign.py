@@ -7,34 +7,35 @@ the columns residualised on the fixed effects and, under instruments, projected 
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import lsmr
 
 from ..arguments import join_names, pluralize
 from ..design.covariance.whitening import Weights, Whitener, scale_rows
 from ..design.design import Design
-from ..design.linalg import Array
-from ..design.projections import absorb_rows, project_on_instruments
-from ..design.rows import Rows, changed_data
-from ..design.terms.expressions import names_in
-from ..design.terms.terms import Term
+from ..design.linalg import Array, qr_triangle
+from ..design.projections import absorb_rows, project_on_instruments, within_design
+from ..design.rows import Rows
 from ..errors import DataError
 from . import private
+from .column_names import name_dropped_columns, terms_from_names
 from .columns import distinct_names, package_of
 from .model_data import INSTEAD, NOT_CONVERGED, design_of_rows, whitener_for, with_note
+from .private import FixestParts
 
-# One factor in the name of a column, such as `C(g)[T.b]` in `C(g)[T.b]:x`
-_FACTOR = re.compile(
-    r"((?:[^:\[(]|\((?:[^()]|\([^()]*\))*\))+)"  # its expression, with brackets two deep
-    r"(\[[^\]]*\]|::[^:]*)?"  # its level or basis function: [T.b], or pyfixest's ::b
-    r"(?::|$)"
-)
-_NOT_A_PREDICTOR = re.compile(r"-?\d?|\w+Effects")  # in a formula: 1, -1, EntityEffects
-_OUTER_PLUS = re.compile(r"\+(?![^()]*\))")  # one that is not within brackets
+# Older releases keep their data in other ways, and would be misread.
+OLDEST_VERSIONS = {"pyfixest": (0, 50), "linearmodels": (7, 1)}
+# A column that was made again must have the fitted one for its within part, to this share of its
+# variance. pyfixest's own demeaning is far closer.
+SAME_COLUMN = 1e-4
+SOLVER_TOLERANCE = 1e-14
 
 
 def is_foreign(obj: object) -> bool:
@@ -44,14 +45,38 @@ def is_foreign(obj: object) -> bool:
 def read_fit(fit: Any) -> tuple[Design, str | None]:
     """The design of another package's fit, and a warning if it did not converge."""
     package = package_of(fit)
-    kind = type(fit).__name__
-    if package == "linearmodels":  # several of its models share a class of results
-        kind = type(fit.model).__name__ if hasattr(fit, "model") else f"an unfitted {kind}"
     readers = _READERS[package]
-    if kind not in readers:
-        known = join_names(readers)
-        raise TypeError(f"sm_collin cannot read {kind}, only fits of {known}. {INSTEAD}")
-    return readers[kind](fit), None if getattr(fit, "convergence", True) else NOT_CONVERGED
+    if (kind := _kind(fit)) not in readers:
+        raise TypeError(
+            f"sm_collin cannot read {kind}, only fits of {join_names(readers)}. {INSTEAD}"
+        )
+    if package == "linearmodels" and not hasattr(fit, "model"):
+        raise TypeError(f"This {kind} has not been fitted. Pass what its fit() returns.")
+    version = sys.modules[package].__version__
+    oldest = OLDEST_VERSIONS[package]
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < oldest:
+        raise TypeError(
+            f"{package} {version} is not supported. Upgrade to {oldest[0]}.{oldest[1]} or later, "
+            "and fit again."
+        )
+    try:
+        design = readers[kind](fit)
+    except (AttributeError, KeyError) as error:
+        raise TypeError(
+            f"This version of {package} ({version}) is not supported: its fit lacks something that "
+            f"sm_collin reads ({error}). {INSTEAD}"
+        ) from error
+    return design, None if getattr(fit, "convergence", True) else NOT_CONVERGED
+
+
+def can_read(fit: object) -> bool:
+    return is_foreign(fit) and _kind(fit) in _READERS[package_of(fit)]
+
+
+def _kind(fit: Any) -> str:
+    """The name of a fit's model. Several of linearmodels' models share a class of results."""
+    has_model = package_of(fit) == "linearmodels" and hasattr(fit, "model")
+    return type(fit.model if has_model else fit).__name__
 
 
 def _read_pyfixest(fit: Any) -> Design:
@@ -62,19 +87,14 @@ def _read_pyfixest(fit: Any) -> Design:
             "store_data=False."
         )
     parts = private.fixest_parts(fit)
-    if len(parts.raw) != len(parts.kept):
-        raise changed_data()
-    # The fitted columns are the truth: a spline that is made again may have other knots.
-    raw = parts.raw.reset_index(drop=True)
-    raw = raw.reindex(columns=raw.columns.union(parts.kept.columns, sort=False), fill_value=0.0)
-    fitted = raw.assign(**parts.kept)
-    demeaned = fitted.to_numpy(dtype=float)
-    x = raw if parts.fixed_effects else fitted
+    x, demeaned, unknown = _fixest_columns(fit, parts)
     whitener = whitener_for(parts.weights)
     if parts.instruments is None:
         design = _within(x, whitener, parts.fixed_effects, demeaned)
     else:
         design = _instrumented(x, parts.instruments, whitener, parts.fixed_effects, demeaned)
+    if unknown:
+        design = _without_absorbed_shares(design, unknown)
     if type(fit).__name__ == "Fepois":
         measure = "the slopes, from the information at the fitted coefficients"
         design = with_note(design, measure, "weighted by their information")
@@ -83,34 +103,55 @@ def _read_pyfixest(fit: Any) -> Design:
     return _note_dropped(design, "pyfixest", parts.dropped)
 
 
+def _fixest_columns(fit: Any, parts: FixestParts) -> tuple[pd.DataFrame, Array, list[str]]:
+    """The raw and the demeaned columns, and the names of those that cannot be had raw.
+
+    For those the demeaned ones stand in, which leaves the VIFs within the fixed effects right.
+    """
+    demeaned = parts.demeaned.reindex(columns=parts.names).astype(float)
+    if not parts.fixed_effects and demeaned.shape == parts.demeaned.shape:
+        return demeaned, demeaned.to_numpy(), []
+    raw = private.fixest_raw_columns(fit).reindex_like(demeaned).astype(float)
+    demeaned = demeaned.fillna(raw).fillna(0)
+    if not parts.fixed_effects:
+        return demeaned, demeaned.to_numpy(), []
+
+    # What demeaning takes off a column is orthogonal to what it leaves.
+    centred = raw - np.average(raw, axis=0, weights=parts.weights)
+    overlap = parts.weights @ (demeaned * (centred - demeaned))
+    is_known = np.abs(overlap) <= SAME_COLUMN * (parts.weights @ centred**2)
+    unknown = [name for name, known in zip(parts.names, is_known, strict=True) if not known]
+    # A dropped column may be all rounding, and needs its raw size to be recognised as such.
+    fitted = [name for name in unknown if name not in parts.dropped]
+    raw[fitted] = demeaned[fitted]
+    return raw.fillna(0), demeaned.to_numpy(), fitted
+
+
+def _without_absorbed_shares(design: Design, names: list[str]) -> Design:
+    note = (
+        f"What the fixed effects take of {join_names(names)} is unknown (NaN): pyfixest has not "
+        "kept the rows that it was computed from. Store it as a column of the data to learn that."
+    )
+    shares = np.where(design.labels().isin(names), np.nan, np.asarray(design.absorbed))
+    return replace(design, absorbed=shares, notes=(*design.notes, note))
+
+
 def _read_panel(fit: Any) -> Design:
     """The design of linearmodels' PanelOLS or PooledOLS."""
     model = fit.model
-    x = model.exog.dataframe
+    kept = model.exog.dataframe
     fixed_effects: dict[Hashable, Array] = {}
     for level, dimension in enumerate(["entity", "time"]):
         if getattr(model, f"{dimension}_effects", False):
-            fixed_effects[x.index.names[level] or dimension] = x.index.codes[level]
+            fixed_effects[kept.index.names[level] or dimension] = kept.index.codes[level]
     if getattr(model, "other_effects", False):
         fixed_effects |= dict(private.other_effects(model).dataframe.items())
+    # Whether a kept coefficient is estimable depends on the dropped columns too.
+    values = private.first_columns(model)
+    names = name_dropped_columns(values, kept, model.formula)
+    x = pd.DataFrame(values, columns=pd.Index(names, tupleize_cols=False))
     design = _within(x, whitener_for(model.weights.values2d), fixed_effects)
-    n_dropped = private.first_columns(model).shape[1] - x.shape[1]
-    if not n_dropped:
-        return design
-    unnamed = f"{pluralize(n_dropped, 'column')}, whose names it does not keep,"
-    return _note_dropped(design, "linearmodels", _dropped_terms(model, design) or [unnamed])
-
-
-def _dropped_terms(model: Any, design: Design) -> list[str]:
-    """The terms that a panel model dropped. Only its formula still has their names."""
-    kept = {"".join(str(term.name).split()) for term in design.terms}
-    right_side = "".join((model.formula or "~").split()).partition("~")[2]
-    dropped = []
-    for term in _OUTER_PLUS.split(right_side):
-        is_several = "*" in re.sub(r"\(.*\)", "", term)  # a*b, which no term is called
-        if not is_several and term not in kept and not _NOT_A_PREDICTOR.fullmatch(term):
-            dropped.append(term)
-    return dropped
+    return _note_dropped(design, "linearmodels", [name for name in names if name not in kept])
 
 
 @dataclass(eq=False)
@@ -141,28 +182,50 @@ def _read_random_effects(fit: Any) -> Design:
 
 
 def _read_absorbing(fit: Any) -> Design:
-    """The design of AbsorbingLS, from the columns that the fit has residualised.
-
-    What it absorbs may include varying slopes, which demeaning would not reproduce.
-    """
+    """The design of AbsorbingLS, which absorbs factors, continuous controls and interactions."""
     model = fit.model
     x = model.exog.pandas
     whitener = whitener_for(model.weights.ndarray)
-    whitened = model.absorbed_exog.reindex(columns=x.columns, fill_value=0.0).to_numpy()
-    residualised = scale_rows(whitened, 1 / np.sqrt(whitener.precisions()))
-    if not fit.df_absorbed or not model.has_constant:
-        design = _design_of_columns(pd.DataFrame(residualised, columns=x.columns), whitener)
+    if private.absorbs_only_factors(model):
+        factors = private.absorbed_factors(model)
+        design = _within(x, whitener, {name: own.cat.codes for name, own in factors.items()})
     else:
-        # A factor of one level removes only the means, but records what each column has lost.
-        design = _within(x, whitener, {"the absorbed effects": np.zeros(len(x))}, residualised)
-        design = replace(design, df_absorbed=fit.df_absorbed - 1)  # less the intercept
+        design = _beside_controls(fit, whitener)
     dropped = [name for name in x if name not in model.absorbed_exog]
     return _note_dropped(design, "linearmodels", dropped)
 
 
+def _beside_controls(fit: Any, whitener: Whitener) -> Design:
+    """The design residualised on all that an AbsorbingLS absorbs, and on its constant.
+
+    The fit's own residuals are too rough to show an exact dependency.
+    """
+    model = fit.model
+    x = model.exog.pandas
+    controls = private.absorbed_columns(model)
+    columns = x.to_numpy(dtype=float)
+    if model.has_constant:
+        ones = whitener.whiten(np.ones((len(x), 1)))
+        controls = sparse.hstack([controls, ones / np.linalg.norm(ones)], format="csc")
+        columns = columns - columns[0]  # keeps the digits of a column that lies far from zero
+    residuals = np.array(whitener.whiten(columns))
+    for column in residuals.T:
+        options = {"atol": SOLVER_TOLERANCE, "btol": SOLVER_TOLERANCE, "conlim": 0}
+        column -= controls @ lsmr(controls, column, maxiter=10 * min(controls.shape), **options)[0]
+    if not model.has_constant:
+        unwhitened = scale_rows(residuals, whitener.precisions() ** -0.5)
+        return _design_of_columns(pd.DataFrame(unwhitened, columns=x.columns), whitener)
+    design = _with_one_intercept(_design_of_columns(x, whitener))
+    # The factor of [X y] has an intercept that x may lack, and a response that no report reads.
+    within = np.pad(qr_triangle(residuals), [(0, 0), (design.n_columns - x.shape[1], 1)])
+    df = fit.df_model - len(fit.params) - (design.n_columns - x.shape[1])
+    return within_design(design, within, df, ["the absorbed effects"], {})
+
+
 def _read_two_stage(fit: Any) -> Design:
     model = fit.model
-    x = pd.concat([model.exog.pandas, model.endog.pandas], axis=1)
+    columns = np.column_stack([model.exog.ndarray, model.endog.ndarray])
+    x = pd.DataFrame(columns, columns=[*model.exog.cols, *model.endog.cols])
     z = np.column_stack([model.exog.ndarray, model.instruments.ndarray])
     return _instrumented(x, z, whitener_for(model.weights.ndarray), {})
 
@@ -203,14 +266,19 @@ def _within(
     design = _design_of_columns(x, whitener)
     if not fixed_effects:
         return design
-    if len(design.constant_columns) != 1 or design.has_implicit_constant:
-        design = design.with_intercept()  # the fixed effects span a constant
     weights = whitener.precisions()
     kept = weights > 0
-    start = x if demeaned is None else demeaned
-    columns = np.array(start[kept], dtype=float, order="F")  # a copy, which is overwritten
+    raw = np.array(x[kept], dtype=float, order="F")  # copies, of which one is overwritten
+    start = None if demeaned is None else np.array(demeaned[kept], order="F")
     codes = [pd.factorize(np.ravel(levels)[kept])[0] for levels in fixed_effects.values()]
-    return absorb_rows(design, columns, codes, list(fixed_effects), weights[kept])
+    names = list(fixed_effects)
+    return absorb_rows(_with_one_intercept(design), raw, codes, names, weights[kept], start)
+
+
+def _with_one_intercept(design: Design) -> Design:
+    """Fixed effects span a constant, which the design needs as a column of its own."""
+    has_intercept = len(design.constant_columns) == 1 and not design.has_implicit_constant
+    return design if has_intercept else design.with_intercept()
 
 
 def _instrumented(
@@ -223,8 +291,9 @@ def _instrumented(
     """As `_within`, projected on z: all the instruments, the exogenous predictors included."""
     design = _within(x, whitener, fixed_effects, demeaned)
     intercept = np.ones((len(x), design.n_columns - x.shape[1]))  # empty unless one was added
-    both = np.column_stack([intercept, x if demeaned is None else demeaned, z])
-    joint = _within(pd.DataFrame(both), whitener, fixed_effects)
+    both = np.column_stack([intercept, x, z])
+    start = None if demeaned is None else np.column_stack([intercept, demeaned, z])
+    joint = _within(pd.DataFrame(both), whitener, fixed_effects, start)
     n_added = joint.n_columns - both.shape[1]  # this design may have gained an intercept too
     return project_on_instruments(design, joint.select(np.arange(n_added, joint.n_columns)))
 
@@ -232,29 +301,3 @@ def _instrumented(
 def _note_dropped(design: Design, package: str, names: Sequence[Hashable]) -> Design:
     note = f"{package} dropped {join_names(names, 12)} from the fit, as absorbed or collinear."
     return replace(design, notes=(note, *design.notes)) if len(names) else design
-
-
-def terms_from_names(names: Sequence[Hashable]) -> tuple[Term, ...]:
-    """Group columns by their names: `C(g)[T.b]:x` and `C(g)[T.c]:x` are the term `C(g):x`."""
-    terms: dict[Hashable, Term] = {}
-    for column, name in enumerate(names):
-        term = _term_of(name)
-        term = terms.get(term.name, term)
-        terms[term.name] = replace(term, columns=(*term.columns, column))
-    return tuple(terms.values())
-
-
-def _term_of(name: Hashable) -> Term:
-    """The term to which a column of this name belongs, as yet without its columns."""
-    parts = _FACTOR.findall(name) if isinstance(name, str) else []
-    if not parts or ":".join(code + suffix for code, suffix in parts) != name:
-        return Term(name, (), (name,))
-    factors, categorical = [], []
-    for written, suffix in parts:
-        code = f"i({written})" if suffix.startswith("::") else written
-        factors.append(code)
-        # A spline's columns have suffixes too, but are merely numbered.
-        if suffix and (code.startswith(("C(", "i(")) or not suffix[1:-1].isdigit()):
-            categorical.append(code)
-    variables = dict.fromkeys(v for code in factors for v in names_in(code) or [code] if v != "np")
-    return Term(":".join(factors), (), tuple(variables), tuple(factors), tuple(categorical))

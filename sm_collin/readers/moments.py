@@ -50,8 +50,9 @@ def read_matrix(matrix: pd.DataFrame, detection: Detection, nobs: int | None) ->
             "Rounding, or deleting missing values pair by pair, can cause that. Pass the rows."
         )
     count = UNKNOWN_NOBS if nobs is None else check_count("nobs", nobs, 2)
-    factor = factor_of(values, np.zeros(len(values)), count)
-    design = Design(factor, names, column_terms(names), notes=notes).with_intercept()
+    factor, noise = factor_of(values, np.zeros(len(values)), count)
+    design = Design(factor, names, column_terms(names), notes=notes, prior_noise=noise)
+    design = design.with_intercept()
     design.errors = f"from their {detection.claim} matrix"
     design.detections = (detection,)
     design.centred_only = "a matrix has no means"
@@ -59,8 +60,8 @@ def read_matrix(matrix: pd.DataFrame, detection: Detection, nobs: int | None) ->
     return design
 
 
-def factor_of(covariance: Array, means: Array, nobs: int) -> Factor:
-    """The factor of rows with these moments (divisor n) and no response."""
+def factor_of(covariance: Array, means: Array, nobs: int) -> tuple[Factor, Array]:
+    """The factor of rows with these moments (divisor n) and no response, and its columns' noise."""
     deviations = np.sqrt(np.diag(covariance))
     scales = nonzero(deviations)
     # Unlike a Cholesky factor, this root exists under exact dependence too.
@@ -70,7 +71,10 @@ def factor_of(covariance: Array, means: Array, nobs: int) -> Factor:
     root[0, 0] = 1
     root[1:, 1:-1] = qr_triangle(np.sqrt(values)[:, None] * vectors.T) * deviations
     minima = np.full(len(means), np.nan)  # moments do not show them
-    return Factor(np.sqrt(nobs) * root, np.append(means, 0), minima, nobs, 0.0)
+    factor = Factor(np.sqrt(nobs) * root, np.append(means, 0), minima, nobs, 0.0)
+    # An error δ in the matrix moves its root by δ/√λ, along the weakest direction that is left.
+    error = EPS * len(values) / np.sqrt(values[values > 0].min(initial=1))
+    return factor, np.append(error * np.sqrt(nobs) * deviations, 0)
 
 
 def em_moments(x: Array, weights: Array) -> tuple[Array, Array]:

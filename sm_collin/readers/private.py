@@ -6,6 +6,8 @@ in private attributes of their results is read here too.
 
 from __future__ import annotations
 
+import copy
+import sys
 from collections.abc import Hashable
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -41,7 +43,8 @@ trend_data = attrgetter("_trend_data")  # of SARIMAX
 outcome_names = attrgetter("_ynames_map")  # of MNLogit
 namespaces = attrgetter("_namespaces")  # of patsy's environments
 other_effects = attrgetter("_other_effect_cats")  # of linearmodels' PanelOLS
-first_columns = attrgetter("_x")  # of its panel models, before any were dropped
+absorbed_factors = attrgetter("_absorb_inter.cat")  # of its AbsorbingLS
+absorbed_columns = attrgetter("_regressors")  # the same and all else: sparse, and weighted
 
 
 def unwrap(results: Results) -> Results:
@@ -79,12 +82,13 @@ def factor_values(materializer: Any, factor: Any, spec: Any) -> Any:
 class FixestParts(NamedTuple):
     """The data of a pyfixest fit, in the rows that it used.
 
-    `raw` has all the columns. `kept` has those that were fitted, and like the `instruments` is
-    demeaned to pyfixest's tolerance. The `weights` of a Poisson fit are its information.
+    `demeaned` has the columns as they were fitted, and like the `instruments` is demeaned to
+    pyfixest's tolerance. It may lack those that were `dropped`. The `weights` of a Poisson fit are
+    its information.
     """
 
-    raw: pd.DataFrame
-    kept: pd.DataFrame
+    names: list[str]
+    demeaned: pd.DataFrame
     instruments: Array | None
     fixed_effects: dict[Hashable, Array]
     weights: Array
@@ -93,28 +97,68 @@ class FixestParts(NamedTuple):
 
 
 def fixest_has_data(fit: Any) -> bool:
-    return hasattr(fit, "_data") and hasattr(fit, "_weights")
+    return bool(fit._store_data and not fit._lean)
+
+
+def first_columns(model: Any) -> Array:
+    """The columns of a linearmodels panel model before any were dropped, in the rows it used."""
+    x = model._x if len(model._x) == len(model.exog.dataframe) else model._x[model.not_null]
+    singletons = getattr(model, "_singleton_index", None)
+    return np.asarray(x if singletons is None else x[~singletons])
+
+
+def absorbs_only_factors(model: Any) -> bool:
+    """Whether an AbsorbingLS has neither continuous controls nor interactions to absorb."""
+    return not model._absorb_inter.cont.shape[1] and not model._interaction_list
 
 
 def fixest_parts(fit: Any) -> FixestParts:
-    """Read a pyfixest fit. It keeps no raw columns, so a copy of it builds them again."""
-    rebuilt = shallow_copy(fit)
-    rebuilt._data = fit._data.copy()
-    rebuilt._drop_singletons = False
-    feols: Any = next(cls for cls in type(fit).__mro__ if cls.__name__ == "Feols")
-    feols.prepare_model_matrix(rebuilt)  # without a Poisson fit's search for separation
-    weights = np.ravel(getattr(fit, "_irls_weights", fit._weights))
+    """Read what a pyfixest fit has kept of its columns."""
+    is_poisson = type(fit).__name__ == "Fepois"
+    weights = np.ravel(fit._irls_weights if is_poisson else fit._weights)
     roots = np.sqrt(weights)[:, None]  # the fit holds its columns multiplied by these
-    names = [name.strip() for name in fit._fixef.split("+")] if fit._has_fixef else []
+    if is_poisson:
+        demeaned = pd.DataFrame(fit._X / roots, columns=list(map(str, fit._coefnames)))
+    else:
+        demeaned = fit._Xd.reset_index(drop=True)
+    dropped = list(map(str, fit._collin_vars or ()))
+    used = {*demeaned, *dropped}
     return FixestParts(
-        raw=pd.DataFrame(rebuilt._X),
-        kept=pd.DataFrame(fit._X / roots, columns=list(map(str, fit._coefnames))),
+        names=[name for name in fit._model_spec.second_stage.rhs.column_names if name in used],
+        demeaned=demeaned,
         instruments=fit._Z / roots if fit._is_iv else None,
-        fixed_effects=dict(zip(names, np.asarray(fit._fe).T, strict=True)) if names else {},
+        fixed_effects=_fixest_effects(fit) if fit._has_fixef else {},
         weights=weights,
-        dropped=list(map(str, fit._collin_vars or ())),
+        dropped=dropped,
         nobs=round(fit._N),
     )
+
+
+def _fixest_effects(fit: Any) -> dict[Hashable, Array]:
+    """The codes of each fixed effect. pyfixest holds them in an order that changes between runs."""
+    codes = dict(zip(fit._model_spec.fe.column_names, np.asarray(fit._fe).T, strict=True))
+    names = [name.strip() for name in fit._fixef.split("+")]
+    return {name: codes[f"__fixed_effect__({name.replace('^', '_')})"] for name in names}
+
+
+def fixest_raw_columns(fit: Any) -> pd.DataFrame:
+    """The columns before demeaning, made from the stored rows with what the formula has learnt.
+
+    So `scale(x)` has the fit's mean and a spline its knots. An expression such as `x.shift(1)`
+    may come out wrong all the same, since the fit has discarded the rows that it did not use.
+    """
+    functions = vars(sys.modules["pyfixest.estimation.formula.model_matrix"])
+    context = {"log": functions["log"], "i": functions["factor_interaction"], **fit._context}
+    spec, data = copy.deepcopy(fit._model_spec.second_stage.rhs), fit._data.reset_index(drop=True)
+    # i(x, ref=0) notes its levels without the reference, and then cannot find that among them.
+    for _, state in spec.encoder_state.values():
+        for key, coding in state.items():
+            if key.startswith("__contrasts_"):
+                coding["levels"] = coding["categories"]
+    try:
+        return pd.DataFrame(spec.get_model_matrix(data, context=context, na_action="ignore"))
+    except Exception:  # the user's own code may fail in any way on fewer rows
+        return pd.DataFrame()
 
 
 def shallow_copy(original: Any, cls: type | None = None) -> Any:

@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 from statsmodels.base.covtype import get_robustcov_results
 from statsmodels.base.model import Results
+from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression import linear_model
 
 from ..design.deletion import row_variances
 from ..design.design import Design
-from ..design.linalg import Array, weighted_gram
+from ..design.linalg import Array, nonzero, weighted_gram
 from ..design.rows import Rows
 from ..errors import ignore_float_errors
 from . import compat, private
 
 # A covariance in the raw columns loses twice the digits of their condition number.
 TRUSTED_CONDITION = 1e3
+CLEARLY_CLOSER = 10  # where both kinds of information fit alike, the default is assumed
 
 
 def qty_covariance_from_fit(results: Results, design: Design) -> Array | None:
@@ -80,8 +82,28 @@ def likelihood_covariance(results: Results, design: Design, basis: Array) -> Arr
     if options["cov_type"] != "nonrobust":
         get_robustcov_results(fit, options["cov_type"], use_self=True, **options["cov_kwds"])
         return fit.cov_params_default
-    # statsmodels' IRLS uses the expected information, and its other optimisers the observed.
-    if getattr(results, "method", "") == "IRLS":
+    if uses_expected_information(results):
         return results.scale * np.eye(design.rank)
     fit.model.scaletype = float(results.scale)
     return np.linalg.inv(-fit.model.hessian(fit.params))
+
+
+def uses_expected_information(results: Results) -> bool:
+    """Whether a model-based covariance is from the expected information, not the observed.
+
+    IRLS uses the expected. A GLM's other optimisers do under `cov_type="eim"`, which their results
+    do not record. The two differ by far more than rounding, unless the link is canonical.
+    """
+    if getattr(results, "method", "") == "IRLS":
+        return True
+    if not isinstance(results.model, GLM) or results.cov_type != "nonrobust":
+        return False
+    variances = np.asarray(results.bse) ** 2
+
+    def misfit(observed: bool) -> float:
+        information = -results.model.hessian(results.params, results.scale, observed=observed)
+        scales = nonzero(np.sqrt(np.abs(np.diag(information))))
+        inverse = np.linalg.pinv(information / np.outer(scales, scales), hermitian=True)
+        return float(np.abs(np.diag(inverse) - variances * scales**2).sum())
+
+    return bool(np.isfinite(variances).all() and CLEARLY_CLOSER * misfit(False) < misfit(True))

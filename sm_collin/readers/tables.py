@@ -409,13 +409,13 @@ def _design_with_gaps(
     design.errors = filled.whitener.describe()
     design.terms, design.detections = detect_all(design, x)
     covariance, means = em_moments(x, np.ones(len(x)) if weights is None else weights)
-    factor = factor_of(covariance, means, len(x))
+    factor, noise = factor_of(covariance, means, len(x))
     n_incomplete = int(gaps.any(axis=1).sum())
     note = (
         f"{pluralize(n_incomplete, 'row')} lack some values, and count all the same: "
         "the columns' covariance is estimated by the EM algorithm."
     )
-    return replace(design, factor=factor, notes=(note,))
+    return replace(design, factor=factor, prior_noise=noise, notes=(note,))
 
 
 def _column_of_ones(design: Design) -> int | None:

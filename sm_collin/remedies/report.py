@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any, Generic
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
 from ..errors import ON_BOUNDARY
+from ..inference.identification import Identification
 from ..selection.result import Fit
 from ..selection.space import Names
 from .recoding import translate_names
@@ -26,6 +28,8 @@ from .trials import AS_IS, Trials
 
 # Tuning on the same rows doubles ridge's apparent gain, so a smaller share than this is hardly one.
 WORTHWHILE_GAIN = 0.02
+SAME_FIT = 1e-12  # R² differs by no more if only redundant terms are dropped
+SHOWN_CAUSES = 3
 PRINTED = (AS_IS, "recode", "prune", "ridge")  # the table's other rows need `full=True`
 
 
@@ -100,7 +104,7 @@ class Remedies(Report, Generic[Fit]):
         trials = self._trials
         if not self._is_inflated or trials.scorer.fit_warning or trials.scorer.is_on_boundary:
             return AS_IS
-        if not trials.recoding_changes_vifs:
+        if not trials.recoding_changes_vifs or self._exact_causes:
             return AS_IS
         leaves_fewer = self._count_inflated("recode") < self._count_inflated(AS_IS)
         return "recode" if self._recoding_lowers_max_vif or leaves_fewer else AS_IS
@@ -119,6 +123,17 @@ class Remedies(Report, Generic[Fit]):
     @property
     def _is_inflated(self) -> bool:
         return self._trials.rows[AS_IS].max_vif > self.vif_threshold
+
+    @cached_property
+    def _exact_causes(self) -> list[str]:
+        """The exact dependencies among terms, which no recoding removes."""
+        identification = Identification(self._trials.regression.design)
+        if identification.is_too_wide:
+            return []
+        causes = [identification.explain(each).cause for each in identification.dependencies]
+        if len(causes) > SHOWN_CAUSES:
+            causes[SHOWN_CAUSES:] = [f"There are {len(causes) - SHOWN_CAUSES:,} more."]
+        return causes and [*causes, identification.describe_estimable()]
 
     @property
     def _recoding_lowers_max_vif(self) -> bool:
@@ -211,6 +226,12 @@ class Remedies(Report, Generic[Fit]):
             )
         if trials.scorer.fit_warning:
             return "For interpretation no fit is sound until the trouble below is mended."
+        if self._exact_causes:
+            return (
+                "For interpretation, first deal with the exact dependence, which no remedy can "
+                f"undo. {' '.join(self._exact_causes)} res.collinearity() says what can be "
+                "dropped, and which question is lost with it."
+            )
         ask = (
             "ask res.effect(name) for the variable that you care about: it says whether "
             "collinearity matters there."
@@ -238,6 +259,11 @@ class Remedies(Report, Generic[Fit]):
             return None
         before = trials.rows[AS_IS].rsquared
         after = trials.rows["prune"].rsquared
+        if abs(before - after) < SAME_FIT:
+            return (
+                f"Pruning drops {join_names(dropped, len(dropped))}, and changes no fitted value. "
+                "The terms that remain then carry the dropped effects too."
+            )
         return (
             f"For description only, pruning gives a smaller model, with R² {after:.4f} for "
             f"{before:.4f}. It drops {join_names(dropped, len(dropped))}. The terms that remain "

@@ -80,6 +80,12 @@ class BackwardElimination:
         """The term's variable and its powers, as far as they are present, lowest first."""
         return [member for member in self.space.families[term] if self.present[member]]
 
+    def aliased_with(self, term: int) -> list[int]:
+        """The other terms in the exact dependencies that this one is in."""
+        vectors = self.null_vectors[:, self.null_vectors[self.space.columns([term])].any(axis=0)]
+        is_member = np.asarray(vectors.any(axis=1))
+        return [t for t in self.terms - {term} if is_member[self.space.columns([t])].any()]
+
     def lost_rank(self, terms: list[int]) -> int:
         """How far the rank would fall without these terms."""
         columns = self.space.columns(terms)

@@ -1,43 +1,32 @@
 """Pruning: terms are dropped until no variance inflation factor (VIF) passes a threshold.
 
-`Pruner` decides the order in which they go. `Pruning` is the result: what went, what that cost,
-and which of the remaining terms now stand for it.
+`pruner` decides the order in which they go. This is the result: what went, what that cost, and
+which of the remaining terms now stand for it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
 from ..arguments import as_list, check_number, join_names, pluralize
-from ..design.design import Design
 from ..design.factor import Factor
 from ..design.glm.problem import GLMProblem
-from ..design.linalg import VIF_TOLERANCE, Array, nonzero, sum_of_squares
+from ..design.linalg import nonzero, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
-from ..design.terms.views import (
-    group_dummies,
-    residualize_on_lower_terms,
-    shares_of_constant,
-    spare_dummies,
-)
 from ..detection.model import term_detections
 from ..display.descriptions import describe_detections, describe_rows
 from ..display.summary import Summary
 from ..display.text import number
 from ..storage import Stored
-from .elimination import BackwardElimination
 from .glm_space import GLMSpace
+from .pruner import Pruner, Reweigh
 from .result import SHOWN_NAMES, Fit, Refit
-from .space import VIF_ROUNDING, Names, Space, Submodel, Terms
+from .space import Names, Space, Submodel, Terms
 from .stepwise import StepwiseSelection
-
-LARGEST_LIMIT = 1e300  # finite, so that an infinite VIF passes even an infinite threshold
 
 # Pruning is costly if R² falls by this much, or by this share of itself, or if σ² grows so much.
 HEAVY_LOSS = 0.05
@@ -50,215 +39,6 @@ UNCENTRED = (
     "There is no intercept, so the VIFs are uncentred: they also count each regressor's "
     "distance from zero, and may drop far too many. Add a constant, unless none is meant."
 )
-
-# Fits a GLM to some columns, and returns the factor under that fit's weights, and its deviance.
-Reweigh = Callable[[list[int]], tuple[Factor, float]]
-
-
-class Pruner:
-    """Drops the least wanted term with too high a VIF, until no such term can go.
-
-    The terms are judged in another form than they are `written`: ready-made dummies are grouped
-    into one term, and each term is residualised on its lower-order terms, so that none is blamed
-    for its coding. `terms`, `space` and `model` are in that form.
-
-    If it `is_plain`, each term is instead judged by its own VIF, as in the textbooks. A product
-    that the formula writes still goes before its lower-order terms.
-
-    `more_responses` are factors of the same columns, whose sums of squares add to the design's.
-
-    Attributes
-    ----------
-    steps : list of dict
-        The start, and a row for each written term that is dropped.
-    stuck : list
-        The names of the kept terms that stay above the threshold.
-    """
-
-    def __init__(
-        self,
-        written: Space,
-        threshold: float,
-        prefer: Names,
-        reweigh: Reweigh | None = None,
-        more_responses: Sequence[Factor] = (),
-        is_plain: bool = False,
-    ) -> None:
-        self.more_responses = more_responses
-        self.written = written
-        self.reweigh = reweigh
-        self.limit = min(threshold, LARGEST_LIMIT) * (1 + VIF_ROUNDING)
-        self.by_fit = isinstance(prefer, str) and prefer == "fit"
-        preferred = [] if prefer is None or self.by_fit else written.find_names(prefer, "prefer")
-        design = written.regression.design
-        self.grouped = group_dummies(design, {*written.asked_to_keep, *preferred})
-        self.terms = self.grouped.by_term.slope_terms
-        held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
-        self.keep = [term.name for term in self.terms if held.intersection(term.written_names)]
-        hierarchy = lower_order_terms(self.terms)
-        if is_plain:
-            self.grouped = _without_hierarchy(self.grouped.by_term)
-        # The first name in `prefer` scores highest, and a term that is not named scores 0.
-        scores = {name: score for score, name in enumerate(reversed(preferred), start=1)}
-        self.preference = np.array(
-            [max(scores.get(name, 0) for name in term.written_names) for term in self.terms]
-        )
-
-        self._factor(np.ones(len(self.terms), dtype=bool))
-        # For each term that has some, those outside its family that are built on it
-        self.higher_order: dict[int, list[int]] = {}
-        for term, lower in enumerate(hierarchy):
-            for low in set(lower).difference(self.space.families[term]):
-                self.higher_order.setdefault(low, []).append(term)
-
-        self.dropped: list[Hashable] = []
-        self.steps: list[dict[str, Any]] = []
-        self._run()
-        excess = np.flatnonzero(self.vifs > self.limit).tolist()
-        self.stuck = [name for term in excess for name in self.terms[term].written_names]
-
-    @property
-    def selected(self) -> Terms:
-        """The remaining terms, as positions among the written ones."""
-        gone = set(self.dropped)
-        return frozenset(i for i, term in enumerate(self.written.terms) if term.name not in gone)
-
-    def _factor(self, present: Array) -> None:
-        """Factor the model of these terms afresh."""
-        design = self.grouped
-        terms = set(np.flatnonzero(present).tolist())
-        if self.reweigh is not None:
-            factor, self.deviance = self.reweigh([j for t in terms for j in self.terms[t].columns])
-            design = replace(design, factor=factor)
-        designs = [design, *(replace(design, factor=factor) for factor in self.more_responses)]
-        regressions = (
-            replace(self.written.regression, design=residualize_on_lower_terms(d, terms))
-            for d in designs
-        )
-        self.models = [
-            BackwardElimination(Space(r, self.keep, "full"), present.copy()) for r in regressions
-        ]
-        self.model = self.models[0]
-        self.space = self.model.space
-        self.vifs = self.model.vifs()
-
-    def _run(self) -> None:
-        """Drop terms until none can go, and record each step."""
-        design = self.written.regression.design
-        # A full set of dummies has one too many. Grouping has left it out already, so the path
-        # shows it going first, at an infinite VIF.
-        spare = [name for t in self.terms for name in spare_dummies(design, self.grouped, t)]
-        spare = [name for name in spare if name not in self.written.asked_to_keep]
-        self._record("start", "", np.nan, is_exact=bool(spare))
-        for name in spare:
-            self._record("drop", name, np.inf, is_exact=name != spare[-1])
-        while terms := self._next_to_drop():
-            vif = self.vifs[terms[0]]
-            for term in terms:
-                self._drop(term)
-                for name in self.terms[term].written_names:
-                    if name not in spare:
-                        self._record("drop", name, vif)
-
-    def _drop(self, term: int) -> None:
-        for model in self.models:
-            model.drop(term)
-        is_lower_order = any(
-            term in self.space.lower_order_terms[other] for other in self.model.family(term)
-        )
-        # No update serves if a GLM's weights change, or if others were residualised on this term.
-        if self.reweigh is not None or is_lower_order:
-            self._factor(self.model.present)
-        else:
-            self.vifs = self.model.vifs()
-
-    def _record(self, action: str, name: Hashable, vif: float, is_exact: bool = False) -> None:
-        """Add a row to the path. `is_exact` says that a spare dummy is still in the model."""
-        if action == "drop":
-            self.dropped.append(name)
-        largest = self.vifs.max() if self.model.present.any() else np.nan
-        step = {"action": action, "term": name, "size": len(self.selected)}
-        if self.reweigh is None:
-            step["rss"] = sum(model.rss for model in self.models)
-        else:
-            step["deviance"] = self.deviance
-        self.steps.append(step | {"vif": vif, "max_vif": np.inf if is_exact else largest})
-
-    def _dropped_with(self, term: int) -> list[int]:
-        """What goes if this term does: its powers too, highest first, unless it is aliased."""
-        family = self.model.family(term)
-        return [term] if len(family) > 1 and self.model.lost_rank([term]) == 0 else family[::-1]
-
-    def _free(self) -> Array:
-        """The terms that may go: not kept, and with nothing built on them."""
-        present = self.model.present
-        held = {
-            *self.space.keep,
-            *(t for t, high in self.higher_order.items() if present[high].any()),
-        }
-        free = present.copy()
-        for term in {member for t in held for member in self.space.families[t]}:
-            free[term] &= held.isdisjoint(self._dropped_with(term))
-        return free
-
-    def _next_to_drop(self) -> list[int]:
-        """The terms to drop next; none if pruning is finished."""
-        excess = self.vifs > self.limit
-        free = self._free()
-        excess[list(self.space.keep)] = False
-        # Aliased terms go first. If none of a pool is free, an interaction goes to make way.
-        for pool in (excess & np.isinf(self.vifs), excess):
-            blockers = np.zeros_like(pool)
-            in_the_way = [t for low, high in self.higher_order.items() if pool[low] for t in high]
-            blockers[in_the_way] = True
-            for choices in (pool & free, blockers & free):
-                if choices.any():
-                    return self._dropped_with(self._least_wanted(np.flatnonzero(choices)))
-        return []
-
-    def _least_wanted(self, terms: Array) -> int:
-        """Which of these terms to drop: the least by a list of keys, the first key first."""
-        model = self.model
-        vifs = self.vifs[terms]
-        is_exact = np.isinf(vifs)
-        first_columns = model.first_columns[terms]
-        lost_rank = np.where(model.is_inestimable[first_columns], 0, 1)
-        has_powers = np.zeros(len(terms), dtype=bool)
-        for place in np.flatnonzero(np.isin(terms, model.grouped)):
-            lost_rank[place] = model.lost_rank(self._dropped_with(terms[place]))
-            has_powers[place] = model.family(terms[place])[-1] != terms[place]
-        if self.by_fit:
-            worth = np.where(lost_rank > 0, sum(each.costs(terms) for each in self.models), 0)
-        else:
-            worth = self.preference[terms]
-        keys = [
-            worth,
-            self._merit_alone(terms),
-            np.where(is_exact, lost_rank, 0),  # of nested factors, the one that the other spans
-            has_powers & is_exact,  # if exper = age − educ, exper stays with its square
-            ~np.isin(first_columns, model.dependent),  # an aliased column before those it repeats
-            -vifs * (1 + VIF_TOLERANCE * terms),  # the largest VIF; within rounding, the later term
-            -terms,
-        ]
-        return int(terms[np.lexsort(keys[::-1])[0]])
-
-    def _merit_alone(self, terms: Array) -> Array:
-        """What each term explains by itself, where a perfect fit would miss no single term."""
-        if not self.by_fit or self.space.design.rss > 0:
-            return np.zeros(len(terms))
-        return self._explained_alone[terms]
-
-    @cached_property
-    def _explained_alone(self) -> Array:
-        space = self.space
-        responses = np.array([model.space.y for model in self.models])
-        bases = (space.basis(space.columns([term])).q for term in range(len(self.terms)))
-        return np.array([sum_of_squares(responses @ q).sum() for q in bases])
-
-
-def _without_hierarchy(design: Design) -> Design:
-    """The design in which no term is a power or a product of another."""
-    return replace(design, terms=tuple(replace(term, factors=()) for term in design.terms))
 
 
 class Pruning(StepwiseSelection[Fit]):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arguments import join_names, pluralize
 from ..design.design import Design
+from ..design.exact import rank_of
 from ..design.linalg import Array, qr_triangle
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
@@ -156,11 +157,14 @@ class Selection(Repeatable, Generic[Fit]):
     def _lone_powers(self) -> str | None:
         """A remark if a term was selected without a lower-order term that the full model has."""
         space = self._space
-        lone = [
-            f"{space.terms[term].name} without {join_names(space.names(absent))}"
-            for term, lower in enumerate(lower_order_terms(space.terms))
-            if term in self._terms and (absent := set(lower) - self._terms)
-        ]
+        lone = []
+        for term, lower in enumerate(lower_order_terms(space.terms)):
+            absent = set(lower) - self._terms
+            if term not in self._terms or not absent:
+                continue
+            # Other terms may span them, as fixed effects do in a difference-in-differences.
+            if rank_of(space.design, self._terms | absent) > rank_of(space.design, self._terms):
+                lone.append(f"{space.terms[term].name} without {join_names(space.names(absent))}")
         if not lone:
             return None
         return (

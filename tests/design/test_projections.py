@@ -65,5 +65,8 @@ def test_the_degrees_of_freedom_are_the_rank_of_the_dummies(second):
     codes = [np.arange(60) // 6, second]  # connected, and in two separate halves
     dummies = np.hstack([np.eye(code.max() + 1)[code] for code in codes])
     x = np.random.default_rng(0).normal(size=(60, 2))
-    assert FixedEffects(codes).remove(x) == np.linalg.matrix_rank(dummies) - 1
+    assert (
+        FixedEffects(codes).remove(x, np.linalg.norm(x, axis=0))
+        == np.linalg.matrix_rank(dummies) - 1
+    )
     assert_allclose(dummies.T @ x, 0, atol=1e-10)

@@ -55,4 +55,4 @@ def test_what_other_packages_keep():
     model = linearmodels.PanelOLS(panel.y, panel[["a"]], other_effects=panel[["z"]])
     assert private.other_effects(model).nvar == private.first_columns(model).shape[1] == 1
     parts = private.fixest_parts(pyfixest.feols("y ~ c | g | a ~ b", D))
-    assert (list(parts.raw), list(parts.fixed_effects), parts.nobs) == (["c", "a"], ["g"], 200)
+    assert (parts.names, list(parts.fixed_effects), parts.nobs) == (["c", "a"], ["g"], 200)

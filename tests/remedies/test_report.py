@@ -174,7 +174,7 @@ def test_more_columns_than_rows():
 
 def test_pruned_factors_keep_their_names():
     cars = smc.ols("hwy ~ manufacturer + model + displ + I(displ**2)", real("ggplot2/mpg")).fit()
-    assert "It drops manufacturer." in words(cars.remedies())
+    assert "Pruning drops manufacturer," in words(cars.remedies())
 
 
 def test_a_vif_under_the_threshold_is_given_its_cost():

@@ -87,6 +87,7 @@ def _with_detections():
         "heteroskedastic effect": smc.ols("I(y * a**6) ~ a", make_data(400)).fit().effect("a"),
         "weighted average": smc.wls("y ~ a * g", data, weights=data.wt).fit().effect("a"),
         "refitted effect": smc.logit("I(1 * (y > 3)) ~ a + b", data).fit(disp=0).effect("a"),
+        "rounded": smc.collinearity(data[["a", "b"]].assign(s=data.a + data.b).round(2)),
         "plain pruning": res.prune(detect=False),
         "plain remedies": res.remedies(detect=False),
     }

@@ -77,6 +77,11 @@ class Term(Stored):
         return list(self.written.monomial.values()) == [1]
 
     @property
+    def is_grouping(self) -> bool:
+        """Whether it is a factor, or a product of factors alone, and so sorts rows into groups."""
+        return bool(self.categorical) and set(self.monomial) <= set(self.categorical)
+
+    @property
     def is_stored_product(self) -> bool:
         """Whether the data hold this power or product ready made, as `expersq`."""
         return bool(self.recognised) and self.is_written_plain

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..design import Design
+from ..detections import RoundedDependency
 from .hierarchy import lower_order_terms
 from .names import set_label
 from .terms import Levels, Term
@@ -27,6 +28,34 @@ def group_dummies(design: Design, spared: Collection[Hashable] = ()) -> Design:
     if any(term.dummy_set is not None for term in design.terms):
         design = _with_factors(design, spared)
     return with_pivot(design)
+
+
+def rounded_dependencies(design: Design) -> list[RoundedDependency]:
+    """Those that hold among this design's columns. One with a constant needs an intercept."""
+    return [
+        found
+        for found in design.detections
+        if isinstance(found, RoundedDependency)
+        and {*found.columns} <= {*design.names}
+        and (design.has_constant or found.constant == 0)
+    ]
+
+
+def without_rounding(design: Design) -> Design:
+    """The design in which each dependency that is exact up to rounding holds exactly."""
+    dependencies = rounded_dependencies(design)
+    if not dependencies:
+        return design
+    mixing, constants = np.eye(design.n_columns), np.zeros(design.n_columns)
+    for found in dependencies:
+        dependent, *others = map(design.names.index, found.columns)
+        mixing[:, dependent] = 0
+        mixing[others, dependent] = found.slopes
+        constants[dependent] = found.constant
+    exact = design.mixed(mixing)
+    exact.factor.shift[:-1] += constants
+    exact.factor.minima = design.factor.minima
+    return exact
 
 
 def spare_dummies(written: Design, meant: Design, term: Term) -> list[Hashable]:

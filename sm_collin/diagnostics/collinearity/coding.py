@@ -16,7 +16,7 @@ from ...design.terms.centring import is_free_to_centre, off_centre
 from ...design.terms.hierarchy import quotient
 from ...design.terms.terms import Term
 from ...design.terms.views import BASE_LEVEL
-from .equations import name_levels
+from ...display.equations import name_levels
 
 # Each term of a group of powers and products, with the terms that it is built on
 ProductGroup = dict[Term, list[Term]]
@@ -77,20 +77,14 @@ def advise_centring(
     return advice
 
 
-def describe_redundant_columns(
-    design: Design, term: Term, n_redundant: int, recode: str | None
-) -> str | None:
-    """Why some of a term's columns add nothing to its others, if any do."""
+def describe_empty_levels(design: Design, term: Term, recode: str | None) -> str | None:
+    """Says so if some of a factor's levels have no rows."""
     levels = (design.levels or {}).get(term.name)
-    if levels is not None and levels.empty:
-        them = "it" if len(levels.empty) == 1 else "them"
-        remedy = _remedy(design, term, recode, f"drops {them}", f"drop {them}")
-        return f"{name_levels(term, levels.empty, ('has', 'have'))} no rows; {remedy}"
-    if not n_redundant:
+    if levels is None or not levels.empty:
         return None
-    cause = "empty or nearly empty cells" if term.categorical else "a basis that spans the constant"
-    columns = pluralize(n_redundant, "redundant column")
-    return f"{term.name} has {columns} from {cause}; the fit is sound."
+    them = "it" if len(levels.empty) == 1 else "them"
+    remedy = _remedy(design, term, recode, f"drops {them}", f"drop {them}")
+    return f"{name_levels(term, levels.empty, ('has', 'have'))} no rows; {remedy}"
 
 
 def describe_rare_reference(

@@ -15,10 +15,10 @@ from ...design.spectrum import CENTERED_SCALINGS, Scaling, decompose
 from ...design.terms.centring import CENTRED
 from ...design.terms.hierarchy import lower_order_terms, quotient
 from ...design.terms.views import group_dummies, with_pivot
+from ...display.equations import auxiliary_regression, join_equation
 from ...display.text import number
 from ...errors import ignore_float_errors
 from ...storage import Stored
-from .equations import auxiliary_regression, join_equation
 from .search import NearDependencySearch
 
 # A column whose mean is fewer standard deviations from zero is not close to the constant.

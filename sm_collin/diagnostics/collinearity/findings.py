@@ -18,21 +18,24 @@ from ...arguments import join_names
 from ...design.covariance.whitening import Whitener
 from ...design.design import Design
 from ...design.detections import Detection
+from ...design.exact import ExactDependency, determined_levels
 from ...design.linalg import VIF_TOLERANCE, Array
+from ...design.projections import FIXED_EFFECTS
 from ...design.rows import Rows
 from ...design.terms.centring import worth_centring
-from ...design.terms.hierarchy import lower_order_terms, product_groups
+from ...design.terms.hierarchy import product_groups
 from ...design.terms.names import readable_name
 from ...design.terms.terms import Term
 from ...design.terms.views import group_dummies, residualize_on_lower_terms, spare_dummies
+from ...display import equations
 from ...display.descriptions import describe_rows
 from ...display.text import number
+from ...inference.identification import Identification
 from ...storage import Stored
-from . import coding, equations
-from .search import ExactDependency, NearDependency, NearDependencySearch, exact_dependencies
+from . import coding
+from .search import NearDependency, NearDependencySearch
 
 MAX_PREDICTORS = 12  # in one finding; a longer list would blame no one
-EXACT_SHARE = 1e-12  # of a level's variance: what is left is rounding
 # A term that is collinear with other variables is also blamed on its powers if they double its VIF.
 ORIGIN_MATTERS = 2.0
 
@@ -75,7 +78,7 @@ class Finding(Stored):
         return " ".join(filter(None, [self.statement, equation, self.advice]))
 
 
-class FindingsBuilder:
+class FindingsBuilder(Identification):
     """Finds and words a model's findings. Terms are known by their positions in `terms`.
 
     Parameters
@@ -85,30 +88,15 @@ class FindingsBuilder:
         A term with a larger VIF is inflated.
     calls : mapping
         By the name of a method that the advice may recommend, how the user would call it.
-
-    Attributes
-    ----------
-    written, grouped, design : Design
-        The model as it was written; with ready-made dummies grouped into one term; and also
-        without the columns that a term's own coding makes redundant. `terms` are the last one's.
-    lower_order_terms : list of list of int
-        For each term, those that it is built on.
-    needed : set of int
-        The terms that others are built on, which are never to be dropped.
     """
 
     def __init__(self, design: Design, threshold: float, calls: Mapping[str, str]) -> None:
+        super().__init__(design, calls.get("effect", "").removesuffix("()"))
         self.threshold = threshold * (1 + VIF_TOLERANCE)  # rounding takes a VIF of 1 past 1
         self.calls = calls
         self.recode = calls.get("recode")
-        self.written = design
-        self.grouped = group_dummies(design)
-        self.design = self.grouped.by_term
-        self.terms = self.design.slope_terms
-        self.vifs = self.grouped.term_vifs
-        self.term_of = {j: place for place, term in enumerate(self.terms) for j in term.columns}
-        self.lower_order_terms = lower_order_terms(self.terms)
-        self.needed = {term for lower in self.lower_order_terms for term in lower}
+        self.vifs = self.grouped.term_vifs.copy()
+        self.vifs[self.absorbed] = 1  # nobody estimates them, so their own VIF is of no interest
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -116,14 +104,12 @@ class FindingsBuilder:
 
         A set of ready-made dummies is named as one term here.
         """
-        design = self.design
-        n_params = len(self.term_of) + design.has_constant
-        if design.rank == design.nobs and n_params > design.nobs:
+        if self.is_too_wide:
             return [self._too_wide()]
         found = list(self._dummy_traps())
         # The search works on residualised products, whose VIFs may pass where the raw ones do not.
         if (self.vifs > self.threshold).any() or self.needed:
-            found += map(self._exact, self._exact_dependencies)
+            found += map(self._exact, self.dependencies)
             found += sorted([*self._common(), *self._near()], key=lambda finding: -finding.vif)
             found += sorted(self._centering(found), key=lambda finding: -finding.vif)
         return [*found, *self._hidden(found), *self._coding()]
@@ -144,30 +130,17 @@ class FindingsBuilder:
 
     @property
     def term_vifs(self) -> pd.Series:
-        """The VIFs by the terms' names; `inf` too for a factor with a dummy too many."""
-        is_trap = [bool(spare_dummies(self.written, self.grouped, term)) for term in self.terms]
-        names = pd.Index([term.name for term in self.terms], tupleize_cols=False)
-        return pd.Series(np.where(is_trap, np.inf, self.vifs), names, dtype=float)
-
-    def _names(self, terms: Iterable[int]) -> tuple[Hashable, ...]:
-        return tuple(self.terms[term].name for term in sorted(terms))
+        """The VIFs that the findings rest on, by the terms' names."""
+        return vifs_by_term(self.written, self.grouped).drop(FIXED_EFFECTS, errors="ignore")
 
     def _written_names(self, names: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
         members = {m for term in self.terms if term.name in names for m in term.written_names}
-        return tuple(term.name for term in self.written.terms if term.name in members)
+        return tuple(term.name for term in self.fitted.terms if term.name in members)
 
     def _columns(self, terms: Iterable[int]) -> list[int]:
         return [column for term in sorted(terms) for column in self.terms[term].columns]
 
-    def _are_numeric(self, terms: Iterable[int]) -> bool:
-        """Whether each is a single numeric column, so that an equation among them can be read."""
-        return all(len(self.terms[t].columns) == 1 and not self.terms[t].categorical for t in terms)
-
     # Exact dependencies
-
-    @cached_property
-    def _exact_dependencies(self) -> list[ExactDependency]:
-        return exact_dependencies(self.design, self.term_of, self.needed)
 
     def _too_wide(self) -> Finding:
         """With more columns than rows, dependencies are inevitable, and none is singled out."""
@@ -179,7 +152,8 @@ class FindingsBuilder:
             f"There are more columns ({self.grouped.n_columns}) than rows ({design.nobs}), so "
             "least squares cannot tell their effects apart."
         )
-        advice = f"{equations.leading_components(design, list(self.term_of))}."
+        columns = self._columns(range(len(names)))
+        advice = f"{equations.leading_components(design, columns)}."
         return Finding(names, "exact", statement, "", advice, np.inf)
 
     def _dummy_traps(self) -> Iterator[Finding]:
@@ -187,50 +161,14 @@ class FindingsBuilder:
             if spare := spare_dummies(self.written, self.grouped, term):
                 dummies = join_names(term.members)
                 statement = f"{dummies} cover every level of one factor, one too many."
-                advice = f"Drop {join_names(spare)}: the fitted values will not change."
+                advice = (
+                    f"Drop {join_names(spare)}: the fitted values will not change, and each other "
+                    "dummy's coefficient becomes its difference from that level."
+                )
                 yield Finding((term.name,), "exact", statement, "", advice, np.inf)
 
     def _exact(self, dependency: ExactDependency) -> Finding:
-        """The finding for a constant term, an equation among numbers, or nested factors."""
-        design = self.design
-        names = self._names(dependency.terms)
-        column = int(design.aliased[dependency.null_vector])
-        equation = ""
-        if len(names) == 1:
-            statement = self._describe_constant(column)
-        elif self._are_numeric(dependency.terms):
-            statement = f"{join_names(names)} are exactly dependent:"
-            vector = design.null_vectors[:, dependency.null_vector]
-            equation = equations.exact_equation(design, column, vector)
-        else:
-            statement = self._describe_by_levels(dependency.terms)
-        advice = "The coefficients concerned cannot be estimated; the fitted values are sound."
-        if dependency.redundant is not None:
-            name = self.terms[dependency.redundant].name
-            advice = f"Drop {name}: the fitted values will not change."
-        return Finding(names, "exact", statement, equation, advice, np.inf)
-
-    def _describe_constant(self, column: int) -> str:
-        design = self.design
-        term = self.terms[self.term_of[column]]
-        if design.absorbed is not None and design.absorbed[column] > 0:
-            extent = "partly" if design.spreads[list(term.columns)].any() else "wholly"
-            return f"{term.name} is {extent} absorbed by the fixed effects."
-        value = "" if term.categorical or design.is_from_matrix else f" ({design.means[column]:g})"
-        return f"{term.name} is constant{value}, so its effect cannot be estimated."
-
-    def _describe_by_levels(self, terms: frozenset[int]) -> str:
-        """An exact dependency with factors in it, said of the smallest term that it determines."""
-        for term in sorted(terms, key=lambda t: (len(self.terms[t].columns), -t)):
-            subject = self.terms[term]
-            others = [self.terms[t] for t in sorted(terms - {term})]
-            by = f"determined by {join_names(other.name for other in others)}."
-            levels, is_all = equations.determined_levels(self.grouped, subject, others, EXACT_SHARE)
-            if is_all or self._are_numeric([term]):
-                return f"{subject.name} is {by}"
-            if levels:
-                return f"{equations.name_levels(subject, levels)} {by}"
-        return f"Some levels of {join_names(self._names(terms))} together determine one another."
+        return Finding(self.names(dependency.terms), "exact", *self.explain(dependency), np.inf)
 
     # Near dependencies
 
@@ -241,7 +179,7 @@ class FindingsBuilder:
         Products are residualised on their lower-order terms, so that origins do not matter.
         """
         design = self.design
-        redundant = [d.redundant for d in self._exact_dependencies if d.redundant is not None]
+        redundant = [d.redundant for d in self.dependencies if d.redundant is not None]
         dropped = self._columns(redundant)
         if not set(dropped) <= set(design.aliased):  # else the basis omits them already
             design = replace(design, factor=design.factor.zeroed(dropped))
@@ -250,7 +188,7 @@ class FindingsBuilder:
 
     def _common(self) -> Iterator[Finding]:
         for group in self._search.common_factors:
-            names = self._names(group)
+            names = self.names(group)
             statement = f"{len(names)} terms move with one common factor: {join_names(names, 6)}."
             components = equations.leading_components(self.design, self._columns(group))
             advice = f"{components}. {self._describe_cost(group)}"
@@ -260,6 +198,7 @@ class FindingsBuilder:
         """Enough dependencies to cover every inflated term outside the common factors."""
         search = self._search
         explained = {term for group in search.common_factors for term in group}
+        explained.update(self.absorbed)
         for target, candidates, vif in search.eliminate(spared=list(explained)):
             dependency = self._explain(target, candidates, vif)
             explained.update([target, *dependency.predictors])
@@ -288,13 +227,13 @@ class FindingsBuilder:
         Numbers that the same factors determine share a finding, as do the terms without a short
         equation. Factors that are already known to be exactly dependent get no second finding.
         """
-        known = [d.terms for d in self._exact_dependencies if not self._are_numeric(d.terms)]
+        known = [d.terms for d in self.dependencies if not self.are_numeric(d.terms)]
         groups: dict[Hashable, list[NearDependency]] = {}
         for dependency in self._near_dependencies():
             target, predictors = dependency.target, dependency.predictors
             if {target, *predictors} in known:
                 continue
-            is_by_factors = self._are_numeric([target]) and not self._are_numeric(predictors)
+            is_by_factors = self.are_numeric([target]) and not self.are_numeric(predictors)
             is_shared = is_by_factors or not predictors
             key = (None if is_shared else target, *predictors)
             groups.setdefault(key, []).append(dependency)
@@ -316,16 +255,16 @@ class FindingsBuilder:
             if "remedies" not in self.calls and equation and targets[0] not in self.needed:
                 advice += f" Consider dropping {self.terms[targets[0]].name}, or combining them."
             vif = max(dependency.vif for dependency in group)
-            yield Finding(self._names(terms), "near", statement, equation, advice.strip(), vif)
+            yield Finding(self.names(terms), "near", statement, equation, advice.strip(), vif)
 
     def _describe_near(
         self, targets: list[int], predictors: list[int], unexplained: float
     ) -> tuple[str, str]:
         """The statement and the equation for terms that the same predictors nearly determine."""
         verb = "is" if len(targets) == 1 else "are each"
-        subject = f"{join_names(self._names(targets), 6)} {verb}"
+        subject = f"{join_names(self.names(targets), 6)} {verb}"
         if not predictors:
-            size = f"{len(self.term_of)} columns in {describe_rows(self.design)}"
+            size = f"{len(self.fitted.slopes)} columns in {describe_rows(self.design)}"
             return f"{subject} nearly determined by many other terms together ({size}).", ""
 
         target = self.terms[targets[0]]
@@ -335,17 +274,17 @@ class FindingsBuilder:
             fit += " or more"
         # Products were residualised for the search, so the R² is not that of their raw columns.
         has_products = any(self.lower_order_terms[term] for term in members)
-        if self._are_numeric(members) and not has_products:
+        if self.are_numeric(members) and not has_products:
             columns = self._columns(predictors)
             equation = equations.near_equation(self.design, target.columns[0], columns)
-            return f"{join_names(self._names(members))} are nearly dependent ({fit}):", equation
+            return f"{join_names(self.names(members))} are nearly dependent ({fit}):", equation
 
-        by = f"nearly determined by {join_names(self._names(predictors))}"
+        by = f"nearly determined by {join_names(self.names(predictors))}"
         if len(target.columns) == 1:
             return f"{subject} {by} ({fit}).", ""
         others = [self.terms[term] for term in predictors]
         tolerance = 1 / self.threshold
-        levels, is_all = equations.determined_levels(self.grouped, target, others, tolerance)
+        levels, is_all = determined_levels(self.grouped, target, others, tolerance)
         if levels and not is_all:
             subject = equations.name_levels(target, levels)
         return f"{subject} {by}.", ""
@@ -369,6 +308,8 @@ class FindingsBuilder:
             for place, term in enumerate(self.terms)
             if len(term.columns) > 1 and self.vifs[place] <= self.threshold
         ]
+        if (self.vifs > self.threshold).any():  # that term tells what fixed effects would tell
+            wide = [place for place in wide if place not in self.absorbed]
         if not wide:
             return {}
         basis = self._residualized.basis
@@ -387,13 +328,17 @@ class FindingsBuilder:
             if subject.name in reported:
                 continue
             others = self._sources_of_worst(term)
-            reported.update(self._names(others))
-            named = join_names(self._names(others))
-            if subject.categorical:
-                sources = [self.terms[other] for other in others]
-                levels, _ = equations.determined_levels(
-                    self.grouped, subject, sources, 1 / self.threshold
+            reported.update(self.names(others))
+            named = join_names(self.names(others))
+            if term in self.absorbed:
+                statement = (
+                    f"A combination of {named} is nearly determined by the fixed effects (VIF "
+                    f"{number(vif, 3)})."
                 )
+                advice = "The VIFs of the single terms hide this."
+            elif subject.categorical:
+                sources = [self.terms[other] for other in others]
+                levels, _ = determined_levels(self.grouped, subject, sources, 1 / self.threshold)
                 part = f"A combination of the levels of {subject.name} is"
                 part = equations.name_levels(subject, levels) if levels else part
                 statement = f"{part} nearly determined by {named} (VIF {number(vif, 3)})."
@@ -404,7 +349,7 @@ class FindingsBuilder:
                     f"{1 - 1 / vif:.4f}, a VIF of {number(vif, 3)} at worst."
                 )
                 advice = "Do not read its fitted curve apart from theirs."
-            yield Finding(self._names([term, *others]), "near", statement, "", advice, vif)
+            yield Finding(self.names([term, *others]), "near", statement, "", advice, vif)
 
     def _sources_of_worst(self, term: int) -> list[int]:
         """By forward selection, a few terms that take this one's worst VIF past the threshold."""
@@ -447,22 +392,20 @@ class FindingsBuilder:
             advice = coding.advise_centring(
                 self.written, group, [terms[i] for i in blamed], self._worth_centring, self.recode
             )
-            yield Finding(self._names(members), "centering", statement, "", advice, vif)
+            yield Finding(self.names(members), "centering", statement, "", advice, vif)
 
     def _coding(self) -> Iterator[Finding]:
         """At most one finding for each term whose own columns inflate one another."""
-        for place, (whole, term) in enumerate(
-            zip(self.grouped.slope_terms, self.terms, strict=True)
-        ):
+        for place, term in enumerate(self.terms):
             if term.members:
                 vif = self.hidden_vifs.get(place, self.vifs[place])
                 statement = self._rare_reference(term) or self._inflated_dummies(term, vif)
             else:
-                n_redundant = len(whole.columns) - len(term.columns)
-                statement = coding.describe_redundant_columns(
-                    self.grouped, term, n_redundant, self.recode
+                statement = (
+                    coding.describe_empty_levels(self.grouped, term, self.recode)
+                    or self.describe_redundant_columns(place)
+                    or self._rare_reference(term)
                 )
-                statement = statement or self._rare_reference(term)
             if statement:
                 yield Finding((term.name,), "coding", statement)
 
@@ -475,6 +418,14 @@ class FindingsBuilder:
         if term_vif <= self.threshold and self.threshold < largest < np.inf:
             return f"{term.name} are dummies of one factor, and are judged as one term."
         return None
+
+
+def vifs_by_term(written: Design, grouped: Design) -> pd.Series:
+    """The VIFs by the grouped terms' names; `inf` too for a factor with a dummy too many."""
+    terms = grouped.by_term.slope_terms
+    is_trap = [bool(spare_dummies(written, grouped, term)) for term in terms]
+    names = pd.Index([term.name for term in terms], tupleize_cols=False)
+    return pd.Series(np.where(is_trap, np.inf, grouped.term_vifs), names, dtype=float)
 
 
 def collinear_groups(design: Design, threshold: float) -> list[list[Hashable]]:

@@ -16,7 +16,9 @@ from ...arguments import check_choice, check_number, join_names, pluralize
 from ...design.design import UNKNOWN_NOBS, Design
 from ...design.detections import Detection
 from ...design.linalg import MODERATE_VIF
+from ...design.projections import FIXED_EFFECTS
 from ...design.spectrum import CENTERED_SCALINGS, Scaling
+from ...design.terms.views import group_dummies, rounded_dependencies
 from ...detection.model import detection_table, detections_of, term_detections
 from ...display.canvas import Axes, Figure
 from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
@@ -28,16 +30,18 @@ from ...errors import DataError
 from ..reference_designs import Reference
 from . import inflation
 from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
-from .findings import Finding, FindingsBuilder, TimeSeriesVIFs
+from .findings import Finding, FindingsBuilder, TimeSeriesVIFs, vifs_by_term
 
 SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
 # How many of each the summary shows, so that it fits on a page
 SHOWN_DIMENSIONS = 6
 SHOWN_NAMES = 12
 SHOWN_ENDOGENOUS = 3
+SHOWN_ABSORBED = 3
 MAX_FINDINGS = 30
 SPACED_FINDINGS = 3  # more are printed without blank lines between them
 FAR_FROM_ZERO = 5  # in standard deviations: the mean from which a note blames a variable's origin
+MOSTLY_ABSORBED = 0.5  # the share of its variance from which the verdict says what that costs
 # How expendable each kind of block is. On a full page, the highest go first.
 ESSENTIAL, REMARK, FINDING, CODING, COLUMN_TABLE = range(5)
 
@@ -242,6 +246,16 @@ class CollinearityReport(Report):
         return FindingsBuilder(self._design, self.vif_threshold, self._calls)
 
     @cached_property
+    def _grouped(self) -> Design:
+        """The fitted design with ready-made dummies as one term, as the summary's table has it."""
+        is_as_fitted = self._builder.written is self._design
+        return self._builder.grouped if is_as_fitted else group_dummies(self._design)
+
+    @cached_property
+    def _term_vifs(self) -> pd.Series:
+        return vifs_by_term(self._design, self._grouped)
+
+    @cached_property
     def findings(self) -> list[Finding]:
         """The problems by term, gravest first. Every term past the threshold is in one."""
         findings = self._builder.findings_as_written()
@@ -259,7 +273,7 @@ class CollinearityReport(Report):
         """
         is_small = self._design.n_columns <= SMALL_MODEL
         return plot_collinearity(
-            self._builder.term_vifs,
+            self._term_vifs,
             self.vif_threshold,
             self.variance_proportions if is_small else None,
             self.condition_indices,
@@ -294,20 +308,25 @@ class CollinearityReport(Report):
         -------
         matplotlib.figure.Figure
         """
-        findings = [(f.kind, f.terms) for f in self._builder.findings if f.kind != "coding"]
+        findings = [
+            (found.kind, tuple(name for name in found.terms if name != FIXED_EFFECTS))
+            for found in self._builder.findings
+            if found.kind != "coding"
+        ]
         return plot_dependencies(findings, self._builder.term_vifs, self.vif_threshold, ax)
 
     def _summary(self) -> Summary:
         """The verdict, the findings, and the tables behind them."""
-        design = self._builder.grouped
+        design = self._grouped
         size = pluralize(len(design.slope_terms), "term")
         if len(design.slopes) > len(design.slope_terms):
             size += f" ({design.n_columns:,} columns)"
-        verdict = self._verdict()
+        verdict = [*self._verdict(), *self._describe_absorption()]
         summary = Summary(
             f"Collinearity of {size} in {describe_rows(design)}",
             self.fit_warning and f"Warning. {self.fit_warning}",
             *(Paragraph(line, follows=place > 0) for place, line in enumerate(verdict)),
+            self._describe_estimable(),
             self._describe_instruments(),
             self._describe_whitening(),
             *(Paragraph(note, expendable=REMARK) for note in design.notes),
@@ -374,9 +393,45 @@ class CollinearityReport(Report):
             lines[-1] = f"Not affected: the other {len(groups['Not affected'])} terms."
         return lines
 
+    def _describe_absorption(self) -> Iterator[str]:
+        """What fixed effects cost the terms whose variance they mostly take, the worst first."""
+        if self._design.absorption is None:
+            return
+        within, with_dummies = self._term_vifs, self._builder.term_vifs
+        shares = self._absorbed_by_term
+        is_costly = (shares > MOSTLY_ABSORBED) & np.isfinite(with_dummies)
+        if not is_costly.any():
+            return
+        worst, *others = shares[is_costly].sort_values(ascending=False, kind="stable").index
+        decimals = 1 if shares[worst] > 0.99 else 0
+        yield (
+            f"The fixed effects take {shares[worst]:.{decimals}%} of the variance of "
+            f"{shorten(worst)}. Its VIF is {number(within[worst], 3)} within them, and "
+            f"{number(with_dummies[worst], 3)} with their dummies, which makes its standard error "
+            f"{number(with_dummies[worst] ** 0.5, 2)} times as large."
+        )
+        if others:
+            vifs = (
+                f"{shorten(t)} (VIF {number(within[t], 3)} and {number(with_dummies[t], 3)})"
+                for t in others
+            )
+            yield f"They also take most of the variance of {join_names(vifs, SHOWN_ABSORBED)}."
+
+    @property
+    def _absorbed_by_term(self) -> pd.Series:
+        """The mean share of the variance of each term's columns that fixed effects take."""
+        shares = self.absorbed.reindex(self._design.labels()).to_numpy()
+        means = [shares[list(term.columns)].mean() for term in self._grouped.slope_terms]
+        return pd.Series(means, self._term_vifs.index)
+
+    def _describe_estimable(self) -> str | None:
+        builder = self._builder
+        is_exact = any(found.kind == "exact" for found in builder.findings)
+        return builder.describe_estimable() if is_exact and not builder.is_too_wide else None
+
     def _detections_in_use(self) -> list[Detection]:
         """The inferences that the findings rest on."""
-        used = term_detections(self._design)
+        used = [*term_detections(self._design), *rounded_dependencies(self._design)]
         if self._history and any(found.kind in ("near", "common") for found in self.findings):
             used += detections_of(self._design, ["time order", "lags"])
         return used
@@ -403,16 +458,18 @@ class CollinearityReport(Report):
     def _finding_paragraphs(self) -> Iterator[Paragraph]:
         """The findings, numbered. The first stays on any page, unless it is a matter of coding."""
         follows = False
+        given = set()  # several variables that are constant within units have the same advice
         for place, found in enumerate(self._builder.merge_rare_references(self.findings), start=1):
             expendable = ESSENTIAL if place == 1 else FINDING
             yield Paragraph(
                 f"{place}. {found.statement}",
                 found.equation,
-                found.advice,
+                "" if found.kind == "exact" and found.advice in given else found.advice,
                 is_detail=place > MAX_FINDINGS,
                 expendable=CODING if found.kind == "coding" else expendable,
                 follows=follows,
             )
+            given.add(found.advice)
             follows = found.kind == "coding" or len(self.findings) > SPACED_FINDINGS
 
     def _next_step(self) -> str | None:
@@ -428,21 +485,24 @@ class CollinearityReport(Report):
 
     def _term_table(self) -> Table | None:
         """The VIFs by term, unless a printed table by column says the same."""
-        design = self._builder.grouped
+        design = self._grouped
         has_wide_terms = any(len(term.columns) != 1 for term in design.terms)
         if self._prints_columns and not has_wide_terms and design.pivot is None:
             return None
-        vifs = self._builder.term_vifs
+        vifs = self._term_vifs
         table = inflation.term_table(design).assign(vif=vifs, se_factor=np.sqrt(vifs))
         shown = ["vif", "se_factor"]
         legend = f"marked: VIF above {self.vif_threshold:g}"
         if has_wide_terms:
             shown += ["df", "gvif", "worst"]
             legend += "; for several columns, vif is gvif to the power 1/df"
-        if (shares := design.absorbed) is not None:
-            table["absorbed"] = [shares[list(term.columns)].mean() for term in design.slope_terms]
+        if design.absorbed is not None:
+            table["absorbed"] = self._absorbed_by_term
             shown.append("absorbed")
-            legend += "; absorbed: the share of its variance in the effects"
+            legend += "; absorbed: the share of its variance in the fixed effects"
+        if design.absorption is not None:
+            table["vif_with_dummies"] = self._builder.term_vifs.where(table["absorbed"].notna())
+            shown.append("vif_with_dummies")
         table = table[shown].sort_values("vif", ascending=False, kind="stable")
         formats = dict.fromkeys(table, ".2f") | {"absorbed": ".4f"}
         high = table[["vif"]] > self.vif_threshold

@@ -1,16 +1,16 @@
-"""Finds the exact and the near linear dependencies among blocks of columns.
+"""Finds the near linear dependencies among blocks of columns.
 
 A block is a whole term for the findings, and a single column for `report.dependencies`.
 
-Exact dependencies are read from the design's null vectors. Near ones come from Belsley's (1991,
-ch. 5) auxiliary regressions, without his variance proportions, which blur dependencies of like
-strength. The most inflated block is regressed on the others and set aside, then the next, until no
-VIF passes the threshold. Each regression keeps only the blocks that it needs.
+They come from Belsley's (1991, ch. 5) auxiliary regressions, without his variance proportions,
+which blur dependencies of like strength. The most inflated block is regressed on the others and set
+aside, then the next, until no VIF passes the threshold. Each regression keeps only the blocks that
+it needs.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -267,67 +267,3 @@ class NearDependencySearch:
             standardized = np.linalg.solve(qr_triangle(root[own].T).T, slopes[own])
             wald[block] = sum_of_squares(standardized).sum()
         return min(predictors, key=lambda block: wald[block])
-
-
-@dataclass
-class ExactDependency:
-    """Terms that depend on one another exactly, by their positions in `slope_terms`.
-
-    `null_vector` is the position of one of the design's null vectors among them. The others span
-    the `redundant` term, and still do when the other dependencies' redundant terms are gone.
-    """
-
-    terms: frozenset[int]
-    null_vector: int
-    redundant: int | None = None
-
-
-def exact_dependencies(
-    design: Design, term_of: Mapping[int, int], needed: Collection[int]
-) -> list[ExactDependency]:
-    """The exact dependencies among the terms of a design `by_term`, each once.
-
-    `term_of` gives each column's term. `needed` terms are never called redundant.
-    """
-    null_vectors: dict[frozenset[int], int] = {}
-    for position, column in enumerate(design.aliased):
-        if column in term_of:  # else it is redundant within its own term
-            members = np.flatnonzero(design.null_vectors[:, position]).tolist()
-            terms = frozenset(term_of[j] for j in members if j in term_of)
-            null_vectors.setdefault(terms, position)
-
-    found: dict[frozenset[int], ExactDependency] = {}
-    for terms in sorted(null_vectors, key=len):
-        # A term that others here already span adds nothing: what a car's maker and its model
-        # determine, the model determines alone.
-        fewest = terms
-        for earlier in found.values():
-            if earlier.terms < fewest and earlier.redundant is not None:
-                fewest -= {earlier.redundant}
-        if fewest not in found:
-            redundant = _redundant_term(design, fewest, found.values(), needed)
-            found[fewest] = ExactDependency(fewest, null_vectors[terms], redundant)
-    return sorted(found.values(), key=lambda dependency: dependency.null_vector)
-
-
-def _redundant_term(
-    design: Design,
-    terms: frozenset[int],
-    earlier: Collection[ExactDependency],
-    needed: Collection[int],
-) -> int | None:
-    """The last of these terms that can be dropped, along with the `earlier` redundant terms."""
-
-    def rank(chosen: frozenset[int]) -> int:
-        columns = [j for term in sorted(chosen) for j in design.slope_terms[term].columns]
-        return design.basis_of(columns).rank
-
-    dropped = {dependency.redundant for dependency in earlier}
-    scope = terms
-    if not dropped.isdisjoint(terms):  # the terms that span a dropped one stand in for it
-        scope = terms.union(*(dependency.terms for dependency in earlier))
-    full_rank = rank(scope)
-    for term in sorted(terms - dropped, reverse=True):
-        if term not in needed and rank(scope - dropped - {term}) == full_rank:
-            return term
-    return None

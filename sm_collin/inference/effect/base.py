@@ -110,8 +110,8 @@ class EffectReport(Report):
             refit = f"smc.extend({refit})"
         return (
             f"{subject} too small, because of {found.cause}. {robust} is {found.ratio:.1f} times "
-            f"as large: {self._inference.percent} CI {lower} to {upper}, {p_value(found.pvalue)}. For "
-            f"robust inference throughout, use {refit}."
+            f"as large: {self._inference.percent} CI {lower} to {upper}, {p_value(found.pvalue)}. "
+            f"For robust inference throughout, use {refit}."
         )
 
     def _format(self, limits: Array) -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 from ...arguments import join_names
 from ...design.linalg import Array
 from ...design.terms.names import own_terms
+from ...design.terms.views import rounded_dependencies
 from ...detection.model import detections_of
 from ...display.canvas import Axes, Figure
 from ...display.descriptions import describe_detections, describe_perfect_fit
@@ -176,6 +177,12 @@ class EffectTable(EffectReport):
         yield "Multicollinearity widens a CI by the root of its variance inflation factor (VIF)."
         if self._per == 1 and self._scale.kind == "ratio" and self._has_extreme_ratio:
             yield 'Where one unit is a huge step, per="sd" gives ratios that can be read.'
+        if rounded := rounded_dependencies(self._design):
+            names = join_names(dict.fromkeys(name for each in rounded for name in each.columns))
+            yield (
+                f"A dependency among {names} is exact up to rounding, so their estimates mean "
+                "nothing; effect(name) says what can be estimated."
+            )
         if self.table["coef"].isna().any():
             yield "An effect is NaN where these data cannot estimate it; effect(name) says why."
 

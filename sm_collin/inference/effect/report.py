@@ -17,6 +17,7 @@ from ...arguments import join_names, pluralize
 from ...design.detections import Detection
 from ...design.linalg import MODERATE_VIF, Array
 from ...design.terms.hierarchy import is_built_on, quotient
+from ...design.terms.views import rounded_dependencies, without_rounding
 from ...detection.model import derivations_of, detections_of
 from ...display.canvas import Axes, Figure
 from ...display.descriptions import describe_detections, describe_perfect_fit
@@ -26,6 +27,7 @@ from ...display.tables import Table
 from ...display.text import LABEL_WIDTH, number, p_value
 from ...errors import DataError, ignore_float_errors
 from ..contrasts.estimates import describe_test
+from ..identification import Identification
 from .adjustment import LIMITS, GLMFitter, less_adjusted
 from .averaging import Averaging, describe_weighting, ranges_left
 from .base import EffectReport
@@ -39,6 +41,7 @@ from .vif import ContrastVIF
 NARROWER = 0.9  # a partner that leaves more of the width gets no line of its own
 SHOWN_PARTNERS = 4
 SHOWN_ROWS = 12
+SHOWN_CAUSES = 2
 PLOTTED_PARTNERS = 8
 DIFFERENT_AVERAGES = 0.5  # in standard errors; from here on a weighted fit prints both
 
@@ -261,6 +264,16 @@ class Effect(EffectReport):
         title = self._title(f"{subject} {target.name}")
         if not self._inflation.is_identified.any():
             return Summary(title, self._describe_unidentified(), self._estimates_table())
+        if self._rests_on_rounding:
+            table = self._estimates_table()
+            table.is_folded = True
+            verdict = f"These data cannot estimate the effect of {target.name}."
+            return Summary(
+                title,
+                f"{verdict} {self._describe_causes()}",
+                describe_detections(rounded_dependencies(design)),
+                table,
+            )
         blocks: list[str | Table | None] = [f"Warning. {text}" for text in self._warnings()]
         blocks += [self._describe_effect(), *self._describe_exceptions()]
         blocks += [describe_detections(self._detections_in_use()), self._estimates_table()]
@@ -447,26 +460,43 @@ class Effect(EffectReport):
             return (
                 f"{opening}: the model has more columns ({design.n_columns}) than the rows allow."
             )
-        if not inflation.baseline_variances[rows[0]] > 0:  # no other variable is to blame
+        causes = self._describe_causes()
+        if (
+            not causes and not inflation.baseline_variances[rows[0]] > 0
+        ):  # no other variable is to blame
             own = join_names(design.labels(inflation.baseline_columns), 4)
             return (
                 f"{opening}: it does not vary, or cannot while the rest of {own} stays fixed. If "
                 'these columns add up to a constant, ask for a difference, as in effect("a - b").'
             )
-        causes = join_names(inflation.partners(rows[0]) or inflation.aliased_with(rows[0]), 6)
+        if not causes:
+            others = join_names(inflation.partners(rows[0]) or inflation.aliased_with(rows[0]), 6)
+            causes = f"It is exactly determined by {others}."
         between_levels = np.diff(target.contrasts, axis=0)
         can_compare_others = inflation.identifies(between_levels).any()
         if target.reference and not is_partly_identified and can_compare_others:
             return (
-                f"{opening} against its reference level {target.reference}, which is exactly "
-                f"determined by {causes}. Other levels can be compared: choose another reference "
-                "in the formula, by Treatment(level)."
+                f"{opening} against its reference level {target.reference}. {causes} Other levels "
+                "can be compared: choose another reference in the formula, by Treatment(level)."
             )
-        return (
-            f"{opening}: it is exactly determined by {causes}, and so never varies while the other "
-            "variables stay fixed. No estimator can change that. You need data in which it does "
-            "vary, or a model that asks a different question."
-        )
+        return f"{opening}. {causes}"
+
+    def _describe_causes(self) -> str:
+        """The exact dependencies that the target's terms are in, and the advice on the first."""
+        identification = Identification(self._design, "res.effect")
+        columns = [column for term in self._target.terms for column in term.columns]
+        explanations, redundancies = identification.causes(columns)
+        if not explanations:
+            return " ".join(redundancies[:SHOWN_CAUSES])
+        causes = [explanation.cause for explanation in explanations[:SHOWN_CAUSES]]
+        return " ".join([*causes, explanations[0].advice]).strip()
+
+    @cached_property
+    def _rests_on_rounding(self) -> bool:
+        """Whether the effect could not be estimated if the data had not been rounded."""
+        if not rounded_dependencies(self._design) or not self.identified:
+            return False
+        return not ContrastVIF(without_rounding(self._design), self._target).is_identified.all()
 
     def _describe_collinearity(self) -> Iterator[Table | str]:
         """How much wider the CI is; if that matters, also why, and what would narrow it."""

@@ -181,6 +181,12 @@ def _read_fit(obj: Any) -> tuple[Design, str | None]:
     )
 
 
+def can_read(obj: object) -> bool:
+    """Whether `collinearity` takes this fit, going by its class."""
+    model = getattr(unwrap(obj), "model", None)
+    return foreign.can_read(obj) or (isinstance(model, Model) and model_kind(model) in _BY_KIND)
+
+
 def can_extend(obj: object) -> bool:
     """Whether `extend` takes this object."""
     obj = unwrap(obj)

@@ -129,7 +129,7 @@ def test_specialists_measures_fold_away(cement):
 
 def test_only_a_whole_term_with_nothing_built_on_it_is_to_be_dropped(d):
     d = d.assign(h=d.g.replace("r", "q"), twin=2 * d.a)
-    for right, dropped in [("g + h", "h"), ("twin + a * c", "twin"), ("g + h * a", None)]:
+    for right, dropped in [("twin + a * c", "twin"), ("g + h * a", None)]:
         res = smc.ols(f"y ~ {right}", d).fit()
         advice = re.search(r"Drop (\w+)", res.collinearity().findings[0].advice)
         assert (advice and advice[1]) == dropped
@@ -212,7 +212,7 @@ def test_nested_factors_are_told_once_and_the_drops_hold_together():
     findings = res.collinearity().findings
     between_factors = [found.terms for found in findings if "displ" not in found.terms]
     assert between_factors == [("manufacturer", "model"), ("model", "drv"), ("model", "kind")]
-    dropped = re.findall(r"Drop (\w+):", " ".join(found.text for found in findings))
+    dropped = re.findall(r"model is nested in (\w+):", " ".join(found.text for found in findings))
     assert dropped == ["manufacturer", "drv"]
     rest = " + ".join(term for term in terms if term not in dropped)
     assert_allclose(smf.ols(f"hwy ~ {rest}", cars).fit().fittedvalues, res.fittedvalues)

@@ -69,7 +69,7 @@ def test_what_is_printed():
     assert_allclose(joint.groups[["statistic", "df_denom"]], [[956.22497, 3.1812675]])
     assert "F = 956.2 on 3 and 3.2 df" in words(joint)
     assert "The fit's own CIs are narrower" in words(joint)
-    assert "9 independent clusters, by CR2" in words(joint)
+    assert "(CR2, 9 clusters)" in words(joint)
 
 
 def by_definition(x, y, groups, column):

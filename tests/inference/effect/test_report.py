@@ -144,7 +144,7 @@ def test_questions_without_an_answer(d):
     shares = d.assign(s=d.w / 3, t=1 - d.w / 3, one=1.0)
     assert not smc.ols("y ~ 0 + s + t + a", shares).fit().effect("s").identified
     assert smc.ols("y ~ 0 + s + t + a", shares).fit().effect("s - t").identified
-    assert "does not vary" in words(smc.ols("y ~ one + a", shares).fit().effect("one"))
+    assert "one is constant" in words(smc.ols("y ~ one + a", shares).fit().effect("one"))
     nested = smc.ols("y ~ g + first", d.assign(first=1.0 * (d.g == "p"))).fit().effect("g")
     assert "reference level p" in words(nested)
     with pytest.raises(smc.DataError, match="no finite slope at w = 0"):

@@ -17,7 +17,7 @@ def test_schooling_beside_person_effects():
     effect = res.effect("educ")
     assert (effect.identified, effect.vif, effect.detectable) == (False, np.inf, np.inf)
     assert effect.table.isna().all(axis=None)
-    assert "exactly determined by nr" in words(effect)
+    assert "educ is constant within each level of C(nr)" in words(effect)
     assert_allclose(
         effect.partners.coef["nr"], smf.ols("lwage ~ educ + union", d).fit().params["educ"]
     )

@@ -7,12 +7,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ...arguments import join_names
-from ...design.basis import Basis
-from ...design.design import Design
-from ...design.linalg import Array, residualize, sum_of_squares
-from ...design.terms.terms import Term
-from ...display.text import number
+from ..arguments import join_names
+from ..design.design import Design
+from ..design.linalg import Array, sum_of_squares
+from ..design.terms.terms import Term
+from .text import number
 
 MAX_EQUATION_TERMS = 8  # in a finding; a `Dependency` writes them all
 MAX_DECIMALS = 12  # of an R²
@@ -106,28 +105,6 @@ def leading_components(design: Design, columns: list[int]) -> str:
         return text
     count = 3 if len(shares) > 2 and shares[1] < EXPLAINED_SHARE else 2
     return f"{text}, and the first {count} hold {shares[count - 1]:.1%}"
-
-
-def determined_levels(
-    design: Design, factor: Term, others: list[Term], max_unexplained: float
-) -> tuple[list[str], bool]:
-    """The levels whose indicators the other terms determine, and whether that is all of them.
-
-    A level is determined if its regression on `others` has a 1 − R² below `max_unexplained`.
-    """
-    levels = (design.levels or {}).get(factor.name)
-    if levels is None:
-        return [], False
-    # `factor` may have lost its redundant columns, and the indicators are made from all of them.
-    own = next(term.columns for term in design.terms if term.name == factor.name)
-    matrix = design.basis.matrix
-    indicators = matrix[:, own] @ levels.indicators(design.has_constant)
-    columns = [column for term in others for column in term.columns]
-    q = Basis(matrix[:, columns], design.noise_xy[columns], design.nobs).q
-    rss = sum_of_squares(residualize(indicators, q).T)
-    has_rows = levels.counts > 0
-    found = np.flatnonzero(has_rows & (rss < max_unexplained * sum_of_squares(indicators.T)))
-    return [levels.names[level] for level in found], len(found) == has_rows.sum()
 
 
 def name_levels(factor: Term, names: list[str], verbs: tuple[str, str] = ("is", "are")) -> str:
