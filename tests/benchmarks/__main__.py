@@ -15,6 +15,7 @@ from . import (
     parquet,
     real_size,
     sweep,
+    wide,
 )
 
 BENCHMARKS = [
@@ -34,6 +35,9 @@ BENCHMARKS = [
     real_size.resampling,
     real_size.generalized,
     real_size.weak_effects,
+    wide.many_columns,
+    wide.many_levels,
+    wide.many_clusters,
     parquet.scan,
     in_memory.importing,
 ]

@@ -220,7 +220,7 @@ def selection(times):
     y, x = regression(5000 * times, 41)
     res = _results(y, x)
     both = seconds(lambda: smc.extend(res).stepwise(), lambda: sm.OLS(y, x).fit(), repeats=9)
-    yield Figure("backward stepwise / OLS fit", f"{len(y):,} × 40", *both, 3)
+    yield Figure("backward stepwise / OLS fit", f"{len(y):,} × 40", *both, 2)
 
     ours, leaps = 0.0, 0.0
     for seed in range(3):  # the effort depends on the draw
