@@ -28,6 +28,7 @@ REFIT_SLACK = 10
 # A column's relative weight in a dependency is rounding below the first, and sure above the second.
 ROUNDING_WEIGHT = 1e-11
 SURE_WEIGHT = 1e-5
+LARGE_TRIANGLE = 100  # a smaller matrix is decomposed as fast as it is examined
 MAX_DEPENDENCIES = 30  # to eliminate more dependencies takes as long as to find them afresh
 
 
@@ -40,6 +41,8 @@ class Basis:
 
     Attributes
     ----------
+    lengths : ndarray
+        Of the columns.
     kept, dependent : ndarray of int
         The positions of the independent columns, and of the others.
     q, r, inverse : ndarray
@@ -52,8 +55,9 @@ class Basis:
     ) -> None:
         """`guess` has the positions of the columns that are kept, if they are known."""
         self.matrix, self.noise = matrix, noise
+        self.lengths = column_norms(matrix)
         max_rank = min(max_rank, len(matrix))
-        self.kept = np.flatnonzero(column_norms(matrix) > noise) if guess is None else guess
+        self.kept = np.flatnonzero(self.lengths > noise) if guess is None else guess
         # Most designs have full rank, which one QR decomposition confirms.
         is_too_wide = len(self.kept) > max_rank
         n_independent = 0 if is_too_wide else self._decompose()
@@ -64,7 +68,7 @@ class Basis:
 
     def _decompose(self) -> int:
         """Decompose the kept columns, and count those before the first that is dependent."""
-        q, r = np.linalg.qr(self.matrix[:, self.kept])
+        q, r = _qr(self.matrix[:, self.kept])
         count = _count_leading(np.diag(r) != 0)  # only so much of R can be inverted
         # Fixed signs make what is stored in this basis hold on any machine.
         signs = np.sign(np.diag(r))
@@ -152,7 +156,7 @@ class Basis:
         absent = np.delete(np.arange(len(self.noise)), columns)
         order = np.concatenate([columns, absent])
         # A row for each dependency, with weights on columns of unit length so that they compare.
-        weights = (self.null_vectors * nonzero(column_norms(self.matrix))[:, None])[order].T
+        weights = (self.null_vectors * nonzero(self.lengths)[:, None])[order].T
         is_kept = np.ones(len(order), dtype=bool)
         while len(weights):
             weights = weights / np.abs(weights).max(axis=1, keepdims=True)
@@ -218,6 +222,17 @@ class Basis:
         if len(columns) == 1:
             return float(self.vif[columns[0]])
         return float(np.exp(self.log_gvif(columns) / len(columns)))
+
+
+def _qr(matrix: Array) -> tuple[Array, Array]:
+    """The QR decomposition. A design's own factor is often triangular, but for rows of zeros."""
+    rows = np.flatnonzero(matrix.any(axis=1))
+    width = matrix.shape[1]
+    if width < LARGE_TRIANGLE or len(rows) != width or np.tril(matrix[rows], -1).any():
+        return np.linalg.qr(matrix)
+    q = np.zeros(matrix.shape)
+    q[rows, np.arange(width)] = 1
+    return q, matrix[rows]
 
 
 def _count_leading(holds: Array) -> int:

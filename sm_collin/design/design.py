@@ -171,8 +171,7 @@ class Design(Stored):
     @cached_property
     def spreads(self) -> Array:
         """Lengths of the columns, centred if there is a constant; zero if only rounding."""
-        spreads = column_norms(self.basis.matrix)
-        return np.where(spreads > self.noise_xy[:-1], spreads, 0.0)
+        return np.where(self.basis.lengths > self.noise_xy[:-1], self.basis.lengths, 0.0)
 
     @property
     def standard_deviations(self) -> Array:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 Array = NDArray[Any]
 Numbers: TypeAlias = Any  # a number or an array of them, which broadcast
@@ -19,6 +20,7 @@ VIF_TOLERANCE = 1e-9  # VIFs this close are equal but for rounding
 # better, but only for columns of unlike lengths.
 SVD_CONDITION_LIMIT = 1e5
 UNLIKE_LENGTHS = 10.0
+LANCZOS_TOLERANCE = 1e-8  # on the residual; the error of the eigenvalue is about its square
 HALVED_FROM = 200  # LU does not know of the zeros; halving a larger triangle spares most of them
 TILE_ROWS = 400  # in each of the small products that `gram_of` adds up
 TILED_WIDTH = 48  # beyond this BLAS's symmetric product is the faster
@@ -116,6 +118,14 @@ def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
     )
     values = values * (work[0] / work[1])  # LAPACK has scaled them against overflow
     return (right, values, left) if is_wide else (left, values, right)
+
+
+def largest_singular_value(matrix: Array) -> float:
+    """The 2-norm by Lanczos' method, which takes some hundred products with vectors, and no SVD."""
+    start = np.cos(np.arange(matrix.shape[1]))  # without a pattern, and without a random state
+    gram = LinearOperator((len(start),) * 2, lambda v: matrix.T @ (matrix @ v), dtype=float)
+    (value,) = eigsh(gram, 1, v0=start, tol=LANCZOS_TOLERANCE, return_eigenvectors=False)
+    return float(np.sqrt(value))
 
 
 def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:

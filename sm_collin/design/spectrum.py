@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arguments import check_choice
 from .design import Design
-from .linalg import Array, graded_svd, invert_triangle, nonzero
+from .linalg import Array, graded_svd, invert_triangle, largest_singular_value, nonzero
 
 Scaling = Literal["none", "unit", "centered", "correlation", "standard"]
 CENTERED_SCALINGS = ("centered", "correlation", "standard")
@@ -42,6 +42,28 @@ def scaled_columns(design: Design, scaling: Scaling) -> Array:
     return design.slopes if scaling in CENTERED_SCALINGS else np.arange(design.n_columns)
 
 
+def _divisors(design: Design, scaling: Scaling) -> Array:
+    """What a scaling divides each column by."""
+    scales = {
+        "unit": design.uncentered_lengths,
+        "correlation": design.spreads,
+        "standard": design.standard_deviations,
+    }
+    return nonzero(scales.get(scaling, np.ones(design.n_columns)))
+
+
+def condition_number(design: Design, scaling: Scaling) -> float:
+    """The condition number alone, as ‖A‖·‖A⁻¹‖ for the scaled factor A of a wide design."""
+    if design.aliased.size:
+        return np.inf
+    columns = scaled_columns(design, scaling)
+    scale = _divisors(design, scaling)[columns]
+    factor = design.basis if scaling in CENTERED_SCALINGS else design
+    scaled = factor.coordinates[:, columns] / scale
+    inverse = factor.inverse_root[columns] * scale[:, None]
+    return largest_singular_value(scaled) * largest_singular_value(inverse)
+
+
 def decompose(design: Design, scaling: Scaling, penalties: Array | None = None) -> Spectrum:
     """Scale the design and take its SVD.
 
@@ -52,13 +74,7 @@ def decompose(design: Design, scaling: Scaling, penalties: Array | None = None) 
     columns = scaled_columns(design, scaling)
     columns = columns[penalties[columns] > 0]
     fixed = np.delete(np.arange(design.n_columns), columns)
-    scales = {
-        "unit": design.uncentered_lengths,
-        "correlation": design.spreads,
-        "standard": design.standard_deviations,
-    }
-    divisors = scales.get(scaling, np.ones(design.n_columns))
-    scale = nonzero(divisors[columns]) * np.sqrt(penalties[columns])
+    scale = _divisors(design, scaling)[columns] * np.sqrt(penalties[columns])
 
     # Rotate the fixed columns into the first rows. The rows below them then hold the other
     # columns residualised on the fixed ones, which for an intercept means centred.

@@ -10,7 +10,7 @@ import math
 import numbers
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product, zip_longest
 from typing import Any
@@ -100,6 +100,27 @@ class Table(Stored):
             self.high[:, frame.columns.get_indexer_for(high.columns)] = high
         self.priority = np.zeros(len(frame)) if priority is None else np.asarray(priority, float)
         self.header = list(map(str, header or frame.columns))
+
+    @classmethod
+    def deferred(cls, caption: str, build: Callable[[str], Table]) -> Table:
+        """A costly table, which is built from its caption only if more than that is needed."""
+        table = cls.__new__(cls)
+        vars(table).update(caption=caption, _build=build)
+        return table
+
+    def _complete(self) -> None:
+        if build := vars(self).get("_build"):
+            vars(self).update(vars(build(self.caption)))
+            del vars(self)["_build"]
+
+    def __getattr__(self, name: str) -> Any:
+        # Python calls this only for what is missing, as a deferred table's contents are.
+        self._complete()
+        return object.__getattribute__(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._complete()
+        return super().__getstate__()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

@@ -6,7 +6,7 @@ of it must then change too, as it would if the formula computed it.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -60,13 +60,13 @@ def require_rowwise(regression: Regression, table: pd.DataFrame, columns: Sequen
         )
 
 
-def source_variables(design: Design, term: Term, stop: Collection[Hashable] = ()) -> list[Hashable]:
-    """The variables behind a term, with a stored logarithm traced to its source.
+def source_tracer(design: Design, stop: Collection[Hashable] = ()) -> Callable[[Term], list[Hashable]]:
+    """A function that gives the variables behind a term.
 
-    Those in `stop` are not traced further.
+    A stored logarithm is traced to its source, unless it is in `stop`.
     """
     derivations = {each.name: each for each in derivations_of(design) if each.name not in stop}
-    reads = {other.name: other.variables for other in design.terms} if derivations else {}
+    reads = {term.name: term.variables for term in design.terms}
 
     def sources(name: Hashable) -> list[Hashable]:
         if name not in derivations:
@@ -74,8 +74,11 @@ def source_variables(design: Design, term: Term, stop: Collection[Hashable] = ()
         inputs = (read for part, _ in derivations[name].factors for read in reads.get(part, [part]))
         return [source for read in inputs for source in sources(read)]
 
-    names = variables_of(design, term)
-    return list(dict.fromkeys(source for name in names for source in sources(name)))
+    def of_term(term: Term) -> list[Hashable]:
+        names = variables_of(design, term)
+        return list(dict.fromkeys(source for name in names for source in sources(name)))
+
+    return of_term
 
 
 def followers(design: Design, variables: Iterable[Hashable]) -> list[Derivation]:

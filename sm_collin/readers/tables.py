@@ -420,6 +420,8 @@ def _design_with_gaps(
 
 def _column_of_ones(design: Design) -> int | None:
     """The position of the intercept. A constant column other than 1 is taken for a predictor."""
+    if not (design.means == 1).any():  # which spares a wide table the search for a constant
+        return None
     ones = [j for j in design.constant_columns if design.means[j] == 1]
     return int(ones[0]) if ones and not design.has_implicit_constant else None
 

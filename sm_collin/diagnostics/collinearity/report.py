@@ -17,7 +17,7 @@ from ...design.design import UNKNOWN_NOBS, Design
 from ...design.detections import Detection
 from ...design.linalg import MODERATE_VIF
 from ...design.projections import FIXED_EFFECTS
-from ...design.spectrum import CENTERED_SCALINGS, Scaling
+from ...design.spectrum import CENTERED_SCALINGS, Scaling, condition_number
 from ...design.terms.views import group_dummies, rounded_dependencies
 from ...detection.model import detection_table, detections_of, term_detections
 from ...display.canvas import Axes, Figure
@@ -33,6 +33,7 @@ from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, 
 from .findings import Finding, FindingsBuilder, TimeSeriesVIFs, vifs_by_term
 
 SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
+WIDE_MODEL = 400  # from so many columns, a summary does without the singular value decomposition
 # How many of each the summary shows, so that it fits on a page
 SHOWN_DIMENSIONS = 6
 SHOWN_NAMES = 12
@@ -188,16 +189,21 @@ class CollinearityReport(Report):
         """The largest singular value over each one, rising."""
         return pd.Series(self._belsley.condition_indices, self._dimensions, name="condition_index")
 
-    @property
+    @cached_property
     def condition_number(self) -> float:
         """The largest condition index."""
+        if self._design.n_columns > WIDE_MODEL:
+            return condition_number(self._scaled_design, self.scaling)
         return float(self._belsley.condition_indices[-1])
+
+    @property
+    def _scaled_design(self) -> Design:
+        return self._design.explicit if self.scaling in CENTERED_SCALINGS else self._design
 
     @property
     def variance_proportions(self) -> pd.DataFrame:
         """The share of each coefficient's variance (columns) in each dimension (rows)."""
-        design = self._design.explicit if self.scaling in CENTERED_SCALINGS else self._design
-        columns = design.labels(self._belsley.columns)
+        columns = self._scaled_design.labels(self._belsley.columns)
         return pd.DataFrame(self._belsley.proportions, self._dimensions, columns)
 
     @cached_property
@@ -520,18 +526,19 @@ class CollinearityReport(Report):
         caption = f"Variance inflation ({marked}; angles in degrees)"
         whole = Table(caption, frame, formats, high, priority)
         whole.is_folded = True
-        tables = [short, whole, self._proportions_table()]
+        caption = f"Variance proportions ({describe_scaling(self._design, self.scaling)})"
+        tables = [short, whole, Table.deferred(caption, self._proportions_table)]
         for table in tables:
             table.is_detail = not self._prints_columns
             table.expendable = COLUMN_TABLE
         return tables
 
-    def _proportions_table(self) -> Table:
+    def _proportions_table(self, caption: str) -> Table:
         """Belsley's table, with large proportions marked in the weak dimensions."""
         frame, indices = self.variance_proportions.T, self.condition_indices
         is_weak = (indices > self.index_threshold).to_numpy()
         table = Table(
-            f"Variance proportions ({describe_scaling(self._design, self.scaling)})",
+            caption,
             frame.rename_axis("condition index"),
             ".3f",
             high=(frame > self.proportion_threshold) & is_weak,
@@ -597,13 +604,17 @@ class CollinearityReport(Report):
     def _far_from_zero(self) -> list[str]:
         """The numeric terms, with their means, that are collinear with the intercept alone."""
         design = self._design
-        if not self.condition_number > self.index_threshold:
-            return []
         is_far = design.constant_length * np.abs(design.means) > FAR_FROM_ZERO * design.spreads
-        far = {column for column in self._dependency_builder.nearly_constant if is_far[column]}
         named = {name for finding in self.findings for name in finding.terms}
+        far = [
+            term
+            for term in design.slope_terms
+            if is_far[term.columns[0]] and not term.categorical and term.name not in named
+        ]
+        if not far or not self.condition_number > self.index_threshold:
+            return []
         return [
             f"{term.name} (mean {number(design.means[term.columns[0]], 3)})"
-            for term in design.slope_terms
-            if term.columns[0] in far and not term.categorical and term.name not in named
+            for term in far
+            if term.columns[0] in self._dependency_builder.nearly_constant
         ]

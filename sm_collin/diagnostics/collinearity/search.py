@@ -93,15 +93,13 @@ class NearDependencySearch:
         self.wide = [block for block, span in enumerate(self.spans) if len(span) > 1]
         self.block_of = np.empty(basis.rank, dtype=int)
         self.unit = basis.r / design.spreads[basis.kept]
+        # The inverse of `unit` is an L such that LL' is the inverse of the correlation matrix.
+        self._inverse_root = basis.inverse * design.spreads[basis.kept, None]
         for block, span in enumerate(self.spans):
             self.block_of[span] = block
             if len(span) > 1:
-                self.unit[:, span] = np.linalg.qr(self.unit[:, span])[0]
-
-    @cached_property
-    def _inverse_root(self) -> Array:
-        """L such that LL' is the inverse of the correlation matrix."""
-        return np.linalg.inv(self.unit)
+                self.unit[:, span], upper = np.linalg.qr(self.unit[:, span])
+                self._inverse_root[span] = upper @ self._inverse_root[span]
 
     def _vifs(self, inverse_root: Array, is_present: Array) -> Array:
         """GVIF^(1/df) of each block that is present, and 0 for the others."""

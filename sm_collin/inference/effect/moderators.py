@@ -15,7 +15,7 @@ from ...design.design import Design
 from ...design.linalg import Array
 from ...design.terms.names import readable_name, set_label, variables_of
 from ...design.terms.terms import Term
-from ..counterfactual import source_variables
+from ..counterfactual import source_tracer
 from .averaging import Averaging, describe_at, is_factor
 from .target import Target, read_target, sorted_levels
 
@@ -33,7 +33,7 @@ def moderators(design: Design, target: Target) -> list[Hashable]:
     if not target.is_average or target.kind == "sum":
         return []
     own = target.variables
-    sources = [source_variables(design, term, own) for term in target.terms]
+    sources = map(source_tracer(design, own), target.terms)
     others = [name for names in sources for name in names if name not in own]
     return list(dict.fromkeys([*(own if is_curved(design, target) else ()), *others]))
 

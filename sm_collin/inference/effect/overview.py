@@ -19,7 +19,7 @@ from ...display.inference_plots import plot_effect
 from ...display.summary import Summary
 from ...display.tables import Table
 from ...errors import DataError, ignore_float_errors
-from ..counterfactual import source_variables
+from ..counterfactual import source_tracer
 from .averaging import Averaging, describe_at, describe_weighting
 from .base import EffectReport
 from .target import Target, read_target_at
@@ -192,7 +192,8 @@ def _all_targets(averaging: Averaging, settings: pd.MultiIndex | None) -> Iterat
     design = averaging.regression.design
     terms = own_terms(design)
     covered = set()
-    for name in dict.fromkeys(name for term in terms for name in source_variables(design, term)):
+    sources = source_tracer(design)
+    for name in dict.fromkeys(name for term in terms for name in sources(term)):
         try:
             target = read_target_at(averaging, name, None)
         except DataError:  # it has no single effect, and so its terms are listed

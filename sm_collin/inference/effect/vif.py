@@ -28,7 +28,7 @@ from ...design.terms.names import own_terms
 from ...design.terms.terms import Term
 from ...design.terms.views import group_dummies
 from ...errors import ignore_float_errors
-from ..counterfactual import source_variables
+from ..counterfactual import source_tracer
 from .estimability import Estimability
 from .target import Target
 
@@ -72,6 +72,7 @@ class ContrastVIF:
         self._design, self._mixing = with_common_slopes(design, target.terms if is_variable else [])
         self._weights = target.contrasts @ self._mixing
         self._grouped = group_dummies(self._design)  # ready-made dummies count as one variable
+        self._sources = source_tracer(self._design, target.variables)
         self._full = Estimability(self._design)
         self._slopes = self._full.on_slope_qty(self._weights)
         self.is_identified = sum_of_squares(self._slopes) > 0  # NaN compares as False
@@ -118,10 +119,8 @@ class ContrastVIF:
         if target.variables:
             return set(target.variables)
         lowest = min(target.terms, key=lambda term: term.degree)
-        return set(source_variables(self._written, lowest))
+        return set(source_tracer(self._written)(lowest))
 
-    def _sources(self, term: Term) -> list[Hashable]:
-        return source_variables(self._design, term, self.target.variables)
 
     def _overlapping(self, terms: Iterable[Term], design: Design) -> list[Term]:
         """The terms of a view of the design that have columns of these."""
@@ -200,13 +199,14 @@ class ContrastVIF:
     @cached_property
     def other_variables(self) -> dict[Hashable, list[int]]:
         """By variable outside the baseline, the columns of all terms that involve it."""
-        design, asked = self._grouped, self.target.variables
+        design = self._grouped
+        sources = source_tracer(design, self.target.variables)
         baseline = set(self._baseline_terms)
-        own = {name for term in baseline for name in source_variables(design, term, asked)}
+        own = {name for term in baseline for name in sources(term)}
         other_terms = [term for term in own_terms(design) if term not in baseline]
         columns_of: dict[Hashable, list[int]] = {}
         for term in other_terms:
-            names = [name for name in source_variables(design, term, asked) if name not in own]
+            names = [name for name in sources(term) if name not in own]
             for name in names or [term.name]:
                 columns_of.setdefault(name, []).extend(term.columns)
 
