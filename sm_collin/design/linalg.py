@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 Array = NDArray[Any]
@@ -128,22 +128,27 @@ def largest_singular_value(matrix: Array) -> float:
     return float(np.sqrt(value))
 
 
-def drop_column(root: Array, column: int | Array) -> tuple[Array, Array]:
-    """Update L, where LL' = (X'X)⁻¹, for the loss of column j. A stack of L takes a j for each.
+def drop_column_in_place(root: Array, column: int) -> Array:
+    """Overwrite L, where LL' = (X'X)⁻¹, with the L of the model without column j.
 
-    Returns the new L, whose row j is zero, and s = (X'X)⁻¹eⱼ/(X'X)⁻¹ⱼⱼ. The coefficients b of the
-    larger model become b − s·bⱼ.
+    Returns s = (X'X)⁻¹eⱼ/(X'X)⁻¹ⱼⱼ. The coefficients b of the larger model become b − s·bⱼ, and
+    row j of L becomes zero. L must be in C order, or BLAS would update a copy.
     """
-    if root.ndim == 2:
-        share = root @ root[column]
-        share /= share[column]
-        update = np.outer(share, root[column])
-        return np.subtract(root, update, out=update), share
-    row = np.take_along_axis(root, np.asarray(column)[..., None, None], axis=-2)
-    share = root @ row.swapaxes(-1, -2) / sum_of_squares(row)[..., None]
+    row = root[column].copy()
+    share = blas.dgemv(1.0, root.T, row, trans=1)
+    share /= share[column]
+    blas.dger(-1.0, row, share, a=root.T, overwrite_a=True)
+    return np.asarray(share)
+
+
+def drop_column(roots: Array, columns: Array) -> tuple[Array, Array]:
+    """The new L and the s of `drop_column_in_place`, for a stack of L with a column for each."""
+    position = np.asarray(columns)[..., None, None]
+    row = np.take_along_axis(roots, position, axis=-2)
+    share = roots @ row.swapaxes(-1, -2) / sum_of_squares(row)[..., None]
     # Exactly 1, so that the column's row cancels to exactly zero.
-    np.put_along_axis(share, np.asarray(column)[..., None, None], 1.0, axis=-2)
-    return root - share * row, share[..., 0]
+    np.put_along_axis(share, position, 1.0, axis=-2)
+    return roots - share * row, share[..., 0]
 
 
 def rss_increase(rows: Array, params: Array) -> float:

@@ -191,10 +191,11 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
     labels += [(position, True) for position in logged.tolist()]
 
     proposals: list[Proposal] = []
+    derived: set[int] = set()
 
     def preference(proposal: Proposal) -> tuple[bool, list[str]]:
         """Original columns before derived ones; then by name, and never by the columns' order."""
-        builds_on_derived = any(earlier.target in proposal.positions[1:] for earlier in proposals)
+        builds_on_derived = not derived.isdisjoint(proposal.positions[1:])
         return builds_on_derived, sorted(str(sources[j].name) for j in proposal.positions)
 
     for parts in _formulas(width, len(labels)):
@@ -215,6 +216,7 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
             if target not in proposal.positions[1:]:
                 found.append(proposal)
         proposals += sorted(found, key=preference)
+        derived.update(proposal.target for proposal in found)
     return proposals
 
 

@@ -60,7 +60,9 @@ def require_rowwise(regression: Regression, table: pd.DataFrame, columns: Sequen
         )
 
 
-def source_tracer(design: Design, stop: Collection[Hashable] = ()) -> Callable[[Term], list[Hashable]]:
+def source_tracer(
+    design: Design, stop: Collection[Hashable] = ()
+) -> Callable[[Term], list[Hashable]]:
     """A function that gives the variables behind a term.
 
     A stored logarithm is traced to its source, unless it is in `stop`.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import cho_factor, cho_solve
 
 from ..arguments import check_count, join_names
 from ..design.design import UNKNOWN_NOBS, Design, check_width
@@ -18,6 +19,7 @@ from ..design.factor import Factor
 from ..design.linalg import EPS, Array, nonzero, qr_triangle, weighted_gram
 from ..design.terms.terms import column_terms
 from ..errors import DataError
+from ..progress import Progress
 from .columns import distinct_names
 
 SINGLE_PRECISION = 1e-6  # what that leaves of a zero eigenvalue
@@ -100,14 +102,21 @@ def em_moments(x: Array, weights: Array) -> tuple[Array, Array]:
 
     means = np.zeros(n_columns)
     covariance = np.eye(n_columns)
-    for _ in range(MAX_EM_STEPS):
-        conditional = _fill_in(z, shares, batches, means, np.linalg.inv(covariance + prior))
-        sums, products = _weighted_sums(z, shares)
-        means = complete_sums + sums
-        previous = covariance
-        covariance = complete_products + products + conditional - np.outer(means, means)
-        if np.abs(covariance - previous).max() < EM_TOLERANCE:
-            break
+    # The E step reads only those columns of the precision matrix that have missing values.
+    has_gaps = is_missing.any(axis=0)
+    wanted = np.eye(n_columns)[:, has_gaps]
+    precision = np.zeros((n_columns, n_columns))
+    with Progress(None, "Estimating correlations despite missing values", None, "steps") as bar:
+        for _ in range(MAX_EM_STEPS):
+            precision[:, has_gaps] = cho_solve(cho_factor(covariance + prior), wanted)
+            conditional = _fill_in(z, shares, batches, means, precision)
+            sums, products = _weighted_sums(z, shares)
+            means = complete_sums + sums
+            previous = covariance
+            covariance = complete_products + products + conditional - np.outer(means, means)
+            if np.abs(covariance - previous).max() < EM_TOLERANCE:
+                break
+            bar.advance(1)
     return covariance * np.outer(scales, scales), centres + means * scales
 
 

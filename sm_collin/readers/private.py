@@ -10,10 +10,11 @@ import copy
 import sys
 from collections.abc import Hashable
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from patsy import parse_formula
 from patsy.categorical import _CategoricalBox
 from statsmodels.base.data import ModelData
 from statsmodels.base.model import Model, Results
@@ -29,6 +30,8 @@ from ..design.regression import Regression
 SPEC_ATTRIBUTE = "model_spec" if "model_spec" in Model._kwargs_allowed else "design_info"
 
 CategoricalBox = _CategoricalBox  # what patsy's C() gives
+ParseNode: TypeAlias = parse_formula.ParseNode  # patsy does not document its parse trees
+parse_tree = parse_formula.parse_formula
 PredictionResults = _prediction.PredictionResults
 sigma_and_whitener = linear_model._get_sigma
 

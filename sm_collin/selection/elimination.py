@@ -12,7 +12,7 @@ from ..design.criteria import criterion
 from ..design.linalg import (
     Array,
     column_norms,
-    drop_column,
+    drop_column_in_place,
     log_gram_determinant,
     nonzero,
     rss_increase,
@@ -152,7 +152,7 @@ class BackwardElimination:
         for column in in_basis:
             rise = self.params[column] ** 2 / sum_of_squares(self.root[column])
             self.rss = float(self.space.denoised(self.rss + rise))
-            self.root, share = drop_column(self.root, column)
+            share = drop_column_in_place(self.root, column)
             self.params = self.params - share * self.params[column]
 
 
@@ -173,7 +173,7 @@ def backward(space: Space, name: str) -> frozenset[int]:
     It records no path, which makes it fast enough for resampling.
     """
     design = space.design
-    root = design.basis.inverse_root[space.columns(space.everything)]
+    root = design.basis.inverse_root[space.columns(space.everything)].copy(order="C")
     params = root @ design.slope_qty
     rss, rank = design.rss, design.rank
     is_free = np.ones(len(root), dtype=bool)
@@ -188,7 +188,7 @@ def backward(space: Space, name: str) -> frozenset[int]:
         before, after = as_loss(name, values)
         if after > before:
             break
-        root, share = drop_column(root, term)
+        share = drop_column_in_place(root, term)
         params = params - share * params[term]
         rss += costs[term]
         rank -= 1

@@ -24,6 +24,7 @@ from ..design.terms.views import (
     shares_of_constant,
     spare_dummies,
 )
+from ..progress import Progress
 from .elimination import BackwardElimination
 from .redundancy import most_correlated, most_redundant
 from .space import VIF_ROUNDING, Names, Space, Submodel, Terms
@@ -79,6 +80,7 @@ class Pruner:
         design = written.regression.design
         self.grouped = group_dummies(design, {*written.asked_to_keep, *preferred})
         self.terms = self.grouped.by_term.slope_terms
+        self._is_ready_made = np.array([bool(term.members) for term in self.terms], dtype=bool)
         held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
         self.keep = [term.name for term in self.terms if held.intersection(term.written_names)]
         self.lower_order_terms = lower_order_terms(self.terms)
@@ -133,9 +135,11 @@ class Pruner:
         """Drop terms until none can go, and record each step."""
         self._start_path()
         moves = []
-        while (move := self._next_move()) is not None:
-            self._make(move)
-            moves.append(move)
+        with Progress(None, "Pruning", None, "terms") as progress:
+            while (move := self._next_move()) is not None:
+                self._make(move)
+                moves.append(move)
+                progress.advance(len(move.terms))
 
         # With more columns than rows, most went before any VIF was finite. Some may fit in again.
         design = self.grouped
@@ -289,7 +293,7 @@ class Pruner:
             np.where(is_exact, lost_rank, 0),  # of nested factors, the one that the other spans
             is_built_on & is_exact,  # if exper = age − educ, exper stays with its square
             # Ready-made dummies go before the factor that they repeat.
-            is_exact & np.array([not self.terms[term].members for term in terms]),
+            is_exact & ~self._is_ready_made[terms],
             -self.vifs[terms] * (1 + VIF_TOLERANCE * terms),  # within rounding, the later term
         ]
         is_tied = np.ones(len(terms), dtype=bool)

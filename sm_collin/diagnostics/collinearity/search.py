@@ -21,7 +21,7 @@ from ...design.linalg import (
     EPS,
     VIF_TOLERANCE,
     Array,
-    drop_column,
+    drop_column_in_place,
     invert_triangle,
     log_gram_determinant,
     qr_triangle,
@@ -147,7 +147,7 @@ class NearDependencySearch:
         # Of VIFs that are equal but for rounding, take the later block.
         preference = 1 + VIF_TOLERANCE * np.arange(len(self.spans))
         preference[list(spared)] = 0
-        inverse_root = self._inverse_root
+        inverse_root = self._inverse_root.copy(order="C")
         is_present = self.has_columns.copy()
         while is_present.sum() > 1:
             vifs = self._vifs(inverse_root, is_present)
@@ -157,7 +157,7 @@ class NearDependencySearch:
             is_present[target] = False
             yield target, is_present.copy(), vifs[target]
             for column in self.spans[target]:
-                inverse_root = drop_column(inverse_root, column)[0]
+                drop_column_in_place(inverse_root, column)
 
     def vif_among(self, target: int, candidates: Array) -> float:
         """The target's VIF in a model with only the blocks in the mask `candidates`."""

@@ -33,8 +33,9 @@ from ...design.terms.names import (
 from ...design.terms.terms import Term
 from ...errors import DataError
 from ...storage import Stored
-from ..counterfactual import followers, require_rowwise
+from ..counterfactual import followers
 from .averaging import Averaging, describe_at, is_factor
+from .levels import means_at_levels
 from .slopes import derivatives, polynomial_slope
 
 TargetSpec: TypeAlias = Hashable | Mapping[Hashable, float] | pd.Series | Iterable[Hashable]
@@ -285,7 +286,7 @@ def _variable_target(averaging: Averaging, name: Hashable, involved: list[Term])
         return replace(_factor_target(averaging, factors[0], involved), name=str(name))
     if is_factor(regression, name):  # it has no main effect, as g in x + x:g
         levels = sorted_levels(averaging.observed[name])
-        means = _means_at(averaging, name, levels, involved)
+        means = means_at_levels(averaging, name, levels, involved)
         return _differences(str(name), list(map(str, levels)), means, 0, involved, is_average=True)
     if len(involved) > 1:
         raise _no_single_effect(involved)
@@ -374,17 +375,23 @@ def _factor_target(averaging: Averaging, term: Term, involved: list[Term]) -> Ta
         means = codings * slope
     elif len(term.variables) == 1:
         # A level's name is only text. Its raw value comes from a row that has it.
-        coded = require_rows(regression.rows, f"The average effect of {term.name}").x[
-            :, term.columns
-        ]
-        examples = [np.argmax(np.isclose(coded, coding).all(axis=1)) for coding in codings]
+        rows = require_rows(regression.rows, f"The average effect of {term.name}")
+        examples = _rows_with_codings(rows.x[:, term.columns], codings)
         values = averaging.observed[term.variables[0]].iloc[examples].tolist()
-        means = _means_at(averaging, term.variables[0], values, involved)
+        means = means_at_levels(averaging, term.variables[0], values, involved)
     else:
         raise _no_single_effect([term])
     reference = names.index(wanted) if wanted in names else 0
     name = readable_name(str(term.name))
     return _differences(name, names, means, reference, involved, is_average)
+
+
+def _rows_with_codings(coded: Array, codings: Array) -> list[int]:
+    """For each level's coding, a row that has it."""
+    # Along a random direction, no two codings fall on one point.
+    direction = np.random.default_rng(0).normal(size=coded.shape[1])
+    points = coded @ direction
+    return [int(np.argmin(np.abs(points - point))) for point in codings @ direction]
 
 
 def _differences(
@@ -421,21 +428,6 @@ def _numeric_slope(
     contrast = np.zeros(averaging.regression.design.n_columns)
     contrast[columns] = averaging.mean(slopes)
     return contrast
-
-
-def _means_at(
-    averaging: Averaging, variable: Hashable, values: Sequence[Any], terms: list[Term]
-) -> Array:
-    """A row for each value of a variable: these terms' means, if every row had that value."""
-    columns = [column for term in terms for column in term.columns]
-    if averaging.at:
-        require_rowwise(averaging.regression, averaging.observed, sorted(columns))
-    means = np.zeros((len(values), averaging.regression.design.n_columns))
-    for row, value in zip(means, values, strict=True):
-        at_value = averaging.setting({variable: value})
-        parts = [at_value.encoded(at_value.table, list(term.columns)) for term in terms]
-        row[columns] = at_value.mean(np.hstack(parts))
-    return means
 
 
 def _no_single_effect(terms: list[Term]) -> DataError:

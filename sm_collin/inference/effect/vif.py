@@ -121,7 +121,6 @@ class ContrastVIF:
         lowest = min(target.terms, key=lambda term: term.degree)
         return set(source_tracer(self._written)(lowest))
 
-
     def _overlapping(self, terms: Iterable[Term], design: Design) -> list[Term]:
         """The terms of a view of the design that have columns of these."""
         columns = set(_columns(terms))

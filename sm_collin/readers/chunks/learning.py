@@ -31,6 +31,7 @@ from ..columns import check_expansion, has_values, is_number, with_numpy_dtype
 from ..formulas import patsy_state
 from ..formulas.data import convert_dtypes, count_columns, named_variable
 from ..formulas.factors import CarefulFactor, unboxed
+from ..formulas.parsing import model_description
 from .sources import Source
 
 PROBE_ROWS = 20  # from which the variables and their kinds are first read
@@ -45,7 +46,7 @@ def learn(
     formula: str, source: Source, weights: Hashable, environment: patsy.EvalEnvironment
 ) -> tuple[Expressions, list[patsy.DesignInfo]]:
     """A formula's expressions, and patsy's specs of its two sides."""
-    parsed = patsy.ModelDesc.from_formula(formula)
+    parsed = model_description(formula)
     sides = [parsed.lhs_termlist, parsed.rhs_termlist]
     if not all(sides):
         raise ValueError(f"formula must have a response and a regressor; got {formula!r}.")

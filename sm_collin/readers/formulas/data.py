@@ -33,6 +33,7 @@ from ..columns import (
     with_numpy_dtype,
 )
 from .factors import is_nullable
+from .parsing import model_description
 
 INT64_LIMIT = 2**63
 MAX_POWER = 64  # beyond this, any base but 0 and ±1 overflows
@@ -64,7 +65,7 @@ def formula_terms(formula: Any) -> tuple[list[str], list[list[str]]]:
     # patsy's parser serves both engines, once formulaic's backticks are written as Q().
     quoted = re.sub(r"`([^`]*)`", lambda name: f"Q({name[1]!r})", formula)
     try:
-        parsed = patsy.ModelDesc.from_formula(quoted)
+        parsed = model_description(quoted)
     except patsy.PatsyError:  # the engine will accept it, or explain
         return [], []
     left = [factor.code for term in parsed.lhs_termlist for factor in term.factors]

@@ -17,6 +17,7 @@ from ...design.linalg import Array
 from ...design.terms.expressions import variables_in
 from ..columns import is_number, with_numpy_dtype
 from ..private import CategoricalBox
+from .parsing import model_description
 
 
 class CarefulFactor(patsy.EvalFactor):
@@ -51,7 +52,7 @@ class CarefulFactor(patsy.EvalFactor):
 
 def parse_formula(formula: str) -> patsy.ModelDesc:
     """patsy's description of a formula, with careful factors."""
-    parsed = patsy.ModelDesc.from_formula(formula)
+    parsed = model_description(formula)
     sides = [
         [patsy.Term([CarefulFactor(f.code, f.origin) for f in term.factors]) for term in side]
         for side in (parsed.lhs_termlist, parsed.rhs_termlist)
