@@ -104,12 +104,24 @@ def log_gram_determinant(matrix: Array) -> float:
     return 2 * float(np.log(np.abs(np.diag(qr_triangle(matrix)))).sum())
 
 
+def _are_accurate(values: Array, matrix: Array) -> bool:
+    """Whether an ordinary SVD has given these singular values as well as any method could."""
+    if not values.size or values[0] < SVD_CONDITION_LIMIT * values[-1]:
+        return True
+    sizes = column_norms(matrix)
+    return bool(sizes.max() < UNLIKE_LENGTHS * sizes[sizes > 0].min())
+
+
+def graded_singular_values(matrix: Array) -> Array:
+    """The s of `graded_svd`, in a third of its time."""
+    values = np.linalg.svd(matrix, compute_uv=False)
+    return values if _are_accurate(values, matrix) else graded_svd(matrix)[1]
+
+
 def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
     """U, s and V of a matrix with independent rows, accurate whatever its columns' units."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    sizes = column_norms(matrix)
-    is_accurate = not values.size or values[0] < SVD_CONDITION_LIMIT * values[-1]
-    if is_accurate or sizes.max() < UNLIKE_LENGTHS * sizes[sizes > 0].min():
+    if _are_accurate(values, matrix):
         return left, values, right.T
     # Only Jacobi's method keeps the small singular values of badly scaled columns.
     is_wide = matrix.shape[0] < matrix.shape[1]  # `dgejsv` takes only tall matrices

@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -158,8 +159,15 @@ def find_derived(sources: Sequence[Source], columns: Sequence[Array]) -> list[De
         values = take_rows([columns[position] for position in proposal.positions], slice(None))
         return Agreement.of(proposal, values)
 
-    sample = take_rows(columns, screening_rows(columns))
-    return accept(sources, propose(sources, sample), measure)
+    @cache
+    def is_power_of_dummy(factors: tuple[tuple[int, bool], ...]) -> bool:
+        column = columns[factors[0][0]]
+        return len(set(factors)) == 1 and len(np.unique(column[np.abs(column) > 0])) <= 1
+
+    # A dummy's square is the dummy, so each copy of one is proposed, only to be turned down.
+    proposals = propose(sources, take_rows(columns, screening_rows(columns)))
+    proposals = [each for each in proposals if not is_power_of_dummy(each.factors)]
+    return accept(sources, proposals, measure)
 
 
 @ignore_float_errors
@@ -230,6 +238,7 @@ def accept(
 
     position_of = {source.name: position for position, source in enumerate(sources)}
 
+    @cache
     def ancestors(position: int) -> set[int]:
         """A source, and all that it is computed from: x is no square of np.sqrt(x)."""
         parents = {position_of.get(name, position) for name in sources[position].variables}
@@ -243,6 +252,7 @@ def accept(
             continue
         if derivation := _derivation(sources, proposal, measure(proposal)):
             accepted[target] = proposal, derivation
+            ancestors.cache_clear()
     # A column has more ancestors than any that it is computed from.
     order = sorted(accepted, key=lambda position: (len(ancestors(position)), position))
     return [accepted[position][1] for position in order]

@@ -22,7 +22,7 @@ from ..design.linalg import (
     EPS,
     Array,
     column_norms,
-    graded_svd,
+    graded_singular_values,
     invert_triangle,
     nonzero,
     sum_of_squares,
@@ -59,7 +59,7 @@ class Solution(Stored):
     @cached_property
     def singular_values(self) -> Array:
         """The singular values of the whitened X. As in an SVD, zeros come out as rounding."""
-        values = graded_svd(self.design.coordinates)[1]
+        values = graded_singular_values(self.design.coordinates)
         n_zeros = min(self.rows.x.shape) - len(values)
         return np.pad(values, (0, n_zeros), constant_values=EPS * values.min(initial=1))
 

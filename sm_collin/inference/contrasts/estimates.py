@@ -11,7 +11,7 @@ them for small samples.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -30,6 +30,7 @@ BISECTIONS = 50  # each gains one bit, and a float has 53
 # From this ratio of widths on, a summary warns of the fit's own intervals. A 95% CI that is a
 # fifth too short covers 88%.
 MUCH_WIDER = 1.25
+SPANS_AT_ONCE = 16  # more gain little, and their columns would take as much memory as Q
 
 
 class Inference:
@@ -261,8 +262,18 @@ class Sample:
     def leverage(self) -> Array:
         return sum_of_squares(self.q)
 
+    def columns_along(self, spans: Sequence[Array]) -> Iterator[Array]:
+        """QS' for each S of contrasts. One pass over Q serves many, and costs little more."""
+        for first in range(0, len(spans), SPANS_AT_ONCE):
+            batch = spans[first : first + SPANS_AT_ONCE]
+            ends = np.cumsum([len(span) for span in batch])
+            for rows in np.split(np.vstack(batch) @ self.q.T, ends[:-1]):
+                yield rows.T
+
     @ignore_float_errors
-    def population_variance(self, contrasts: Array, span: Array, qty: Array) -> Array:
+    def population_variance(
+        self, contrasts: Array, span: Array, qty: Array, columns: Array | None = None
+    ) -> Array:
         """The variance that joint effects gain because their weights are estimated too.
 
         A joint effect is a coefficient a'y of a smaller model. With h that model's leverages and
@@ -280,6 +291,8 @@ class Sample:
             Orthonormal contrasts. Each joint effect's smaller model lacks all these directions
             but its own.
         qty : ndarray
+        columns : ndarray, optional
+            What `columns_along` gives for the span, if that is at hand.
         """
         lengths = np.sqrt(sum_of_squares(contrasts))
         # From here on, everything is in the coordinates of the span.
@@ -288,7 +301,7 @@ class Sample:
         estimates = span_qty @ unit_contrasts
         terms = np.empty((len(self.q), len(contrasts)))
         for rows in row_blocks(len(self.q)):
-            q_span = self.q[rows] @ span.T
+            q_span = self.q[rows] @ span.T if columns is None else columns[rows]
             a = q_span @ unit_contrasts
             d = (q_span @ span_qty)[:, None] - a * estimates
             # For a row of f observations, a·d and h are both f times those of one, so f replaces 1.
@@ -303,9 +316,13 @@ class Sample:
         """Each column's sum of squared cluster totals, from the terms of single observations."""
         if self.clusters is None:
             return np.einsum("ij,ij,i->j", terms, terms, self.freq_weights)
-        rows = np.arange(len(terms))
-        membership = sparse.csc_array((self.freq_weights, (self.clusters, rows)))
-        return sum_of_squares((membership @ terms).T)
+        return sum_of_squares((self._membership @ terms).T)
+
+    @cached_property
+    def _membership(self) -> sparse.csc_array:
+        """A row for each cluster, with the number of observations that each row of data adds."""
+        rows = np.arange(len(self.q))
+        return sparse.csc_array((self.freq_weights, (self.clusters, rows)))
 
 
 def describe_test(test: Test) -> str:

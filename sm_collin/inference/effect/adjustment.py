@@ -47,13 +47,16 @@ def _projected(
 ) -> pd.DataFrame:
     """Least squares' estimates. Their CIs allow for the omitted predictors being random too."""
     design, sample = inference.regression.design, inference.sample
-    contrasts = np.zeros((len(omitted), design.rank))
+    omissions = [inflation.omitting(inflation.most_inflated, columns) for columns in omitted]
+    contrasts = np.reshape([each.contrast for each in omissions], (len(omitted), design.rank))
     added_variance = np.zeros(len(omitted))
-    for place, columns in enumerate(omitted):
-        contrast, span = inflation.omitting(inflation.most_inflated, columns)
-        contrasts[place] = contrast
-        if sample is not None:
-            added_variance[place] = sample.population_variance(contrast[None], span, design.qty)[0]
+    if sample is not None:
+        spans = [each.span for each in omissions]
+        for place, columns in enumerate(sample.columns_along(spans)):
+            variance = sample.population_variance(
+                contrasts[[place]], spans[place], design.qty, columns
+            )
+            added_variance[place] = variance[0]
     estimates = inference.estimates(contrasts).plus_variance(added_variance)
     return estimates.table(inference.alpha)[LIMITS]
 

@@ -245,7 +245,10 @@ class ContrastVIF:
         dropped = self._full.span_within(columns)
         # The columns' coefficients are zero in the smaller model, so any weights on them will do.
         estimable = self._full.completed(self._weights[row], columns)
-        contrast = residualize(self._full.on_slope_qty(estimable[None])[0], dropped.T)
+        slopes = self._slopes[row]
+        if not np.array_equal(estimable, self._weights[row]):
+            slopes = self._full.on_slope_qty(estimable[None])[0]
+        contrast = residualize(slopes, dropped.T)
         unit_contrast = contrast / (np.linalg.norm(contrast) or 1)
         span = np.vstack([dropped, unit_contrast])
         return Omission(self._on_qty(contrast[None])[0], self._on_qty(span))
