@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import cho_factor, cho_solve
 
 from ..arguments import check_count, join_names
 from ..design.design import UNKNOWN_NOBS, Design, check_width
@@ -94,6 +93,12 @@ def em_moments(x: Array, weights: Array) -> tuple[Array, Array]:
     z = np.where(is_missing, 0, (x - centres) / nonzero(scales))
     prior = PRIOR_ROWS * n_columns / n_rows * np.eye(n_columns)
 
+    # The columns without missing values have the same covariance in every step.
+    has_gaps = np.asarray(is_missing.any(axis=0))
+    whole = z[:, ~has_gaps] - shares @ z[:, ~has_gaps]
+    whole_prior = prior[np.ix_(~has_gaps, ~has_gaps)]
+    whole_inverse = np.linalg.inv(_weighted_sums(whole, shares)[1] + whole_prior)
+
     # The complete rows add the same to every step.
     is_complete = ~is_missing.any(axis=1)
     complete_sums, complete_products = _weighted_sums(z[is_complete], shares[is_complete])
@@ -102,13 +107,9 @@ def em_moments(x: Array, weights: Array) -> tuple[Array, Array]:
 
     means = np.zeros(n_columns)
     covariance = np.eye(n_columns)
-    # The E step reads only those columns of the precision matrix that have missing values.
-    has_gaps = is_missing.any(axis=0)
-    wanted = np.eye(n_columns)[:, has_gaps]
-    precision = np.zeros((n_columns, n_columns))
     with Progress(None, "Estimating correlations despite missing values", None, "steps") as bar:
         for _ in range(MAX_EM_STEPS):
-            precision[:, has_gaps] = cho_solve(cho_factor(covariance + prior), wanted)
+            precision = _precision_of_gaps(covariance + prior, has_gaps, whole_inverse)
             conditional = _fill_in(z, shares, batches, means, precision)
             sums, products = _weighted_sums(z, shares)
             means = complete_sums + sums
@@ -143,6 +144,20 @@ def _batches(is_missing: Array) -> list[_Batch]:
             patterns, pattern_of_row = np.unique(columns, axis=0, return_inverse=True)
             batches.append(_Batch(rows, patterns, pattern_of_row.ravel()))
     return batches
+
+
+def _precision_of_gaps(covariance: Array, has_gaps: Array, whole_inverse: Array) -> Array:
+    """Those columns of the covariance's inverse that the E step reads, with zeros in the others.
+
+    `whole_inverse` is the inverse of the block without gaps, so only its Schur complement is left.
+    """
+    cross = covariance[np.ix_(~has_gaps, has_gaps)]
+    slopes = whole_inverse @ cross
+    corner = np.linalg.inv(covariance[np.ix_(has_gaps, has_gaps)] - cross.T @ slopes)
+    precision = np.zeros_like(covariance)
+    precision[np.ix_(has_gaps, has_gaps)] = corner
+    precision[np.ix_(~has_gaps, has_gaps)] = -slopes @ corner
+    return precision
 
 
 def _fill_in(

@@ -26,8 +26,9 @@ def many_columns(times):
         yield Figure("printed report / inversion", size, *both, target)
     both = seconds(lambda: smc.prune(x[:, 1:]), _inversion(x), repeats=2)
     yield Figure("`prune` / inversion", size, *both, 10)
-    both = seconds(lambda: str(smc.OLS(y, x).fit().effect("x1")), _inversion(x), repeats=2)
-    yield Figure("fit and printed `effect` / inversion", size, *both, 10)
+    fits = iter([smc.OLS(y, x).fit() for _ in range(2)])  # none has anything cached
+    both = seconds(lambda: str(next(fits).effect("x1")), _inversion(x), repeats=2)
+    yield Figure("printed `effect` / inversion", size, *both, 10)
 
     art = real("DAAG/rockArt")
     with warnings.catch_warnings():

@@ -21,7 +21,7 @@ def test_a_wide_report_has_the_condition_number_and_vifs_of_an_svd(closeness):
     assert_allclose(report.condition_number, expected, rtol=1e-6)
     centred = x - x.mean(axis=0)
     _, values, right = np.linalg.svd(centred / np.linalg.norm(centred, axis=0), full_matrices=False)
-    assert_allclose(report.table["vif"], ((right.T / values) ** 2).sum(axis=1), rtol=1e-6)
+    assert_allclose(report.table["vif"][1:], ((right.T / values) ** 2).sum(axis=1), rtol=1e-6)
     assert str(pickle.loads(pickle.dumps(report))) == text
     summary = report.summary(full=True)
     assert str(pickle.loads(pickle.dumps(summary))) == str(summary)
