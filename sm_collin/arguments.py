@@ -6,14 +6,18 @@ An error names the argument, its value and what is allowed.
 from __future__ import annotations
 
 import difflib
+import functools
 import importlib
 import math
 import numbers
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from types import ModuleType
-from typing import Any, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 import numpy as np
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def join_names(names: Iterable[Hashable], most: int = 8) -> str:
@@ -110,3 +114,18 @@ def read_seed(seed: int | np.random.Generator | None) -> int:
         return int(np.random.default_rng(seed).integers(2**32))
     check_count("seed", seed, 0)
     return int(seed)  # not what the check returns, which has been through a float
+
+
+def refuses_keyword(name: str, advice: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Make a function say what to write in place of a keyword that other packages take."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        @functools.wraps(function)
+        def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+            if name in kwargs:
+                raise TypeError(f"{function.__name__}() takes no {name}. {advice}")
+            return function(*args, **kwargs)
+
+        return checked
+
+    return decorate

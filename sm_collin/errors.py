@@ -45,7 +45,7 @@ class DataWarning(CollinWarning):
 
 
 class RankWarning(CollinWarning):
-    """Exact dependence, or a misjudged rank, affects the result."""
+    """Exact collinearity, or a misjudged rank, affects the result."""
 
 
 class BoundaryWarning(CollinWarning):

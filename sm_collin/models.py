@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
@@ -19,7 +20,7 @@ from .design.covariance.whitening import Whitener
 from .design.design import check_width
 from .design.linalg import Array
 from .design.rows import check_weights
-from .errors import DataError
+from .errors import DataError, DataWarning, warn
 from .fitting.inputs import (
     check_data,
     explain_refusal,
@@ -92,7 +93,7 @@ class _Extended(FromFormula, linear_model.RegressionModel):
     ) -> ModelData:
         """statsmodels' handling of the data, with errors that name the column at fault."""
         if exog is not None and np.ndim(exog) == 2 and np.shape(exog)[1] == 0:
-            raise DataError("The model has no regressors.")
+            raise DataError("The model has no predictors.")
         try:
             # hasconst=False spares statsmodels' slow search for the constant.
             data = super()._handle_data(endog, exog, missing, False, **kwargs)
@@ -133,7 +134,7 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         OLSResults or RegressionResults
         """
         if self.exog is None:
-            raise DataError("The model has no regressors, or its data were removed.")
+            raise DataError("The model has no predictors, or its data were removed.")
         self.__dict__.pop("pinv_wexog", None)  # GLSAR whitens anew between fits
         if method:
             self._solution = None
@@ -286,6 +287,12 @@ class GLS(_Extended, linear_model.GLS):
     ) -> None:
         if sigma is AR1 or sigma is MA1:
             raise TypeError(f"sigma must be an instance: write {sigma.__name__}().")
+        if isinstance(sigma, numbers.Real) and 0 < abs(float(sigma)) < 1:
+            warn(
+                f"sigma={sigma} gives every row the same variance, so this fit is OLS. For errors "
+                f"with that autocorrelation, write sigma=smc.AR1({sigma}).",
+                DataWarning,
+            )
         warn_if_reordered(sigma, endog, "sigma")
         # statsmodels itself drops the rows where a vector is missing.
         is_vector = np.ndim(sigma) == 1 and np.size(sigma) == len(endog)

@@ -39,8 +39,9 @@ def prune(
     vif_threshold : float
     keep : name or list of names
         Terms that stay, even above the threshold.
-    prefer : list of names, optional
-        The terms that you would rather keep, dearest first.
+    prefer : list of names or mapping, optional
+        The terms that you would rather keep, the most wanted first; or scores by name, of which
+        the higher stay.
     intercept : bool, optional
     absorb : name or list of names
         Both as for `collinearity`.

@@ -12,6 +12,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.regression import linear_model
 from statsmodels.stats.contrast import ContrastResults
 
+from .arguments import join_names
 from .design.covariance.likelihood import is_on_boundary
 from .design.linalg import Array
 from .errors import ON_BOUNDARY, RankWarning, warn
@@ -27,6 +28,11 @@ from .readers.robust import qty_covariance_from_fit
 from .storage import Stored, storable
 
 SUMMARY_WIDTH = 78  # statsmodels'
+CENTRED_DUMMY = (
+    "A 0/1 variable is centred near its share of ones, so the main effects of the variables that "
+    "it interacts with are averages over its two groups. Its own coefficient still compares 1 with "
+    "0."
+)
 SELECTED = (
     "These terms were selected from a larger model. They carry the effects of those left out, and "
     "if the response guided the choice, the p-values and intervals are too optimistic."
@@ -283,6 +289,14 @@ def with_origin(summary: Summary, model: Model) -> Summary:
     notes = [SELECTED] if getattr(model, "is_selected", False) else []
     if getattr(model, "is_recoded", False) and hasattr(model, "formula"):
         notes.append(f"Recoded as: {model.formula}")
+    if centres := getattr(model, "centres", None):
+        where = join_names(f"{name} = {centre:g}" for name, centre in centres.items())
+        notes.append(
+            "The intercept, and each main effect that is also in a product or a power, now refer "
+            f"to {where} instead of 0."
+        )
+        if any(0 < centre < 1 for centre in centres.values()):
+            notes.append(CENTRED_DUMMY)
     for note in notes:
         summary.add_extra_txt([summary.extra_txt or "", textwrap.fill(note, SUMMARY_WIDTH)])
     return summary

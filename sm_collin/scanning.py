@@ -14,9 +14,9 @@ from .arguments import join_names
 from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import no_rows
-from .display.descriptions import describe_perfect_fit, describe_rows
+from .display.descriptions import describe_model, describe_perfect_fit
 from .display.summary import Summary
-from .display.tables import Table
+from .display.tables import P_VALUE, Table
 from .display.text import number
 from .estimators.base import PRINTED_ALPHA, LinearFit
 from .inference.contrasts.choice import inference_for
@@ -99,21 +99,21 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
             "[0.025": interval[0],
             "0.975]": interval[1],
         }
-        formats = {statistic: ".3f", p_value: ".3f"}
+        formats = {statistic: ".3f", p_value: P_VALUE}
         return Table("Coefficients", pd.DataFrame(columns), formats, priority=self._sizes)
 
     def _summary(self) -> Summary:
         """The fit and its coefficients."""
         design = self._regression.design
         summary = Summary(
-            f"Least squares for {design.response}, scanned from {describe_rows(design)}",
+            f"Out-of-core fit of {design.response} ({describe_model(design)})",
             f"R² = {self.rsquared:.4f}; s = {number(self.scale**0.5)} on {self.df_resid:,} df.",
             self._coefficient_table(),
         )
         dependence = None
         if design.aliased.size:
             dependence = (
-                f"{join_names(design.inestimable_names)} are exactly dependent, and their "
+                f"{join_names(design.inestimable_names)} are exactly collinear, and their "
                 "coefficients only the shortest of many solutions. See collinearity()."
             )
         if design.df_resid == 0:

@@ -22,6 +22,7 @@ from .errors import DataError
 from .readers.columns import as_numbers, distinct_names, from_polars, package_of
 from .readers.formulas.encoder import Encoder
 from .readers.tables import read_frame
+from .selection.pruner import as_preference
 from .selection.pruning import PredictorPruning
 from .selection.space import Names
 
@@ -105,10 +106,11 @@ class VIFSelector(SelectorMixin, BaseEstimator):
     vif_threshold : float
     keep : list of names or positions, or a mask
         Features that stay, even above the threshold.
-    prefer : "fit" or list of names or positions, optional
-        Which inflated feature goes: by default the most inflated; with "fit", the one that a
-        linear regression of y misses least; with a list, dearest first, the least dear. Text or
-        categories in y are classes, and numbers are numbers.
+    prefer : "fit", list of names or positions, or mapping, optional
+        Which inflated feature is dropped. By default, the most inflated. With "fit", the one that
+        adds least to a linear regression of y; text or categories in y are taken as classes. A list
+        names the features that you would rather keep, the most wanted first. A mapping gives
+        scores, and higher scores stay.
     detect : bool
         False infers nothing from the data's values or names, so that each numeric column is
         judged by its own VIF, as in the textbooks. None is then left above the threshold.
@@ -224,8 +226,13 @@ class VIFSelector(SelectorMixin, BaseEstimator):
             return [name for name in names if name not in self.left_out_]
 
         keep = named(() if self.keep is None else self.keep, "keep")
-        is_list = self.prefer is not None and not self._uses_y
-        prefer = named(self.prefer, "prefer") if is_list else self.prefer
+        prefer = as_preference(self.prefer)
+        if isinstance(prefer, dict):
+            prefer = {
+                name: score for key, score in prefer.items() for name in named([key], "prefer")
+            }
+        elif prefer is not None and not self._uses_y:
+            prefer = named(prefer, "prefer")
         regression = Regression(design, None, Encoder(design.names))
         pruning = PredictorPruning(
             regression, self.vif_threshold, keep, prefer, responses, is_plain=not self.detect

@@ -1,4 +1,4 @@
-"""Three small, classic data sets with nearly dependent predictors."""
+"""Three small, classic data sets with nearly collinear predictors."""
 
 from __future__ import annotations
 

@@ -89,6 +89,7 @@ class Design(Stored):
     n_dropped: int = 0
     notes: tuple[str, ...] = ()
     errors: str = ""  # the weights or the errors' structure, in words
+    model: str = ""  # its kind, as a title names it; formats before 4 have none
     # Why only centred quantities are defined, as for a design that comes from a covariance
     centred_only: str = ""
     prior_noise: Array | float = 0.0  # rounding that the columns brought with them
@@ -323,7 +324,7 @@ class Design(Stored):
 
     @cached_property
     def shortest_root(self) -> Array:
-        """The L that gives the shortest solution under exact dependence, as statsmodels does."""
+        """The L that gives the shortest solution under exact collinearity, as statsmodels does."""
         if not self.aliased.size:
             return self.inverse_root
         null_space = np.linalg.qr(self.null_vectors)[0]
@@ -355,7 +356,7 @@ class Design(Stored):
 
     @property
     def estimable_params(self) -> Array:
-        """The least-squares coefficients; NaN for those that exact dependence leaves open."""
+        """The least-squares coefficients; NaN for those that exact collinearity leaves open."""
         return np.where(self.is_inestimable, np.nan, self.inverse_root @ self.qty)
 
     @property

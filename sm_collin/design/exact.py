@@ -1,4 +1,4 @@
-"""Exact dependence among terms: which terms are in each dependency, and what its cause is."""
+"""Exact collinearity among terms: which terms are in each dependency, and what its cause is."""
 
 from __future__ import annotations
 

@@ -305,7 +305,7 @@ def project_on_instruments(design: Design, joint: Design) -> Design:
         root = np.pad(np.vstack([fitted[0], qr_triangle(fitted[1:])]), [(0, 0), (1, 0)])
         root[0, 0] = design.constant_length
         shift = np.zeros_like(shift)
-    note = "The VIFs are those of the regressors' projections on the instruments."
+    note = "The VIFs are those of the predictors' projections on the instruments."
     return replace(
         design,
         factor=replace(design.factor, root=root, shift=shift),

@@ -68,10 +68,7 @@ class Regression(Stored):
     freq_weights: Array | None = None  # how many observations each row stands for, if not one
     ratio: str = ""  # what the exponential of an effect is, under a log or logit link
     references: Mapping[Hashable, str] | None = None  # by variable, as they were before recoding
-    model: str = ""  # its kind, as a title names it
-    is_extended: bool = (
-        False  # whether the model is statsmodels' own, whose refits lack our methods
-    )
+    is_extended: bool = False  # the model is statsmodels' own, whose refits lack our methods
     # Of a GLM, whose rows hold the working weights: those that the user gave, and how many
     # observations a row has, counting each binomial trial as one
     prior_weights: Array | None = None

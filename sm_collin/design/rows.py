@@ -38,6 +38,8 @@ class Rows(Stored):
         `names` is a function because the columns' names are needed only for that error.
         """
         check_width(self.x.shape[1])
+        if len(self.x) == 0:
+            raise DataError("The data have no rows.")
         if self.whitener.nobs < 1:
             raise DataError("There are no rows left to analyse: all are missing or have weight 0.")
         factor = factorize(self.x, self.y, self.whitener)
@@ -144,7 +146,7 @@ def changed_data() -> DataError:
 def no_rows(purpose: str) -> RowsUnavailableError:
     """The error for a `purpose` that an out-of-core fit cannot serve."""
     return RowsUnavailableError(
-        f"{purpose} needs single rows, and a scan keeps only their triangular factor. "
+        f"{purpose} needs single rows, and an out-of-core fit from smc.scan keeps none. "
         "Fit the data, or a sample of them, in memory."
     )
 

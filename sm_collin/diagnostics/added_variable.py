@@ -19,7 +19,7 @@ from ..design.linalg import Array, sum_of_squares
 from ..design.rows import Rows
 from ..design.terms.names import find_columns
 from ..display.canvas import Axes, Figure, largest
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_model
 from ..display.influence_plots import MAX_GRID, Scatter, plot_added_variable, plot_added_variables
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -169,7 +169,7 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
     def _summarize(self, members: list[AddedVariable]) -> Summary:
         table = self._tabulate(members)
         summary = Summary(
-            f"Added variables for {self._design.response}, from {describe_rows(self._design)}",
+            f"Added variables for {self._design.response} ({describe_model(self._design)})",
             Table("Given all other columns", table, priority=table["partial_rsquared"].fillna(0)),
         )
         reasons = [added.reason for added in members if added.reason]

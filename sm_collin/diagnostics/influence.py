@@ -24,7 +24,7 @@ from ..design.linalg import Array, Distribution, log_gram_determinant
 from ..design.regression import Regression
 from ..design.rows import require_rows
 from ..display.canvas import Figure
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_model
 from ..display.influence_plots import plot_influence
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -451,7 +451,7 @@ class InfluenceReport(Report):
         """Each VIF without a row, divided by the VIF with it.
 
         Below 1, the row creates collinearity; above 1, it hides some. The ratio is `inf` if the
-        column becomes exactly dependent, and NaN if it already is or the reference is infeasible.
+        column becomes exactly collinear, and NaN if it already is or the reference is infeasible.
 
         Parameters
         ----------
@@ -518,7 +518,8 @@ class InfluenceReport(Report):
         if not count:
             table = table.drop(columns="reasons")
         summary = Summary(
-            f"Influence on {self._design.response} of {describe_rows(self._design)}",
+            f"Influential rows in the fit of {self._design.response} "
+            f"({describe_model(self._design)})",
             self._verdict(order[:count]),
             Table(
                 "By Cook's distance",
@@ -526,6 +527,13 @@ class InfluenceReport(Report):
                 ".3f",
                 passes.iloc[shown],
                 max_rows=SHOWN_ROWS,
+            ).explained(
+                student_resid="studentised deleted residual",
+                hat_diag="leverage",
+                max_dfbetas=(
+                    "the most that deleting the row moves a coefficient, in standard errors"
+                ),
+                cov_ratio="COVRATIO",
             ),
         )
         limits = ", ".join(
@@ -537,7 +545,9 @@ class InfluenceReport(Report):
         """Names the rows at these positions, and says why `flags()` lists more, if it does."""
         count, n_flags = len(serious), len(self.flags())
         if count:
-            rows = f"{pluralize(count, 'row')} {'deserves' if count == 1 else 'deserve'} a look"
+            rows = (
+                f"{pluralize(count, 'row')} {'is' if count == 1 else 'are'} outlying or influential"
+            )
             verdict = f"{rows}: {join_names(row_labels(self.row_labels[serious]), SHOWN_ROWS)}."
             listed = f'flags("serious") lists these. flags() lists {n_flags:,}'
         else:

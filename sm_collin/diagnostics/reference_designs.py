@@ -233,7 +233,7 @@ class Reference:
             angles = np.degrees(np.arctan2(self.design.spreads[self.columns], along_constant))
             named = zip(self.design.labels(self.columns), angles, strict=True)
             return (
-                "The regressors lie too close to the constant to be orthogonal to one another: the "
+                "The predictors lie too close to the constant to be orthogonal to one another: the "
                 "squared cosines of their angles with it must add up to less than 1 (Lemma 9), and "
                 f"add up to {(np.cos(np.radians(angles)) ** 2).sum():.4f}. The angles are "
                 f"{join_names((f'{name} {angle:.2f}°' for name, angle in named), 30)}."

@@ -26,7 +26,7 @@ from ..design.rows import Rows, require_rows
 from ..design.terms.names import find_columns
 from ..display.canvas import Axes, Figure
 from ..display.collinearity_plots import plot_variance_factors
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_model
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
@@ -173,10 +173,10 @@ class VarianceFactors(Report):
             links = join_names(f"{design.names[i]} ~ {design.names[j]}" for i, j in pairs)
             given = " given the rest" if self.unlink == "partial" else ""
             relation += f"{given}, except for {links}"
-        same = "means and lengths" if design.has_constant else "lengths (there is no intercept)"
+        same = "means and spreads" if design.has_constant else "lengths (there is no intercept)"
         return (
             "Each coefficient's variance is compared with its variance in a reference design "
-            f"whose regressors have the same {same} but are {relation}."
+            f"whose predictors have the same {same} but are {relation}."
         )
 
     def _summary(self) -> Summary:
@@ -198,15 +198,17 @@ class VarianceFactors(Report):
             condition = number(self.condition_number)
             notes.append(f'The reference has condition number {condition} (scaling "unit").')
         if design.aliased.size:
-            notes.append("inf marks a coefficient that exact dependence leaves inestimable.")
+            notes.append("inf marks a coefficient that exact collinearity leaves inestimable.")
         if len(design.constant_columns) > 1:
             notes.append("The columns that add up to the constant have no factors (NaN).")
 
         distance_from_one = np.abs(np.log(table["factor"])).fillna(0)
         return Summary(
-            f"Variance factors against the {self.reference} reference, in {describe_rows(design)}",
+            f"Variance factors against the {self.reference} reference ({describe_model(design)})",
             *blocks,
-            Table("Variances in units of σ²", table, {"factor": ".4f"}, priority=distance_from_one),
+            Table(
+                "Variances in units of σ²", table, {"factor": ".4f"}, priority=distance_from_one
+            ).explained(factor="the ratio of the two variances", deflated="whether it is below 1"),
         ).with_notes(*notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:

@@ -21,8 +21,14 @@ else:  # annotations must resolve without matplotlib
     Axes = Figure = Any
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#808080"
-PALETTE = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31")
+# Each has one meaning in all plots.
+BLUE = "#0072B2"  # a result
+GREY = "#808080"  # what it is compared with
+ORANGE = "#D55E00"  # a problem, such as a value past its threshold
+GREEN = "#009E73"  # what is advised or selected
+PINK, SKY, PURPLE = "#CC79A7", "#56B4E9", "#7F3C8D"
+# For curves that differ only by their names
+PALETTE = (BLUE, PINK, "#8C6D31", SKY, PURPLE, "#000000", "#C9B400", "#332288")
 MAX_BARS = 30  # of more rows, a plot shows those that matter most
 
 

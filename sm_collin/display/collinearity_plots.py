@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -15,7 +16,8 @@ from .canvas import (
     GREY,
     MAX_BARS,
     ORANGE,
-    PALETTE,
+    PINK,
+    PURPLE,
     Axes,
     Figure,
     labels,
@@ -36,12 +38,12 @@ MAX_FINDINGS = 15
 MAX_NAMED = 12  # of more terms in one finding, most share a row
 
 MAX_ORDERED = 300  # the best order of the leaves takes cubic time
-KIND_COLORS = {"exact": PALETTE[6], "near": ORANGE, "common": PALETTE[2], "centering": BLUE}
+KIND_COLORS = {"exact": PURPLE, "near": ORANGE, "common": PINK, "centering": BLUE}
 KIND_NAMES = {
-    "exact": "Exact",
-    "near": "Near",
-    "common": "Common factor",
-    "centering": "Powers, products",
+    "exact": "Exact dependency",
+    "near": "Near dependency",
+    "common": "One principal component",
+    "centering": "Powers or products",
 }
 
 
@@ -67,7 +69,7 @@ def plot_collinearity(
     log_bars(left, shown.index, values, colors, span)
     left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
     left.set_title(f"Variance inflation by term{subset_note(len(shown), len(vif), 'largest')}")
-    left.set_xlabel(f"VIF (dashed: threshold {threshold:g})")
+    left.set_xlabel(f"Variance inflation factor (orange: above {threshold:g})")
     return figure
 
 
@@ -85,7 +87,7 @@ def _plot_proportions(
     ax.set_xticks(range(len(weakest)), ticks, fontsize="small")
     ax.set_yticks(range(weakest.shape[1]), labels(weakest.columns))
     ax.set(title="Variance proportions", xlabel=f'Condition index (scaling "{scaling}")')
-    ax.figure.colorbar(image, ax=ax, label="Share of variance")
+    ax.figure.colorbar(image, ax=ax, label="Share of the coefficient's variance")
 
 
 def plot_correlations(matrix: pd.DataFrame, ax: Axes | None) -> Figure:
@@ -129,7 +131,8 @@ def plot_dependencies(
     Filled dots are past the threshold.
     """
     shown = findings[:MAX_FINDINGS]
-    short = dict(zip(vif.index, labels(vif.index), strict=True))
+    values = (f"  (VIF {number(value, 3)})" for value in vif)
+    short = dict(zip(vif.index, map(operator.add, labels(vif.index), values), strict=True))
     row_of: dict[Hashable, str] = {}  # terms with the same label share a row
     for column, (_, terms) in enumerate(shown, start=1):
         new = [name for name in terms if name not in row_of]
@@ -138,7 +141,7 @@ def plot_dependencies(
         row_of |= {name: short[name] if name in named else rest for name in new}
     texts = list(dict.fromkeys(row_of.values()))
 
-    figure, ax = panel(ax, (max(6.5, 3 + 0.45 * len(shown)), 1.9 + 0.25 * max(len(texts), 3)))
+    figure, ax = panel(ax, (max(8, 5.5 + 0.45 * len(shown)), 1.9 + 0.25 * max(len(texts), 3)))
     legend = dict(KIND_NAMES)  # each kind's name is used once
     for column, (kind, terms) in enumerate(shown, start=1):
         places = [texts.index(row_of[name]) for name in terms]
@@ -151,10 +154,12 @@ def plot_dependencies(
     ax.set(xlim=(0.4, max(len(shown), 1) + 0.6), ylim=(max(len(texts), 1) - 0.4, -0.6))
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
-    ax.set_xlabel(f"Finding (filled: VIF above {threshold:g})")
-    subset = subset_note(len(shown), len(findings), "gravest")
-    ax.set_title(f"Ties between terms{subset}" if findings else "No ties")
+    ax.set_xlabel("Finding (a line joins its terms)")
+    subset = subset_note(len(shown), len(findings), "strongest")
+    ax.set_title(f"Collinear terms{subset}" if findings else "No collinear terms")
     if shown:
+        ax.plot([], "o", color=GREY, label=f"VIF above {threshold:g}")
+        ax.plot([], "o", color=GREY, markerfacecolor="white", label="Involved, with a lower VIF")
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
 
@@ -166,7 +171,7 @@ def plot_variance_factors(
     shown = factors.iloc[largest(np.abs(np.log(factors)).fillna(0), MAX_BARS)]
     figure, ax = panel(ax, (6.5, 1.5 + 0.3 * max(len(shown), 3)))
     values = shown.to_numpy()
-    log_bars(ax, shown.index, values, np.where(values > 1, ORANGE, BLUE), (0.95, 1.05))
+    log_bars(ax, shown.index, values, np.full(len(values), BLUE), (0.95, 1.05))
     ax.axvline(1, color=GREY, linewidth=1)
     status = "" if feasible else " (infeasible)"
     subset = subset_note(len(shown), len(factors), "furthest")

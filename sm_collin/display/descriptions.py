@@ -8,7 +8,6 @@ from ..arguments import pluralize
 from ..design.design import UNKNOWN_NOBS, Design
 from ..design.detections import Detection
 from ..design.linalg import column_norms
-from ..design.regression import Regression
 from ..design.spectrum import CENTERED_SCALINGS, Scaling
 from ..design.terms.names import readable_name
 
@@ -31,30 +30,20 @@ TREATED_AS = {
 SHOWN_CLAIMS = 4
 
 
-def describe_rows(design: Design) -> str:
-    """'20 rows, unweighted': how many, how many more were dropped, and how they count."""
-    if design.nobs == UNKNOWN_NOBS:
-        return f"an unknown number of rows, {design.errors}"
-    dropped = f" ({design.n_dropped:,} more dropped for missing values)" if design.n_dropped else ""
-    errors = f", {design.errors}" if design.errors else ""
-    return pluralize(design.nobs, "row") + dropped + errors
-
-
-def describe_model(regression: Regression) -> str:
+def describe_model(design: Design) -> str:
     """'OLS, n = 20', for a title."""
-    design = regression.design
+    errors = "" if design.errors == "unweighted" else design.errors
+    model = f"{design.model} {errors}".strip()
+    size = "n unknown" if design.nobs == UNKNOWN_NOBS else f"n = {design.nobs:,}"
     dropped = f"; {design.n_dropped:,} dropped for missing values" if design.n_dropped else ""
-    model = f"{regression.model}, " if regression.model else ""
-    if regression.model in ("GLS", "GLSAR"):  # which does not say what the errors are
-        model = f"{regression.model} {design.errors}, "
-    return f"{model}n = {design.nobs:,}{dropped}"
+    return f"{model}, {size}{dropped}" if model else size + dropped
 
 
 def describe_perfect_fit(design: Design) -> str | None:
     """Why there are no residuals although there are degrees of freedom for them."""
     if design.rss > 0 or design.df_resid <= 0:
         return None
-    cause = "is an exact function of the regressors"
+    cause = "is an exact function of the predictors"
     if column_norms(design.centered_xy)[-1] <= design.noise_xy[-1]:
         cause = f"is constant in the {pluralize(design.nobs, 'row')} that are fitted"
     return f"The response {design.response} {cause}, so tests and criteria are inf or NaN."
@@ -86,5 +75,5 @@ def describe_detections(detections: Iterable[Detection], is_optional: bool = Tru
             own[SHOWN_CLAIMS - 1 :] = [f"and {len(own) - SHOWN_CLAIMS + 1:,} more"]
         sentences.append(f"Treated as {TREATED_AS[kind]} {'; '.join(own)}.")
     if sentences and is_optional:
-        sentences.append("See .detected, or pass detect=False.")
+        sentences.append("See .detected for the evidence, or pass detect=False.")
     return " ".join(sentences) or None

@@ -62,9 +62,9 @@ def plot_effect(
     shown = asked.iloc[largest((asked["coef"] - no_effect).abs().fillna(0), MAX_BARS)]
     places = np.arange(len(shown) + len(others))
     figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(places), 3)))
-    _draw_intervals(ax, shown, places[: len(shown)], ORANGE, "As fitted" if len(others) else "")
+    _draw_intervals(ax, shown, places[: len(shown)], BLUE, "As fitted" if len(others) else "")
     if len(others):
-        _draw_intervals(ax, others, places[len(shown) :], BLUE, others_label)
+        _draw_intervals(ax, others, places[len(shown) :], GREY, others_label)
     for place in np.flatnonzero(shown["coef"].isna()).tolist():
         across = ax.get_yaxis_transform()  # x as a share of the axis, y in rows
         ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")
@@ -100,13 +100,13 @@ def plot_joint(alone: pd.DataFrame, joint: pd.DataFrame, level: float, ax: Axes 
     figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(rows), 3)))
     if len(rows):
         _draw_intervals(ax, alone.iloc[shown], places - 0.15, GREY, "Others held fixed")
-        _draw_intervals(ax, rows, places + 0.15, BLUE, "Partners moving along")
+        _draw_intervals(ax, rows, places + 0.15, BLUE, "Rest of the group changing too")
     title = (
         f"Joint effects{subset_note(len(rows), len(joint), 'largest')}"
         if len(rows)
         else "No groups"
     )
-    unit = f"Effect of one standard deviation, with {100 * level:.4g}% interval"
+    unit = f"Effect of one standard deviation, with {100 * level:.4g}% CI"
     _label_rows(ax, rows.index, title, unit)
     return figure
 
@@ -126,7 +126,7 @@ def plot_bounded(
         ax.fill_between(path.index, path["lower"], path["upper"], color=BLUE, alpha=0.25, lw=0)
         ax.plot(path["coef"], color=BLUE)
         ax.axhline(0, color=GREY, linewidth=0.5)
-        ax.axvline(bound, color=ORANGE, linestyle="--")
+        ax.axvline(bound, color="black", linestyle="--")
         if least_bound > path.index[0]:
             ax.axvspan(path.index[0], least_bound, color=GREY, alpha=0.25, lw=0)
         ax.set(xscale="log", xlim=(path.index[0], path.index[-1]))
@@ -146,8 +146,8 @@ def plot_importance(table: pd.DataFrame, method: str, measure: str, ax: Axes | N
     places = np.arange(len(rows))
     errors = 2 * rows["mc_error"] if rows["mc_error"].any() else None  # from sampling orders
     ax.barh(places, rows["share"], 0.7, xerr=errors, color=BLUE, label="Share")
-    ax.plot(rows["first"], places, ">", color=GREY, label="If first")
-    ax.plot(rows["last"], places, "<", color=ORANGE, label="If last")
+    ax.plot(rows["first"], places, ">", color=GREY, label="If it enters first")
+    ax.plot(rows["last"], places, "<", color="black", label="If it enters last")
     title = f"Importance by {method}{subset_note(len(rows), len(table), 'largest')}"
     _label_rows(ax, rows.index, title, f"Share of {measure}")
     return figure
@@ -169,6 +169,6 @@ def plot_stability(table: pd.DataFrame, unit: str, inclusion: pd.Series | None) 
         _label_rows(left, shown.index, title, "Share of the runs that chose the term")
     places = np.arange(len(rows))
     ax.hlines(places, rows["5%"], rows["95%"], BLUE, lw=3, alpha=0.5, label="Middle 90% of runs")
-    ax.plot(rows["estimate"], places, "o", color=ORANGE, label="On your data")
+    ax.plot(rows["estimate"], places, "o", color="black", label="On your data")
     _label_rows(ax, rows.index, f"Spread{subset_note(len(rows), len(table), 'largest')}", unit)
     return figure

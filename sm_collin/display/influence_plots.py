@@ -59,9 +59,9 @@ def plot_influence(
 
     # Empty lines give the legend its entries.
     counts = np.bincount(grades, minlength=len(GRADE_COLORS))
-    bubbles.plot([], "o", color=ORANGE, label=f"Deserve a look: {counts[SERIOUS]:,}")
+    bubbles.plot([], "o", color=ORANGE, label=f"Outlying or influential: {counts[SERIOUS]:,}")
     if counts[LISTED]:
-        bubbles.plot([], "o", color=TINT, label=f"Only in flags(): {counts[LISTED]:,}")
+        bubbles.plot([], "o", color=TINT, label=f"Past a lower cut-off: {counts[LISTED]:,}")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     missing = int(table["student_resid"].isna().sum())
     undefined = f"; undefined for {missing:,} of {len(table):,} rows" if missing else ""
@@ -92,7 +92,7 @@ def plot_added_variable(scatter: Scatter, ax: Axes | None) -> Figure:
     title = "Aliased: no slope"
     if np.isfinite(scatter.slope):
         ends = np.array([x.min(), x.max()])
-        ax.plot(ends, scatter.slope * ends, color=ORANGE)
+        ax.plot(ends, scatter.slope * ends, color="black")
         title = f"Slope {scatter.slope:.3g}, partial R² {scatter.rsquared:.3f}"
     ax.set_title(title, fontsize="medium")
     ax.set_xlabel(f"{label(scatter.x_name, 22)} | {scatter.given}")
@@ -112,7 +112,7 @@ def plot_added_variables(scatters: list[Scatter], total: int) -> Figure:
     for ax in axes[len(scatters) :]:
         ax.remove()
     if len(scatters) < total:
-        figure.suptitle(f"The {len(scatters)} of {total} regressors with the largest partial R²")
+        figure.suptitle(f"The {len(scatters)} of {total} predictors with the largest partial R²")
     return figure
 
 

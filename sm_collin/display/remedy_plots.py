@@ -15,10 +15,11 @@ from ..design.linalg import Array
 from ..errors import TooLargeError
 from .canvas import (
     BLUE,
+    GREEN,
     GREY,
     MAX_BARS,
-    ORANGE,
     PALETTE,
+    SKY,
     Axes,
     Figure,
     label,
@@ -33,7 +34,7 @@ from .canvas import (
 )
 from .text import measure_name
 
-SLOPE_LABEL = "Coefficient × regressor's spread"
+SLOPE_LABEL = "Change in the response per standard deviation"
 MAX_PANELS = 36
 MAX_NAMED_STEPS = 40  # more labels than this would overlap
 SMALLEST_VIF = 0.01  # a slope that is shrunk to nothing has a VIF of 0, which a log axis lacks
@@ -61,7 +62,7 @@ def plot_coefficients(
     places = np.arange(len(shown))
     rows = baseline.iloc[shown]
     ax.hlines(places, rows["lower"], rows["upper"], color=GREY)
-    ax.plot(rows["coef"], places, "o", color=GREY, label=f"{unshrunk}, 95% interval")
+    ax.plot(rows["coef"], places, "o", color=GREY, label=f"{unshrunk}, 95% CI")
     ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
     ax.axvline(0, color=GREY, linewidth=0.5)
     ax.set_yticks(places, labels(rows.index))
@@ -133,10 +134,10 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None) -> Figure:
     places = np.arange(len(table))
     variance = table["variance"].fillna(0)
     ax.barh(places, variance, color=BLUE, label="Variance")
-    ax.barh(places, table["squared_bias"], left=variance, color=ORANGE, label="Squared bias")
+    ax.barh(places, table["squared_bias"], left=variance, color=SKY, label="Squared bias")
     ax.set_yticks(places, table.index)
     ax.invert_yaxis()
-    ax.set_xlabel("Plug-in MSE of the scaled coefficients")
+    ax.set_xlabel("Estimated mean squared error of the scaled coefficients")
     _legend_above(ax)
     return figure
 
@@ -178,18 +179,20 @@ def plot_remedies(
     `to_read` and `to_predict` label the advised rows, and `left_out` is "row" or "cluster".
     """
     figure, (left, right) = panels(1, 2, (10, 1.7 + 0.36 * len(table)), sharey=True)
-    colors = np.where(table.index == to_read, ORANGE, BLUE)
+    colors = np.where(table.index == to_read, GREEN, BLUE)
     vifs = table["max_vif"].clip(lower=SMALLEST_VIF).to_numpy()
     log_bars(left, table.index, vifs, colors, (1, threshold if np.isfinite(threshold) else 10))
     left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
-    left.set(title="For interpretation (orange: advised)", xlabel="Largest VIF by term")
+    left.set(
+        title="For interpretation (green: advised)", xlabel=f"Largest VIF (dashed: {threshold:g})"
+    )
     errors = table["error"]
-    colors = np.where(table.index == to_predict, ORANGE, BLUE)
+    colors = np.where(table.index == to_predict, GREEN, BLUE)
     bars = right.barh(np.arange(len(table)), errors.fillna(0), 0.7, color=colors)
     texts = ["undefined" if np.isnan(error) else f"{error:.4g}" for error in errors]
     right.bar_label(bars, texts, padding=3, fontsize="small")
     right.margins(x=0.15)
-    right.set(title="For prediction (orange: advised)", xlabel=f"Error on a left-out {left_out}")
+    right.set(title="For prediction (green: advised)", xlabel=f"Error on a left-out {left_out}")
     return figure
 
 
@@ -233,7 +236,7 @@ def _legend_above(ax: Axes) -> None:
 
 
 def _mark_selected(ax: Axes, x: Any, y: Any) -> None:
-    ax.plot(x, y, "o", color=ORANGE, markersize=10, label="Selected")
+    ax.plot(x, y, "o", color=GREEN, markersize=10, label="Selected")
     ax.legend(frameon=False)
 
 

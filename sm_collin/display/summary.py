@@ -1,4 +1,4 @@
-"""Summaries: paragraphs and tables that fit on a page, and render as text, HTML and LaTeX.
+"""Summaries: paragraphs and tables that fit on a page, and render as text, HTML, LaTeX or CSV.
 
 A result builds a `Summary` of everything that it has to say. What to leave out is decided only when
 that is shown, by `fit_to_page`, so `summary(full=True)` and `tables` always have the whole.
@@ -6,6 +6,8 @@ that is shown, by `fit_to_page`, so `summary(full=True)` and `tables` always hav
 
 from __future__ import annotations
 
+import csv
+import io
 import re
 import sys
 import textwrap
@@ -19,7 +21,7 @@ from ..design.terms.names import readable_name
 from ..errors import ON_BOUNDARY
 from ..storage import Stored
 from .tables import Grid, Table
-from .text import WIDTH, escape_html, escape_latex
+from .text import WIDTH, escape_csv, escape_html, escape_latex, without_hints
 
 MAX_LINES = 70  # a page
 FEWEST_ROWS = 8  # a table is cut no further to make room
@@ -80,7 +82,7 @@ class Paragraph(Stored):
     def as_text(self) -> str:
         """The wrapped lines. A list's item or a note has a hanging indent."""
         hanging = 0
-        if self.equation or self.details or self.follows or self.text.startswith("- "):
+        if self.equation or self.details or self.follows or re.match(r"(-|\d+\.) ", self.text):
             hanging = 3  # the width of "1. "
         elif self.is_note:
             hanging = 2
@@ -97,8 +99,22 @@ class Paragraph(Stored):
         return f"{opening}{escape_html(self.text)}{equation}{escape_html(self.details)}</p>"
 
     def as_latex(self) -> str:
-        parts = [self.text, self.equation, self.details]
-        return "\n\n".join(escape_latex(part) for part in parts if part)
+        body = "\n\n".join(map(escape_latex, self.for_print()))
+        return rf"{{\footnotesize {body}\par}}" if self.is_note and body else body
+
+    def for_print(self) -> list[str]:
+        """The parts that a reader of a paper or a spreadsheet can use."""
+        parts = [without_hints(self.text), self.equation, without_hints(self.details)]
+        return [part for part in parts if part]
+
+
+class Tables(dict[str, pd.DataFrame]):
+    """A summary's tables by name, which can be taken by position too."""
+
+    def __getitem__(self, key: str | int) -> pd.DataFrame:
+        if isinstance(key, str):
+            return super().__getitem__(key)
+        return list(self.values())[key]
 
 
 class Summary(Stored):
@@ -110,6 +126,8 @@ class Summary(Stored):
     >>> summary = smc.collinearity(smc.datasets.cement()).summary()
     >>> "<table" in summary.as_html(), "tabular" in summary.as_latex()
     (True, True)
+    >>> list(summary.tables[0].columns)
+    ['vif', 'tolerance', 'se_factor']
     """
 
     full = False
@@ -134,9 +152,9 @@ class Summary(Stored):
         return Summary(self.title, *self.blocks, *small_print)
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table by name, whole and unrounded, for `to_latex`, `to_excel` or `to_csv`."""
-        found: dict[str, pd.DataFrame] = {}
+    def tables(self) -> Tables:
+        """Every table as a DataFrame, whole and unrounded, by name or by position."""
+        found = Tables()
         for block in self.blocks:
             if isinstance(block, Table):
                 # "By Cook's distance" becomes by_cooks_distance.
@@ -187,7 +205,7 @@ class Summary(Stored):
         ]
         if folded and not self.full:
             more = "\n".join(block.as_html() for block in folded)
-            body += f"\n<details><summary>For specialists</summary>{more}</details>"
+            body += f"\n<details><summary>More detail</summary>{more}</details>"
         # The two further classes keep MathJax from reading names as formulas.
         return (
             f'<div class="smc tex2jax_ignore mathjax_ignore">{_STYLE}'
@@ -195,23 +213,43 @@ class Summary(Stored):
         )
 
     def as_latex(self) -> str:
-        """A LaTeX fragment that needs no packages, with every row of every table.
+        """A LaTeX fragment for a paper, which needs no packages.
+
+        Its tables have all their rows and columns, and the hints on what to call next are left out.
 
         Returns
         -------
         str
         """
         parts = [rf"\textbf{{{escape_latex(self.title)}}}"]
-        for block in self.blocks:
-            if block.is_folded and not self.full:
-                continue
-            if isinstance(block, Table):
-                # Giving a number of rows, even all, limits the table to its `shown_columns`.
-                parts.append(block.grid(None if self.full else len(block.frame)).as_latex())
-            else:
-                parts.append(block.as_latex())
-        body = "\n\n".join(parts)
+        for block in self._exported():
+            parts.append(block.grid().as_latex() if isinstance(block, Table) else block.as_latex())
+        body = "\n\n".join(filter(None, parts))
         return "{\\raggedright\\setlength{\\parskip}{0.4em}\n" + body + "\n\\par}"
+
+    def as_csv(self) -> str:
+        """Comma-separated values: the text, and each table whole and unrounded under its caption.
+
+        Text that starts with =, +, - or @ gets a leading apostrophe, so that a spreadsheet does not
+        take it for a formula.
+
+        Returns
+        -------
+        str
+        """
+        rows: list[list[object]] = [[self.title]]
+        for block in self._exported():
+            if isinstance(block, Table):
+                rows += [[], *block.csv_rows(), [block.note] if block.note else []]
+            else:
+                rows += [[part] for part in block.for_print()]
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(escape_csv, row) for row in rows)
+        return text.getvalue()
+
+    def _exported(self) -> list[Paragraph | Table]:
+        """The blocks of a file: all but those for specialists, unless the summary is in full."""
+        return [block for block in self.blocks if self.full or not block.is_folded]
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -287,7 +325,10 @@ def fit_to_page(
 
     page = list(shown.values())
     if omitted := _omissions(blocks, shown):
-        closing = f"Not shown: {join_names(omitted, 4)}. summary(full=True) has everything."
+        closing = (
+            f"Not shown: {join_names(omitted, 4)}. For everything, add .summary(full=True) to the "
+            "call that gave this report."
+        )
         # It goes before the small print, whose last word is what the intervals rest on.
         notes = list(takewhile(lambda block: getattr(block, "is_note", False), reversed(page)))
         page.insert(len(page) - len(notes), Paragraph(closing, is_note=True))

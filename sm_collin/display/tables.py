@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from ..design.terms.names import readable_name
 from ..storage import Stored
+from .glossary import COLUMN_MEANINGS
 from .text import (
     LABEL_WIDTH,
     MAX_PLAIN_EXPONENT,
@@ -35,6 +36,7 @@ from .text import (
 )
 
 MAX_ROWS = 30
+P_VALUE = "p-value"  # a format, in which no p-value is rounded to zero
 # One name for each thing in all results. Programs may use the older names, so those stay.
 CURRENT_NAMES = {"rss": "ssr", "estimate": "coef", "F": "statistic"}
 
@@ -76,11 +78,17 @@ class Table(Stored):
         As for a `Paragraph`.
     shown_columns : slice or list of int
         The columns that are shown unless the summary is in full.
+    note : str
+        Small print under the table, which says what its columns mean.
+    blank : DataFrame of bool or None
+        The cells that are not printed, as they would only repeat others.
     """
 
     is_detail = is_folded = False
     expendable = 0
     shown_columns: slice | list[int] = slice(None)
+    note = ""
+    blank: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -140,6 +148,12 @@ class Table(Stored):
         self.frame = with_current_names(self.frame)
         return self
 
+    def explained(self, **meanings: str) -> Table:
+        """Add a note on the printed columns, from the glossary and from these `meanings`."""
+        known = COLUMN_MEANINGS | meanings
+        self.note = " ".join(f"{name}: {known[name]}." for name in self.header if name in known)
+        return self
+
     @property
     def title(self) -> str:
         """The caption without its explanations."""
@@ -163,14 +177,26 @@ class Table(Stored):
         cells = [[readable_name(label) for label in row_labels(frame.index[rows])]]
         for j in columns:
             spec = self.formats.get(frame.columns[j])
-            cells.append([_format_cell(value, spec) for value in frame.iloc[rows, j].to_numpy()])
+            texts = [_format_cell(value, spec) for value in frame.iloc[rows, j].to_numpy()]
+            if self.blank is not None and frame.columns[j] in self.blank:
+                texts = np.where(self.blank[frame.columns[j]].iloc[rows], "", texts).tolist()
+            cells.append(texts)
         return Grid(
             readable_name(caption),
             [str(frame.index.name or ""), *(readable_name(self.header[j]) for j in columns)],
             [True, *(is_text[j] for j in columns)],
             cells,
             [[False] * len(rows), *self.high[np.ix_(rows, columns)].T.tolist()],
+            self.note,
         )
+
+    def csv_rows(self) -> list[list[object]]:
+        """The caption, the header and every row, with the numbers unrounded."""
+        frame = self.frame.iloc[:, : len(self.header)]
+        labels = map(readable_name, row_labels(frame.index))
+        header = [str(frame.index.name or ""), *map(readable_name, self.header)]
+        rows = ([label, *row] for label, row in zip(labels, frame.to_numpy(object), strict=True))
+        return [[readable_name(self.caption)], [*header], *rows]
 
 
 def with_current_names(table: pd.DataFrame) -> pd.DataFrame:
@@ -185,6 +211,8 @@ def _format_cell(value: object, spec: str | None) -> str:
         return str(value)
     if not isinstance(value, float):
         return readable_name(str(value))
+    if spec == P_VALUE:
+        return "<0.001" if value < 0.001 else _format_cell(value, ".3f")
     if spec and abs(value) < 10**MAX_PLAIN_EXPONENT:
         return format(value, spec)
     return number(value)  # also for NaN, and where fixed decimals would fill the page
@@ -202,6 +230,7 @@ class Grid:
     is_text: list[bool]
     columns: list[list[str]]
     high: list[list[bool]]
+    note: str = ""
 
     def as_text(self) -> str:
         """Plain text, in which a highlighted cell has a star."""
@@ -212,6 +241,7 @@ class Grid:
                 for parts in zip_longest(*row):  # a wrapped cell takes several lines
                     filled = (part or blank for part, blank in zip(parts, blanks, strict=True))
                     lines.append((" " * GUTTER).join(filled).rstrip())
+        lines += textwrap.wrap(self.note, WIDTH, break_on_hyphens=False)
         return "\n".join(lines)
 
     def _text_panels(self) -> list[list[TextColumn]]:
@@ -284,7 +314,8 @@ class Grid:
             )
             body = "\n".join(f"<tr>{row}</tr>" for row in rows)
             tables.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
-        return f'<p class="smc-caption">{escape_html(self.caption)}</p>{"".join(tables)}'
+        note = f'<p class="smc-note">{escape_html(self.note)}</p>' if self.note else ""
+        return f'<p class="smc-caption">{escape_html(self.caption)}</p>{"".join(tables)}{note}'
 
     def as_latex(self) -> str:
         """A tabular cannot break, so one that is too long or wide for a page comes in parts."""
@@ -310,13 +341,15 @@ class Grid:
             rows = range(start, min(start + rows_per_part, n_rows))
             lines = [
                 r"\noindent{\footnotesize\setlength{\tabcolsep}{4pt}%",
-                rf"\begin{{tabular}}{{{alignment}}}",
+                rf"\begin{{tabular}}{{{alignment}}} \hline",
                 " & ".join(escape_latex(self.header[j]) for j in panel) + r" \\ \hline",
                 *(" & ".join(cell(j, i) for j in panel) + r" \\" for i in rows),
-                r"\end{tabular}}\medskip",
+                r"\hline \end{tabular}}\smallskip",
             ]
             parts.append("\n".join(lines))
-        return "\n\n".join(parts)
+        if self.note:
+            parts.append(rf"\nopagebreak{{\footnotesize {escape_latex(self.note)}\par}}")
+        return "\n\n".join(parts) + r"\medskip"
 
 
 def _width(column: TextColumn) -> int:

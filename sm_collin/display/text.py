@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import html
 import math
+import numbers
+import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import takewhile
 
+import numpy as np
 import pandas as pd
 
 from ..design.terms.names import readable_name
@@ -16,6 +19,12 @@ WIDTH = 100  # of printed text, in characters
 LABEL_WIDTH = 36
 # Numbers from 10⁻⁴ up to 10⁷ are written without an exponent.
 MIN_PLAIN_EXPONENT, MAX_PLAIN_EXPONENT = -4, 7
+
+# How a hint names a call. A formula's terms, such as np.log(x) or C(g), look like none of these.
+_CALL = re.compile(
+    r"\b(res|smc)\.\w+\(|\b\w+\(\)|\b(effect|prune|flags)\(|\b(at|per|detect|nobs)="
+    r"|(^|\s)\.(table|detected|results|selected)\b"
+)
 
 # LaTeX's names for the Greek letters are Unicode's, but for one spelling.
 _GREEK = {
@@ -55,6 +64,20 @@ def escape_html(text: str) -> str:
     """Text that HTML shows as it is."""
     # An element of its own keeps a dollar sign from opening a formula in a notebook.
     return html.escape(text).replace("$", "<span>$</span>")
+
+
+def escape_csv(cell: object) -> object:
+    """A cell that a spreadsheet shows as it is, and does not take for a formula."""
+    if isinstance(cell, numbers.Number | np.bool_):
+        return cell
+    text = str(cell)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def without_hints(text: str) -> str:
+    """The text without its sentences on what to call next, which mean nothing in a paper."""
+    sentences = re.split(r"(?<=\.) ", text)
+    return " ".join(sentence for sentence in sentences if not _CALL.search(sentence))
 
 
 def number(value: float, digits: int = 4) -> str:

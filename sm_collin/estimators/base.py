@@ -23,12 +23,12 @@ from ..design.regression import Regression
 from ..design.rows import require_rows
 from ..design.spectrum import Scaling
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_rows, describe_scaling
+from ..display.descriptions import describe_model, describe_scaling
 from ..display.remedy_plots import plot_coefficients
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
-from ..errors import ignore_float_errors
+from ..errors import CollinWarning, ignore_float_errors, warn
 from ..inference.contrasts.choice import inference_for
 from ..inference.stability import Repeatable
 from .filters import ESTIMATORS
@@ -110,6 +110,7 @@ class LinearFit(Report):
         A shrunk fit's are not p-values for the true coefficients, as they ignore its bias and its
         tuning. Use `joint_effects` or `bounded_intervals` of the least-squares results.
         """
+        self._warn_if_biased("p-values")
         return self._series(2 * self._regression.distribution.sf(np.abs(self.tvalues)))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -128,8 +129,22 @@ class LinearFit(Report):
         DataFrame
         """
         alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        self._warn_if_biased("confidence intervals")
         margin = self._regression.distribution.isf(alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    @property
+    def _is_biased(self) -> bool:
+        return False
+
+    def _warn_if_biased(self, results: str) -> None:
+        if self._is_biased:
+            warn(
+                f"These are not valid {results} for the true coefficients: they ignore the bias of "
+                "a shrunk estimate, and a 95% CI may miss more than half the time. For inference "
+                "use res.effect(name) on the unshrunk fit.",
+                CollinWarning,
+            )
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -261,18 +276,13 @@ class ShrunkFit(LinearFit, Repeatable):
         columns = {"coef": self.params, "std err": self.bse, **parts.columns}
         coefficients = pd.DataFrame(columns, design.labels())
         summary = Summary(
-            f"{self._title} estimate of {parts.response}, from {describe_rows(design)}",
+            f"{self._title} estimate of {parts.response} ({describe_model(design)})",
             f"{self._setting.text}, {origin}; {scaling}. {parts.goodness_of_fit}",
             parts.warning,
             Table(f"Coefficients ({self._unshrunk_key})", coefficients, priority=self._sizes),
             *parts.tables,
         )
         return summary.with_notes(*parts.notes, *interval_notes)
-
-    @property
-    def _column_scales(self) -> Array:
-        """What the plot multiplies the coefficients by, to make them comparable."""
-        return self._design.standard_deviations
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Standardised slopes, beside the unshrunk ones with their intervals.
@@ -286,8 +296,8 @@ class ShrunkFit(LinearFit, Repeatable):
         matplotlib.figure.Figure
         """
         design = self._design
-        unshrunk = self._unshrunk()[0].mul(self._column_scales, axis=0).iloc[design.slopes]
-        shrunk = (self.params * self._column_scales).rename(self._title).iloc[design.slopes]
+        unshrunk = self._unshrunk()[0].mul(design.weighted_sds, axis=0).iloc[design.slopes]
+        shrunk = (self.params * design.weighted_sds).rename(self._title).iloc[design.slopes]
         return plot_coefficients(unshrunk, shrunk, design.is_ordered, ax, self._unshrunk_legend)
 
 

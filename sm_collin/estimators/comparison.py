@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arguments import as_list, check_choice, join_names
 from ..design.design import Design
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_rows, describe_scaling
+from ..display.descriptions import describe_model, describe_scaling
 from ..display.remedy_plots import plot_comparison, plot_path
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -100,9 +100,9 @@ class ShrinkagePath(Report):
         title = ESTIMATORS[self.estimator].title
         origin = f'The rule "{self.fit.rule}" chooses' if self.fit.rule else "Marked:"
         summary = Summary(
-            f"{title} path of {design.response}, from {describe_rows(design)}",
+            f"{title} path of {design.response} ({describe_model(design)})",
             f"{origin} {setting_of(self.fit).text}; {scaling}.",
-            Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES),
+            Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES).explained(),
         )
         return summary.with_notes(*caveats(self._canonical, criteria))
 
@@ -114,7 +114,7 @@ class ShrinkagePath(Report):
         matplotlib.figure.Figure
         """
         design = self._canonical.design
-        slopes = (self.params * design.standard_deviations).iloc[:, design.slopes]
+        slopes = (self.params * design.weighted_sds).iloc[:, design.slopes]
         criterion = self.criteria[self.fit.rule if self.fit.rule in CRITERIA else "gcv"]
         title = f"{ESTIMATORS[self.estimator].title} trace (dashed: {setting_of(self.fit).text})"
         return plot_path(slopes.sort_index(), criterion.sort_index(), self.chosen, title)
@@ -199,10 +199,19 @@ class EstimatorComparison(Report):
         rules["least_squares"][:2] = "", ""  # it has no parameter, though it is fitted as k = 0
         settings = pd.DataFrame(rules, ["value", "rule", "dominates (matrix MSE)"]).T
         summary = Summary(
-            f"Estimators of {design.response} compared, from {describe_rows(design)}",
+            f"Estimators of {design.response} compared ({describe_model(design)})",
             f"Smallest {'; '.join(best)}." if best else None,
-            Table(f"Measures ({describe_scaling(design, self._canonical.scaling)})", table),
-            Table("Settings", settings),
+            Table(
+                f"Measures ({describe_scaling(design, self._canonical.scaling)})", table
+            ).explained(),
+            Table("Settings", settings).explained(
+                **{
+                    "dominates (matrix MSE)": (
+                        "the estimators that it matches or beats in MSE for "
+                        "every combination of coefficients"
+                    )
+                }
+            ),
             Table("Coefficients", self.params),
         )
         return summary.with_notes(*caveats(self._canonical, table))

@@ -35,9 +35,8 @@ DOMINANCE_TOLERANCE = 1e-10
 # share of it is added to every scale.
 ROTATION_ROUNDING = 1e-5
 BIAS_NOTE = (
-    "The estimate is biased: its standard errors are around its own expectation, and make no test "
-    "or interval for the true coefficients. For those, use res.effect(name) or "
-    "res.joint_effects(); for how far it moves, stability()."
+    "The estimate is biased, so its standard errors give no valid test or CI. For those, use "
+    "res.effect(name) or res.joint_effects()."
 )
 PLUG_IN_NOTE = (
     "Bias and MSE are plug-in estimates: least squares stands in for the true coefficients. "
@@ -229,6 +228,10 @@ class ShrinkageFit(ShrunkFit):
         fit = fit_estimator(canonical, self.estimator, given, self._vif_threshold)
         return Replicate.from_shrunk(fit._coefficients, regression.design, self._design)
 
+    @property
+    def _is_biased(self) -> bool:
+        return bool(self._lost.any())
+
     def _own_tables(self) -> list[Table]:
         return []
 
@@ -247,10 +250,10 @@ class ShrinkageFit(ShrunkFit):
         measures = pd.DataFrame(rows, ["Least squares", self._title])
         return SummaryParts(
             self._design.response,
-            f"R² = {self.rsquared:.4f}, where least squares has {baseline.rsquared:.4f}.",
+            f"R² = {self.rsquared:.4f} (least squares: {baseline.rsquared:.4f}).",
             columns,
             notes=[BIAS_NOTE, *caveats(self._canonical, measures)],
-            tables=[Table("Overall", measures), *self._own_tables()],
+            tables=[Table("Overall", measures).explained(), *self._own_tables()],
         )
 
 
@@ -309,7 +312,9 @@ class PrincipalComponentsFit(ShrinkageFit):
         loadings = Table("Loadings", self.loadings, ".3f")
         loadings.shown_columns = slice(SHOWN_COMPONENTS)
         loadings.expendable = 1
-        return [Table("The rotated regression", components, {"share": ".3f"}), loadings]
+        caption = "The rotated regression (the response on the principal components)"
+        rotated = Table(caption, components, {"share": ".3f"})
+        return [rotated.explained(share="of the predictors' variance"), loadings]
 
 
 def fit_estimator(
@@ -372,12 +377,12 @@ def caveats(canonical: Canonical, measures: pd.DataFrame) -> list[str]:
     if design.df_resid == 0:
         notes.append("No residual degrees of freedom are left, so all that needs σ² is NaN.")
     if canonical.regression.rows is None:
-        notes.append("PRESS is NaN because a scan keeps no single rows.")
+        notes.append("PRESS is NaN because an out-of-core fit keeps no single rows.")
     elif measures["press"].isna().any():
         notes.append("PRESS is NaN where a row of leverage 1 cannot be predicted from the others.")
     if design.aliased.size:
         notes.append(
-            f"Exact dependence among {join_names(design.inestimable_names)}: "
+            f"Exact collinearity among {join_names(design.inestimable_names)}: "
             "least squares is the shortest solution, and bias is that of the estimable part."
         )
     return notes

@@ -183,7 +183,7 @@ class GLMRidge:
         best = min(tried, key=tried.__getitem__)
         if best == high:
             warn(
-                "k is on the boundary: the regressors do not seem to predict the response.",
+                "k is on the boundary: the predictors do not seem to predict the response.",
                 BoundaryWarning,
             )
             return float(np.exp(best))

@@ -21,8 +21,8 @@ from .filters import ESTIMATORS
 from .glm import Estimate, GLMLiu, GLMRidge, slope_vifs
 
 BIAS_NOTE = (
-    "The estimate is biased, so its standard errors make no test or interval for the true "
-    "coefficients. For those, use res.effect(name); for how far it moves, stability()."
+    "The estimate is biased, so its standard errors give no valid test or CI. For those, use "
+    "res.effect(name)."
 )
 
 
@@ -192,6 +192,10 @@ class GLMShrinkageFit(ShrunkFit):
             return pd.DataFrame(np.nan, self.params.index, ["coef", "lower", "upper"]), []
         return unshrunk_intervals(self._model.with_rows)
 
+    @property
+    def _is_biased(self) -> bool:
+        return bool(self._value != (0 if self.estimator == "ridge" else 1))
+
     def _summary_parts(self, unshrunk: pd.DataFrame) -> SummaryParts:
         """The deviances, and the maximum-likelihood estimate if there is one."""
         warning = self._model.fit_warning
@@ -202,16 +206,12 @@ class GLMShrinkageFit(ShrunkFit):
             columns["ML 0.975]"] = unshrunk["upper"]
         return SummaryParts(
             f"{self._regression.link}({self._design.response})",
-            f"It removes {self.rsquared:.1%} of the deviance with {self.df_effective:.1f} "
+            f"It explains {self.rsquared:.1%} of the deviance with {self.df_effective:.1f} "
             f"effective df; the leave-one-out deviance is about {number(self.alo)} a row.",
             columns,
             notes=[BIAS_NOTE],
             warning=warning and f"There is no unshrunk fit to compare. {warning}",
         )
-
-    @property
-    def _column_scales(self) -> Array:
-        return self._design.weighted_sds
 
 
 def fit_ridge(

@@ -78,7 +78,8 @@ class Simulation(Report):
             f"{self.replications:,} replications each",
             f"{self._rules}, seed = {self.seed}{fixed}.",
             Table(
-                "MSE relative to GLS (marked: worse than GLS; au: almost unbiased)",
+                "MSE relative to GLS (mean squared error; marked: worse than GLS; au: almost "
+                "unbiased)",
                 cells,
                 dict.fromkeys(ratios, ".3f"),
                 cells[ratios] > WORSE_RATIO,

@@ -80,7 +80,7 @@ class Tuner:
         values = check_values(self.name, given, self.least)
         if values.ndim == 0:
             return float(values)
-        # Under exact dependence there are more columns than nonzero eigenvalues. Accept either.
+        # Under exact collinearity there are more columns than nonzero eigenvalues. Accept either.
         width = len(self.canonical.spectrum.columns)
         if len(values) not in (len(self.gamma), width):
             raise ValueError(
@@ -168,7 +168,7 @@ class KTuner(Tuner):
 
         if at_high < at_low:
             k = np.exp(high)
-            meaning = "grows: the regressors do not seem to predict the response"
+            meaning = "grows: the predictors do not seem to predict the response"
         else:
             k = np.exp(low) if is_saturated else 0.0
             meaning = "goes to 0: it finds no use for shrinkage"
@@ -229,7 +229,7 @@ class DTuner(Tuner):
         chosen = super().choose(given)
         if self.design.aliased.size:
             warn(
-                f"{join_names(self.design.inestimable_names, 12)} are exactly dependent. "
+                f"{join_names(self.design.inestimable_names, 12)} are exactly collinear. "
                 f"The {self.estimator.title} estimator acts on the estimable directions only.",
                 RankWarning,
             )

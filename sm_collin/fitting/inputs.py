@@ -26,7 +26,8 @@ CLEAR_MISFIT = 1e-3  # far more than rounding could leave of a constant that the
 def explain_refusal(endog: Any, exog: Any, missing: str) -> None:
     """statsmodels has refused these data. Raise a clearer error, if the cause is known."""
     if len(endog) == 0:
-        raise DataError("There are no rows left to fit: all have missing values.") from None
+        cause = ", or all have missing values" if missing == "drop" else ""
+        raise DataError(f"There are no rows to fit: the data are empty{cause}.") from None
     columns = _named_columns(exog, "exog")
     if missing == "drop":
         # NaN was to be dropped, so only an empty column or an infinite value can be at fault.

@@ -269,6 +269,7 @@ def recoded_model(model: Model, design: Design, recoding: Recoding) -> Model:
             if attempt.centres != recoding.centres:
                 names = join_names(recoding.centres)
                 warn(f"Centring {names} would change the fit, and was not done.", DataWarning)
+            recoded.centres = dict(attempt.centres)
             return recoded
     raise DataError(
         "The formula no longer gives this model's columns: the data have changed, or columns were "

@@ -24,7 +24,7 @@ from ..readers.model_data import model_kind
 
 ORTHOGONAL = 1e-6  # a smaller cosine with the null space, on columns of unit length, is zero
 REASON = (
-    "Under exact dependence only the estimable part of each term is tested, on fewer degrees of "
+    "Under exact collinearity only the estimable part of each term is tested, on fewer degrees of "
     "freedom. A term that has no such part is NaN."
 )
 
@@ -36,7 +36,7 @@ def wald_test_terms(
     combine_terms: Any = None,
     scalar: bool = True,
 ) -> WaldTestResults:
-    """Wald tests of the terms; under exact dependence, of the estimable part of each.
+    """Wald tests of the terms; under exact collinearity, of the estimable part of each.
 
     The degrees of freedom are those of that part. A term that has none gets NaN, on 0 df.
 

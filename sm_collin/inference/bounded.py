@@ -24,7 +24,7 @@ from ..design.linalg import Array, Distribution, Numbers, nonzero, sum_of_square
 from ..design.regression import Regression
 from ..design.spectrum import Spectrum, decompose
 from ..display.canvas import Figure, largest
-from ..display.descriptions import describe_rows
+from ..display.descriptions import describe_model
 from ..display.inference_plots import MAX_PANELS, plot_bounded
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -324,19 +324,23 @@ class BoundedIntervals(Report):
         zero = f"Zero is excluded for {join_names(named, 6)}." if named else "All include zero."
         contrasts = self._contrasts(0.0)
         summary = Summary(
-            f"Bounded intervals for {design.response}, from {describe_rows(design)}",
+            f"Bounded intervals for {design.response} ({describe_model(design)})",
             contradiction,
-            f"If the standardised slopes have a norm of at most {self.bound:g}, these intervals "
-            f"have level {self._inference.level}. {_describe_gains(gains)}{zero}",
+            f"If the standardised slopes have a norm of at most {self.bound:g}, these CIs have the "
+            f"confidence level {self._inference.level}. {_describe_gains(gains)}{zero}",
             Table(
                 "Intervals (in the data's units)",
                 table.assign(**{"±": margins, "LS ±": self._least_squares_margins}),
                 priority=(table["coef"] / margins).abs().fillna(0),
+            ).explained(
+                k="the ridge penalty behind the interval",
+                breakdown="the largest bound at which the interval excludes zero",
+                **{"±": "half its width", "LS ±": "the same for least squares"},
             ),
         )
         return summary.with_notes(
             "A standardised slope is the change in the response for one standard deviation of its "
-            "regressor. breakdown is the largest bound at which an interval excludes zero.",
+            "predictor. The norm is the root of their sum of squares.",
             f"The data put the norm at {number(self.least_bound, 3)} or more."
             if np.isfinite(self.least_bound)
             else "There are too few clusters or rows to check the bound against the data.",
@@ -418,8 +422,8 @@ def _describe_gains(gains: pd.Series) -> str:
         return ""
     if gains.max() < WORTH_A_BOUND:
         return (
-            "The bound gains nothing here: least squares' intervals, which need none, are at most "
+            "The bound gains nothing here: the CIs of least squares, which need none, are at most "
             f"{max(finite.max() - 1, 0.01):.0%} wider. Report those. "
         )
     sizes = " to ".join(dict.fromkeys(number(gain, 2) for gain in (finite.min(), finite.max())))
-    return f"Least squares' are {sizes} times as wide. "
+    return f"Those of least squares are {sizes} times as wide. "

@@ -184,7 +184,7 @@ class Identification:
                 f"{join_names(names)} are shares that add up to a constant ({total:g}){how}:"
             )
             return Explanation(statement, equation, f"{inestimable} {self._on_shares(names)}")
-        statement = f"{join_names(names)} are exactly dependent:"
+        statement = f"{join_names(names)} are exactly collinear:"
         if is_rounded:
             statement = f"{join_names(names)} have a dependency that is exact up to rounding:"
         if dependency.redundant is None:

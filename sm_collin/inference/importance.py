@@ -20,7 +20,7 @@ from ..design.terms.hierarchy import Hierarchy, lower_order_terms
 from ..design.terms.names import Grouping, find_groups, find_term
 from ..detection.model import product_detections
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_detections, describe_rows
+from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_importance
 from ..display.summary import Summary
 from ..display.tables import Table
@@ -77,7 +77,7 @@ class Importance(Repeatable):
         self.seed = read_seed(seed)
         design = regression.design
         if not design.slope_terms:
-            raise DataError("The model has no regressors beside the intercept.")
+            raise DataError("The model has no predictors beside the intercept.")
         if self._gains.total <= self._gains.design.rss_noise:
             raise DataError(f"The response {design.response} is constant: there is no R² to share.")
         if design.df_resid <= 0:
@@ -213,11 +213,13 @@ class Importance(Repeatable):
         is_sampled = bool(self._errors.any())
         table = table if is_sampled else table.drop(columns="mc_error")
         summary = Summary(
-            f"Importance for {design.response}, from {describe_rows(design)}",
+            f"Relative importance for {design.response} ({describe_model(design)})",
             f"By {METHODS[self.method]}, the largest shares of {measure} = "
             f"{self._shares.sum():.4f} go to {join_names(leaders)}.",
             self._model.fit_warning if self._model else None,
-            f"Always in first: {join_names(self._players.kept)}." if self._players.kept else None,
+            f"Always entered first: {join_names(self._players.kept)}."
+            if self._players.kept
+            else None,
             self._hierarchy_warning(),
             describe_detections(products if self._hierarchy == "full" else [], is_optional=False),
             Table(f"Shares of {measure}", table, dict.fromkeys(table, ".4f") | {"percent": ".1f"}),
@@ -227,8 +229,8 @@ class Importance(Repeatable):
             "mc_error is their Monte Carlo standard error."
             if is_sampled
             else None,
-            "first and last are a term's gains if it enters first or last. A share is not an "
-            "effect, and has sampling error: see stability().",
+            "first and last are what a term adds if it enters the model first or last. A share is "
+            "not an effect, and has sampling error. stability() shows how much.",
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:

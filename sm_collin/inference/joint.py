@@ -20,11 +20,11 @@ from ..design.terms.hierarchy import lower_order_terms, product_groups
 from ..design.terms.names import Grouping, find_groups
 from ..detection.model import term_detections
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_detections, describe_rows
+from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_joint
 from ..display.summary import Paragraph, Report, Summary
-from ..display.tables import Table
-from ..display.text import number, plus_minus
+from ..display.tables import P_VALUE, Table
+from ..display.text import number, round_to_interval
 from ..errors import ignore_float_errors
 from .contrasts.choice import inference_for
 from .contrasts.estimates import Estimates, Inference, Test, describe_test
@@ -199,18 +199,17 @@ class JointEffects(Report):
         largest_first = sorted(partners, key=lambda k: -sizes[k])
         named = sorted(largest_first[:NAMED_PARTNERS])
         moves = [
-            f"{name} {'up' if weight > 0 else 'down'} {number(abs(weight), 2)}"
+            f"{name} {'rises' if weight > 0 else 'falls'} by {number(abs(weight), 2)}"
             for name, weight in zip(self.table.index[named], weights[named], strict=True)
         ]
         if len(partners) > len(named):
-            moves.append(f"{len(partners) - len(named)} more moving")
-        company = f", with {join_names(moves)} as in the data," if moves else ""
-        margin = max(row["upper"] - row["coef"], row["coef"] - row["lower"])
-        size = plus_minus(abs(row["coef"]), margin)
-        direction = "more" if row["coef"] >= 0 else "less"
+            moves.append(f"{len(partners) - len(named)} more change")
+        company = f", while {join_names(moves)} as in the data," if moves else ""
+        size, lower, upper = round_to_interval(row["coef"], row["lower"], row["upper"])
         return (
-            f"One more unit of {row.name}{company} goes with {size} {direction} "
-            f"{self._regression.linear_response}."
+            f"A 1-unit increase in {row.name}{company} is associated with a change of {size} in "
+            f"{self._regression.linear_response} ({100 * (1 - self._inference.alpha):.4g}% CI "
+            f"{lower} to {upper})."
         )
 
     def _paragraphs(self, group: int, terms: tuple[Hashable, ...]) -> list[Paragraph]:
@@ -228,7 +227,7 @@ class JointEffects(Report):
             if len(term.columns) == 1 and not term.categorical and place not in in_products
         }
         if len(self._columns[group - 1]) > 1 + MOST_PARTNERS:
-            opening += " Each has too many partners for a sentence; the table has its joint effect."
+            opening += " The table has the joint effect of each."
             plain_columns = set()
         if in_products:
             opening += " For a variable with powers or products, ask res.effect(name)."
@@ -252,25 +251,34 @@ class JointEffects(Report):
     def _summary(self) -> Summary:
         """Each group in words, then the tables for these rows and for the population."""
         design, table = self._design, self.table
-        title = f"Joint effects on {design.response}, from {describe_rows(design)}"
+        title = f"Joint effects on {design.response} ({describe_model(design)})"
         if not self._terms:
-            return Summary(title, "No terms are entangled, so each coefficient speaks for itself.")
+            return Summary(
+                title, "No terms are collinear, so there is no group to estimate jointly."
+            )
         paragraphs = []
         for group, terms in enumerate(self._terms, 1):
             paragraphs += self._paragraphs(group, terms)
         detected = describe_detections(term_detections(design), is_optional=False)
         strength = (table["joint_coef"] / table["joint_bse"]).abs().fillna(0)
         own = table.drop(columns=table.filter(like="population"))
-        tables = [Table("Effects (alone, and joint)", own, {"pvalue": ".3f"}, priority=strength)]
-        whose = "Without single rows, the intervals hold for these rows' weights alone."
+        effects = Table("Effects (alone, and joint)", own, {"pvalue": P_VALUE}, priority=strength)
+        effects.note = (
+            "coef and its standard error, bse, hold the other predictors fixed. joint_coef lets "
+            "the rest of the group change along with the predictor; pvalue and the CI are for it."
+        )
+        tables = [effects]
+        whose = "The CIs take the correlations within each group as known."
         if self._inference.sample is not None:
-            caption = "In the population, where the partners move a little differently"
+            caption = (
+                "In the population, allowing for sampling error in the predictors' correlations"
+            )
             columns = ["joint_coef", *table.filter(like="population")]
             tables.append(Table(caption, table[columns], priority=strength))
-            whose = "The sentences give the population's intervals."
+            whose = "The sentences give the CIs for the population."
         return Summary(title, *paragraphs, detected, *tables).with_notes(
-            f"A joint effect does not say which member is the cause. {whose}",
-            "A coefficient is NaN where exact dependence leaves it inestimable."
+            f"A joint effect does not say which predictor is the cause. {whose}",
+            "A coefficient is NaN where exact collinearity leaves it inestimable."
             if table[["coef", "joint_coef"]].isna().any(axis=None)
             else None,
             *self._inference.notes(self._contrasts(self._residualised), self._in_sample),

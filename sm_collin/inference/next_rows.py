@@ -27,7 +27,7 @@ from ..design.linalg import Array, nonzero, row_blocks, sum_of_squares
 from ..design.regression import Regression
 from ..detection.model import derivations_of
 from ..display.canvas import Axes, Figure
-from ..display.descriptions import describe_detections, describe_rows
+from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_widths
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -38,7 +38,7 @@ from .effect.averaging import Averaging
 from .effect.estimability import ORTHOGONALITY_TOLERANCE
 from .effect.target import TargetSpec, read_target
 
-# A direction of exact dependence starts with this variance for an infinite one. It outweighs any
+# A direction of exact collinearity starts with this variance for an infinite one. It outweighs any
 # other gain, and changes a width after the dependency is broken by about its reciprocal.
 DIFFUSE = 1e9
 # A singular value of the candidates' violations, relative to the largest, that is only rounding
@@ -148,7 +148,7 @@ class NextRows(Report):
 
     @property
     def _subject(self) -> str:
-        return f"the interval of {self._focus}" if self._focus else "the slopes' intervals"
+        return f"the CI of {self._focus}" if self._focus else "the slopes' CIs"
 
     def _describe_gain(self) -> str | None:
         """Say how much the rows narrow the interval, and how much random ones would."""
@@ -162,17 +162,18 @@ class NextRows(Report):
             )
         width = number(self.width.iloc[-1], 2)
         random = self.width_at_random.iloc[-1]
-        at_random = f"to {number(random, 2)}" if random < np.inf else "would leave it unbroken"
+        at_random = f"give {number(random, 2)}" if random < np.inf else "leave it unbroken"
         whose = "its" if self._focus else "their"
         if needed:
             return (
                 f"It takes {pluralize(needed, 'row')} to break the exact dependency, which leaves "
                 f"{self._subject} infinite today. All {count} bring that to {width} of "
-                f"{whose} width after the first {needed}; {count} at random, {at_random}."
+                f"{whose} width after the first {needed}; {count} taken at random would "
+                f"{at_random}."
             )
         return (
             f"{these} narrow{'' if count > 1 else 's'} {self._subject} to {width} "
-            f"of {whose} width; {count} at random, {at_random}."
+            f"of {whose} width; {count} taken at random would {at_random}."
         )
 
     def _describe_unidentified(self) -> str | None:
@@ -180,14 +181,14 @@ class NextRows(Report):
             return None
         advice = "They are left out of the widths."
         if not len(self.rows):
-            advice = "Offer rows in which it varies."
+            advice = "Pass candidates in which it varies."
         names = join_names(self._stuck, 4)
         return f"No candidate can break the exact dependency that hides {names}. {advice}"
 
     def _summary(self) -> Summary:
         """The gain in words, then the rows with what makes each informative."""
         design = self._design
-        title = f"Rows to collect next for {design.response}, after {describe_rows(design)}"
+        title = f"Rows to collect next for {design.response} ({describe_model(design)})"
         derived = describe_detections(derivations_of(design), is_optional=False)
         summary = Summary(title, self._describe_gain(), self._describe_unidentified(), derived)
         if self.rows.empty:
@@ -198,10 +199,10 @@ class NextRows(Report):
             frame[f"({name})" if name in frame else name] = np.asarray(values)
         summary.blocks += self._row_tables(frame)
         far = self.is_far.index[self.is_far].unique()
-        robust = "" if self._cov_type == "nonrobust" else f"; not the {self._cov_type} covariance's"
+        robust = "" if self._cov_type == "nonrobust" else f", not the {self._cov_type} ones"
         return summary.with_notes(
-            "A row is set apart by how far a variable is from what the others predict, in standard "
-            "deviations of the data's own departures.",
+            "A row is informative if a variable is far from what the others predict, measured in "
+            "residual standard deviations (sd). far marks a row far outside the data.",
             "The gain assumes that the model holds at these unusual rows too. Check its residuals "
             "there once they are measured.",
             f"Far outside the data, so check for errors: {join_names(far)}." if len(far) else None,
@@ -211,7 +212,7 @@ class NextRows(Report):
             "A candidate counts with the data's mean weight and offset."
             if self._has_mean_weights
             else None,
-            f"The widths are the classical ones, at today's σ² and coefficients{robust}.",
+            f"Widths are relative to the present one, and use classical standard errors{robust}.",
         )
 
     def _row_tables(self, frame: pd.DataFrame) -> list[Table]:

@@ -28,8 +28,9 @@ from ..design.terms.terms import Term
 from ..design.terms.views import group_dummies
 from ..detection.model import derivations_of
 from ..display.canvas import Figure
-from ..display.descriptions import describe_detections, describe_rows
+from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_stability
+from ..display.remedy_plots import SLOPE_LABEL
 from ..display.summary import Report, Summary
 from ..display.tables import MAX_ROWS, Table, with_current_names
 from ..errors import DataError, muted
@@ -384,7 +385,7 @@ class Stability(Report):
         return (
             f"The selected model comes up in {self._choices[selected] / self._choices.total():.0%} "
             f"of the runs, among {pluralize(len(self._choices), 'model')}. Nearly always chosen: "
-            f"{join_names(steady) or 'no term'}. Chosen only at times: {named or 'none'}."
+            f"{join_names(steady) or 'no term'}. Sometimes chosen: {named or 'none'}."
         )
 
     def _describe_shares(self) -> str:
@@ -409,14 +410,20 @@ class Stability(Report):
         n_rows = min(MAX_ROWS, int((~is_aside).sum()))
         formats = {"sign_changes": ".3f"}
         table = Table("Coefficients", self.table, formats, priority=priority, max_rows=n_rows)
-        return table.with_current_names()
+        return table.with_current_names().explained(
+            sd="standard deviation over the runs",
+            sign_changes="the share of runs in which the sign is the opposite",
+        )
 
     def _selection_tables(self, selected: tuple[Hashable, ...]) -> list[Table]:
         inclusion = self.inclusion.sort_values(ascending=False, kind="stable").to_frame()
         inclusion["selected"] = [name in selected for name in inclusion.index]
         models = self.models.drop(columns="terms").rename(lambda place: place + 1)
         models["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in self.models["terms"]]
-        return [Table("Inclusion", inclusion, ".3f"), Table("Models", models, ".3f", max_rows=5)]
+        return [
+            Table("Inclusion (the share of runs that select each term)", inclusion, ".3f"),
+            Table("Models (those most often selected)", models, ".3f", max_rows=5),
+        ]
 
     def _summary(self) -> Summary:
         """What is unsteady, be it a selection, shares of R² or signs; and then the tables."""
@@ -433,7 +440,7 @@ class Stability(Report):
         design = self._design
         derived = derivations_of(design) if self.method == "perturb" else []
         summary = Summary(
-            f"Stability of {self._procedure} for {design.response}, from {describe_rows(design)}",
+            f"Stability of {self._procedure} for {design.response} ({describe_model(design)})",
             finding,
             f"The runs are {self._scheme} (seed {self.seed}).",
             describe_detections(derived, is_optional=False),
@@ -466,7 +473,7 @@ class Stability(Report):
             return plot_stability(table, "Share of the fit", None)
         standardised = table.mul(self._design.weighted_sds, axis=0)[self._is_reported_slope]
         inclusion = None if self._selected is None else self.inclusion
-        return plot_stability(standardised, "Coefficient × regressor's spread", inclusion)
+        return plot_stability(standardised, SLOPE_LABEL, inclusion)
 
 
 def _to_resample(data: FitData) -> Regression:

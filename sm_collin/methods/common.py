@@ -66,7 +66,7 @@ class CommonMethods(Generic[Fit]):
         scaling : {"unit", "none", "centered", "correlation", "standard"}
             For eigenvalues, condition indices and variance proportions. VIFs do not depend on it.
         vif_threshold : float
-            A term with a larger VIF is nearly dependent on others.
+            A term with a larger VIF is nearly collinear on others.
         index_threshold : float
             A dimension with a larger condition index is weak.
         proportion_threshold : float
@@ -255,7 +255,7 @@ class CommonMethods(Generic[Fit]):
     def joint_effects(
         self, groups: Grouping | None = None, *, alpha: float = 0.05, vif_threshold: float = 10
     ) -> JointEffects:
-        """Each collinear group's test, and each member's effect when its partners move with it.
+        """Each collinear group's test, and each member's effect when the others change with it.
 
         Use it when the data cannot say which of some variables matters, but can say that they do.
 

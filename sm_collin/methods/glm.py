@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Literal, NoReturn
 
-from ..arguments import join_names
+from ..arguments import join_names, refuses_keyword
 from ..design.glm.problem import GLMProblem
 from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
@@ -31,6 +31,7 @@ class GLMMethods(CommonMethods[Fit]):
     def _data(self) -> GLMProblem:
         return read_glm_problem(self)
 
+    @refuses_keyword("alpha", "The penalty is k, as in ridge(k=0.1).")
     def ridge(
         self,
         k: float | Literal["alo", "clusters", "vif"] = "alo",
@@ -157,9 +158,10 @@ class GLMMethods(CommonMethods[Fit]):
         vif_threshold : float
         keep : name or list of names
             Terms that stay, even above the threshold.
-        prefer : "fit" or list of names, optional
+        prefer : "fit", list of names or mapping, optional
             By default the most inflated term goes; with "fit", the one with the least Wald
-            statistic. A list names the terms that you would rather keep, dearest first.
+            statistic. A list names the terms that you would rather keep, the most wanted
+            first. A mapping gives scores, and higher scores stay.
         detect : bool
             False infers nothing from the data's values or names, so that each numeric column is
             judged by its own VIF, as in the textbooks. None is then left above the threshold.

@@ -1,4 +1,4 @@
-"""The methods of linear results, in memory or from a scan."""
+"""The methods of linear results, in memory or out of core."""
 
 from __future__ import annotations
 

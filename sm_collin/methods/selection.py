@@ -217,10 +217,11 @@ class SelectionMethods(Generic[Fit]):
             Applies to a VIF, or to the square of an adjusted GVIF.
         keep : name or list of names
             Terms that stay, even above the threshold.
-        prefer : "fit" or list of names, optional
+        prefer : "fit", list of names or mapping, optional
             Which inflated term goes. By default the most inflated, and the response plays no
-            part. With "fit", the one that the fit misses least. A list names the terms that you
-            would rather keep, dearest first; those not in it go before any that are.
+            part. With "fit", the one that adds least to the fit. A list names the terms that you
+            would rather keep, the most wanted first. A mapping gives scores, and higher scores
+            stay. Terms that are not named go before any that are.
         detect : bool
             False infers nothing from the data's values or names, so that each numeric column is
             judged by its own VIF, as in the textbooks. None is then left above the threshold.

@@ -7,6 +7,7 @@ from typing import Literal, cast
 
 from numpy.typing import ArrayLike
 
+from ..arguments import refuses_keyword
 from ..design.spectrum import Scaling
 from ..estimators.canonical import Canonical
 from ..estimators.comparison import EstimatorComparison, ShrinkagePath
@@ -24,6 +25,9 @@ from ..readers.families.linear import read_regression
 class ShrinkageMethods:
     """Ridge, Liu and principal components. γ is an eigenvalue of the scaled, whitened design."""
 
+    @refuses_keyword(
+        "alpha", 'The penalty is k. scikit-learn\'s Ridge(alpha=1) is ridge(1, scaling="centered").'
+    )
     def ridge(
         self, k: Given = "gcv", *, scaling: Scaling = "correlation", vif_threshold: float = 10
     ) -> ShrinkageFit:

@@ -5,7 +5,7 @@ That covers Polars, pandas' nullable and Arrow dtypes, dates, and numbers in obj
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,23 +19,35 @@ from ..errors import DataError, TooLargeError
 
 Frame: TypeAlias = Any  # from pandas, or from Polars, which need not be installed
 MAX_DUMMY_CELLS = 2**30  # 8 GiB of floats
+FIXED_EFFECTS_ADVICE = (
+    "If it is an ID, leave it out. If you want its fixed effects, absorb them: pass absorb= to "
+    "smc.collinearity with the data, or fit the model with pyfixest."
+)
 
 # What pandas' `infer_dtype` calls object columns of numbers
 _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
 def check_expansion(
-    n_columns: int, levels: Mapping[Hashable, Sequence[Any]], n_rows: int, *, in_memory: bool = True
+    n_columns: int,
+    levels: Mapping[Hashable, Sequence[Any]],
+    n_rows: int,
+    *,
+    in_memory: bool = True,
+    undeclared: Container[Hashable] = (),
 ) -> None:
-    """Refuse, before the dummy columns are made, factors that would make too many."""
+    """Refuse, before the dummy columns are made, factors that would make too many.
+
+    The `undeclared` ones are factors only because of their dtype, which may be a mistake.
+    """
     cause = ""
     count = 0
     if levels:
         widest = max(levels, key=lambda name: len(levels[name]))
         count = len(levels[widest])
-        cause = (
-            suspect_levels(widest, levels[widest], n_rows) or f"{widest!r} has {count:,} levels."
-        )
+        cause = f"{widest!r} has {count:,} levels. {FIXED_EFFECTS_ADVICE}"
+        if widest in undeclared:
+            cause = suspect_levels(widest, levels[widest], n_rows) or cause
     check_width(n_columns, cause)
     if in_memory and count * n_rows > MAX_DUMMY_CELLS:
         raise TooLargeError(

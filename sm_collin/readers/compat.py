@@ -102,7 +102,7 @@ def is_one_way(results: Results) -> bool:
 
 
 def warn_of_deficient_rank() -> None:
-    """Warn of exact dependence, as statsmodels' `fit` does from 0.15 on."""
+    """Warn of exact collinearity, as statsmodels' `fit` does from 0.15 on."""
     if _FROM_0_15:
         warn(
             "The design matrix is rank-deficient. "

@@ -66,6 +66,7 @@ def read_fit(fit: Any) -> tuple[Design, str | None]:
             f"This version of {package} ({version}) is not supported: its fit lacks something that "
             f"sm_collin reads ({error}). {INSTEAD}"
         ) from error
+    design.model = f"{package} {kind}"
     return design, None if getattr(fit, "convergence", True) else NOT_CONVERGED
 
 
@@ -97,7 +98,7 @@ def _read_pyfixest(fit: Any) -> Design:
         design = _without_absorbed_shares(design, unknown)
     if type(fit).__name__ == "Fepois":
         measure = "the slopes, from the information at the fitted coefficients"
-        design = with_note(design, measure, "weighted by their information")
+        design = with_note(design, measure, "")
     if parts.nobs > len(x):  # the weights are frequencies
         design = replace(design, factor=replace(design.factor, nobs=parts.nobs))
     return _note_dropped(design, "pyfixest", parts.dropped)
@@ -178,7 +179,7 @@ def _read_random_effects(fit: Any) -> Design:
     units, labels = pd.factorize(x.index.get_level_values(0))
     theta = fit.theta["theta"].loc[labels].to_numpy()
     design = _design_of_columns(x, _QuasiDemeaning(len(x), weights, units, theta))
-    return with_note(design, "the regressors less the fitted share of their units' means")
+    return with_note(design, "the predictors less the fitted share of their units' means")
 
 
 def _read_absorbing(fit: Any) -> Design:
@@ -246,7 +247,7 @@ _READERS: dict[str, dict[str, Callable[[Any], Design]]] = {
 def _design_of_columns(x: pd.DataFrame, whitener: Whitener) -> Design:
     """The design of columns whose names are all that shows their terms."""
     if not x.shape[1]:
-        raise DataError("The model has no regressors.")
+        raise DataError("The model has no predictors.")
     # A formula engine's names may be a subclass of str.
     names, notes = distinct_names([str(name) if isinstance(name, str) else name for name in x])
     rows = Rows(x.to_numpy(dtype=float), np.broadcast_to(0.0, len(x)), x.index, whitener)

@@ -45,6 +45,14 @@ INSTEAD = (
     "The raw columns may have quite other VIFs than the fit. For the fit's, take the slopes' block "
     "V of its model-based covariance, and pass np.linalg.inv(V) to smc.collinearity."
 )
+_FAMILIAR_NAMES = {
+    "Logit": "logit",
+    "Probit": "probit",
+    "MixedLM": "mixed model",
+    "PHReg": "Cox model",
+    "MNLogit": "multinomial logit",
+    "IV2SLS": "two-stage least squares",
+}
 # A subclass that replaces one of these is another model, whatever it derives from.
 _DEFINING_METHODS = ("whiten", "loglike", "loglikeobs", "hessian", "hessian_factor", "cdf")
 
@@ -53,6 +61,17 @@ def model_kind(model: Model) -> str:
     """The statsmodels class that a model is, or that a third party derived it from."""
     bases = (cls for cls in type(model).__mro__ if cls.__module__.startswith("statsmodels."))
     return next(bases, type(model)).__name__
+
+
+def model_name(model: Model) -> str:
+    """What a title calls a model: 'OLS', 'logit', or 'Gamma GLM with log link'."""
+    kind = model_kind(model)
+    if kind != "GLM":
+        return _FAMILIAR_NAMES.get(kind, kind)
+    family, link = type(model.family).__name__, type(model.family.link).__name__.lower()
+    if family == "Binomial" and link in ("logit", "probit"):
+        return link
+    return family if (family, link) == ("Poisson", "log") else f"{family} GLM with {link} link"
 
 
 def check_model(model: Model, kinds: Collection[str], what: str) -> None:
@@ -134,7 +153,7 @@ def check_has_data(model: Model) -> None:
     if model.endog is None:
         raise DataError("The model's data were removed by remove_data(). Fit the model again.")
     if model.exog is None or np.shape(model.exog)[1] == 0:
-        raise DataError("The model has no regressors.")
+        raise DataError("The model has no predictors.")
 
 
 def rows_of(model: Model, whitener: Whitener | None = None, y: Array | None = None) -> Rows:
@@ -194,6 +213,7 @@ def design_of(
     design = Design(
         factor, names, terms, model.endog_names, n_dropped, notes, rows.whitener.describe()
     )
+    design.model = model_name(model)
     design.is_on_boundary = is_on_boundary(rows.whitener)
     _add_detections(design, rows, _data_of(model, () if spec is None else terms))
     if spec is not None:
@@ -259,7 +279,7 @@ def rank_warning(assumed: float | None, design: Design, remedy: str = "") -> str
     return (
         f"The fit's coefficients and standard errors are unreliable: statsmodels took the rank "
         f"of this badly scaled design to be {assumed:.0f}, and it is {design.rank}. Centre and "
-        f"rescale the regressors to similar sizes, and fit again.{remedy}"
+        f"rescale the predictors to similar sizes, and fit again.{remedy}"
     )
 
 

@@ -54,7 +54,7 @@ def read_matrix(matrix: pd.DataFrame, detection: Detection, nobs: int | None) ->
     factor, noise = factor_of(values, np.zeros(len(values)), count)
     design = Design(factor, names, column_terms(names), notes=notes, prior_noise=noise)
     design = design.with_intercept()
-    design.errors = f"from their {detection.claim} matrix"
+    design.model = f"{detection.claim} matrix"
     design.detections = (detection,)
     design.centred_only = "a matrix has no means"
     design.is_from_matrix = True
@@ -65,7 +65,7 @@ def factor_of(covariance: Array, means: Array, nobs: int) -> tuple[Factor, Array
     """The factor of rows with these moments (divisor n) and no response, and its columns' noise."""
     deviations = np.sqrt(np.diag(covariance))
     scales = nonzero(deviations)
-    # Unlike a Cholesky factor, this root exists under exact dependence too.
+    # Unlike a Cholesky factor, this root exists under exact collinearity too.
     values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
     values[values < EIGENVALUE_ROUNDINGS * EPS * len(values)] = 0
     root = np.zeros((len(values) + 1, len(values) + 2))  # of [1 X y]

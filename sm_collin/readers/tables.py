@@ -313,7 +313,7 @@ def _screened_design(
     """The design of a screened table, and its matrix, which the caller may overwrite."""
     left_out = table.describe_left_out()
     if not table.columns:
-        raise DataError(f"There are no regressors. {left_out}")
+        raise DataError(f"There are no predictors. {left_out}")
     n_rows = len(next(iter(table.columns.values())))
     if n_rows == 0:
         raise DataError(f"There are no rows left to analyse. {' '.join(table.notes)}")
@@ -374,7 +374,7 @@ def _design(
 ) -> Design:
     """The design of a matrix without missing values."""
     if not names:
-        raise DataError("There are no regressors: the data have no columns.")
+        raise DataError("There are no predictors: the data have no columns.")
     return design_of_rows(_rows(x, weights), names, terms)
 
 

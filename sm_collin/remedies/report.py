@@ -14,7 +14,7 @@ from ..arguments import check_number, join_names
 from ..design.linalg import MODERATE_VIF
 from ..detection.model import detection_table, detections_of, term_detections
 from ..display.canvas import Figure
-from ..display.descriptions import describe_detections, describe_perfect_fit, describe_rows
+from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
 from ..display.remedy_plots import plot_remedies
 from ..display.summary import Report, Summary
 from ..display.tables import Table
@@ -31,6 +31,7 @@ WORTHWHILE_GAIN = 0.02
 SAME_FIT = 1e-12  # R² differs by no more if only redundant terms are dropped
 SHOWN_CAUSES = 3
 PRINTED = (AS_IS, "recode", "prune", "ridge")  # the table's other rows need `full=True`
+ASK_EFFECT = "res.effect(name) says whether collinearity matters for your variable."
 
 
 class Remedies(Report, Generic[Fit]):
@@ -162,9 +163,9 @@ class Remedies(Report, Generic[Fit]):
             table[["max_vif"]] > self.vif_threshold,
             priority=is_printed,
             max_rows=int(is_printed.sum()),
-        )
+        ).explained()
         summary = Summary(
-            f"Remedies for {design.response}, from {describe_rows(design)}",
+            f"Remedies for {design.response} ({describe_model(design)})",
             *self._advice(),
             describe_detections([*term_detections(design), *time_order]),
             scorer.fit_warning or describe_perfect_fit(design),
@@ -184,13 +185,10 @@ class Remedies(Report, Generic[Fit]):
         vif = self._trials.rows[AS_IS].max_vif
         if vif >= MODERATE_VIF:
             return (
-                f"Keep the model as it is. Its largest VIF, {number(vif, 3)}, widens an interval "
-                f"{number(vif**0.5, 2)} times: res.effect(name) says whether that matters to you."
+                f"Keep the model as it is. Its largest VIF, {number(vif, 3)}, makes one CI "
+                f"{number(vif**0.5, 2)} times as wide. {ASK_EFFECT}"
             )
-        return (
-            f"Nothing is needed: the largest VIF is {number(vif, 3)}. For one variable, ask "
-            "res.effect(name)."
-        )
+        return f"No remedy is needed: the largest VIF is {number(vif, 3)}."
 
     def _on_prediction(self) -> str:
         """Whether to predict with ridge, and why."""
@@ -198,20 +196,22 @@ class Remedies(Report, Generic[Fit]):
         if self.for_prediction == AS_IS:
             if trials.is_series:
                 reason = (
-                    "the rows are a time series, and no gain in forecasting is shown by leaving "
-                    "out a row between its neighbours"
+                    "the rows are a time series, and leave-one-out cross-validation cannot show "
+                    "that ridge would forecast better"
                 )
             elif np.isnan(trials.prediction_error("ridge")):
-                reason = "no error of prediction can be estimated"
+                reason = "no prediction error can be estimated"
             else:
                 reason = f"ridge does not predict a left-out {self._left_out} notably better"
             return f"For prediction, keep the fit as it is: {reason}."
-        advice = f"For prediction, take {trials.rows['ridge'].call}"
+        call = f"{trials.rows['ridge'].call} fits it."
         if np.isnan(trials.prediction_error(AS_IS)):
-            return f"{advice}: the fit as it is cannot predict a left-out {self._left_out}."
+            reason = f"the fit as it is cannot predict a left-out {self._left_out}"
+            return f"For prediction, use ridge regression: {reason}. {call}"
         return (
-            f"{advice}: it predicts a left-out {self._left_out} better. Tuning on the same rows "
-            "flatters the gain in the table, twofold or more: quote none without new data."
+            f"For prediction, use ridge regression: it predicts a left-out {self._left_out} "
+            f"better. {call} The cross-validated gain in the table is optimistic, often twofold or "
+            "more, as the penalty was tuned on the same rows. Measure it on new data."
         )
 
     def _on_interpretation(self) -> str:
@@ -220,34 +220,33 @@ class Remedies(Report, Generic[Fit]):
         if separation := trials.scorer.separation:
             terms = join_names(separation.terms, 12) or "the response"
             return (
-                f"For interpretation no fit is sound until you deal with {terms}. Merge levels "
+                f"For interpretation no fit is valid until you deal with {terms}. Merge levels "
                 "that have one outcome only, leave out the rows that are predicted perfectly, or "
                 "remove a term that restates the outcome. Then ask res.effect(name)."
             )
         if trials.scorer.fit_warning:
-            return "For interpretation no fit is sound until the trouble below is mended."
+            return "For interpretation no fit is valid until the problem below is solved."
         if self._exact_causes:
             return (
-                "For interpretation, first deal with the exact dependence, which no remedy can "
+                "For interpretation, first deal with the exact collinearity, which no remedy can "
                 f"undo. {' '.join(self._exact_causes)} res.collinearity() says what can be "
                 "dropped, and which question is lost with it."
             )
-        ask = (
-            "ask res.effect(name) for the variable that you care about: it says whether "
-            "collinearity matters there."
-        )
         if self.for_interpretation == AS_IS:
-            return f"For interpretation, keep the model as it is, and {ask}"
+            return (
+                "For interpretation, keep the model as it is: dropping a predictor would change "
+                f"what the other coefficients mean. {ASK_EFFECT}"
+            )
         if self._recoding_lowers_max_vif:
             before = number(trials.rows[AS_IS].max_vif, 3)
             after = number(trials.rows["recode"].max_vif, 3)
             gain = f"the largest VIF falls from {before} to {after}"
         else:
             counts = self._count_inflated(AS_IS), self._count_inflated("recode")
-            gain = "the terms past the threshold fall from {} to {}".format(*counts)
+            gain = "the number of terms above the threshold falls from {} to {}".format(*counts)
         return (
-            f"For interpretation, take res.recode(): {gain}, with the same fitted values and "
-            f"effects. Then {ask}"
+            f"For interpretation, recode the model: {gain}, with the same fitted values and "
+            f"effects. res.recode() does that. {ASK_EFFECT}"
         )
 
     def _on_description(self) -> str | None:
@@ -262,12 +261,12 @@ class Remedies(Report, Generic[Fit]):
         if abs(before - after) < SAME_FIT:
             return (
                 f"Pruning drops {join_names(dropped, len(dropped))}, and changes no fitted value. "
-                "The terms that remain then carry the dropped effects too."
+                "The remaining coefficients then include the effects of the dropped terms."
             )
         return (
-            f"For description only, pruning gives a smaller model, with R² {after:.4f} for "
-            f"{before:.4f}. It drops {join_names(dropped, len(dropped))}. The terms that remain "
-            "carry the dropped effects too, so do not read them as effects."
+            f"For description only, pruning gives a smaller model, with R² {after:.4f} (full "
+            f"model: {before:.4f}). It drops {join_names(dropped, len(dropped))}. The remaining "
+            "coefficients then include the effects of the dropped terms."
         )
 
 

@@ -146,16 +146,20 @@ class LinearScorer(Scorer):
     def describe_error(self, has_gaps: bool) -> str:
         """What the errors are, as a note under the table."""
         if self.regression.rows is None:
-            return "error is GCV's estimate of the root mean square error, as a scan has no rows."
+            return (
+                "error is the root mean square error by generalised cross-validation, as an "
+                "out-of-core fit keeps no rows."
+            )
         if self.is_on_boundary:
             return "The errors are NaN, as whitening at the boundary leaves them no scale."
         text = (
-            "error is the root mean square leave-one-out error, with k, d or the terms held fixed."
+            "error is the root mean square leave-one-out error, with the penalty or "
+            "the selected terms held fixed."
         )
         if type(self.regression.rows.whitener) is not Whitener:
             text += " It is taken over the whitened rows."
         if count := int(np.count_nonzero(~self._scored_rows)):
-            text += f" It passes over {pluralize(count, 'row')} of leverage 1."
+            text += f" It leaves out {pluralize(count, 'row')} of leverage 1."
         if has_gaps:
             text += " It is NaN where a row cannot be predicted from the others."
         return text + self._describe_cluster_error()

@@ -14,7 +14,7 @@ from ..design.criteria import sequential_sums
 from ..design.linalg import Array, Numbers
 from ..design.regression import Regression
 from ..design.terms.names import find_columns, find_term
-from ..display.descriptions import describe_perfect_fit, describe_rows
+from ..display.descriptions import describe_model, describe_perfect_fit
 from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number, p_value
@@ -130,7 +130,7 @@ class NestedTest(Report):
         table = Table("Models", pd.DataFrame(models, ["reduced", "full"])).with_current_names()
         title = f"F test of {join_names(self.dropped)}"
         if self._rows:  # older pickles lack them
-            title += f", from {self._rows}"
+            title += f" ({self._rows})"
         return Summary(title, verdict, table).with_notes(
             f"This is the classical test: it does not use the fit's {self._cov_type} covariance."
             if self._cov_type != "nonrobust"
@@ -160,7 +160,7 @@ def nested_test(regression: Regression, terms: Names) -> NestedTest:
         rss=design.rss,
         rss_reduced=reduced.rss,
         _cov_type=regression.cov_type,
-        _rows=describe_rows(design),
+        _rows=describe_model(design),
     )
 
 
@@ -174,7 +174,7 @@ def criteria(regression: Regression) -> pd.Series:
             continue
         if name == "press" and regression.rows is None:
             values[name] = np.nan
-            reasons[name] = "PRESS needs single rows, which a scan lacks."
+            reasons[name] = "PRESS needs single rows, which an out-of-core fit lacks."
             continue
         values[name] = space.values(name, full).item()
         if not np.isfinite(values[name]):

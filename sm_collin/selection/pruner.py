@@ -7,13 +7,16 @@ to choose between terms that are equal in every respect.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+import numbers
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ..arguments import as_list, check_number
 from ..design.design import Design
 from ..design.factor import Factor
 from ..design.linalg import VIF_TOLERANCE, Array, sum_of_squares
@@ -76,9 +79,9 @@ class Pruner:
         self.reweigh = reweigh
         self.limit = min(threshold, LARGEST_LIMIT) * (1 + VIF_ROUNDING)
         self.by_fit = isinstance(prefer, str) and prefer == "fit"
-        preferred = [] if prefer is None or self.by_fit else written.find_names(prefer, "prefer")
+        scores = {} if prefer is None or self.by_fit else _scores(written, prefer)
         design = written.regression.design
-        self.grouped = group_dummies(design, {*written.asked_to_keep, *preferred})
+        self.grouped = group_dummies(design, {*written.asked_to_keep, *scores})
         self.terms = self.grouped.by_term.slope_terms
         self._is_ready_made = np.array([bool(term.members) for term in self.terms], dtype=bool)
         held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
@@ -86,8 +89,6 @@ class Pruner:
         self.lower_order_terms = lower_order_terms(self.terms)
         if is_plain:
             self.grouped = _without_hierarchy(self.grouped.by_term)
-        # The first name in `prefer` scores highest, and a term that is not named scores 0.
-        scores = {name: score for score, name in enumerate(reversed(preferred), start=1)}
         self.preference = np.array(
             [max(scores.get(name, 0) for name in term.written_names) for term in self.terms]
         )
@@ -316,6 +317,29 @@ class Pruner:
         responses = np.array([model.space.y for model in self.models])
         bases = (space.basis(space.columns([term])).q for term in range(len(self.terms)))
         return np.array([sum_of_squares(responses @ q).sum() for q in bases])
+
+
+def as_preference(prefer: Any) -> Names:
+    """The argument `prefer` as None, a text, a list of names, or a dict of names to scores."""
+    if prefer is None or isinstance(prefer, str):
+        return prefer
+    # A Series of whole numbers with such an index too lists columns that are named by numbers.
+    if isinstance(prefer, pd.Series) and not {prefer.dtype.kind, prefer.index.dtype.kind} <= {
+        *"iu"
+    }:
+        prefer = prefer.to_dict() if prefer.dtype.kind in "iuf" else prefer
+    if isinstance(prefer, Mapping) and all(isinstance(s, numbers.Real) for s in prefer.values()):
+        return {name: check_number(f"prefer[{name!r}]", score) for name, score in prefer.items()}
+    return as_list(prefer)
+
+
+def _scores(written: Space, prefer: Names) -> dict[Hashable, float]:
+    """Each named term's rank, from 1 for the least wanted. A term that is not named counts as 0."""
+    names = written.find_names(prefer, "prefer")
+    values = list(prefer.values()) if isinstance(prefer, dict) else -np.arange(len(names))
+    ranks = 1 + np.unique(values, return_inverse=True)[1]
+    # Of a name that is listed twice, the first place counts.
+    return dict(zip(reversed(names), ranks[::-1], strict=True))
 
 
 def _without_hierarchy(design: Design) -> Design:

@@ -11,19 +11,19 @@ from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
-from ..arguments import as_list, check_number, join_names, pluralize
+from ..arguments import check_number, join_names, pluralize
 from ..design.factor import Factor
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import nonzero, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
 from ..detection.model import term_detections
-from ..display.descriptions import describe_detections, describe_rows
+from ..display.descriptions import describe_detections, describe_model
 from ..display.summary import Summary
 from ..display.text import number
 from ..storage import Stored
 from .glm_space import GLMSpace
-from .pruner import Pruner, Reweigh
+from .pruner import Pruner, Reweigh, as_preference
 from .result import SHOWN_NAMES, Fit, Refit
 from .space import Names, Space, Submodel, Terms
 from .stepwise import StepwiseSelection
@@ -36,7 +36,7 @@ HEAVY_GROWTH = 2.0
 CARRIER_SHARE = 0.1
 SHOWN_CARRIERS = 6
 UNCENTRED = (
-    "There is no intercept, so the VIFs are uncentred: they also count each regressor's "
+    "There is no intercept, so the VIFs are uncentred: they also count each predictor's "
     "distance from zero, and may drop far too many. Add a constant, unless none is meant."
 )
 
@@ -61,7 +61,7 @@ class Pruning(StepwiseSelection[Fit]):
         is_plain: bool = False,
     ) -> None:
         self._threshold = check_number("vif_threshold", threshold, 1, np.inf)
-        prefer = prefer if prefer is None or isinstance(prefer, str) else as_list(prefer)
+        prefer = as_preference(prefer)
         pruner = Pruner(space, self._threshold, prefer, reweigh, more_responses, is_plain)
         self._spares_fit = pruner.by_fit
         notes = []
@@ -123,13 +123,13 @@ class Pruning(StepwiseSelection[Fit]):
                 carriers.setdefault(terms, []).append(dropped)
         clauses = [
             f"{join_names(space.names(terms), 4)} now also "
-            f"{'carries' if len(terms) == 1 else 'carry'} the effect of "
+            f"{'includes' if len(terms) == 1 else 'include'} the effect of "
             f"{join_names(space.names(dropped), 4)}"
             for terms, dropped in carriers.items()
         ]
         if len(clauses) > SHOWN_CARRIERS:
             clauses[SHOWN_CARRIERS:] = ["and so on"]
-        return f"Among the coefficients, {'; '.join(clauses)}." if clauses else None
+        return f"In the smaller model, {'; '.join(clauses)}." if clauses else None
 
     @property
     def _explained(self) -> tuple[float, float]:
@@ -188,7 +188,7 @@ class NoRefit(Stored):
     """Stands in for a refit, or for `stability`, where there is no model to fit."""
 
     def __call__(self, *args: object, **kwargs: object) -> NoReturn:
-        raise TypeError("Only the regressors were pruned. Fit your model to .selected yourself.")
+        raise TypeError("Only the predictors were pruned. Fit your model to .selected yourself.")
 
 
 class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
@@ -219,7 +219,7 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
             f"Kept {len(self.selected)} of {pluralize(len(self.selected) + len(dropped), 'term')}"
         )
         return Summary(
-            f"{self._title} of regressors, in {describe_rows(design)}",
+            f"{self._title} ({describe_model(design)})",
             f"{verdict}: {join_names(self.selected, SHOWN_NAMES)}. "
             f"Dropped: {join_names(dropped, SHOWN_NAMES) or 'none'}.",
             self._describe_inflated(),

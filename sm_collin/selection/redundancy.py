@@ -1,4 +1,4 @@
-"""Which of several exactly dependent terms to drop, when all their VIFs are infinite.
+"""Which of several exactly collinear terms to drop, when all their VIFs are infinite.
 
 Scale each column to unit length, and let U be an orthonormal basis of the row space, with a row uⱼ
 for each column. To drop column j multiplies the product of the nonzero eigenvalues of the

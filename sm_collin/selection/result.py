@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from ..design.linalg import Array, qr_triangle
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
 from ..detection.model import product_detections
-from ..display.descriptions import describe_detections, describe_perfect_fit, describe_rows
+from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
 from ..display.summary import Summary
 from ..display.tables import Table
 from ..inference.stability import FitData, Repeatable, Replicate
@@ -25,10 +25,13 @@ from .space import Space, Terms
 
 SHOWN_NAMES = 20
 SHOWN_LONE_POWERS = 3
-SELECTION_NOTE = "p-values and intervals after selection are optimistic: they ignore the search."
+SELECTION_NOTE = "p-values and CIs after selection are optimistic: they ignore the search."
 GVIF_NOTE = "A factor, or a variable with its powers, has one VIF: its adjusted GVIF squared."
 # The kind of results that a search began from, and gives back
 Fit = TypeVar("Fit", covariant=True)
+# What users ask of a selection, taking it for the selected model
+OF_A_FIT = {"params", "bse", "pvalues", "conf_int", "predict", "rsquared", "fittedvalues", "resid"}
+OF_A_FIT |= {"model", "aic", "bic", "collinearity", "effect", "remedies"}
 
 
 class Refit(Protocol[Fit]):
@@ -72,6 +75,16 @@ class Selection(Repeatable, Generic[Fit]):
         self._title = title
         self.notes = notes
         self._options = options
+
+    if not TYPE_CHECKING:  # or mypy would let any name pass
+
+        def __getattr__(self, name):
+            if name in OF_A_FIT:
+                raise AttributeError(
+                    f"A selection has no {name}. Its fitted model is .results, so write "
+                    f".results.{name}."
+                )
+            return object.__getattribute__(self, name)
 
     @property
     def selected(self) -> list[Hashable]:
@@ -201,7 +214,7 @@ class Selection(Repeatable, Generic[Fit]):
         terms.is_detail = True
         cov_type = space.regression.cov_type
         summary = Summary(
-            f"{self._title} for {design.response}, from {describe_rows(design)}",
+            f"{self._title} for {design.response} ({describe_model(design)})",
             warning,
             verdict,
             *remarks,

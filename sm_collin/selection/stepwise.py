@@ -104,7 +104,7 @@ class StepwiseSelection(Selection[Fit]):
         # A long path loses its middle, and shows the first and last steps.
         priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
         table = Table(caption, self.path, formats, high, priority, max_rows=SHOWN_STEPS)
-        return table.with_current_names()
+        return table.with_current_names().explained(vif="that of the dropped term, before the step")
 
     def _summary(self) -> Summary:
         """The selected terms, and the path with the largest VIF at each step."""

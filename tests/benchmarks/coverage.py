@@ -53,7 +53,7 @@ def clusters(count, rng):
 
 
 def heteroskedastic(count, rng):
-    """The errors' standard deviation is 0.5 plus the first regressor's distance from its mean."""
+    """The errors' standard deviation is 0.5 plus the first predictor's distance from its mean."""
     for name, (_, columns) in SECTIONS.items():
         x = _matrix(real(name)[columns].sample(count, replace=True, random_state=rng))
         yield lambda x=x: smc.OLS(rng.normal(0, 0.5 + abs(x[:, 1])), x).fit(cov_type="HC1")

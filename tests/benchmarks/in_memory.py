@@ -168,7 +168,7 @@ def variance_factors(times):
     )
     yield Figure(
         "variance factors",
-        f"{p:,} regressors, {2 * p:,} links",
+        f"{p:,} predictors, {2 * p:,} links",
         ours,
         None,
         1 if times == 1 else None,

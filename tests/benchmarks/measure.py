@@ -64,7 +64,7 @@ def run_r(script):
 
 
 def regression(n, p, correlation=0.0, seed=0):
-    """An intercept and p − 1 equally correlated regressors, five of which have an effect."""
+    """An intercept and p − 1 equally correlated predictors, five of which have an effect."""
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((n, p))
     x *= np.sqrt(1 - correlation)

@@ -1,4 +1,4 @@
-"""Real designs with exact dependence, many dummies or a spectrum; and GLMs at size."""
+"""Real designs with exact collinearity, many dummies or a spectrum; and GLMs at size."""
 
 import contextlib
 import io

@@ -154,7 +154,7 @@ def _sweep_one(tally, name, table, draws):
 
 
 def _sweep_logit(tally, name, formula, table, median):
-    """The same regressors, for whether the response is above its median."""
+    """The same predictors, for whether the response is above its median."""
     response, _, right = formula.partition(" ~ ")
     formula = f"I(1 * ({response} > {median})) ~ {right}"
     res = tally.run(f"{name} logit", lambda: smc.logit(formula, table).fit(disp=0))

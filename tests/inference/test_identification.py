@@ -1,4 +1,4 @@
-"""What can still be estimated under exact dependence, and why the rest cannot."""
+"""What can still be estimated under exact collinearity, and why the rest cannot."""
 
 import numpy as np
 import pandas as pd
@@ -178,7 +178,7 @@ def test_remedies_deal_with_exact_dependence_first():
     men = real("wooldridge/wagepan")[:400]
     remedies = smc.ols("lwage ~ C(nr) + educ + exper + expersq", men).fit().remedies()
     assert remedies.for_interpretation == "as is"
-    assert "first deal with the exact dependence" in words(remedies)
+    assert "first deal with the exact collinearity" in words(remedies)
     assert "educ is constant within each level of C(nr)" in words(remedies)
 
 

@@ -84,7 +84,7 @@ def test_log_p_where_p_underflows(extra, df, df_resid):
 
 @pytest.mark.slow
 def test_the_criteria_err_as_the_manual_says():
-    """Of seven regressors three matter, and each criterion chooses among the nested models."""
+    """Of seven predictors three matter, and each criterion chooses among the nested models."""
     rng, picks = np.random.default_rng(1), []
     for n in np.repeat([10, 20, 40], 100):
         x = rng.normal(size=(n, 7))

@@ -1,4 +1,4 @@
-"""Pruning under exact dependence."""
+"""Pruning under exact collinearity."""
 
 from itertools import combinations, permutations
 

@@ -148,7 +148,7 @@ class Autoregressive(Serial):
         return AR1(self.value, method=self.method)
 
     def describe(self) -> str:
-        return f"whitened for AR(1) errors (rho = {self._printed})"
+        return f"with AR(1) errors, rho = {self._printed}"
 
     @cached_property
     def _bands(self) -> tuple[Array, Array]:
@@ -190,7 +190,7 @@ class MovingAverage(Serial):
         return MA1(self.value, method=self.method)
 
     def describe(self) -> str:
-        return f"whitened for MA(1) errors (theta = {self._printed})"
+        return f"with MA(1) errors, theta = {self._printed}"
 
     @cached_property
     def _neighbours(self) -> Array:

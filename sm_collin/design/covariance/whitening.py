@@ -129,7 +129,7 @@ class Dense(Whitener):
         return -2 * float(np.log(np.diag(self.matrix)).sum())
 
     def describe(self) -> str:
-        return "whitened by the GLS covariance matrix sigma"
+        return "with the covariance matrix sigma"
 
     def whiten(self, x: Array) -> Array:
         return self.matrix @ x
@@ -163,7 +163,7 @@ class ConditionalAR(Whitener, stored_as="Conditional"):
 
     def describe(self) -> str:
         values = ", ".join(f"{value:.3g}" for value in self.rho)
-        return f"whitened for AR({len(self.rho)}) errors (GLSAR, rho = {values})"
+        return f"with AR({len(self.rho)}) errors, rho = {values}"
 
     def _lags(self) -> list[tuple[float, slice]]:
         """The terms of xₜ − Σ rhoₖ·xₜ₋ₖ: each lag's weight, and the rows that it applies to."""

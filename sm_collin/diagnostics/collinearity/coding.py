@@ -1,7 +1,7 @@
 """Words for the inflation that comes from a model's coding: its origins and reference levels.
 
 Such inflation changes the VIFs and leaves the fitted values alone. `recode` is the call that would
-mend it, as the user would write it, or None if their object has no such method.
+fix it, as the user would write it, or None if their object has no such method.
 """
 
 from __future__ import annotations
@@ -65,7 +65,9 @@ def advise_centring(
         if not culprits:
             return advice
         keeps_fit = any(is_free_to_centre(design, name) for name in culprits)
-        harm = "raise the VIFs" if keeps_fit else "change this model, which lacks a lower term"
+        harm = (
+            "raise the VIFs" if keeps_fit else "change this model, which lacks a lower-order term"
+        )
         return f"Centring {join_names(culprits)} would {harm}. {advice}"
     advice = f"Centring {join_names(to_centre)} before multiplying leaves the fit as it is."
     if recode:

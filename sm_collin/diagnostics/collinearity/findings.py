@@ -28,7 +28,7 @@ from ...design.terms.names import readable_name
 from ...design.terms.terms import Term
 from ...design.terms.views import group_dummies, residualize_on_lower_terms, spare_dummies
 from ...display import equations
-from ...display.descriptions import describe_rows
+from ...display.descriptions import describe_model
 from ...display.text import number
 from ...inference.identification import Identification
 from ...storage import Stored
@@ -189,7 +189,9 @@ class FindingsBuilder(Identification):
     def _common(self) -> Iterator[Finding]:
         for group in self._search.common_factors:
             names = self.names(group)
-            statement = f"{len(names)} terms move with one common factor: {join_names(names, 6)}."
+            statement = (
+                f"{len(names)} terms all follow one principal component: {join_names(names, 6)}."
+            )
             components = equations.leading_components(self.design, self._columns(group))
             advice = f"{components}. {self._describe_cost(group)}"
             yield Finding(names, "common", statement, "", advice, self._search.vifs[group].max())
@@ -225,7 +227,7 @@ class FindingsBuilder(Identification):
         """The near dependencies, in a list for each finding.
 
         Numbers that the same factors determine share a finding, as do the terms without a short
-        equation. Factors that are already known to be exactly dependent get no second finding.
+        equation. Factors that are already known to be exactly collinear get no second finding.
         """
         known = [d.terms for d in self.dependencies if not self.are_numeric(d.terms)]
         groups: dict[Hashable, list[NearDependency]] = {}
@@ -240,7 +242,7 @@ class FindingsBuilder(Identification):
         return list(groups.values())
 
     def _near(self) -> Iterator[Finding]:
-        """The findings of near dependence. A term's cost is stated once, in its strongest."""
+        """The findings of near collinearity. A term's cost is stated once, in its strongest."""
         reported: set[int] = set()
         for group in self._grouped_dependencies():
             targets = sorted(dependency.target for dependency in group)
@@ -264,7 +266,7 @@ class FindingsBuilder(Identification):
         verb = "is" if len(targets) == 1 else "are each"
         subject = f"{join_names(self.names(targets), 6)} {verb}"
         if not predictors:
-            size = f"{len(self.fitted.slopes)} columns in {describe_rows(self.design)}"
+            size = f"{len(self.fitted.slopes)} columns; {describe_model(self.design)}"
             return f"{subject} nearly determined by many other terms together ({size}).", ""
 
         target = self.terms[targets[0]]
@@ -277,7 +279,7 @@ class FindingsBuilder(Identification):
         if self.are_numeric(members) and not has_products:
             columns = self._columns(predictors)
             equation = equations.near_equation(self.design, target.columns[0], columns)
-            return f"{join_names(self.names(members))} are nearly dependent ({fit}):", equation
+            return f"{join_names(self.names(members))} are nearly collinear ({fit}):", equation
 
         by = f"nearly determined by {join_names(self.names(predictors))}"
         if len(target.columns) == 1:
@@ -296,7 +298,7 @@ class FindingsBuilder(Identification):
             return ""
         low, high = number(factors.min(), 2), number(factors.max(), 2)
         sizes = low if low == high else f"{low} to {high}"
-        return f"Standard errors are {sizes} times as wide as with uncorrelated regressors."
+        return f"Standard errors are {sizes} times as large as with uncorrelated predictors."
 
     # A GVIF averages over a factor's levels or a spline's shapes, and so can hide one that is lost.
 
@@ -348,7 +350,7 @@ class FindingsBuilder(Identification):
                     f"Some shapes of {subject.name} are nearly those of {named}: its concurvity is "
                     f"{1 - 1 / vif:.4f}, a VIF of {number(vif, 3)} at worst."
                 )
-                advice = "Do not read its fitted curve apart from theirs."
+                advice = "Its fitted curve cannot be interpreted separately from theirs."
             yield Finding(self.names([term, *others]), "near", statement, "", advice, vif)
 
     def _sources_of_worst(self, term: int) -> list[int]:
@@ -488,7 +490,7 @@ class TimeSeriesVIFs(Stored, stored_as="History"):
                 call = f"{effect}({[readable_name(str(lag)) for lag in lags]!r})"
                 cause += f" Their sum may be well determined: {call}."
         elif max(vifs) <= threshold:
-            cause = f"The tie is a shared trend in time: {largest}."
+            cause = f"The collinearity comes from a shared trend in time: {largest}."
         else:
-            cause = f"The tie is more than a shared trend: {largest}."
+            cause = f"The collinearity is more than a shared trend: {largest}."
         return replace(finding, advice=f"{finding.advice} {cause}".strip())

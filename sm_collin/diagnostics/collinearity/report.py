@@ -22,7 +22,7 @@ from ...design.terms.views import group_dummies, rounded_dependencies
 from ...detection.model import detection_table, detections_of, term_detections
 from ...display.canvas import Axes, Figure
 from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
-from ...display.descriptions import describe_detections, describe_rows, describe_scaling
+from ...display.descriptions import describe_detections, describe_model, describe_scaling
 from ...display.summary import Paragraph, Report, Summary
 from ...display.tables import Table
 from ...display.text import number, p_value, shorten, shorten_all
@@ -97,7 +97,7 @@ class CollinearityReport(Report):
         self._raw_vif = raw_vif
         self._history = history
         if design.n_columns == len(design.constant_columns) == 1:
-            raise DataError("The model has no regressors beside the intercept.")
+            raise DataError("The model has no predictors beside the intercept.")
 
     @property
     def nobs(self) -> float:
@@ -326,10 +326,10 @@ class CollinearityReport(Report):
         design = self._grouped
         size = pluralize(len(design.slope_terms), "term")
         if len(design.slopes) > len(design.slope_terms):
-            size += f" ({design.n_columns:,} columns)"
+            size += f" in {design.n_columns:,} columns"
         verdict = [*self._verdict(), *self._describe_absorption()]
         summary = Summary(
-            f"Collinearity of {size} in {describe_rows(design)}",
+            f"Multicollinearity among {size} ({describe_model(design)})",
             self.fit_warning and f"Warning. {self.fit_warning}",
             *(Paragraph(line, follows=place > 0) for place, line in enumerate(verdict)),
             self._describe_estimable(),
@@ -340,7 +340,7 @@ class CollinearityReport(Report):
             *self._finding_paragraphs(),
             self._next_step(),
             self._term_table(),
-            None if design.unprojected is None else Table("Instruments", self.instruments, ".3f"),
+            None if design.unprojected is None else self._instrument_table(),
             *self._tables_by_column(),
         ).with_notes(*self._notes())
         if measures := self._describe_overall():
@@ -358,7 +358,7 @@ class CollinearityReport(Report):
         builder, threshold = self._builder, self.vif_threshold
         vifs = builder.term_vifs
         if vifs.empty:
-            return ["No collinearity problem: the model has no slopes beside its constant."]
+            return ["No multicollinearity: the model has no predictors beside its constant."]
         named = {name for finding in builder.findings for name in finding.terms}
         hidden = {builder.terms[term].name: vif for term, vif in builder.hidden_vifs.items()}
         ranked = vifs.sort_values(ascending=False, kind="stable")
@@ -367,12 +367,13 @@ class CollinearityReport(Report):
 
         if exact.empty and near.empty and not hidden:
             largest = ranked.iloc[0]
-            opening = "No collinearity problem"
+            opening = "No multicollinearity problem"
             if largest >= MODERATE_VIF or named:
                 opening = f"No term passes the threshold of {threshold:g}"
             return [
-                f"{opening}: the largest VIF, {number(largest, 3)} for {shorten(ranked.index[0])}, "
-                f"widens its interval {number(largest**0.5, 2)} times."
+                f"{opening}. The largest variance inflation factor (VIF) is {number(largest, 3)}, "
+                f"for {shorten(ranked.index[0])}, which makes its CI {number(largest**0.5, 2)} "
+                "times as wide as with uncorrelated predictors."
             ]
 
         below = vifs[~(vifs > threshold) & ~vifs.index.isin(list(hidden))]
@@ -380,13 +381,24 @@ class CollinearityReport(Report):
         rest = below[~is_named]
         is_moderate = rest >= MODERATE_VIF
         worst_hidden = max(hidden.values(), default=0)
+        in_the_data = {
+            name
+            for finding in builder.findings
+            if finding.kind not in ("centering", "coding")
+            for name in finding.terms
+        }
+        is_coding = near.index.isin(list(named - in_the_data))
+        near, coding = near[~is_coding], near[is_coding]
         groups = {
-            "Exactly dependent": exact.index,
-            f"Nearly dependent (VIF up to {number(near.max(), 3)})": near.index,
+            "Exactly collinear": exact.index,
+            f"Collinear (VIF up to {number(near.max(), 3)})": near.index,
             f"Collinear in some levels or shapes (VIF up to {number(worst_hidden, 3)})": list(
                 hidden
             ),
-            "Also in a finding": below.index[is_named],
+            f"Inflated only by how the model is written (VIF up to {number(coding.max(), 3)})": (
+                coding.index
+            ),
+            "Involved, but below the threshold": below.index[is_named],
             f"Below the threshold (VIF up to {number(rest.max(), 3)})": rest.index[is_moderate],
             "Not affected": rest.index[~is_moderate],
         }
@@ -395,6 +407,7 @@ class CollinearityReport(Report):
             for title, names in groups.items()
             if len(names)
         ]
+        lines[0] = lines[0].replace("(VIF up", "(variance inflation factor, VIF, up", 1)
         if len(groups["Not affected"]) > SHOWN_NAMES:
             lines[-1] = f"Not affected: the other {len(groups['Not affected'])} terms."
         return lines
@@ -446,19 +459,26 @@ class CollinearityReport(Report):
         if not (names := list(self._design.endogenous)):
             return None
         costs = [
-            f"For {name}, entangled regressors widen the interval "
+            f"For {name}, collinear predictors widen the CI "
             f"{number(row.unprojected_vif**0.5, 2)} times, and the instruments a further "
             f"{number(row.se_factor, 2)} times (Shea's partial R² {number(row.shea_rsquared, 3)})."
             for name, row in self.instruments.loc[names].iloc[:SHOWN_ENDOGENOUS].iterrows()
         ]
-        return " ".join([*costs, "Only better instruments mend the second."])
+        return " ".join([*costs, "Only stronger instruments can reduce the second factor."])
+
+    def _instrument_table(self) -> Table:
+        return Table("Instruments", self.instruments, ".3f").explained(
+            unprojected_vif="the VIF that least squares would have",
+            shea_rsquared="Shea's partial R², which is small if the instruments are weak",
+            se_factor="the factor by which the instruments multiply the standard error",
+        )
 
     def _describe_whitening(self) -> str | None:
         if np.isnan(self._raw_vif):
             return None
         return (
-            "These are the VIFs of the whitened columns, which the standard errors rest on. In the "
-            f"raw columns the largest is {number(self._raw_vif)}."
+            "These VIFs allow for the errors' weights or correlation, as the standard errors do. "
+            f"Among the raw columns the largest VIF is {number(self._raw_vif)}."
         )
 
     def _finding_paragraphs(self) -> Iterator[Paragraph]:
@@ -498,21 +518,28 @@ class CollinearityReport(Report):
         vifs = self._term_vifs
         table = inflation.term_table(design).assign(vif=vifs, se_factor=np.sqrt(vifs))
         shown = ["vif", "se_factor"]
-        legend = f"marked: VIF above {self.vif_threshold:g}"
-        if has_wide_terms:
+        if (table["df"] > 1).any():
             shown += ["df", "gvif", "worst"]
-            legend += "; for several columns, vif is gvif to the power 1/df"
         if design.absorbed is not None:
             table["absorbed"] = self._absorbed_by_term
             shown.append("absorbed")
-            legend += "; absorbed: the share of its variance in the fixed effects"
         if design.absorption is not None:
             table["vif_with_dummies"] = self._builder.term_vifs.where(table["absorbed"].notna())
             shown.append("vif_with_dummies")
         table = table[shown].sort_values("vif", ascending=False, kind="stable")
         formats = dict.fromkeys(table, ".2f") | {"absorbed": ".4f"}
         high = table[["vif"]] > self.vif_threshold
-        return Table(f"By term ({legend})", table, formats, high, max_rows=SMALL_MODEL)
+        caption = f"By term (marked: VIF above {self.vif_threshold:g})"
+        by_term = Table(caption, table, formats, high, max_rows=SMALL_MODEL)
+        if "df" in table:  # a single column's are both its VIF
+            by_term.blank = pd.DataFrame(dict.fromkeys(["gvif", "worst"], table["df"] == 1))
+        return by_term.explained(
+            df="the term's number of columns",
+            gvif="generalised VIF of several columns, whose vif is gvif^(1/df)",
+            worst="the largest VIF of any combination of them",
+            absorbed="the share of its variance that the fixed effects explain",
+            vif_with_dummies="its VIF in the model with dummies for the fixed effects",
+        )
 
     def _tables_by_column(self) -> list[Table]:
         """The VIFs, the whole of `table` folded away, and the variance proportions."""
@@ -522,7 +549,7 @@ class CollinearityReport(Report):
         priority = frame["vif"].fillna(0)
         marked = f"marked: VIF above {self.vif_threshold:g}"
         essentials = frame[["vif", "tolerance", "se_factor"]]
-        short = Table(f"By column ({marked})", essentials, formats, high, priority)
+        short = Table(f"By column ({marked})", essentials, formats, high, priority).explained()
         caption = f"Variance inflation ({marked}; angles in degrees)"
         whole = Table(caption, frame, formats, high, priority)
         whole.is_folded = True
@@ -546,6 +573,11 @@ class CollinearityReport(Report):
             header=[number(index, 3) for index in indices],
         )
         table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
+        table.note = (
+            "Each row splits a coefficient's variance among the dimensions of the data. Two or "
+            f"more marked shares under a condition index above {self.index_threshold:g} show a "
+            "near linear dependency."
+        )
         return table
 
     def _describe_overall(self) -> str | None:
@@ -575,7 +607,7 @@ class CollinearityReport(Report):
                 yield "The Farrar–Glauber test needs nobs=."
             return
         if self.aliased:
-            condition += " inf and NaN mark what exact dependence leaves undefined."
+            condition += " inf and NaN mark what exact collinearity leaves undefined."
         yield condition
         yield self._describe_intercept()
 
@@ -592,14 +624,17 @@ class CollinearityReport(Report):
             )
         if self.fit_warning is None and (far := self._far_from_zero()):
             return (
-                "The intercept is read where all regressors are 0, far from the data of "
+                "The intercept is the prediction where all predictors are 0, far from the data of "
                 f"{join_names(far, 3)}. That widens its standard error and raises the condition "
                 "number, and is harmless otherwise."
             )
         if design.n_columns > SMALL_MODEL:
             return None
         factor = number(self.intercept_factor)
-        return f"The intercept has no centred VIF (NaN); its centred variance factor is {factor}."
+        return (
+            f"The intercept has no VIF (NaN). Its variance is {factor} times what it would be with "
+            "uncorrelated predictors of the same means and spreads."
+        )
 
     def _far_from_zero(self) -> list[str]:
         """The numeric terms, with their means, that are collinear with the intercept alone."""

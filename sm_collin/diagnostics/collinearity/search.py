@@ -61,7 +61,7 @@ class NearDependency:
 
 
 class NearDependencySearch:
-    """Auxiliary regressions among blocks, on the columns that exact dependence leaves.
+    """Auxiliary regressions among blocks, on the columns that exact collinearity leaves.
 
     Each block gets orthonormal columns, since the overlap within it is a matter of coding. A
     predictor is needed in an equation if its partial R² is more than `proportion`.
@@ -73,7 +73,7 @@ class NearDependencySearch:
     spans : list of list of int
         Each block's columns in `unit`. `block_of` is the reverse.
     has_columns : ndarray of bool
-        Whether exact dependence leaves anything of each block.
+        Whether exact collinearity leaves anything of each block.
     wide : list of int
         The blocks of several columns. The others are handled all at once, as vectors.
     """
@@ -114,7 +114,7 @@ class NearDependencySearch:
 
     @cached_property
     def vifs(self) -> Array:
-        """Each block's VIF; 0 for one that exact dependence leaves nothing of."""
+        """Each block's VIF; 0 for one that exact collinearity leaves nothing of."""
         return self._vifs(self._inverse_root, self.has_columns)
 
     @cached_property

@@ -16,7 +16,7 @@ from ...design.regression import Regression
 from ...detection.model import detection_table, detections_of
 from ...display.descriptions import describe_model
 from ...display.summary import Report
-from ...display.tables import Table
+from ...display.tables import P_VALUE, Table
 from ...display.text import p_value
 from ...errors import DataWarning, ignore_float_errors, warn
 from ..contrasts.choice import inference_for
@@ -25,7 +25,7 @@ from . import caveats
 from .target import Target
 from .units import Scale
 
-FURTHER_COLUMNS = {"pvalue": ("p", ".3f"), "vif": ("VIF", ".2f"), "per": ("per", ".4g")}
+FURTHER_COLUMNS = {"pvalue": ("p", P_VALUE), "vif": ("VIF", ".2f"), "per": ("per", ".4g")}
 MAX_SHOWN_ROWS = 50
 
 
@@ -86,7 +86,7 @@ class EffectReport(Report):
 
     def _title(self, subject: str) -> str:
         regression = self._regression
-        return f"{subject} on {regression.design.response} ({describe_model(regression)})"
+        return f"{subject} on {regression.design.response} ({describe_model(regression.design)})"
 
     def _warnings(self) -> Iterator[str]:
         """What may make the estimates or their intervals wrong."""
@@ -142,7 +142,7 @@ class EffectReport(Report):
                 f"Left out: {pluralize(regression.n_separated, 'row')} that the model predicts "
                 "perfectly (separation). Such rows carry no information on the other effects."
             )
-        if regression.model in ("logit", "probit"):
+        if regression.design.model in ("logit", "probit"):
             note = "For effects on the probability scale, see statsmodels' res.get_margeff()."
             if any(term.degree > 1 for term in self._design.terms):
                 note += (

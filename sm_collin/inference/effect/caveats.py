@@ -197,7 +197,9 @@ def understated(inference: Inference, contrasts: Array) -> Understated | None:
 
 def _cause(regression: Regression, dispersion: float) -> str:
     observations = regression.observations
-    if regression.model in ("logit", "probit") and np.all(observations == regression.freq_weights):
+    if regression.design.model in ("logit", "probit") and np.all(
+        observations == regression.freq_weights
+    ):
         # A 0/1 response has no other variance.
         if np.any(regression.prior_weights != observations):
             return "weights that are not precisions, such as survey weights"

@@ -17,7 +17,7 @@ from ...display.canvas import Axes, Figure
 from ...display.descriptions import describe_detections, describe_perfect_fit
 from ...display.inference_plots import plot_effect
 from ...display.summary import Summary
-from ...display.tables import Table
+from ...display.tables import P_VALUE, Table
 from ...errors import DataError, ignore_float_errors
 from ..counterfactual import source_tracer
 from .averaging import Averaging, describe_at, describe_weighting
@@ -144,7 +144,7 @@ class EffectTable(EffectReport):
         rows = frame.set_axis(pd.Index(self._row_names))
         shown = self._readable_table(f"Estimates, {self._describe_per()}", rows, is_one_unit=False)
         shown.priority = (frame["coef"] / frame["bse"]).abs().fillna(np.inf).to_numpy()
-        whole = Table("Effect", frame, {"pvalue": ".3f"})
+        whole = Table("Effect", frame, {"pvalue": P_VALUE})
         whole.is_folded = True
         kinds = ["derived", "dummies", *(["time order", "panel"] if self._autocorrelation else [])]
         summary = Summary(

@@ -23,7 +23,7 @@ from ...display.canvas import Axes, Figure
 from ...display.descriptions import describe_detections, describe_perfect_fit
 from ...display.inference_plots import plot_effect
 from ...display.summary import Summary
-from ...display.tables import Table
+from ...display.tables import P_VALUE, Table
 from ...display.text import LABEL_WIDTH, number, p_value
 from ...errors import DataError, ignore_float_errors
 from ..contrasts.estimates import describe_test
@@ -196,7 +196,7 @@ class Effect(EffectReport):
     @cached_property
     @ignore_float_errors
     def _without_all(self) -> pd.DataFrame:
-        """One row without all the partners, if there are several.
+        """One row without all the correlated predictors, if there are several.
 
         To omit one at a time shows nothing where three measure the same thing.
         """
@@ -209,7 +209,7 @@ class Effect(EffectReport):
         return less_adjusted(self._inference, self._inflation, omitted, self._glm)
 
     def _less_adjusted(self, n_partners: int) -> pd.DataFrame:
-        """The rows without each of the first partners, and without all, in the sentence's units."""
+        """The rows without each of the first `n_partners`, and without all, as the text's units."""
         parts = [part for part in (self.partners[:n_partners], self._without_all) if len(part)]
         rows = pd.concat(parts or [self.partners])[LIMITS]
         return self._units.factor * rows.rename(lambda name: f"without {name}")
@@ -398,7 +398,7 @@ class Effect(EffectReport):
             frame = frame.set_axis(pd.Index(self._row_names))
         caption = f"Effect (differences from {reference})" if reference else "Effect"
         strength = (frame["coef"] / frame["bse"]).abs().fillna(0)
-        table = Table(caption, frame, {"pvalue": ".3f"}, priority=strength, max_rows=SHOWN_ROWS)
+        table = Table(caption, frame, {"pvalue": P_VALUE}, priority=strength, max_rows=SHOWN_ROWS)
         table.is_folded = len(frame) == 1 or not self._inflation.is_identified.any()
         return table
 

@@ -49,7 +49,7 @@ def learn(
     parsed = model_description(formula)
     sides = [parsed.lhs_termlist, parsed.rhs_termlist]
     if not all(sides):
-        raise ValueError(f"formula must have a response and a regressor; got {formula!r}.")
+        raise ValueError(f"formula must have a response and a predictor; got {formula!r}.")
     codes = list(dict.fromkeys(f.code for side in sides for term in side for f in term.factors))
     responses = [f.code for term in sides[0] for f in term.factors]
     environment = environment.with_outer_namespace(vars(patsy.builtins))
@@ -380,7 +380,8 @@ class Surveyor:
                 survey.levels[code] = values[is_first].dropna().tolist()
         # An ID is refused as soon as it has too many levels, before the survey fills the memory.
         most = max(map(len, survey.levels.values()), default=0)
-        check_expansion(most, survey.levels, survey.n_rows, in_memory=False)
+        undeclared = set(self.expressions.variables).difference(survey.categories)
+        check_expansion(most, survey.levels, survey.n_rows, in_memory=False, undeclared=undeclared)
         survey.rows = rows[needed]
         return survey
 
@@ -404,9 +405,10 @@ def _check_survey(survey: Survey, expressions: Expressions, terms: list[list[str
         if name not in survey.kinds:
             raise DataError(f"{name!r} has no values: it is missing in every row.")
     width = count_columns(terms, survey.levels)
-    check_expansion(width, survey.levels, survey.n_rows, in_memory=False)
+    undeclared = set(expressions.variables).difference(survey.categories)
+    check_expansion(width, survey.levels, survey.n_rows, in_memory=False, undeclared=undeclared)
     for code, levels in survey.levels.items():
-        declared = code not in expressions.variables or code in survey.categories
+        declared = code not in undeclared
         if suspicion := suspect_levels(code, levels, survey.n_rows, declared=declared):
             warn(suspicion, DataWarning)
 

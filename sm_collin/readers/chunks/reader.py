@@ -54,12 +54,13 @@ def read_chunks(
         raise DataError("There are no rows left to analyse: all are missing or have weight 0.")
     design = Design(tally.factor, names, terms, left.column_names[0], tally.n_dropped)
     design.errors = "unweighted" if weights is None else f"with the weights {weights}"
+    design.model = "OLS" if weights is None else "WLS"
     sources = design_sources(design)
     derivations = _find_derived(source, reader, sources, tally.sample)
     design.terms, design.detections = with_dummy_sets(design, list(sources.values()), derivations)
     design.levels = specs.read_levels(right, design, None)
     encoder = Encoder.of_formula(names, right, variables)
-    return Regression(design, None, encoder, model="OLS" if weights is None else "WLS")
+    return Regression(design, None, encoder)
 
 
 def _find_derived(

@@ -27,7 +27,7 @@ def read_mixed(results: Results) -> Design:
     """The design of a mixed model's fixed effects, whitened at the fitted variances."""
     design = read_predictors(results.model, _random_effects_whitener(results))
     measure = "the fixed effects, from X'V⁻¹X at the fitted variances"
-    return with_note(design, measure, "whitened for the random effects")
+    return with_note(design, measure, "")
 
 
 @dataclass(eq=False)
@@ -96,7 +96,7 @@ def read_autoregression_model(model: Model) -> Design:
 
 def read_autoregression(results: Results) -> Design:
     design = read_autoregression_model(results.model)
-    return with_note(design, "the trend, the lags and the other regressors, as in least squares")
+    return with_note(design, "the trend, the lags and the other predictors, as in least squares")
 
 
 def read_arima_model(model: Model) -> Design:
@@ -110,13 +110,13 @@ def read_arima(results: Results) -> Design:
     if not results.model.mle_regression or getattr(results, "fixed_params", None):
         raise TypeError(
             "sm_collin cannot read a SARIMAX with fixed parameters, or with its regression in the "
-            "state. For the regressors as they are, pass the results' .model."
+            "state. For the predictors as they are, pass the results' .model."
         )
     is_model_based = results.cov_type in ("opg", "oim", "approx")
     covariance = results.cov_params() if is_model_based else results.cov_params_oim
     block = slice(raw.n_columns)  # the ARMA parameters come after the regression's
     measure = (
-        "the regressors' coefficients, from the fit's covariance with the dynamics allowed for"
+        "the predictors' coefficients, from the fit's covariance with the dynamics allowed for"
     )
     return from_covariance(raw, np.asarray(covariance)[block, block], measure)
 
@@ -124,7 +124,7 @@ def read_arima(results: Results) -> Design:
 def _arima_predictors(model: Model) -> Design:
     """The columns of the differenced equation, in which a dependency may first appear."""
     if model.exog is None:
-        raise DataError("The model has no regressors: it was given no exog.")
+        raise DataError("The model has no predictors: it was given no exog.")
     x = np.asarray(model.exog, dtype=float)
     if not model.simple_differencing:  # otherwise statsmodels has differenced them already
         x = diff(x, model.k_diff, model.k_seasonal_diff, model.seasonal_periods)

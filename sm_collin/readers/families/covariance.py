@@ -49,9 +49,9 @@ def beside_baseline(raw: Design, covariance: Array | None, measure: str) -> Desi
 
 
 def without_covariance(raw: Design) -> Design:
-    """The unweighted predictors, for a fit with no proper covariance, as under exact dependence."""
+    """The unweighted predictors, for a fit with no proper covariance, as under exact collinearity."""
     centred = raw if raw.has_constant else raw.with_intercept()
-    return with_note(centred, "the regressors as they are, since the fit has no proper covariance")
+    return with_note(centred, "the predictors as they are, since the fit has no proper covariance")
 
 
 def slope_contrasts(raw: Design) -> Array:
@@ -78,7 +78,7 @@ def from_slopes(design: Design, slopes: Array, covariance: Array, measure: str) 
     root[0, 0] = np.median(column_norms(information_root) / nonzero(design.weighted_sds[slopes]))
     factor = Factor(root, design.means_xy, design.factor.minima, design.nobs, 0.0)
     design = replace(design, factor=factor, centred_only="only the slopes' covariance is used")
-    return with_note(design, measure, "weighted as the fit weights them")
+    return with_note(design, measure, "")
 
 
 @ignore_float_errors

@@ -61,7 +61,7 @@ def read_count(results: Results) -> Design:
     weights = check_weights(mean / (1 + alpha * mean), "The fit's working weights")
     design = read_predictors(model, Weights(len(weights), weights))
     measure = f"the slopes, from the expected information at the fitted dispersion {alpha:.3g}"
-    return with_note(design, measure, "weighted by their information")
+    return with_note(design, measure, "")
 
 
 def _quadratic_dispersion(results: Results) -> float | None:
@@ -119,7 +119,7 @@ def _raw_parts(model: Model) -> dict[str, Design]:
 def _join_parts(parts: dict[str, Design]) -> Design:
     """The design of the first part that has slopes, with all such parts as its `parts`."""
     with_slopes = {
-        name: replace(design, errors=f"{design.errors}: the {name} part")
+        name: replace(design, model=f"{name} part of {design.model}")
         for name, design in parts.items()
         if design.slope_terms
     }

@@ -145,9 +145,9 @@ def read_results(results: Results) -> Design:
     if _separation(results) is None and not likelihood.outside_range(likelihood.mean(xb)).any():
         design = working_design(prior, prior_rows(results.model, likelihood), likelihood, xb)
     if design is prior:
-        return with_note(design, "the regressors as they are, since the fit has no information")
+        return with_note(design, "the predictors as they are, since the fit has no information")
     measure = "the slopes, from the expected information at the fitted coefficients"
-    return with_note(design, measure, "weighted by their information")
+    return with_note(design, measure, "")
 
 
 @read_once
@@ -220,14 +220,6 @@ def _ratio_name(family: families.Family) -> str:
     return RATIOS.get(type(family).__name__, "ratio of means") if is_log else ""
 
 
-def _model_name(family: families.Family) -> str:
-    """'logit', or 'Gamma GLM with log link'."""
-    kind, link = type(family).__name__, type(family.link).__name__.lower()
-    if kind == "Binomial" and link in ("logit", "probit"):
-        return link
-    return kind if (kind, link) == ("Poisson", "log") else f"{kind} GLM with {link} link"
-
-
 def read_glm_problem(results: Results) -> GLMProblem:
     """A fit's likelihood, rows and working regression: all that the remedies need."""
     results = check_results(results, KINDS)
@@ -250,7 +242,6 @@ def read_glm_problem(results: Results) -> GLMProblem:
         is_one_way=compat.is_one_way(results),
         ratio=_ratio_name(likelihood.family),
         references=getattr(model, "written_references", None),
-        model=_model_name(likelihood.family),
         is_extended=package_of(model) != "sm_collin",
     )
     rows = prior_rows(model, likelihood)

@@ -202,7 +202,6 @@ def read_regression(results: Results) -> Regression:
         variables=variables_of(results.model, encoder.variables),
         is_one_way=compat.is_one_way(results),
         references=getattr(results.model, "written_references", None),
-        model=model_kind(results.model),
         is_extended=package_of(results.model) != "sm_collin",
     )
 
@@ -252,7 +251,7 @@ def factor_sigma(sigma: ArrayLike, kept: Array, n_given: int) -> tuple[Array, Ar
 def read_robust(results: Results) -> Design:
     """The design of an RLM or QuantReg fit."""
     measure = (
-        "the regressors themselves, as the fit's model-based covariance is a multiple of (X'X)⁻¹"
+        "the predictors themselves, as the fit's model-based covariance is a multiple of (X'X)⁻¹"
     )
     return with_note(read_predictors(results.model), measure)
 

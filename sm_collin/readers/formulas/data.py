@@ -223,7 +223,7 @@ def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
     if not isinstance(data, pd.DataFrame):
         return
     levels: dict[Hashable, Sequence[Any]] = {}
-    suspicions = []
+    suspicions, undeclared = [], []
     for code in [*left, *right] if numeric_response else right:
         name = named_variable(code, variables_in(code, data.columns))
         wrapped = code.startswith("C(")
@@ -238,8 +238,9 @@ def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
         levels[code] = list(column.cat.categories if is_category else column.dropna().unique())
         declared = wrapped or is_category
         suspicions.append(suspect_levels(name, levels[code], len(data), declared=declared))
+        undeclared += [] if declared else [code]
     # This comes first, since its error already holds the suspicion about the widest factor.
-    check_expansion(count_columns(terms, levels), levels, len(data))
+    check_expansion(count_columns(terms, levels), levels, len(data), undeclared=undeclared)
     for suspicion in filter(None, suspicions):
         warn(suspicion, DataWarning)
 
@@ -255,6 +256,8 @@ def no_rows_left(formula: str, data: Any) -> DataError:
     """The error for a formula that loses every row, naming the columns that cost them."""
     cause = None
     if isinstance(data, pd.DataFrame):
+        if len(data) == 0:
+            return DataError("The data have no rows.")
         cause = describe_missing(data[formula_variables(formula, data)].isna().sum())
     return DataError(
         f"There are no rows left to fit: all have missing values. {cause or ''}".strip()

@@ -34,7 +34,7 @@ def test_ames_fits_on_a_page_and_names_the_real_problems(ames):
     assert "Longitude and Latitude are each nearly determined by Neighborhood" in text
     assert text.count("reference level") == 1
     assert any("the reference level A_agr has 2 rows" in found.text for found in ames.findings)
-    assert "Exactly dependent: MS_SubClass, Bldg_Type, Exterior_1st and Exterior_2nd." in text
+    assert "Exactly collinear: MS_SubClass, Bldg_Type, Exterior_1st and Exterior_2nd." in text
     assert "trend" not in text
     assert "[T." not in text
     assert "Neighborhood[T." in ames.summary(full=True).as_text()
@@ -96,7 +96,7 @@ def test_an_inflated_term_that_a_short_equation_omits_gets_its_own_finding():
 def test_the_verdict_comes_first(d):
     res = smc.ols("y ~ a + b + age", d).fit()
     lines = str(res.collinearity(vif_threshold=5)).splitlines()[2:4]
-    assert lines == ["Nearly dependent (VIF up to 6.89): a and b.", "Not affected: age."]
+    assert lines == ["Nearly collinear (VIF up to 6.89): a and b.", "Not affected: age."]
     assert "No collinearity problem" not in words(res.collinearity())
     assert "widens its interval 2.6 times" in words(res.collinearity())
 

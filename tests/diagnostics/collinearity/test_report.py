@@ -24,11 +24,11 @@ def test_published_vifs_and_condition_numbers(bodyfat, cement):
 
 
 def test_bodyfat_of_252_men():
-    regressors = support.bodyfat252()[1].drop(columns="siri")
+    predictors = support.bodyfat252()[1].drop(columns="siri")
     vif = [2.25, 33.51, 1.67, 4.32, 9.46, 11.77, 14.80, 7.78, 4.61, 1.91, 3.62, 2.19, 3.38]
     indices = [1, 17.47, 25.30, 58.61, 83.59, 100.63, 137.90, 175.29, 192.62, 213.01, 228.16]
-    assert_allclose(smc.collinearity(regressors).vif, vif, atol=5e-3)
-    raw = smc.collinearity(regressors, intercept=False, scaling="none")
+    assert_allclose(smc.collinearity(predictors).vif, vif, atol=5e-3)
+    raw = smc.collinearity(predictors, intercept=False, scaling="none")
     assert_allclose(raw.condition_indices, [*indices, 268.21, 555.67], atol=6e-3)
 
 
@@ -207,7 +207,7 @@ def test_drop_cols_and_unfitted_models(data):
 def test_bad_input_names_the_cause(data):
     with pytest.raises(ValueError, match="infinite values in 'b'"):
         smc.collinearity(data.assign(b=-np.inf))
-    with pytest.raises(ValueError, match="no regressors"):
+    with pytest.raises(ValueError, match="no predictors"):
         smc.ols("y ~ 1", data).fit().collinearity()
     with pytest.raises(TypeError, match="got str"):
         smc.collinearity("y ~ a")
