@@ -1,5 +1,6 @@
 """Calls every public method, for the tests that must hold across all of them."""
 
+import warnings
 from functools import cached_property
 
 from matplotlib import pyplot
@@ -75,7 +76,9 @@ def attributes(report):
             continue
         if is_property and not name.startswith("_") and name not in absent:
             try:
-                values[name] = getattr(report, name)
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "These are not valid p-values")
+                    values[name] = getattr(report, name)
             except smc.RowsUnavailableError:
                 continue
     return values

@@ -66,7 +66,7 @@ def with_gaps(seed, share, n_rows=200):
 def test_scattered_gaps_cost_no_rows(seed, share):
     pruning = smc.prune(with_gaps(seed, share))
     assert pruning.path.term[1:].tolist() in (["v3"], ["v25"])
-    assert "in 200 rows" in words(pruning)
+    assert "(n = 200)" in words(pruning)
     assert "EM algorithm" in words(pruning)
 
 

@@ -83,7 +83,7 @@ def test_csv_with_wholly_missing_stretches(data, tmp_path):
     data.to_csv(tmp_path / "data.csv")
     scanned = smc.scan("y ~ a + g", lambda: pd.read_csv(tmp_path / "data.csv", chunksize=5))
     assert_allclose(scanned.params, smc.ols("y ~ a + g", data).fit().params)
-    assert "30 more dropped" in words(scanned)
+    assert "30 dropped" in words(scanned)
 
 
 def test_chunks_with_categories_of_their_own(data):

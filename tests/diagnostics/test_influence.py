@@ -162,7 +162,7 @@ def test_a_wild_row_creates_collinearity_and_keeps_its_digits(data):
     assert_allclose(influence.resid_press[5], 1e7 - refit.predict(data[5:6]).item(), rtol=1e-6)
     expected = refit.collinearity().vif / res.collinearity().vif
     assert_allclose(influence.collinearity_ratios().loc[5], expected, rtol=1e-6)
-    assert "1 row deserves a look: 5" in words(influence)
+    assert "1 row is outlying or influential: 5" in words(influence)
 
 
 @given(st.integers(0, 999), st.sampled_from([1e-4, 1e4]))
@@ -237,5 +237,5 @@ def test_summary_flags_and_plot_tell_one_story():
     assert f"flags() lists {len(listed)}" in said
     assert all(str(label) in said for label in serious.index)
     figure = influence.plot()
-    assert figure.legends[0].get_texts()[0].get_text() == f"Deserve a look: {len(serious)}"
+    assert figure.legends[0].get_texts()[0].get_text() == f"Outlying or influential: {len(serious)}"
     assert figure.axes[1].get_xticklabels()[0].get_text() == "1959Q1"

@@ -55,15 +55,18 @@ def test_in_full_nothing_is_cut():
 @pytest.mark.parametrize(
     ("make", "said"),
     [
-        (lambda d: smc.ols("y ~ a + b", d), ("unweighted", "(OLS, ")),
-        (lambda d: smc.wls("y ~ a + b", d, weights=d.wt), ("with weights from", "(WLS, ")),
-        (lambda d: smc.gls("y ~ a + b", d, sigma=smc.AR1(0.5)), ("AR(1) errors (rho = 0.5)",)),
-        (lambda d: smc.glsar("y ~ a + b", d, rho=0.5), ("GLSAR",)),
+        (lambda d: smc.ols("y ~ a + b", d), "(OLS, n = "),
+        (lambda d: smc.wls("y ~ a + b", d, weights=d.wt), "(WLS with weights from"),
+        (
+            lambda d: smc.gls("y ~ a + b", d, sigma=smc.AR1(0.5)),
+            "(GLS with AR(1) errors, rho = 0.5, n = ",
+        ),
+        (lambda d: smc.glsar("y ~ a + b", d, rho=0.5), "(GLSAR with AR(1) errors"),
     ],
 )
-def test_every_summary_names_its_weights_or_errors(data, make, said):
+def test_every_title_names_the_model(data, make, said):
     for name, report in everything.reports(make(data).fit()).items():
-        assert any(phrase in words(report) for phrase in said), name
+        assert said in report.summary().title, name
 
 
 @pytest.fixture

@@ -229,7 +229,7 @@ def test_comparison_path_and_summary(cement):
     path = cement.shrinkage_path()
     assert path.params.index[0] < path.chosen == fit.k < path.params.index[-1]
     assert path.plot().axes[1].lines[-1].get_xdata()[0] == fit.k
-    for phrase in ('rule "gcv"', '"correlation"', "expectation", "plug-in", "LS VIF"):
+    for phrase in ('rule "gcv"', '"correlation"', "no valid test", "plug-in", "LS VIF"):
         assert phrase in words(fit)
 
 
@@ -264,7 +264,8 @@ def test_a_misjudged_rank_does_not_reach_a_shrunk_fits_covariance(data):
 def test_shrunk_fits_stand_beside_statsmodels_results(cement, tmp_path):
     logit = smc.logit("pr ~ cap + t2", smc.datasets.nuclear()).fit(disp=0)
     for res, fit in [(cement, cement.ridge(0.01)), (logit, logit.ridge(0.1))]:
-        table = summary_col([res, fit], stars=False).tables[0]
+        with pytest.warns(smc.CollinWarning, match="not valid"):
+            table = summary_col([res, fit], stars=False).tables[0]
         assert table.iloc[0, 1] == f"{fit.params.iloc[0]:.4f}"
         fit.save(tmp_path / "fit.pickle")
         assert type(fit).load(tmp_path / "fit.pickle").params.equals(fit.params)

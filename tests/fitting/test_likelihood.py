@@ -94,7 +94,7 @@ def test_a_fit_with_negative_means_is_said_to_be_unsound():
         "Ozone ~ Wind + Temp", real("datasets/airquality"), family=sm.families.Gamma()
     ).fit()
     assert f"range in {(res.mu < 0).sum()} row" in res.collinearity().fit_warning
-    assert "Nothing is needed" not in str(res.remedies())
+    assert "No remedy is needed" not in str(res.remedies())
     assert res.ridge(0).fittedvalues.min() > 0
 
 

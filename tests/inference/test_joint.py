@@ -15,8 +15,8 @@ def test_body_fat(bodyfat):
     assert_allclose(joint.groups.statistic, 21.516, atol=5e-4)
     assert_allclose(joint.table.population_bse["triceps"], 0.14055381)
     assert (
-        "One more unit of triceps, with thigh up 0.96 and midarm up 0.33 as in the data, goes "
-        "with 0.86 ± 0.30 more bodyfat."
+        "A 1-unit increase in triceps, while thigh rises by 0.96 and midarm rises by 0.33 as in "
+        "the data, is associated with a change of 0.86 in bodyfat (95% CI 0.56 to 1.16)."
     ) in words(joint)
 
 
@@ -51,7 +51,7 @@ def test_a_healthy_model_has_no_groups(d):
     joint = smc.ols("y ~ a + c", d).fit().joint_effects()
     assert joint.groups.empty
     assert joint.table.empty
-    assert "No terms are entangled" in words(joint)
+    assert "No terms are collinear" in words(joint)
     assert joint.plot().axes
 
 
@@ -76,16 +76,16 @@ def test_shrunk_and_pruned_fits_say_what_they_are_not(bodyfat):
         assert not any(text in said for text in ("P>|t|", "pvalue", "tvalue"))
         assert "res.joint_effects()" in said
         assert f"{bodyfat.conf_int().loc['thigh', 0]:.3f}" in said
-    assert "thigh and midarm now also carry the effect of triceps" in words(bodyfat.prune())
+    assert "thigh and midarm now also include the effect of triceps" in words(bodyfat.prune())
 
 
 def test_no_sentence_moves_a_square_or_a_crowd(d):
     text = words(smc.ols("y ~ age + I(age**2)", d).fit().joint_effects())
-    assert "One more unit of" not in text
+    assert "A 1-unit increase in" not in text
     assert "res.effect(name)" in text
     meats = real("modeldata/meats")
     spectrum = smc.ols("fat ~ " + " + ".join(meats.filter(like="x_")), meats).fit().joint_effects()
-    assert "too many partners for a sentence" in words(spectrum)
+    assert "The table has the joint effect of each" in words(spectrum)
     assert (spectrum.table.population_bse > 4 * spectrum.table.joint_bse).all()
 
 
@@ -105,4 +105,4 @@ def test_the_population_adds_the_variance_of_the_weights(d, clusters):
 def test_a_scan_has_no_population_interval(d):
     joint = smc.scan("y ~ a + b", lambda: [d]).joint_effects(["a", "b"])
     assert joint.table.population_bse.isna().all()
-    assert "for these rows' weights alone" in words(joint)
+    assert "within each group as known" in words(joint)

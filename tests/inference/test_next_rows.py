@@ -123,7 +123,7 @@ def test_unusable_candidates_are_counted_and_far_ones_marked(d):
     assert plan.n_left_out == 3
     assert plan.is_far[plan.is_far].index.tolist() == [63]
     said = words(plan)
-    assert said.split("= ")[1].startswith("These 4 rows narrow the interval of a to")
+    assert "== These 4 rows narrow the CI of a to" in said
     for part in ("3 candidates", "check for errors: 63", "model holds", "not the HC1", "a high"):
         assert part in said
 

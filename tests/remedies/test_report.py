@@ -38,13 +38,13 @@ def test_a_shrunk_factors_vif_from_the_definition(d):
 
 
 def test_advice(d):
-    assert "Nothing is needed" in words(smc.ols("y ~ a + c", d).fit().remedies())
+    assert "No remedy is needed" in words(smc.ols("y ~ a + c", d).fit().remedies())
     powers = smc.ols("y ~ age + I(age**2) + a", d).fit().remedies()
     assert (powers.for_interpretation, powers.for_prediction) == ("recode", "as is")
     meats = real("modeldata/meats")
     spectra = smc.OLS(meats.fat, meats.filter(like="x_").assign(const=1)).fit().remedies()
     assert (spectra.for_interpretation, spectra.for_prediction) == ("as is", "ridge")
-    assert "flatters the gain" in words(spectra)
+    assert "gain in the table is optimistic" in words(spectra)
     assert set(spectra.fits["prune"].params.index) | set(re.findall(r"x_\d+", words(spectra))) > {
         *meats.filter(like="x_")
     }
@@ -83,19 +83,19 @@ def test_a_time_series_gets_no_promise():
     macro = load("macrodata")
     remedies = smc.ols("realinv ~ realgdp + realcons + realdpi + pop", macro[:30]).fit().remedies()
     assert remedies.for_prediction == "as is"
-    assert "no gain in forecasting is shown" in words(remedies)
+    assert "cannot show that ridge would forecast better" in words(remedies)
     with pytest.warns(smc.BoundaryWarning):
         res = smc.gls("np.log(realcons) ~ np.log(m1) + cpi", macro, sigma=smc.AR1()).fit()
     assert res.remedies().table.error.isna().all()
     assert "on the boundary" in words(res.remedies())
-    assert "take res." not in words(res.remedies())
+    assert "use ridge" not in words(res.remedies())
 
 
 def test_separation_names_the_terms_and_advises_no_shrunk_coefficients(d):
     d = d.assign(rare=1.0 * ((d.index < 12) & (d.z == 1)))
     remedies = smc.glm("z ~ a + rare", d, family=sm.families.Binomial()).fit().remedies()
     assert (remedies.for_interpretation, remedies.for_prediction) == ("as is", "ridge")
-    assert "no fit is sound until you deal with rare." in words(remedies)
+    assert "no fit is valid until you deal with rare." in words(remedies)
     assert np.isnan(remedies.table.error["as is"])
 
 
@@ -181,5 +181,5 @@ def test_a_vif_under_the_threshold_is_given_its_cost():
     res = smc.ols("realcons ~ cpi + tbilrate + pop", load("macrodata")).fit()
     text = words(res.remedies(vif_threshold=1000))
     largest = max(vif_by_regression(res.model.exog))
-    assert "Nothing is needed" not in text
-    assert f"widens an interval {largest**0.5:.2g} times" in text
+    assert "No remedy is needed" not in text
+    assert f"makes one CI {largest**0.5:.2g} times" in text

@@ -49,7 +49,7 @@ def beside_baseline(raw: Design, covariance: Array | None, measure: str) -> Desi
 
 
 def without_covariance(raw: Design) -> Design:
-    """The unweighted predictors, for a fit with no proper covariance, as under exact collinearity."""
+    """The unweighted predictors, for a fit whose covariance is singular or undefined."""
     centred = raw if raw.has_constant else raw.with_intercept()
     return with_note(centred, "the predictors as they are, since the fit has no proper covariance")
 

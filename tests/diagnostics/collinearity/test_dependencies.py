@@ -66,7 +66,7 @@ def test_a_rare_reference_level_is_a_matter_of_coding(noise):
     assert smc.ols("y ~ g + a", noise).fit().collinearity().dependencies[0].kind == "coding"
 
 
-def test_a_healthy_model_gets_one_line(noise):
+def test_a_healthy_model_gets_a_short_verdict(noise):
     lines = str(smc.collinearity(noise)).splitlines()
-    assert lines[2].startswith("No collinearity problem")
-    assert lines[3] == ""
+    assert lines[2].startswith("No multicollinearity problem")
+    assert lines[4] == ""

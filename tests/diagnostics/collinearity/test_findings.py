@@ -96,9 +96,12 @@ def test_an_inflated_term_that_a_short_equation_omits_gets_its_own_finding():
 def test_the_verdict_comes_first(d):
     res = smc.ols("y ~ a + b + age", d).fit()
     lines = str(res.collinearity(vif_threshold=5)).splitlines()[2:4]
-    assert lines == ["Nearly collinear (VIF up to 6.89): a and b.", "Not affected: age."]
-    assert "No collinearity problem" not in words(res.collinearity())
-    assert "widens its interval 2.6 times" in words(res.collinearity())
+    assert lines == [
+        "Collinear (variance inflation factor, VIF, up to 6.89): a and b.",
+        "Not affected: age.",
+    ]
+    assert "No multicollinearity problem" not in words(res.collinearity())
+    assert "makes its CI 2.6 times as wide" in words(res.collinearity())
 
 
 def test_no_term_that_a_finding_names_is_cleared(d):
@@ -106,7 +109,7 @@ def test_no_term_that_a_finding_names_is_cleared(d):
     (found,) = report.findings
     assert found.terms == ("a", "c", "near")
     assert report.vif["c"] < MODERATE_VIF  # by its VIF alone, c would be cleared
-    assert "Also in a finding: c. Not affected: age." in words(report)
+    assert "Involved, but below the threshold: c. Not affected: age." in words(report)
 
 
 def test_a_model_with_a_finding_is_not_cleared(d):
@@ -179,7 +182,7 @@ def test_whitening_is_set_beside_the_raw_columns():
     macro = sm.datasets.macrodata.load_pandas().data
     formula = "infl ~ realgdp + realcons + pop"
     raw = smc.ols(formula, macro).fit().collinearity().vif.max()
-    assert f"largest is {raw:.4g}" in words(
+    assert f"largest VIF is {raw:.4g}" in words(
         smc.gls(formula, macro, sigma=smc.AR1(0.9)).fit().collinearity()
     )
 
@@ -192,7 +195,7 @@ def test_pictures(ames):
     names = [text.get_text() for text in ames.plot_correlations().axes[0].get_yticklabels()]
     assert abs(names.index("MS_SubClass") - names.index("Bldg_Type")) == 1
     rows = [text.get_text() for text in ames.plot_ties().axes[0].get_yticklabels()]
-    assert {"Latitude", "Neighborhood"} < set(rows)
+    assert {"Latitude", "Neighborhood"} < {row.split()[0] for row in rows}
 
 
 @pytest.mark.parametrize("right", ["g * (age + {})", "w * (age + {})", "age + {0} + w + w:{0}"])
@@ -253,7 +256,7 @@ def test_a_smooth_term_that_another_mimics_is_a_finding(bent):
     report = smc.ols("y ~ bs(u, df=5) + bs(v, df=5) + age", bent).fit().collinearity()
     assert (report.terms.gvif_adjusted**2 < 10).all()
     assert [found.terms for found in report.findings] == [("bs(u, df=5)", "bs(v, df=5)")]
-    assert "No collinearity problem" not in words(report)
+    assert "No multicollinearity problem" not in words(report)
     assert "concurvity is 0.99" in words(report)
     assert not smc.ols("y ~ bs(u, df=5) + bs(age, df=5)", bent).fit().collinearity().findings
 

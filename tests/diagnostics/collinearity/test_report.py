@@ -194,7 +194,7 @@ def test_missing_rows_are_dropped_and_counted(data):
     for columns in (["a", "b"], ["a", "b", "g"]):
         report = smc.collinearity(data[columns])
         assert_allclose(report.vif, smc.collinearity(data[columns].dropna()).vif)
-        assert "2 more dropped" in words(report)
+        assert "2 dropped" in words(report)
 
 
 def test_drop_cols_and_unfitted_models(data):

@@ -138,7 +138,7 @@ def test_a_contrast_on_the_clusters_own_dummies_has_no_variance():
     assert joint.table.loc["married"].notna().all()
     assert joint.groups.pvalue.isna().tolist() == [True, False]
     assert "rests on a cluster's own dummy" in words(joint)
-    assert "One more unit of educ" not in words(joint)
+    assert "A 1-unit increase in educ" not in words(joint)
     bounded = res.bounded_intervals(1).table
     assert bounded.lower.notna().to_dict() == {name: name == "married" for name in bounded.index}
 

@@ -145,7 +145,7 @@ def test_each_part_of_a_two_part_model():
     assert list(report.parts) == ["count", "inflation"]
     for part, own in [("inflation", slice(1, 3)), ("count", slice(4, 7))]:
         assert_allclose(report.parts[part].vif, vifs(covariance[own, own]), rtol=1e-4)
-    assert "the inflation part" in words(report)
+    assert "(inflation part of" in words(report)
     res = HurdleCountModel(D["count"], X).fit(disp=0, maxiter=300)
     for part, own in [("zero", slice(1, 4)), ("count", slice(5, 8))]:
         expected = vifs(np.asarray(res.cov_params())[own, own])
