@@ -1,6 +1,7 @@
 """Builds the manual: `sphinx-build -W docs build/manual`."""
 
 from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from numpydoc.xref import DEFAULT_LINKS
 
 import sm_collin
@@ -14,7 +15,8 @@ html_theme = "furo"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["deflist", "dollarmath"]
+html_math_renderer = "mathml"
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the tests run the notebooks
 default_role = "literal"
@@ -45,5 +47,12 @@ def link_abroad(app, environment, reference, text):
     return address and nodes.reference("", "", text, refuri=address)
 
 
+def write_mathml(writer, node):
+    """Browsers show MathML by themselves, where MathJax would have to come from the network."""
+    writer.body.append(tex2mathml(node.astext(), isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("missing-reference", link_abroad)

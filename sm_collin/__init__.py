@@ -1,4 +1,4 @@
-"""Collinearity diagnostics and remedies for statsmodels regressions."""
+"""Multicollinearity diagnostics and remedies for statsmodels regressions."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ from .selection.anova import NestedTest
 from .selection.stepwise import StepwiseSelection
 from .selection.subsets import SubsetSelection
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 storage.serve_format_1()
 

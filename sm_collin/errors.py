@@ -41,7 +41,7 @@ class CollinWarning(UserWarning):
 
 
 class DataWarning(CollinWarning):
-    """A column is probably not what its owner takes it for."""
+    """The data or an argument probably do not mean what the user intends."""
 
 
 class RankWarning(CollinWarning):

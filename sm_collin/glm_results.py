@@ -142,7 +142,7 @@ class GLMResults(GLMExtension, metaclass=FromStatsmodels):
     def wald_test(
         self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, *args: Any, **kwargs: Any
     ) -> ContrastResults:
-        """The Wald test, on restrictions that keep the covariance's digits.
+        """The Wald test, computed so that it stays accurate on badly scaled designs.
 
         Parameters
         ----------
@@ -176,7 +176,7 @@ class GLMResults(GLMExtension, metaclass=FromStatsmodels):
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True, scalar=True)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """The usual summary, which also states the model's origin.
+        """statsmodels' summary, with a note if the model was recoded or selected.
 
         Parameters
         ----------

@@ -157,7 +157,7 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
     def wald_test(
         self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, *args: Any, **kwargs: Any
     ) -> ContrastResults:
-        """The Wald test, on restrictions that keep a robust covariance's digits.
+        """The Wald test, computed so that it stays accurate on badly scaled designs.
 
         Parameters
         ----------
@@ -200,7 +200,7 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
         return self.influence().outlier_test(*args, **kwargs)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """The usual summary, which also states the errors' structure and the model's origin.
+        """statsmodels' summary, with notes on correlated errors, recoding and selection.
 
         Parameters
         ----------

@@ -27,7 +27,7 @@ from .selection.result import Refit
 
 
 class ScanResults(LinearFit, LinearMethods["ScanResults"]):
-    """A least-squares fit that holds only a triangular factor. Made by `scan`.
+    """An out-of-core least-squares fit, which keeps no rows. Made by `scan`.
 
     It has every method of in-memory results that needs no single rows.
 

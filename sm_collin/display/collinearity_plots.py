@@ -87,7 +87,7 @@ def _plot_proportions(
     ax.set_xticks(range(len(weakest)), ticks, fontsize="small")
     ax.set_yticks(range(weakest.shape[1]), labels(weakest.columns))
     ax.set(title="Variance proportions", xlabel=f'Condition index (scaling "{scaling}")')
-    ax.figure.colorbar(image, ax=ax, label="Share of the coefficient's variance")
+    ax.figure.colorbar(image, ax=ax, label="Share of variance")
 
 
 def plot_correlations(matrix: pd.DataFrame, ax: Axes | None) -> Figure:

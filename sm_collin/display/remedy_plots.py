@@ -34,7 +34,7 @@ from .canvas import (
 )
 from .text import measure_name
 
-SLOPE_LABEL = "Change in the response per standard deviation"
+SLOPE_LABEL = "Coefficient × standard deviation"
 MAX_PANELS = 36
 MAX_NAMED_STEPS = 40  # more labels than this would overlap
 SMALLEST_VIF = 0.01  # a slope that is shrunk to nothing has a VIF of 0, which a log axis lacks

@@ -265,7 +265,7 @@ class Report(Stored):
         raise NotImplementedError
 
     def summary(self, full: bool = False) -> Summary:
-        """What prints: the answer first, then the tables behind it.
+        """The printed summary: the answer first, then the tables behind it.
 
         Parameters
         ----------

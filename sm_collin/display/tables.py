@@ -47,7 +47,7 @@ MAX_TEXT_WIDTH = 60
 MAX_HEADER_WIDTH = 24
 WRAP_WIDTH = 26  # longer text wraps in HTML and LaTeX
 HTML_WIDTH = 90  # what fits in a notebook on a laptop
-LATEX_WIDTH = 84  # what fits in an article's text width
+LATEX_WIDTH = 81  # what fits in an article's text width
 LATEX_LINES = 45  # and on its page
 LATEX_WRAPPING_COLUMN = r"p{12.5em}"
 
@@ -335,7 +335,7 @@ class Grid:
                 text = re.sub(r"(\\_|:|\{\[\})", r"\1\\allowbreak{}", text)
             return rf"\textbf{{{text}}}" if self.high[column][row] else text
 
-        parts = [escape_latex(self.caption) + r"\nopagebreak"]
+        parts = [rf"{{\interlinepenalty=10000 {escape_latex(self.caption)}\par}}\nopagebreak"]
         for panel, start in product(self._panels(LATEX_WIDTH), starts):
             alignment = "".join(alignments[j] for j in panel)
             rows = range(start, min(start + rows_per_part, n_rows))

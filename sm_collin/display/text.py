@@ -75,9 +75,14 @@ def escape_csv(cell: object) -> object:
 
 
 def without_hints(text: str) -> str:
-    """The text without its sentences on what to call next, which mean nothing in a paper."""
-    sentences = re.split(r"(?<=\.) ", text)
-    return " ".join(sentence for sentence in sentences if not _CALL.search(sentence))
+    """The text without its clauses on what to call next, which mean nothing in a paper."""
+    kept = []
+    for sentence in re.split(r"(?<=\.) ", text):
+        clauses = sentence.split("; ")
+        facts = list(takewhile(lambda clause: not _CALL.search(clause), clauses))
+        if facts:
+            kept.append(sentence if facts == clauses else "; ".join(facts) + ".")
+    return " ".join(kept)
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -285,7 +285,7 @@ class ShrunkFit(LinearFit, Repeatable):
         return summary.with_notes(*parts.notes, *interval_notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Standardised slopes, beside the unshrunk ones with their intervals.
+        """Standardised slopes, beside the unshrunk ones with their CIs.
 
         Parameters
         ----------

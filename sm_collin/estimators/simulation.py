@@ -117,7 +117,7 @@ def simulate(
     replications: int = 2000,
     seed: int | np.random.Generator | None = None,
 ) -> Simulation:
-    """Compare the estimators with GLS by Monte Carlo, on the paper's grid by default.
+    """Compare the estimators with GLS by Monte Carlo, by default as Alheety and Kibria (2009).
 
     The predictors are √(1 − gamma²)·z_j + gamma·z, centred and scaled to unit length, and stay
     fixed in a cell. Errors have covariance sigma²·V with V known. Every combination of the

@@ -69,7 +69,7 @@ class ShortestIntervals(NamedTuple):
 
 
 class BoundedIntervals(Report):
-    """Intervals that keep their level for all slopes within a bound. Made by `bounded_intervals`.
+    """CIs that are valid for all slopes within a bound. Made by `bounded_intervals`.
 
     Attributes
     ----------
@@ -351,7 +351,7 @@ class BoundedIntervals(Report):
         )
 
     def plot(self) -> Figure:
-        """Each interval as the bound grows, with the stated bound marked.
+        """Each CI as the bound grows, with the stated bound marked.
 
         Returns
         -------

@@ -30,7 +30,7 @@ from . import shares
 from .shares import Gains, gains_of
 from .stability import FitData, Repeatable, Replicate
 
-METHODS = {"shapley": "Shapley's rule", "johnson": "Johnson's weights"}
+METHODS = {"shapley": "the Shapley value", "johnson": "Johnson's weights"}
 # Exact shares whose sum misses R² by more than this have lost their digits to ill-conditioning.
 SUM_TOLERANCE = 1e-7
 
@@ -150,7 +150,7 @@ class Importance(Repeatable):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """`share`, its `percent` of R², its Monte Carlo error `mc_error`, and two plain gains.
+        """`share`, its `percent` of R², its Monte Carlo error `mc_error`, and two gains.
 
         Those are the gains in R² of a term that enters `first`, after the kept ones, or `last`.
         """

@@ -285,7 +285,7 @@ class JointEffects(Report):
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Each member's own coefficient and its joint effect, with their intervals.
+        """Each member's own coefficient and its joint effect, with their CIs.
 
         Parameters
         ----------

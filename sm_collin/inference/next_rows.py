@@ -54,7 +54,7 @@ SHOWN_VARIABLES, SHOWN_ROWS = 4, 20
 
 
 class NextRows(Report):
-    """The rows to collect next, and what they buy. Made by `next_rows`.
+    """The rows to collect next, and how much they narrow the CIs. Made by `next_rows`.
 
     Attributes
     ----------

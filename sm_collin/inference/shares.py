@@ -1,6 +1,6 @@
 """Divide an explained sum of squares, or a GLM's explained deviance, among sets of columns.
 
-Shapley's rule, known in regression as LMG (Lindeman, Merenda and Gold 1980), gives each *player*
+The Shapley value, known in regression as LMG (Lindeman, Merenda and Gold 1980), gives each *player*
 its gain in fit, averaged over the orders in which the players can enter the model. A player is a
 list of columns. Only those orders count in which each player follows its *predecessors*, as an
 interaction follows its main effects. Johnson's (2000) relative weights are a quick approximation.

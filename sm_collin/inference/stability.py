@@ -127,7 +127,7 @@ class Repeatable(Report):
         noise: resampling.Noise = 0.01,
         progress: bool | None = None,
     ) -> Stability:
-        """How far this result moves when the data are disturbed.
+        """How much this result changes when the data are resampled or perturbed.
 
         Every replication repeats the whole procedure, its tuning and search included. This
         describes instability; it gives no confidence intervals.
@@ -232,7 +232,7 @@ class PlainFit(Repeatable):
 
 
 class Stability(Report):
-    """A procedure's results on disturbed data. Made by `stability`.
+    """A procedure's results on resampled or perturbed data. Made by `stability`.
 
     Attributes
     ----------

@@ -59,7 +59,7 @@ class CommonMethods(Generic[Fit]):
         absorb: Hashable | Iterable[Hashable] = (),
         detect: bool = True,
     ) -> CollinearityReport:
-        """Which predictors are collinear, what that costs, and what to try.
+        """Diagnose multicollinearity: variance inflation factors (VIFs) and their causes.
 
         Parameters
         ----------
@@ -210,7 +210,7 @@ class CommonMethods(Generic[Fit]):
         focus: TargetSpec | None = None,
         vary: Limits | None = None,
     ) -> NextRows:
-        """Which rows to collect next, and how much they would narrow the intervals.
+        """Which rows to collect next, and how much they would narrow the CIs.
 
         Shrinking and pruning add no information. A few rows that break the pattern do.
 
@@ -305,14 +305,14 @@ class CommonMethods(Generic[Fit]):
         seed: int | np.random.Generator | None = 0,
         hierarchy: Hierarchy = "formula",
     ) -> Importance:
-        """Each term's share of R², which unlike a coefficient is steady under collinearity.
+        """Relative importance: each term's share of R², which is stable under collinearity.
 
         For a GLM they are shares of the null deviance that the fit removes.
 
         Parameters
         ----------
         method : {"shapley", "johnson"}
-            Shapley's rule averages a term's gain over all orders of entry that put main effects
+            The Shapley value averages a term's gain over all orders of entry that put main effects
             before their interactions. Johnson's weights come close to it, and are instant; they
             are for linear models.
         groups : list of lists of term names, or mapping, optional
@@ -320,7 +320,7 @@ class CommonMethods(Generic[Fit]):
         keep : name or list of names
             Terms that are always in. They share what they explain by themselves.
         replications, seed : int
-            Beyond 22 terms, or 13 in a GLM, Shapley's rule samples this many orders.
+            Beyond 22 terms, or 13 in a GLM, the Shapley value samples this many orders.
         hierarchy : {"formula", "full"}
             With "full", every power and product enters after the terms that it is built on, as an
             interaction does, however it is written or stored.
@@ -376,11 +376,10 @@ class Recodable(Protocol[Fit]):
 
 # A method of all results but a scan's, which have no statsmodels model to build on.
 def recode(self: Recodable[Fit]) -> Fit:
-    """The same fitted values from columns that are less collinear.
+    """Refit the same model with centred variables and better reference levels.
 
-    It centres the variables in powers and products, where the lower-order terms make that
-    free and the VIFs do not rise; takes each factor's commonest level as its reference; and
-    drops empty levels.
+    It centres the variables in powers and products, where that changes no fitted value and raises
+    no VIF; takes each factor's commonest level as its reference; and drops empty levels.
 
     Returns
     -------

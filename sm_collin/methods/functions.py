@@ -24,7 +24,7 @@ def collinearity(
     nobs: int | None = None,
     detect: bool = True,
 ) -> CollinearityReport:
-    """Diagnose the collinearity of a model, or of a table of predictors.
+    """Diagnose multicollinearity in a model or a table, by variance inflation factors (VIFs).
 
     Parameters
     ----------

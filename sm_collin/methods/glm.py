@@ -39,7 +39,7 @@ class GLMMethods(CommonMethods[Fit]):
         scaling: Scaling = "correlation",
         vif_threshold: float = 10,
     ) -> GLMShrinkageFit:
-        """The penalised likelihood estimate, which exists under separation too.
+        """Ridge regression by penalised likelihood, which works under separation too.
 
         It maximises ℓ − k‖β‖²/2 over the slopes, scaled under the prior weights.
 
@@ -81,7 +81,7 @@ class GLMMethods(CommonMethods[Fit]):
         *,
         scaling: Scaling = "correlation",
     ) -> GLMShrinkageFit:
-        """Liu's filter on the maximum-likelihood estimate, which must exist.
+        """The Liu estimator, which shrinks the maximum-likelihood estimate. That must exist.
 
         Parameters
         ----------

@@ -217,7 +217,7 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
     def added_variable(self, name: Hashable) -> AddedVariable: ...
 
     def added_variable(self, name: Hashable = None) -> AddedVariable | AddedVariables:
-        """What a column adds to the fit, given all the others.
+        """Added-variable (partial regression) data: what a column adds, given all the others.
 
         Parameters
         ----------

@@ -206,7 +206,7 @@ class SelectionMethods(Generic[Fit]):
         prefer: Names = None,
         detect: bool = True,
     ) -> StepwiseSelection[Fit]:
-        """Drop inflated terms, one at a time, until all are under the threshold.
+        """Drop terms one at a time until no variance inflation factor is above the threshold.
 
         Aliased terms go first, and a product before the terms that it is built on. A variable and
         its powers count as one term, and so do ready-made dummies.

@@ -31,9 +31,10 @@ class ShrinkageMethods:
     def ridge(
         self, k: Given = "gcv", *, scaling: Scaling = "correlation", vif_threshold: float = 10
     ) -> ShrinkageFit:
-        """Coefficients that give up a little bias for much less variance, by ridge regression.
+        """Ridge regression, which accepts a little bias in return for much less variance.
 
-        Use it to predict. It keeps γ/(γ + k) of each principal coefficient.
+        Use it to predict. It multiplies the coefficient of each principal component, whose
+        eigenvalue is γ, by γ/(γ + k).
 
         Parameters
         ----------
@@ -75,7 +76,7 @@ class ShrinkageMethods:
     def almost_unbiased_ridge(
         self, k: Given = "gcv", *, scaling: Scaling = "correlation", vif_threshold: float = 10
     ) -> ShrinkageFit:
-        """The jackknifed ridge estimator, which keeps 1 − (k/(γ + k))².
+        """The almost unbiased (jackknifed) ridge estimator, with the factor 1 − (k/(γ + k))².
 
         Parameters
         ----------
@@ -106,7 +107,10 @@ class ShrinkageMethods:
         return _tuned(self, scaling, "almost_unbiased_ridge", k, vif_threshold)
 
     def liu(self, d: Given = "mse", *, scaling: Scaling = "correlation") -> ShrinkageFit:
-        """The Liu estimator, which keeps (γ + d)/(γ + 1) of each principal coefficient.
+        """The Liu estimator, a shrinkage estimator that is linear in its parameter d.
+
+        It multiplies the coefficient of each principal component, whose eigenvalue is γ, by
+        (γ + d)/(γ + 1).
 
         Parameters
         ----------
@@ -144,7 +148,7 @@ class ShrinkageMethods:
     def almost_unbiased_liu(
         self, d: Given = "mse", *, scaling: Scaling = "correlation"
     ) -> ShrinkageFit:
-        """Alheety and Kibria's almost unbiased Liu estimator, which keeps 1 − ((1 − d)/(γ + 1))².
+        """Alheety and Kibria's almost unbiased Liu estimator: factor 1 − ((1 − d)/(γ + 1))².
 
         Parameters
         ----------

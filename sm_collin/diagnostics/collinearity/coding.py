@@ -74,7 +74,8 @@ def advise_centring(
         advice = f"{recode} centres {join_names(to_centre)}, with the same fitted values."
     if unhelped := [term.name for term in inflated if causes[term].isdisjoint(to_centre)]:
         advice += (
-            f" That does not help {join_names(unhelped)}, which is best judged with its products."
+            f" Centring does not help {join_names(unhelped)}, which is best "
+            "judged with its products."
         )
     return advice
 

@@ -186,7 +186,7 @@ class CollinearityReport(Report):
 
     @property
     def condition_indices(self) -> pd.Series:
-        """The largest singular value over each one, rising."""
+        """The largest singular value divided by each one, in increasing order."""
         return pd.Series(self._belsley.condition_indices, self._dimensions, name="condition_index")
 
     @cached_property
@@ -263,7 +263,7 @@ class CollinearityReport(Report):
 
     @cached_property
     def findings(self) -> list[Finding]:
-        """The problems by term, gravest first. Every term past the threshold is in one."""
+        """The problems found, the most serious first. Each term above the threshold is in one."""
         findings = self._builder.findings_as_written()
         if self._history is None:
             return findings

@@ -143,11 +143,11 @@ class EffectReport(Report):
                 "perfectly (separation). Such rows carry no information on the other effects."
             )
         if regression.design.model in ("logit", "probit"):
-            note = "For effects on the probability scale, see statsmodels' res.get_margeff()."
+            note = "For effects on the probability scale, see statsmodels' res.get_margeff()"
             if any(term.degree > 1 for term in self._design.terms):
                 note += (
-                    " It ignores that a variable is also in powers or interactions; the package "
-                    "marginaleffects follows those in the formula."
+                    ", which ignores that a variable is also in powers or interactions (the "
+                    "package marginaleffects allows for those)"
                 )
-            notes.append(note)
+            notes.append(f"{note}.")
         return notes + self._inference.notes(self._contrasts, table)
