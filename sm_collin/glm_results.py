@@ -176,7 +176,7 @@ class GLMResults(GLMExtension, metaclass=FromStatsmodels):
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True, scalar=True)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """statsmodels' summary, with a note if the model was recoded or selected.
+        """The summary of statsmodels, with a note if the model was recoded or selected.
 
         Parameters
         ----------

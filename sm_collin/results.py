@@ -200,7 +200,7 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
         return self.influence().outlier_test(*args, **kwargs)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """statsmodels' summary, with notes on correlated errors, recoding and selection.
+        """The summary of statsmodels, with notes on correlated errors, recoding and selection.
 
         Parameters
         ----------

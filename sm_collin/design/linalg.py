@@ -60,9 +60,6 @@ def gram_of(block: Array) -> Array:
     return gram
 
 
-def nearest_multiple(column: Array, target: Array) -> float:
-    """The c that brings c·column nearest to the target."""
-    return float(column @ target / sum_of_squares(column))
 
 
 def residualize(values: Array, q: Array) -> Array:
