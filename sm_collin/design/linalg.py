@@ -60,8 +60,6 @@ def gram_of(block: Array) -> Array:
     return gram
 
 
-
-
 def residualize(values: Array, q: Array) -> Array:
     """The residuals of `values` from their regression on the orthonormal columns of `q`."""
     return values - q @ (q.T @ values)

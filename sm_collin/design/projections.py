@@ -54,13 +54,13 @@ def within_design(
     root[1:, 1:] = within
     # A column that never varied has no variance to share out.
     shares = 1 - sum_of_squares(within.T) / np.where(totals > noise, totals, np.nan) ** 2
-    note = f"The tables have the VIFs within {join_names(names)}: of what those effects leave."
+    note = f"The tables have the VIFs after removing the fixed effects of {join_names(names)}."
     between = _between(design, within[:, :-1], noise[:-1])[:df]
     return replace(
         design,
         factor=Factor(root, design.means_xy, design.factor.minima, design.nobs, 0.0),
         notes=(note, *design.notes),
-        centred_only="absorbed effects leave no origin",
+        centred_only="the fixed effects are absorbed",
         prior_noise=noise,
         absorbed=shares[:-1].clip(0, 1),
         absorption=Absorption(list(names), between, constant_within),

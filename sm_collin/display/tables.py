@@ -196,7 +196,10 @@ class Table(Stored):
         labels = map(readable_name, row_labels(frame.index))
         header = [str(frame.index.name or ""), *map(readable_name, self.header)]
         rows = ([label, *row] for label, row in zip(labels, frame.to_numpy(object), strict=True))
-        return [[readable_name(self.caption)], [*header], *rows]
+        caption = re.sub(
+            r" \(marked: [^;)]*\)|marked: [^;)]*; ", "", self.caption
+        )  # CSV has no marks
+        return [[readable_name(caption)], [*header], *rows]
 
 
 def with_current_names(table: pd.DataFrame) -> pd.DataFrame:

@@ -22,7 +22,7 @@ MIN_PLAIN_EXPONENT, MAX_PLAIN_EXPONENT = -4, 7
 
 # How a hint names a call. A formula's terms, such as np.log(x) or C(g), look like none of these.
 _CALL = re.compile(
-    r"\b(res|smc)\.\w+\(|\b\w+\(\)|\b(effect|prune|flags)\(|\b(at|per|detect|nobs)="
+    r"\b(res|smc)\.(model\.)?\w+\(|\b\w+\(\)|\b(effect|prune|flags)\(|\b(at|per|detect|nobs)="
     r"|(^|\s)\.(table|detected|results|selected)\b"
 )
 
@@ -69,7 +69,7 @@ def escape_html(text: str) -> str:
 def escape_csv(cell: object) -> object:
     """A cell that a spreadsheet shows as it is, and does not take for a formula."""
     if isinstance(cell, numbers.Number | np.bool_):
-        return cell
+        return "" if pd.isna(cell) else cell
     text = str(cell)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 

@@ -31,9 +31,9 @@ SHOWN_TERMS = 12
 SHOWN_COLUMNS = 3  # of one term; more are counted
 
 BETWEEN_GROUPS = (
-    "The model adjusts for it already, so leaving it out changes no fitted value. Its own effect "
-    "can only be estimated between the levels of {0}: replace their fixed effects by random "
-    "effects, or omit them and cluster the standard errors by {0}."
+    "The model adjusts for it already, so leaving it out changes no fitted value, and nothing is "
+    "lost if it is only a control. If you need its own effect, replace the fixed effects of {0} by "
+    "random effects, or omit them and cluster the standard errors by {0}."
 )
 TREND = (
     "Only departures from a linear trend can be estimated. Software drops one more level, which "

@@ -163,7 +163,9 @@ class Remedies(Report, Generic[Fit]):
             table[["max_vif"]] > self.vif_threshold,
             priority=is_printed,
             max_rows=int(is_printed.sum()),
-        ).explained()
+        ).explained(
+            max_vif="the largest variance inflation factor (VIF), which shrinkage can bring below 1"
+        )
         summary = Summary(
             f"Remedies for {design.response} ({describe_model(design)})",
             *self._advice(),
@@ -210,8 +212,8 @@ class Remedies(Report, Generic[Fit]):
             return f"For prediction, use ridge regression: {reason}. {call}"
         return (
             f"For prediction, use ridge regression: it predicts a left-out {self._left_out} "
-            f"better. {call} The cross-validated gain in the table is optimistic, often twofold or "
-            "more, as the penalty was tuned on the same rows. Measure it on new data."
+            f"better. {call} The cross-validated gain (the fall in error) is optimistic, often "
+            "twofold or more, as the penalty was tuned on the same rows. Measure it on new data."
         )
 
     def _on_interpretation(self) -> str:
@@ -244,6 +246,7 @@ class Remedies(Report, Generic[Fit]):
         else:
             counts = self._count_inflated(AS_IS), self._count_inflated("recode")
             gain = "the number of terms above the threshold falls from {} to {}".format(*counts)
+            gain += f" (the largest VIF stays at {number(trials.rows['recode'].max_vif, 3)})"
         return (
             f"For interpretation, recode the model: {gain}, with the same fitted values and "
             f"effects. res.recode() does that. {ASK_EFFECT}"

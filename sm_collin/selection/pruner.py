@@ -121,8 +121,11 @@ class Pruner:
             factor, self.deviance = self.reweigh([j for t in terms for j in self.terms[t].columns])
             design = replace(design, factor=factor)
         designs = [design, *(replace(design, factor=factor) for factor in self.more_responses)]
+        self._spanned = self._spanned_lower_terms(terms)
         regressions = (
-            replace(self.written.regression, design=residualize_on_lower_terms(d, terms))
+            replace(
+                self.written.regression, design=residualize_on_lower_terms(d, terms | self._spanned)
+            )
             for d in designs
         )
         self.models = [
@@ -131,6 +134,22 @@ class Pruner:
         self.model = self.models[0]
         self.space = self.model.space
         self.vifs = self.model.vifs()
+
+    def _spanned_lower_terms(self, present: set[int]) -> set[int]:
+        """The lower-order terms that are gone, but that the terms present still span.
+
+        Fixed effects may span `exper`. Its square is then still judged by what it adds to it.
+        """
+
+        def rank(terms: set[int]) -> int:
+            return self.grouped.by_term.basis_of(
+                [j for t in terms for j in self.terms[t].columns]
+            ).rank
+
+        gone = {low for term in present for low in self.lower_order_terms[term]} - present
+        # Terms that are built on them cannot stand in for them.
+        others = {term for term in present if gone.isdisjoint(self.lower_order_terms[term])}
+        return {low for low in gone if rank(others | {low}) == rank(others)}
 
     def _run(self) -> None:
         """Drop terms until none can go, and record each step."""
@@ -221,7 +240,7 @@ class Pruner:
             term in self.space.lower_order_terms[other] for other in self.model.family(term)
         )
         # No update serves if a GLM's weights change, or if others were residualised on this term.
-        if self.reweigh is not None or is_lower_order:
+        if self.reweigh is not None or is_lower_order or self._spanned:
             self._factor(self.model.present)
         else:
             self.vifs = self.model.vifs()

@@ -213,6 +213,7 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
             self.path = self.path.drop(columns=["rss", "ssr"])
 
     def _summary(self) -> Summary:
+        """Which terms stay, and the path to them."""
         design = self._space.regression.design
         dropped = self.path["term"].iloc[1:]
         verdict = (

@@ -207,7 +207,7 @@ class Selection(Repeatable, Generic[Fit]):
         verdict = f"Selected {count} of {pluralize(count + len(dropped), 'term')}"
         verdict += f": {join_names(self.selected, SHOWN_NAMES)}." if self.selected else "."
         if dropped:
-            verdict += f" Left out: {join_names(dropped, SHOWN_NAMES)}."
+            verdict += f" Dropped: {join_names(dropped, SHOWN_NAMES)}."
         # Where the verdict may cut its lists short, a table has every term.
         names = pd.Index(space.names(space.everything), tupleize_cols=False)
         terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names))

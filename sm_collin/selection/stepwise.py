@@ -104,7 +104,10 @@ class StepwiseSelection(Selection[Fit]):
         # A long path loses its middle, and shows the first and last steps.
         priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
         table = Table(caption, self.path, formats, high, priority, max_rows=SHOWN_STEPS)
-        return table.with_current_names().explained(vif="that of the dropped term, before the step")
+        return table.with_current_names().explained(
+            vif="that of the dropped term, before the step",
+            max_vif="the largest variance inflation factor (VIF) after the step",
+        )
 
     def _summary(self) -> Summary:
         """The selected terms, and the path with the largest VIF at each step."""

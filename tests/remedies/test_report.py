@@ -44,7 +44,7 @@ def test_advice(d):
     meats = real("modeldata/meats")
     spectra = smc.OLS(meats.fat, meats.filter(like="x_").assign(const=1)).fit().remedies()
     assert (spectra.for_interpretation, spectra.for_prediction) == ("as is", "ridge")
-    assert "gain in the table is optimistic" in words(spectra)
+    assert "(the fall in error) is optimistic" in words(spectra)
     assert set(spectra.fits["prune"].params.index) | set(re.findall(r"x_\d+", words(spectra))) > {
         *meats.filter(like="x_")
     }

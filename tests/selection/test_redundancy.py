@@ -84,3 +84,14 @@ def test_real_tables_keep_as_many_columns_in_any_order(name):
     table = real(name).drop(columns="rownames")
     orders = (table.sample(frac=1, axis=1, random_state=seed) for seed in range(3))
     assert len({len(smc.prune(each).selected) for each in orders}) == 1
+
+
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
+@pytest.mark.parametrize("origin", [0, 6.5])
+def test_a_square_stays_when_fixed_effects_span_its_variable(origin):
+    panel = real("wooldridge/wagepan")[:800]
+    panel = panel.assign(exper=panel.exper - origin)
+    res = smc.ols("lwage ~ exper + I(exper**2) + union + C(nr) + C(year)", panel).fit()
+    pruning = res.prune()
+    assert pruning.path["term"].tolist()[1:] == ["exper"]
+    assert pruning.path["ssr"].iloc[-1] == pytest.approx(res.ssr)

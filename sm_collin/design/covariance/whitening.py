@@ -107,7 +107,7 @@ class Weights(Whitener):
         return -float(np.log(self.weights[self.weights > 0]).sum())
 
     def describe(self) -> str:
-        return f"with weights from {self.weights.min():.3g} to {self.weights.max():.3g}"
+        return f"with weights from {self.weights.min():g} to {self.weights.max():g}"
 
     def whiten(self, x: Array) -> Array:
         return scale_rows(x, np.sqrt(self.weights))

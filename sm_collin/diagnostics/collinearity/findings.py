@@ -255,7 +255,10 @@ class FindingsBuilder(Identification):
             reported.update(terms)
             # Where remedies() exists, the summary leaves the advice to it.
             if "remedies" not in self.calls and equation and targets[0] not in self.needed:
-                advice += f" Consider dropping {self.terms[targets[0]].name}, or combining them."
+                advice += (
+                    f" If they measure the same thing, drop {self.terms[targets[0]].name} "
+                    "or combine them."
+                )
             vif = max(dependency.vif for dependency in group)
             yield Finding(self.names(terms), "near", statement, equation, advice.strip(), vif)
 
@@ -298,7 +301,10 @@ class FindingsBuilder(Identification):
             return ""
         low, high = number(factors.min(), 2), number(factors.max(), 2)
         sizes = low if low == high else f"{low} to {high}"
-        return f"Standard errors are {sizes} times as large as with uncorrelated predictors."
+        subject = "Standard errors are"
+        if len(terms) == 1:
+            subject = f"The standard error of {self.terms[terms[0]].name} is"
+        return f"{subject} {sizes} times as large as with uncorrelated predictors."
 
     # A GVIF averages over a factor's levels or a spline's shapes, and so can hide one that is lost.
 

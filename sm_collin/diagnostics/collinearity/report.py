@@ -392,9 +392,9 @@ class CollinearityReport(Report):
         groups = {
             "Exactly collinear": exact.index,
             f"Collinear (VIF up to {number(near.max(), 3)})": near.index,
-            f"Collinear in some levels or shapes (VIF up to {number(worst_hidden, 3)})": list(
-                hidden
-            ),
+            (
+                f"Collinear in some levels or spline shapes (VIF up to {number(worst_hidden, 3)})"
+            ): list(hidden),
             f"Inflated only by how the model is written (VIF up to {number(coding.max(), 3)})": (
                 coding.index
             ),

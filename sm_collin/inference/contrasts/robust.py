@@ -60,7 +60,7 @@ class Robust(Inference):
         self._saturated = np.vstack([stack.saturated for stack in self._stacks])
         if self._is_clustered:
             unit = "clusters"
-            cause = "a cluster's own dummy, or a column that one cluster has alone"
+            cause = "a single cluster, as when only one is treated, or on its dummy"
         else:
             unit = "rows"
             cause = "a row of leverage 1"
@@ -175,8 +175,8 @@ class Robust(Inference):
         if self._is_clustered:
             kind = f"cluster-robust (CR2, {pluralize(len(self._counts), 'cluster')})"
         return (
-            f"Standard errors: {kind}, t distribution with Bell and McCaffrey's df. No CI is "
-            f"narrower than the fit's own ({self.regression.cov_type})."
+            f"Standard errors: {kind}, t distribution with Bell and McCaffrey's df. Where the "
+            f"fit's own ({self.regression.cov_type}) CI is wider, that is given instead."
         )
 
 

@@ -166,11 +166,16 @@ class Averaging:
         column = self.observed[name]
         if column.dtype.kind in "iuf" and not is_factor(self.regression, name):
             return np.full(len(column), check_number(f"at[{name!r}]", value, strict=True))
-        matches = np.flatnonzero((column.astype(object) == value).to_numpy(bool, na_value=False))
-        if not matches.size:
-            levels = join_names(map(repr, column.drop_duplicates().tolist()))
-            raise ValueError(f"at: {name!r} has no level {value!r}. Its levels are {levels}.")
-        return column.array.take(np.full(len(column), matches[0]))
+        return column.array.take(np.full(len(column), _position_of_level(column, value)))
+
+
+def _position_of_level(column: pd.Series, level: Any) -> int:
+    """The first row that has this level."""
+    matches = np.flatnonzero((column.astype(object) == level).to_numpy(bool, na_value=False))
+    if not matches.size:
+        levels = join_names(map(repr, column.drop_duplicates().tolist()))
+        raise ValueError(f"at: {column.name!r} has no level {level!r}. Its levels are {levels}.")
+    return int(matches[0])
 
 
 def read_at(regression: Regression, at: Any) -> pd.MultiIndex | None:
@@ -185,6 +190,9 @@ def read_at(regression: Regression, at: Any) -> pd.MultiIndex | None:
         lists.append(list(dict.fromkeys(values)) if np.ndim(values) else [values])
         if not lists[-1]:
             raise ValueError(f"at must give {name!r} at least one value.")
+        if regression.rows is not None and is_factor(regression, name):
+            for value in lists[-1]:  # an effect that does not vary with it would never look
+                _position_of_level(raw_table(regression, PURPOSE)[name], value)
     return pd.MultiIndex.from_product(lists, names=list(at)) if at else None
 
 

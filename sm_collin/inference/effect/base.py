@@ -45,7 +45,9 @@ class EffectReport(Report):
         regression = self._regression
         if detect:
             self._computed = caveats.apparently_computed(regression, targets)
-        self._autocorrelation = caveats.ignored_autocorrelation(regression, self._inference.sample)
+        self._autocorrelation = caveats.ignored_autocorrelation(
+            regression, self._inference.sample, detect
+        )
         self._understated = caveats.understated(self._inference, self._contrasts)
         for text in self._warnings():
             warn(text, DataWarning)
@@ -75,8 +77,7 @@ class EffectReport(Report):
         table["df"] = table["df"].where(table["bse"].notna())
         scale = Scale(self._regression)
         if scale.kind != "difference":
-            names = [scale.kind, f"{scale.kind}_lower", f"{scale.kind}_upper"]
-            table[names] = scale.limits(table).to_numpy()
+            table[scale.columns] = scale.limits(table).to_numpy()
         return table
 
     @property
@@ -125,7 +126,10 @@ class EffectReport(Report):
     def _readable_table(self, caption: str, rows: pd.DataFrame, is_one_unit: bool = True) -> Table:
         """Estimates and their CIs on the scale of the sentences, with any p-values and VIFs."""
         frame = self._scale.limits(rows)
-        formats = dict.fromkeys(frame, self._scale.format_spec(frame) if is_one_unit else "")
+        spec = self._scale.format_spec(frame) if is_one_unit else ""
+        if self._scale.kind != "difference":  # in `tables`, these are no coefficients
+            frame.columns = self._scale.columns
+        formats = dict.fromkeys(frame, spec)
         header = [self._scale.noun, f"{self._inference.percent} CI from", "to"]
         for name, (title, spec) in FURTHER_COLUMNS.items():
             if name in rows:

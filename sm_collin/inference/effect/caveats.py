@@ -10,12 +10,14 @@ import pandas as pd
 from scipy import stats
 
 from ...arguments import join_names
+from ...design.deletion import LEVERAGE_TOLERANCE
 from ...design.detections import Detection, TimeOrder
 from ...design.linalg import Array, sum_of_squares
 from ...design.regression import Regression
 from ...detection.computed import find_computed
 from ...detection.model import derivations_of, detections_of, product_detections
-from ...detection.time_order import autocorrelation, order_in_time
+from ...detection.time_order import autocorrelation, find_lags, order_in_time
+from ...display.text import row_labels
 from ...errors import ignore_float_errors
 from ...storage import Stored
 from ..contrasts.estimates import Inference, Sample
@@ -93,7 +95,7 @@ def describe_computed(computed: Sequence[Detection]) -> str:
     )
 
 
-def ignored_autocorrelation(regression: Regression, sample: Sample | None) -> float:
+def ignored_autocorrelation(regression: Regression, sample: Sample | None, detect: bool) -> float:
     """The residuals' autocorrelation in time, if it is strong and the covariance ignores it.
 
     Otherwise it is 0. Without a sign of time it would only show how the rows were sorted.
@@ -102,14 +104,44 @@ def ignored_autocorrelation(regression: Regression, sample: Sample | None) -> fl
     if sample is None or (rows := regression.rows) is None or not is_ignored:
         return 0.0
     order = order_in_time(regression.design, rows.whitener, regression.cov_type)
-    if order is None and not detections_of(regression.design, ["panel"]):
-        return 0.0
     residuals = sample.residuals
     if order is not None and not rows.whitener.mixes_rows and len(residuals) == len(rows.x):
         residuals = residuals[order]
     rho = autocorrelation(residuals)
     is_strong = rho >= max(STRONG_AUTOCORRELATION, AUTOCORRELATION_Z / np.sqrt(len(residuals)))
-    return rho if is_strong else 0.0
+    if not is_strong:
+        return 0.0
+    design = regression.design
+    if order is not None or detections_of(design, ["panel"]):
+        return rho
+    # A column that repeats another a few rows later shows that the rows are in order too.
+    names = {term.columns[0]: term.name for term in design.terms if len(term.columns) == 1}
+    return rho if detect and find_lags(names, rows.x, is_series=False) else 0.0
+
+
+def describe_single_rows(
+    regression: Regression, sample: Sample | None, contrasts: Array
+) -> str | None:
+    """The warning for an effect that could not be estimated without certain rows."""
+    rows = regression.rows
+    if sample is None or rows is None or rows.whitener.mixes_rows or len(sample.q) != len(rows.x):
+        return None
+    fitted_exactly = np.flatnonzero(sample.leverage > sample.freq_weights - LEVERAGE_TOLERANCE)
+    shares = (contrasts @ sample.q[fitted_exactly].T) ** 2 / sum_of_squares(contrasts)[:, None]
+    needed = fitted_exactly[(shares > LEVERAGE_TOLERANCE).any(axis=0)]
+    if not needed.size or regression.design.df_resid <= 0:
+        return None
+    labels = join_names(row_labels(rows.labels[needed]), 4)
+    which, them = (
+        (f"row {labels}, which has", "it")
+        if len(needed) == 1
+        else (f"rows {labels}, which have", "them")
+    )
+    subject = "This estimate" if len(contrasts) == 1 else "At least one estimate"
+    return (
+        f"{subject} rests on {which} a leverage of 1. Without {them} the effect could not be "
+        f"estimated at all, so check {them} for errors."
+    )
 
 
 def describe_autocorrelation(regression: Regression, rho: float) -> str:

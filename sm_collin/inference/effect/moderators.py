@@ -75,7 +75,7 @@ def moderated(averaging: Averaging, asked: Any, target: Target) -> Target | None
         }
         if len(found) == 2:
             (low, first), (high, second) = found.items()
-            found[f"{high} against {low.removeprefix(f'{name} = ')}"] = second - first
+            found[f"interaction: {high} against {low.removeprefix(f'{name} = ')}"] = second - first
         for place, label in enumerate(target.labels):
             prefix = f"{label}, " if len(target.labels) > 1 else ""
             rows |= {prefix + where: contrasts[place] for where, contrasts in found.items()}

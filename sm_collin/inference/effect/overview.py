@@ -55,7 +55,7 @@ class EffectTable(EffectReport):
         super().__init__(averaging.regression, alpha)
         self._per = per
         self._targets = [
-            in_units(averaging, target, per) if target.kind == "slope" else target
+            in_units(averaging, target, per) if _has_units(averaging, target) else target
             for target in _all_targets(averaging, settings)
         ]
         if not self._targets:
@@ -140,10 +140,14 @@ class EffectTable(EffectReport):
         return "per unit" if self._per == 1 else f"per {self._per:g} units"
 
     def _summary(self) -> Summary:
+        """The warnings, the table of effects, and how to read it."""
         design, frame = self._design, self.table
         rows = frame.set_axis(pd.Index(self._row_names))
         shown = self._readable_table(f"Estimates, {self._describe_per()}", rows, is_one_unit=False)
-        shown.priority = (frame["coef"] / frame["bse"]).abs().fillna(np.inf).to_numpy()
+        # If rows are cut, the levels of the largest factors go first, and of those the weakest.
+        strength = (frame["coef"] / frame["bse"]).abs().fillna(0).to_numpy()
+        sizes = np.array([len(target.labels) for target in self._targets for _ in target.contrasts])
+        shown.priority = 1 - 1 / (1 + strength) - sizes
         whole = Table("Effect", frame, {"pvalue": P_VALUE})
         whole.is_folded = True
         kinds = ["derived", "dummies", *(["time order", "panel"] if self._autocorrelation else [])]
@@ -163,18 +167,27 @@ class EffectTable(EffectReport):
         return bool((self.table["coef"].abs() > np.log(EXTREME_RATIO)).any())
 
     def _explanations(self) -> Iterator[str]:
+        """The sentences under the table."""
         yield "Each effect is adjusted for all the other predictors."
         references = [f"{t.name} = {t.reference}" for t in self._targets if t.reference]
         if references:
             yield f"Levels are compared with {join_names(references, 6)}."
+            yield "A level's VIF leaves out its correlation with the factor's other levels."
+        if self._per != 1 and any(target.per == 1 for target in self._targets):
+            yield "Factors and 0/1 variables are compared level with level."
         if averaged := [target.name for target in self._targets if target.is_average]:
             yield (
-                f"Average marginal effects, with CIs for these rows' predictor values: "
+                f"Average marginal effects, whose CIs treat the predictors as fixed: "
                 f"{join_names(averaged, 6)}. effect({averaged[0]!r}) says more about one."
             )
+            if self._per != 1:
+                yield "These are slopes times the step, which misleads for a long step on a curve."
         if self._weighting:
             yield self._weighting
-        yield "Multicollinearity widens a CI by the root of its variance inflation factor (VIF)."
+        yield (
+            "Multicollinearity widens a CI by the square root of its "
+            "variance inflation factor (VIF)."
+        )
         if self._per == 1 and self._scale.kind == "ratio" and self._has_extreme_ratio:
             yield 'Where one unit is a huge step, per="sd" gives ratios that can be read.'
         if rounded := rounded_dependencies(self._design):
@@ -185,6 +198,17 @@ class EffectTable(EffectReport):
             )
         if self.table["coef"].isna().any():
             yield "An effect is NaN where these data cannot estimate it; effect(name) says why."
+
+
+def _has_units(averaging: Averaging, target: Target) -> bool:
+    """Whether `per` applies. A 0/1 variable changes from 0 to 1, as a factor's level does."""
+    if target.kind != "slope":
+        return False
+    if averaging.regression.rows is None or len(target.terms[0].columns) > 1:
+        return True
+    values = averaging.values(None, target.terms[0].columns[0])
+    steps = values - values.min()  # it may have been centred
+    return not ((steps == 0) | np.isclose(steps, 1)).all()
 
 
 def _all_targets(averaging: Averaging, settings: pd.MultiIndex | None) -> Iterator[Target]:

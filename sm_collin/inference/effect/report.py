@@ -31,6 +31,7 @@ from ..identification import Identification
 from .adjustment import LIMITS, GLMFitter, less_adjusted
 from .averaging import Averaging, describe_weighting, ranges_left
 from .base import EffectReport
+from .caveats import describe_single_rows
 from .estimability import Estimability
 from .moderators import is_curved, moderated, moderators
 from .power import POWER, is_power_steady, minimum_detectable
@@ -263,20 +264,19 @@ class Effect(EffectReport):
         subject = "Sum of the effects" if target.kind == "sum" else "Effect of"
         title = self._title(f"{subject} {target.name}")
         if not self._inflation.is_identified.any():
-            return Summary(title, self._describe_unidentified(), self._estimates_table())
+            return Summary(title, self._describe_unidentified(), *self._estimate_tables())
         if self._rests_on_rounding:
-            table = self._estimates_table()
-            table.is_folded = True
             verdict = f"These data cannot estimate the effect of {target.name}."
             return Summary(
                 title,
                 f"{verdict} {self._describe_causes()}",
                 describe_detections(rounded_dependencies(design)),
-                table,
+                *self._estimate_tables(),
             )
         blocks: list[str | Table | None] = [f"Warning. {text}" for text in self._warnings()]
+        blocks.append(self._single_rows and f"Warning. {self._single_rows}")
         blocks += [self._describe_effect(), *self._describe_exceptions()]
-        blocks += [describe_detections(self._detections_in_use()), self._estimates_table()]
+        blocks += [describe_detections(self._detections_in_use()), *self._estimate_tables()]
         if not self.identified:
             blocks.append(self._describe_unidentified())
         if design.df_resid <= 0:
@@ -284,6 +284,11 @@ class Effect(EffectReport):
         blocks += [describe_perfect_fit(design), *self._describe_variation()]
         blocks += self._describe_collinearity()
         return Summary(title, *blocks).with_notes(*self._notes(self.table))
+
+    @cached_property
+    @ignore_float_errors
+    def _single_rows(self) -> str | None:
+        return describe_single_rows(self._regression, self._inference.sample, self._contrasts)
 
     def _detections_in_use(self) -> list[Detection]:
         """The inferences about the target's own columns, and about its correlated predictors."""
@@ -391,16 +396,20 @@ class Effect(EffectReport):
                     f"for effect({sources[0]!r}), which changes both."
                 )
 
-    def _estimates_table(self) -> Table:
-        """The `table`, which is folded away if a sentence has said it all."""
-        reference, frame = self._target.reference, self.table
+    def _estimate_tables(self) -> list[Table]:
+        """The estimates as the sentences give them, unless one has said it all; and the `table`."""
+        target, frame = self._target, self.table
         if frame.index.nlevels > 1:
             frame = frame.set_axis(pd.Index(self._row_names))
-        caption = f"Effect (differences from {reference})" if reference else "Effect"
-        strength = (frame["coef"] / frame["bse"]).abs().fillna(0)
-        table = Table(caption, frame, {"pvalue": P_VALUE}, priority=strength, max_rows=SHOWN_ROWS)
-        table.is_folded = len(frame) == 1 or not self._inflation.is_identified.any()
-        return table
+        basis = f" (compared with {target.name} = {target.reference})" if target.reference else ""
+        strength = (frame["coef"] / frame["bse"]).abs().fillna(0).to_numpy()
+        whole = Table(f"Effect{basis}", frame, {"pvalue": P_VALUE}, priority=strength)
+        whole.is_folded = True
+        if len(frame) == 1 or not self._inflation.is_identified.any() or self._rests_on_rounding:
+            return [whole]
+        shown = self._readable_table(f"Estimates{basis}", frame)
+        shown.priority, shown.max_rows = strength, SHOWN_ROWS
+        return [shown, whole]
 
     def _describe_variation(self) -> Iterator[str | Table]:
         """That the estimate is an average, and what it is an average of."""
@@ -413,11 +422,13 @@ class Effect(EffectReport):
         sentences = []
         if averaged or not names:
             subject = "This" if len(self.table) == 1 else "Each estimate"
-            mean = ", averaged on the log scale" if self._scale.kind != "difference" else ""
+            mean = ""
+            if self._scale.kind != "difference":
+                mean = f" on the scale of {self._regression.linear_response}"
             cause = f": the effect varies with {join_names(averaged, 4)}" if averaged else ""
             sentences.append(f"{subject} is an average marginal effect{mean}{cause}.")
             if self.table["bse"].notna().any():
-                sentences.append("Its CI is for these rows' predictor values.")
+                sentences.append("Its CI treats the predictors as fixed.")
             sentences += [self._weighting, self._describe_other_average()]
         if names and len(joint := self._inflation.joint_contrasts()) > len(target.labels):
             terms = join_names((term.name for term in [*target.terms, *target.jumps]), 4)
@@ -426,7 +437,10 @@ class Effect(EffectReport):
             )
         yield " ".join(filter(None, sentences))
         if self._moderated:
-            caption = f"Conditional effects: {target.name} at levels or quartiles (at= sets others)"
+            caption = (
+                f"Conditional effects: {target.name} at the levels or quartiles of "
+                "what it varies with"
+            )
             yield self._readable_table(caption, self._estimates_of(self._moderated))
         elif averaged and self._regression.rows is not None:
             yield f"at={{{averaged[0]!r}: [...]}} gives the effect at chosen values."
@@ -511,7 +525,7 @@ class Effect(EffectReport):
         yield from self._describe_partners()
         rows = self._regression.rows
         can_plan_rows = rows is not None and not rows.whitener.mixes_rows
-        is_other_question = self._computed or target.settings is not None
+        is_other_question = self._computed or self._single_rows or target.settings is not None
         if can_plan_rows and not is_other_question and not self._regression.n_separated:
             yield (
                 f"res.next_rows(20, focus={target.name!r}) shows which new observations would "
@@ -522,7 +536,7 @@ class Effect(EffectReport):
         vif = inflation.vif
         if np.isinf(vif):  # only the effect at these values is identified
             return ""
-        which, measure = "this CI", "VIF"
+        which, measure = "this CI" if self.table["bse"].notna().any() else "a CI", "VIF"
         if len(inflation.vifs) > 1:
             which, measure = "these CIs on average", "generalised VIF per df"
         if self._target.settings is not None:
@@ -561,7 +575,7 @@ class Effect(EffectReport):
         which = ""
         if len(self.table) > 1:
             which = f" for {self._row_names[self._inflation.most_inflated]}"
-        whose = " The CIs are for these rows." if self._inference.sample is None else ""
+        whose = " The CIs treat the predictors as fixed." if self._inference.sample is None else ""
         yield (
             f"{target.name} is correlated with {join_names(partners.index, SHOWN_PARTNERS + 1)}. "
             f"With less adjustment, the estimate{which} also includes the effects of the omitted "

@@ -216,6 +216,11 @@ class Scale:
             return ""
         return f".{max(1 - math.floor(math.log10(margin)), 0)}f"
 
+    @property
+    def columns(self) -> list[str]:
+        """What tables call a ratio or a percentage, and its limits."""
+        return [self.kind, f"{self.kind}_lower", f"{self.kind}_upper"]
+
     def describe_detectable(self, size: float) -> str:
         """A minimum detectable effect; in both directions, if they differ on this scale."""
         if self.kind == "difference":

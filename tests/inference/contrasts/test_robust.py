@@ -137,7 +137,7 @@ def test_a_contrast_on_the_clusters_own_dummies_has_no_variance():
     assert joint.table.loc["educ", ["joint_bse", "lower", "population_bse"]].isna().all()
     assert joint.table.loc["married"].notna().all()
     assert joint.groups.pvalue.isna().tolist() == [True, False]
-    assert "rests on a cluster's own dummy" in words(joint)
+    assert "rests on a single cluster" in words(joint)
     assert "A 1-unit increase in educ" not in words(joint)
     bounded = res.bounded_intervals(1).table
     assert bounded.lower.notna().to_dict() == {name: name == "married" for name in bounded.index}

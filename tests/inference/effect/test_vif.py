@@ -100,4 +100,4 @@ def test_a_logit_without_one_or_all_of_the_correlated_predictors():
     res = smc.logit("y ~ radius_mean + perimeter_mean + area_mean", tumours).fit(disp=0)
     shown = res.effect("radius_mean", detect=False).summary().tables["with_less_adjustment"]
     alone = smf.logit("y ~ radius_mean", tumours).fit(disp=0).params["radius_mean"]
-    assert_allclose(shown.coef.iloc[-1], np.exp(alone), rtol=1e-6)
+    assert_allclose(shown.ratio.iloc[-1], np.exp(alone), rtol=1e-6)
