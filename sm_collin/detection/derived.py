@@ -44,6 +44,8 @@ FEWEST_NONZERO_ROWS = 3
 MAX_TOLERANCE = 0.1
 # What is left of a column after its linear regression on the factors must pass this share of it.
 NONLINEAR = 1e-7
+# A formula that fits this many times closer than any linear one is no coincidence of rounding.
+DECISIVE = 1000
 CANCELLED = 1e-9  # of a column's largest value: what subtraction may leave of a zero
 # Screening bounds the error to first order, and on other rows than the confirmation does.
 SCREENING_MARGIN = 2.0
@@ -81,6 +83,7 @@ class Agreement(NamedTuple):
     rounded: Array  # the same, if the stored decimals are allowed for
     tolerances: Array  # for each of these two, the sum of the squared tolerances
     triangle: Array  # R of the QR decomposition of [1, the factors' columns, z]
+    of_formula: Array  # the same of [f, z]
     n_rows: int
     n_nonzero: int
     digits: Array  # significant, of z and then of each factor's column
@@ -112,6 +115,7 @@ class Agreement(NamedTuple):
             intervals[1],
             np.array(tolerances),
             qr_triangle(np.column_stack([np.ones(len(z)), x[:, distinct], z])),
+            qr_triangle(np.column_stack([f, z])),
             len(z),
             int(np.count_nonzero(z)),
             significant_digits(values),
@@ -124,6 +128,7 @@ class Agreement(NamedTuple):
             _intersection(self.rounded, other.rounded),
             self.tolerances + other.tolerances,
             qr_triangle(np.vstack([self.triangle, other.triangle])),
+            qr_triangle(np.vstack([self.of_formula, other.of_formula])),
             self.n_rows + other.n_rows,
             self.n_nonzero + other.n_nonzero,
             np.maximum(self.digits, other.digits),
@@ -140,11 +145,12 @@ class Agreement(NamedTuple):
         if not nonlinear > NONLINEAR * spread:
             return None
         has_two_columns = self.triangle.shape[1] > 3
+        beats_linear = DECISIVE * abs(self.of_formula[-1, -1]) < nonlinear
         for interval, tolerance, is_exact in zip(
             (self.exact, self.rounded), np.sqrt(self.tolerances), (True, False), strict=True
         ):
             # A rounded copy of a column is also its product with any that hardly varies.
-            is_copy = has_two_columns and nonlinear <= tolerance
+            is_copy = has_two_columns and nonlinear <= tolerance and not beats_linear
             if interval[0] <= interval[1] and tolerance <= MAX_TOLERANCE * spread and not is_copy:
                 return interval, is_exact
         return None

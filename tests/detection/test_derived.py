@@ -103,3 +103,9 @@ def test_a_product_with_a_text_factor():
     stored, written = (smc.ols(f"y ~ x + sex + {z}", data).fit() for z in ("z", "x:sex"))
     for target in ("x", "sex"):
         assert_allclose(stored.effect(target).table, written.effect(target).table, rtol=1e-7)
+
+
+def test_an_exact_product_of_two_columns_that_hardly_vary():
+    a, b = 2000 + np.random.default_rng(0).normal(size=(2, 240))
+    detected = smc.collinearity(pd.DataFrame({"a": a, "b": b, "ab": a * b})).detected
+    assert detected["evidence"].tolist() == ["ab = a·b in all 240 rows"]

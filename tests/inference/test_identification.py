@@ -199,5 +199,5 @@ def test_only_the_estimable_part_of_a_term_is_tested(cov_type):
 def test_a_glms_terms_are_tested_in_their_estimable_parts(trial):
     counts = trial.assign(y=np.random.default_rng(0).poisson(4, 30), high=trial.dose == "high")
     poisson = smc.glm("y ~ drug + dose", counts, family=sm.families.Poisson()).fit()
-    expected = smf.poisson("y ~ drug + high", counts).fit(disp=0).pvalues["high[T.True]"]
+    expected = smf.poisson("y ~ drug + high", counts).fit(disp=0).pvalues.filter(like="high").item()
     assert_allclose(poisson.wald_test_terms().table.loc["dose"][1:], [expected, 1], rtol=1e-5)

@@ -277,4 +277,5 @@ def test_a_gam_is_read_as_its_unpenalised_glm(bent):
 def test_rounding_makes_no_finding_of_a_single_predictor():
     for seed in range(20):
         x, y = np.random.default_rng(seed).normal(size=(2, 30))
-        assert not smc.ols("y ~ x", {"x": x, "y": y}).fit().collinearity(vif_threshold=1).findings
+        res = smc.ols("y ~ x", pd.DataFrame({"x": x, "y": y})).fit()
+        assert not res.collinearity(vif_threshold=1).findings

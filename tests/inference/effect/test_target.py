@@ -113,7 +113,7 @@ def test_overlapping_parts_of_a_sum_are_coefficients(d):
     table = res.effect("exper + 20*expersq").table
     assert_allclose(table[["coef", "bse"]], [[0.02673771, 0.00305448]], atol=1e-8)
     res = smc.ols("y ~ a * b", d).fit()
-    assert_allclose(res.effect("a + a:b").table.pvalue, res.t_test("a + a:b").pvalue)
+    assert_allclose(res.effect("a + a:b").table.pvalue, res.t_test([0, 1, 0, 1]).pvalue)
     assert_allclose(res.effect("a + a").vif, res.effect("a").vif)
 
 
