@@ -62,6 +62,14 @@ def test_a_stored_report_keeps_its_lags_and_trends():
     assert "a shared trend" in stored["shared trend"].findings[0].advice
 
 
+def test_a_stored_effect_still_follows_a_logarithm():
+    """The file has an effect of x beside a column log_x, and what 0.3 computed from it."""
+    effect, vif, partners = load("3-logarithm")
+    assert_allclose(effect.vif, vif)
+    assert effect.partners.index.tolist() == partners
+    assert "Treated as derived: log_x" in str(effect)
+
+
 def test_a_stored_glm_keeps_statsmodels_methods():
     res = load(2)[0]["glm"]
     assert_allclose(-res.model.hessian(res.params) @ res.cov_params(), np.eye(6), atol=1e-4)

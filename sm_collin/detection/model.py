@@ -189,3 +189,23 @@ def _from_marks(terms: Sequence[Term]) -> list[Detection]:
     for names in sets.values():
         found.append(Detection("dummies", tuple(names), set_label(names), UNRECORDED))
     return found
+
+
+def with_followed_logarithms(regression: Regression, terms: Sequence[Term]) -> Regression:
+    """A regression from before format 4, with records of the stored logarithms among some terms.
+
+    An effect followed such columns then too, but left no mark of it on the design.
+    """
+    design, rows = regression.design, regression.rows
+    if rows is None or len(terms) < 2:
+        return regression
+    read = {name for term in terms for name in (term.name, *term.variables)}
+    _, found = detect_all(design, rows.x, regression.variables)
+    logarithms = [
+        each
+        for each in found
+        if isinstance(each, Derivation) and each.has_logarithm and each.name in read
+    ]
+    return replace(
+        regression, design=replace(design, detections=(*logarithms, *detections_of(design)))
+    )

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from ...design.detections import Detection
 from ...design.linalg import MODERATE_VIF, Array
 from ...design.terms.hierarchy import is_built_on, quotient
 from ...design.terms.views import rounded_dependencies, without_rounding
-from ...detection.model import derivations_of, detections_of
+from ...detection.model import derivations_of, detections_of, with_followed_logarithms
 from ...display.canvas import Axes, Figure
 from ...display.descriptions import describe_detections, describe_perfect_fit
 from ...display.inference_plots import plot_effect
@@ -100,6 +101,11 @@ class Effect(EffectReport):
         if self._varies and self._regression.rows is not None:
             self._look_behind_average(averaging, asked)
         self._check([target], detect)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if state["format_version"] < 4:
+            self._regression = with_followed_logarithms(self._regression, self._target.terms)
 
     def _look_behind_average(self, averaging: Averaging, asked: TargetSpec) -> None:
         """Find the effect at the moderators' values, and under the other way to count the rows."""
