@@ -8,7 +8,7 @@ repeat, and all that is used is that neighbouring rows follow one another in tim
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -73,12 +73,13 @@ def is_time_series(regression: Regression) -> bool:
     return order is not None and regression.clusters is None
 
 
-def find_lags(names: Mapping[int, Hashable], x: Array, is_series: bool) -> list[Detection]:
-    """The sets of columns, of those named, that are copies of one another some rows later.
+def find_lags(design: Design, x: Array, is_series: bool) -> list[Detection]:
+    """The sets of single-column terms that are copies of one another some rows later.
 
     In a known series a few rows may fail to match, after a gap. Otherwise the copy is the only
     evidence of an order in time, and must be exact.
     """
+    names = {term.columns[0]: term.name for term in design.terms if len(term.columns) == 1}
     tail = x[-MATCHED_ROWS:]
     # A column that seldom changes, such as a dummy, matches others by chance.
     moving = [j for j in names if len(set(tail[:, j].tolist())) > 2]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -131,8 +130,8 @@ def plot_dependencies(
     Filled dots are past the threshold.
     """
     shown = findings[:MAX_FINDINGS]
-    values = (f"  (VIF {number(value, 3)})" for value in vif)
-    short = dict(zip(vif.index, map(operator.add, labels(vif.index), values), strict=True))
+    rows = zip(vif.index, labels(vif.index), vif, strict=True)
+    short = {name: f"{text}  (VIF {number(value, 3)})" for name, text, value in rows}
     row_of: dict[Hashable, str] = {}  # terms with the same label share a row
     for column, (_, terms) in enumerate(shown, start=1):
         new = [name for name in terms if name not in row_of]

@@ -11,6 +11,7 @@ import io
 import re
 import sys
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
 
@@ -237,7 +238,7 @@ class Summary(Stored):
         -------
         str
         """
-        rows: list[list[object]] = [[self.title]]
+        rows: list[Sequence[object]] = [[self.title]]
         for block in self._exported():
             if isinstance(block, Table):
                 rows += [[], *block.csv_rows(), [block.note] if block.note else []]

@@ -10,7 +10,7 @@ import math
 import numbers
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product, zip_longest
 from typing import Any
@@ -190,16 +190,15 @@ class Table(Stored):
             self.note,
         )
 
-    def csv_rows(self) -> list[list[object]]:
+    def csv_rows(self) -> list[Sequence[object]]:
         """The caption, the header and every row, with the numbers unrounded."""
         frame = self.frame.iloc[:, : len(self.header)]
         labels = map(readable_name, row_labels(frame.index))
         header = [str(frame.index.name or ""), *map(readable_name, self.header)]
         rows = ([label, *row] for label, row in zip(labels, frame.to_numpy(object), strict=True))
-        caption = re.sub(
-            r" \(marked: [^;)]*\)|marked: [^;)]*; ", "", self.caption
-        )  # CSV has no marks
-        return [[readable_name(caption)], [*header], *rows]
+        # CSV has no marks, so the caption must not speak of them.
+        caption = re.sub(r" \(marked: [^;)]*\)|marked: [^;)]*; ", "", self.caption)
+        return [[readable_name(caption)], header, *rows]
 
 
 def with_current_names(table: pd.DataFrame) -> pd.DataFrame:

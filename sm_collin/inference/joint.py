@@ -208,7 +208,7 @@ class JointEffects(Report):
         size, lower, upper = round_to_interval(row["coef"], row["lower"], row["upper"])
         return (
             f"A 1-unit increase in {row.name}{company} is associated with a change of {size} in "
-            f"{self._regression.linear_response} ({100 * (1 - self._inference.alpha):.4g}% CI "
+            f"{self._regression.linear_response} ({self._inference.percent} CI "
             f"{lower} to {upper})."
         )
 

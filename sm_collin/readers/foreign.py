@@ -98,7 +98,7 @@ def _read_pyfixest(fit: Any) -> Design:
         design = _without_absorbed_shares(design, unknown)
     if type(fit).__name__ == "Fepois":
         measure = "the slopes, from the information at the fitted coefficients"
-        design = with_note(design, measure, "")
+        design = with_note(design, measure, errors="")
     if parts.nobs > len(x):  # the weights are frequencies
         design = replace(design, factor=replace(design.factor, nobs=parts.nobs))
     return _note_dropped(design, "pyfixest", parts.dropped)

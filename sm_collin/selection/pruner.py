@@ -142,14 +142,16 @@ class Pruner:
         """
 
         def rank(terms: set[int]) -> int:
-            return self.grouped.by_term.basis_of(
-                [j for t in terms for j in self.terms[t].columns]
-            ).rank
+            columns = [column for term in terms for column in self.terms[term].columns]
+            return self.grouped.by_term.basis_of(columns).rank
 
         gone = {low for term in present for low in self.lower_order_terms[term]} - present
+        if not gone:
+            return set()
         # Terms that are built on them cannot stand in for them.
         others = {term for term in present if gone.isdisjoint(self.lower_order_terms[term])}
-        return {low for low in gone if rank(others | {low}) == rank(others)}
+        rank_of_others = rank(others)
+        return {low for low in gone if rank(others | {low}) == rank_of_others}
 
     def _run(self) -> None:
         """Drop terms until none can go, and record each step."""
@@ -342,11 +344,10 @@ def as_preference(prefer: Any) -> Names:
     """The argument `prefer` as None, a text, a list of names, or a dict of names to scores."""
     if prefer is None or isinstance(prefer, str):
         return prefer
-    # A Series of whole numbers with such an index too lists columns that are named by numbers.
-    if isinstance(prefer, pd.Series) and not {prefer.dtype.kind, prefer.index.dtype.kind} <= {
-        *"iu"
-    }:
-        prefer = prefer.to_dict() if prefer.dtype.kind in "iuf" else prefer
+    if isinstance(prefer, pd.Series) and prefer.dtype.kind in "iuf":
+        # Whole numbers under an index of whole numbers list columns that are named by numbers.
+        lists_names = prefer.dtype.kind in "iu" and prefer.index.dtype.kind in "iu"
+        prefer = prefer if lists_names else prefer.to_dict()
     if isinstance(prefer, Mapping) and all(isinstance(s, numbers.Real) for s in prefer.values()):
         return {name: check_number(f"prefer[{name!r}]", score) for name, score in prefer.items()}
     return as_list(prefer)

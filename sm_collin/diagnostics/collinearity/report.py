@@ -1,7 +1,7 @@
 """The collinearity report: its tables, its findings and its summary.
 
-The tables come from `inflation` and `dependencies`, and the findings from `findings`. The summary
-gives the verdict first, then the findings, then the tables behind them.
+The numbers come from `inflation` and `dependencies`, and the findings from `findings`. The summary
+puts together the `verdict`, the findings, and the `printed_tables` behind them.
 """
 
 from __future__ import annotations
@@ -15,7 +15,6 @@ import pandas as pd
 from ...arguments import check_choice, check_number, join_names, pluralize
 from ...design.design import UNKNOWN_NOBS, Design
 from ...design.detections import Detection
-from ...design.linalg import MODERATE_VIF
 from ...design.projections import FIXED_EFFECTS
 from ...design.spectrum import CENTERED_SCALINGS, Scaling, condition_number
 from ...design.terms.views import group_dummies, rounded_dependencies
@@ -25,24 +24,19 @@ from ...display.collinearity_plots import plot_collinearity, plot_correlations, 
 from ...display.descriptions import describe_detections, describe_model, describe_scaling
 from ...display.summary import Paragraph, Report, Summary
 from ...display.tables import Table
-from ...display.text import number, p_value, shorten, shorten_all
+from ...display.text import number, p_value
 from ...errors import DataError
 from ..reference_designs import Reference
-from . import inflation
+from . import inflation, printed_tables
 from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
 from .findings import Finding, FindingsBuilder, TimeSeriesVIFs, vifs_by_term
+from .verdict import describe_absorption, describe_instruments, describe_verdict
 
 SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
 WIDE_MODEL = 400  # from so many columns, a summary does without the singular value decomposition
-# How many of each the summary shows, so that it fits on a page
-SHOWN_DIMENSIONS = 6
-SHOWN_NAMES = 12
-SHOWN_ENDOGENOUS = 3
-SHOWN_ABSORBED = 3
 MAX_FINDINGS = 30
 SPACED_FINDINGS = 3  # more are printed without blank lines between them
 FAR_FROM_ZERO = 5  # in standard deviations: the mean from which a note blames a variable's origin
-MOSTLY_ABSORBED = 0.5  # the share of its variance from which the verdict says what that costs
 # How expendable each kind of block is. On a full page, the highest go first.
 ESSENTIAL, REMARK, FINDING, CODING, COLUMN_TABLE = range(5)
 
@@ -327,20 +321,24 @@ class CollinearityReport(Report):
         size = pluralize(len(design.slope_terms), "term")
         if len(design.slopes) > len(design.slope_terms):
             size += f" in {design.n_columns:,} columns"
-        verdict = [*self._verdict(), *self._describe_absorption()]
+        verdict = describe_verdict(self._builder, self.vif_threshold)
+        if self._design.absorption is not None:
+            with_dummies = self._builder.term_vifs
+            verdict += describe_absorption(self._absorbed_by_term, self._term_vifs, with_dummies)
+        endogenous = list(self._design.endogenous)
         summary = Summary(
             f"Multicollinearity among {size} ({describe_model(design)})",
             self.fit_warning and f"Warning. {self.fit_warning}",
             *(Paragraph(line, follows=place > 0) for place, line in enumerate(verdict)),
             self._describe_estimable(),
-            self._describe_instruments(),
+            describe_instruments(self.instruments.loc[endogenous]) if endogenous else None,
             self._describe_whitening(),
             *(Paragraph(note, expendable=REMARK) for note in design.notes),
             describe_detections(self._detections_in_use()),
             *self._finding_paragraphs(),
             self._next_step(),
             self._term_table(),
-            None if design.unprojected is None else self._instrument_table(),
+            None if design.unprojected is None else printed_tables.instruments(self.instruments),
             *self._tables_by_column(),
         ).with_notes(*self._notes())
         if measures := self._describe_overall():
@@ -349,92 +347,6 @@ class CollinearityReport(Report):
             other = part._summary()
             summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
         return summary
-
-    def _verdict(self) -> list[str]:
-        """Lines on which terms are affected, and how badly.
-
-        A term that a finding names is never cleared, even if its own VIF is small.
-        """
-        builder, threshold = self._builder, self.vif_threshold
-        vifs = builder.term_vifs
-        if vifs.empty:
-            return ["No multicollinearity: the model has no predictors beside its constant."]
-        named = {name for finding in builder.findings for name in finding.terms}
-        hidden = {builder.terms[term].name: vif for term, vif in builder.hidden_vifs.items()}
-        ranked = vifs.sort_values(ascending=False, kind="stable")
-        exact = ranked[np.isinf(ranked)]
-        near = ranked[(ranked > threshold) & np.isfinite(ranked)]
-
-        if exact.empty and near.empty and not hidden:
-            largest = ranked.iloc[0]
-            opening = "No multicollinearity problem"
-            if largest >= MODERATE_VIF or named:
-                opening = f"No term passes the threshold of {threshold:g}"
-            return [
-                f"{opening}. The largest variance inflation factor (VIF) is {number(largest, 3)}, "
-                f"for {shorten(ranked.index[0])}, which makes its CI {number(largest**0.5, 2)} "
-                "times as wide as with uncorrelated predictors."
-            ]
-
-        below = vifs[~(vifs > threshold) & ~vifs.index.isin(list(hidden))]
-        is_named = below.index.isin(list(named))
-        rest = below[~is_named]
-        is_moderate = rest >= MODERATE_VIF
-        worst_hidden = max(hidden.values(), default=0)
-        in_the_data = {
-            name
-            for finding in builder.findings
-            if finding.kind not in ("centering", "coding")
-            for name in finding.terms
-        }
-        is_coding = near.index.isin(list(named - in_the_data))
-        near, coding = near[~is_coding], near[is_coding]
-        groups = {
-            "Exactly collinear": exact.index,
-            f"Collinear (VIF up to {number(near.max(), 3)})": near.index,
-            (
-                f"Collinear in some levels or spline shapes (VIF up to {number(worst_hidden, 3)})"
-            ): list(hidden),
-            f"Inflated only by how the model is written (VIF up to {number(coding.max(), 3)})": (
-                coding.index
-            ),
-            "Involved, but below the threshold": below.index[is_named],
-            f"Below the threshold (VIF up to {number(rest.max(), 3)})": rest.index[is_moderate],
-            "Not affected": rest.index[~is_moderate],
-        }
-        lines = [
-            f"{title}: {join_names(shorten_all(names), SHOWN_NAMES)}."
-            for title, names in groups.items()
-            if len(names)
-        ]
-        lines[0] = lines[0].replace("(VIF up", "(variance inflation factor, VIF, up", 1)
-        if len(groups["Not affected"]) > SHOWN_NAMES:
-            lines[-1] = f"Not affected: the other {len(groups['Not affected'])} terms."
-        return lines
-
-    def _describe_absorption(self) -> Iterator[str]:
-        """What fixed effects cost the terms whose variance they mostly take, the worst first."""
-        if self._design.absorption is None:
-            return
-        within, with_dummies = self._term_vifs, self._builder.term_vifs
-        shares = self._absorbed_by_term
-        is_costly = (shares > MOSTLY_ABSORBED) & np.isfinite(with_dummies)
-        if not is_costly.any():
-            return
-        worst, *others = shares[is_costly].sort_values(ascending=False, kind="stable").index
-        decimals = 1 if shares[worst] > 0.99 else 0
-        yield (
-            f"The fixed effects take {shares[worst]:.{decimals}%} of the variance of "
-            f"{shorten(worst)}. Its VIF is {number(within[worst], 3)} within them, and "
-            f"{number(with_dummies[worst], 3)} with their dummies, which makes its standard error "
-            f"{number(with_dummies[worst] ** 0.5, 2)} times as large."
-        )
-        if others:
-            vifs = (
-                f"{shorten(t)} (VIF {number(within[t], 3)} and {number(with_dummies[t], 3)})"
-                for t in others
-            )
-            yield f"They also take most of the variance of {join_names(vifs, SHOWN_ABSORBED)}."
 
     @property
     def _absorbed_by_term(self) -> pd.Series:
@@ -454,24 +366,6 @@ class CollinearityReport(Report):
         if self._history and any(found.kind in ("near", "common") for found in self.findings):
             used += detections_of(self._design, ["time order", "lags"])
         return used
-
-    def _describe_instruments(self) -> str | None:
-        if not (names := list(self._design.endogenous)):
-            return None
-        costs = [
-            f"For {name}, collinear predictors widen the CI "
-            f"{number(row.unprojected_vif**0.5, 2)} times, and the instruments a further "
-            f"{number(row.se_factor, 2)} times (Shea's partial R² {number(row.shea_rsquared, 3)})."
-            for name, row in self.instruments.loc[names].iloc[:SHOWN_ENDOGENOUS].iterrows()
-        ]
-        return " ".join([*costs, "Only stronger instruments can reduce the second factor."])
-
-    def _instrument_table(self) -> Table:
-        return Table("Instruments", self.instruments, ".3f").explained(
-            unprojected_vif="the VIF that least squares would have",
-            shea_rsquared="Shea's partial R², which is small if the instruments are weak",
-            se_factor="the factor by which the instruments multiply the standard error",
-        )
 
     def _describe_whitening(self) -> str | None:
         if np.isnan(self._raw_vif):
@@ -516,69 +410,29 @@ class CollinearityReport(Report):
         if self._prints_columns and not has_wide_terms and design.pivot is None:
             return None
         vifs = self._term_vifs
-        table = inflation.term_table(design).assign(vif=vifs, se_factor=np.sqrt(vifs))
-        shown = ["vif", "se_factor"]
-        if (table["df"] > 1).any():
-            shown += ["df", "gvif", "worst"]
+        frame = inflation.term_table(design).assign(vif=vifs, se_factor=np.sqrt(vifs))
         if design.absorbed is not None:
-            table["absorbed"] = self._absorbed_by_term
-            shown.append("absorbed")
+            frame["absorbed"] = self._absorbed_by_term
         if design.absorption is not None:
-            table["vif_with_dummies"] = self._builder.term_vifs.where(table["absorbed"].notna())
-            shown.append("vif_with_dummies")
-        table = table[shown].sort_values("vif", ascending=False, kind="stable")
-        formats = dict.fromkeys(table, ".2f") | {"absorbed": ".4f"}
-        high = table[["vif"]] > self.vif_threshold
-        caption = f"By term (marked: VIF above {self.vif_threshold:g})"
-        by_term = Table(caption, table, formats, high, max_rows=SMALL_MODEL)
-        if "df" in table:  # a single column's are both its VIF
-            by_term.blank = pd.DataFrame(dict.fromkeys(["gvif", "worst"], table["df"] == 1))
-        return by_term.explained(
-            df="the term's number of columns",
-            gvif="generalised VIF of several columns, whose vif is gvif^(1/df)",
-            worst="the largest VIF of any combination of them",
-            absorbed="the share of its variance that the fixed effects explain",
-            vif_with_dummies="its VIF in the model with dummies for the fixed effects",
-        )
+            frame["vif_with_dummies"] = self._builder.term_vifs.where(frame["absorbed"].notna())
+        return printed_tables.by_term(frame, self.vif_threshold, SMALL_MODEL)
 
     def _tables_by_column(self) -> list[Table]:
         """The VIFs, the whole of `table` folded away, and the variance proportions."""
-        frame = self.table.drop(columns="rsquared")
-        formats = dict.fromkeys(frame.columns.drop("tolerance"), ".2f")
-        high = frame[["vif"]] > self.vif_threshold
-        priority = frame["vif"].fillna(0)
-        marked = f"marked: VIF above {self.vif_threshold:g}"
-        essentials = frame[["vif", "tolerance", "se_factor"]]
-        short = Table(f"By column ({marked})", essentials, formats, high, priority).explained()
-        caption = f"Variance inflation ({marked}; angles in degrees)"
-        whole = Table(caption, frame, formats, high, priority)
-        whole.is_folded = True
+
+        def proportions(caption: str) -> Table:
+            thresholds = self.index_threshold, self.proportion_threshold
+            return printed_tables.proportions(
+                caption, self.variance_proportions, self.condition_indices, *thresholds
+            )
+
         caption = f"Variance proportions ({describe_scaling(self._design, self.scaling)})"
-        tables = [short, whole, Table.deferred(caption, self._proportions_table)]
+        tables = printed_tables.by_column(self.table, self.vif_threshold)
+        tables.append(Table.deferred(caption, proportions))
         for table in tables:
             table.is_detail = not self._prints_columns
             table.expendable = COLUMN_TABLE
         return tables
-
-    def _proportions_table(self, caption: str) -> Table:
-        """Belsley's table, with large proportions marked in the weak dimensions."""
-        frame, indices = self.variance_proportions.T, self.condition_indices
-        is_weak = (indices > self.index_threshold).to_numpy()
-        table = Table(
-            caption,
-            frame.rename_axis("condition index"),
-            ".3f",
-            high=(frame > self.proportion_threshold) & is_weak,
-            priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
-            header=[number(index, 3) for index in indices],
-        )
-        table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
-        table.note = (
-            "Each row splits a coefficient's variance among the dimensions of the data. Two or "
-            f"more marked shares under a condition index above {self.index_threshold:g} show a "
-            "near linear dependency."
-        )
-        return table
 
     def _describe_overall(self) -> str | None:
         overall = self.overall

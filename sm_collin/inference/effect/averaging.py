@@ -191,8 +191,9 @@ def read_at(regression: Regression, at: Any) -> pd.MultiIndex | None:
         if not lists[-1]:
             raise ValueError(f"at must give {name!r} at least one value.")
         if regression.rows is not None and is_factor(regression, name):
+            observed = raw_table(regression, PURPOSE)[name]
             for value in lists[-1]:  # an effect that does not vary with it would never look
-                _position_of_level(raw_table(regression, PURPOSE)[name], value)
+                _position_of_level(observed, value)
     return pd.MultiIndex.from_product(lists, names=list(at)) if at else None
 
 

@@ -115,8 +115,7 @@ def ignored_autocorrelation(regression: Regression, sample: Sample | None, detec
     if order is not None or detections_of(design, ["panel"]):
         return rho
     # A column that repeats another a few rows later shows that the rows are in order too.
-    names = {term.columns[0]: term.name for term in design.terms if len(term.columns) == 1}
-    return rho if detect and find_lags(names, rows.x, is_series=False) else 0.0
+    return rho if detect and find_lags(design, rows.x, is_series=False) else 0.0
 
 
 def describe_single_rows(

@@ -21,7 +21,7 @@ from ...errors import DataError
 from ..counterfactual import followers, require_rowwise, with_values
 from .averaging import Averaging
 
-MANY_LEVELS = 10  # from here on, a few weighted rows are at least twice as fast as all of them
+MANY_LEVELS = 10  # with fewer, to encode all the rows at each level takes little time
 
 
 def means_at_levels(
@@ -33,15 +33,19 @@ def means_at_levels(
     if averaging.at:
         require_rowwise(averaging.regression, averaging.observed, sorted(columns))
     means = np.zeros((len(levels), design.n_columns))
+    over_all_rows = []
     for term in terms:
-        term_means = None
-        if len(levels) >= MANY_LEVELS and _is_coding_times_rest(averaging, variable, term):
-            term_means = _means_from_few_rows(averaging, variable, levels, term)
+        is_quick = len(levels) >= MANY_LEVELS and _is_coding_times_rest(averaging, variable, term)
+        term_means = _means_from_few_rows(averaging, variable, levels, term) if is_quick else None
         if term_means is None:
-            term_means = np.array(
-                [averaging.mean(_columns_at(averaging, variable, at, term)) for at in levels]
-            )
-        means[:, term.columns] = term_means
+            over_all_rows.append(term)
+        else:
+            means[:, term.columns] = term_means
+    for row, level in zip(means, levels, strict=True):
+        at_level = averaging.setting({variable: level})  # its table is made once, on first use
+        for term in over_all_rows:
+            columns = list(term.columns)
+            row[columns] = at_level.mean(at_level.encoded(at_level.table, columns))
     return means
 
 

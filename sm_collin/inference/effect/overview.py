@@ -55,7 +55,7 @@ class EffectTable(EffectReport):
         super().__init__(averaging.regression, alpha)
         self._per = per
         self._targets = [
-            in_units(averaging, target, per) if _has_units(averaging, target) else target
+            in_units(averaging, target, per) if _takes_per(averaging, target, per) else target
             for target in _all_targets(averaging, settings)
         ]
         if not self._targets:
@@ -200,11 +200,11 @@ class EffectTable(EffectReport):
             yield "An effect is NaN where these data cannot estimate it; effect(name) says why."
 
 
-def _has_units(averaging: Averaging, target: Target) -> bool:
+def _takes_per(averaging: Averaging, target: Target, per: Per) -> bool:
     """Whether `per` applies. A 0/1 variable changes from 0 to 1, as a factor's level does."""
     if target.kind != "slope":
         return False
-    if averaging.regression.rows is None or len(target.terms[0].columns) > 1:
+    if per == 1 or averaging.regression.rows is None or len(target.terms[0].columns) > 1:
         return True
     values = averaging.values(None, target.terms[0].columns[0])
     steps = values - values.min()  # it may have been centred

@@ -27,7 +27,7 @@ def read_mixed(results: Results) -> Design:
     """The design of a mixed model's fixed effects, whitened at the fitted variances."""
     design = read_predictors(results.model, _random_effects_whitener(results))
     measure = "the fixed effects, from X'V⁻¹X at the fitted variances"
-    return with_note(design, measure, "")
+    return with_note(design, measure, errors="")
 
 
 @dataclass(eq=False)

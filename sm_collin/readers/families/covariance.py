@@ -78,7 +78,7 @@ def from_slopes(design: Design, slopes: Array, covariance: Array, measure: str) 
     root[0, 0] = np.median(column_norms(information_root) / nonzero(design.weighted_sds[slopes]))
     factor = Factor(root, design.means_xy, design.factor.minima, design.nobs, 0.0)
     design = replace(design, factor=factor, centred_only="only the slopes' covariance is used")
-    return with_note(design, measure, "")
+    return with_note(design, measure, errors="")
 
 
 @ignore_float_errors

@@ -61,7 +61,7 @@ def read_count(results: Results) -> Design:
     weights = check_weights(mean / (1 + alpha * mean), "The fit's working weights")
     design = read_predictors(model, Weights(len(weights), weights))
     measure = f"the slopes, from the expected information at the fitted dispersion {alpha:.3g}"
-    return with_note(design, measure, "")
+    return with_note(design, measure, errors="")
 
 
 def _quadratic_dispersion(results: Results) -> float | None:

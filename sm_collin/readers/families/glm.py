@@ -147,7 +147,7 @@ def read_results(results: Results) -> Design:
     if design is prior:
         return with_note(design, "the predictors as they are, since the fit has no information")
     measure = "the slopes, from the expected information at the fitted coefficients"
-    return with_note(design, measure, "")
+    return with_note(design, measure, errors="")
 
 
 @read_once

@@ -211,8 +211,7 @@ def columns_in_time(obj: Any, design: Design, detect: bool) -> tuple[Array, list
     cov_type = fit.cov_type if isinstance(fit, Results) and hasattr(fit, "cov_type") else ""
     order = order_in_time(design, whitener, cov_type)
     x = x if order is None else x[order]
-    names = {term.columns[0]: term.name for term in design.terms if len(term.columns) == 1}
-    lags = find_lags(names, x, is_series=order is not None) if detect else []
+    lags = find_lags(design, x, is_series=order is not None) if detect else []
     return (x, lags) if lags or order is not None else None
 
 
