@@ -295,7 +295,10 @@ def with_origin(summary: Summary, model: Model) -> Summary:
             "The intercept, and each main effect that is also in a product or a power, now refer "
             f"to {where} instead of 0."
         )
-        if any(0 < centre < 1 for centre in centres.values()):
+        frame = model.data.frame
+        if any(
+            name in frame and set(pd.Series(frame[name]).dropna()) <= {0, 1} for name in centres
+        ):
             notes.append(CENTRED_DUMMY)
     for note in notes:
         summary.add_extra_txt([summary.extra_txt or "", textwrap.fill(note, SUMMARY_WIDTH)])

@@ -120,3 +120,10 @@ def test_a_recoded_summary_says_what_the_coefficients_mean():
     assert "still compares 1 with 0" in text
     at_centre = res.predict(pd.DataFrame({"educ": 12.6, "female": [0, 1]}))
     assert_allclose(recoded.params["I(female - 0.48)"], at_centre[1] - at_centre[0])
+
+
+def test_a_centred_share_is_not_called_a_dummy():
+    wages = real("wooldridge/wage1").assign(share=lambda d: d.exper / 60)
+    text = words(smc.ols("lwage ~ educ * share", wages).fit().recode().summary())
+    assert "share = 0." in text
+    assert "0/1" not in text

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 else:  # annotations must resolve without matplotlib
     Axes = Figure = Any
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+# Mostly from Okabe and Ito's palette, which colour-blind readers can tell apart.
 # Each has one meaning in all plots.
 BLUE = "#0072B2"  # a result
 GREY = "#808080"  # what it is compared with
@@ -28,7 +28,7 @@ ORANGE = "#D55E00"  # a problem, such as a value past its threshold
 GREEN = "#009E73"  # what is advised or selected
 PINK, SKY, PURPLE = "#CC79A7", "#56B4E9", "#7F3C8D"
 # For curves that differ only by their names
-PALETTE = (BLUE, PINK, "#8C6D31", SKY, PURPLE, "#000000", "#C9B400", "#332288")
+PALETTE = (BLUE, PINK, "#8C6D31", "#000000", SKY, PURPLE, "#C9B400", "#332288")
 MAX_BARS = 30  # of more rows, a plot shows those that matter most
 
 

@@ -11,7 +11,7 @@ COLUMN_MEANINGS = {
     "ssr": "sum of squared residuals",
     "mse": "mean squared error (MSE) of the coefficients",
     "press": "sum of squared leave-one-out errors (PRESS)",
-    "gcv": "its generalised cross-validation (GCV) estimate",
+    "gcv": "generalised cross-validation (GCV), an approximation to PRESS",
     "df_effective": "effective number of parameters",
     "bse": "standard error",
 }

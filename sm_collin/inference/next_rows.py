@@ -212,7 +212,7 @@ class NextRows(Report):
             "A candidate counts with the data's mean weight and offset."
             if self._has_mean_weights
             else None,
-            f"Widths are relative to the present one, and use classical standard errors{robust}.",
+            f"The widths use classical standard errors{robust}.",
         )
 
     def _row_tables(self, frame: pd.DataFrame) -> list[Table]:

@@ -412,7 +412,7 @@ class Stability(Report):
         table = Table("Coefficients", self.table, formats, priority=priority, max_rows=n_rows)
         return table.with_current_names().explained(
             sd="standard deviation over the runs",
-            sign_changes="the share of runs in which the sign is the opposite",
+            sign_changes="the share of runs whose sign is opposite to the fit's",
         )
 
     def _selection_tables(self, selected: tuple[Hashable, ...]) -> list[Table]:

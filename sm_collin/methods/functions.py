@@ -37,7 +37,7 @@ def collinearity(
     scaling : {"unit", "none", "centered", "correlation", "standard"}
         For eigenvalues, condition indices and variance proportions. VIFs do not depend on it.
     vif_threshold : float
-        A term with a larger VIF is nearly collinear on others.
+        A term with a larger VIF is nearly collinear with others.
     index_threshold : float
         A dimension with a larger condition index is weak.
     proportion_threshold : float

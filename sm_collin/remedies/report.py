@@ -188,7 +188,7 @@ class Remedies(Report, Generic[Fit]):
         if vif >= MODERATE_VIF:
             return (
                 f"Keep the model as it is. Its largest VIF, {number(vif, 3)}, makes one CI "
-                f"{number(vif**0.5, 2)} times as wide. {ASK_EFFECT}"
+                f"{number(vif**0.5, 2)} times as wide as with uncorrelated predictors. {ASK_EFFECT}"
             )
         return f"No remedy is needed: the largest VIF is {number(vif, 3)}."
 

@@ -122,6 +122,7 @@ class Pruning(StepwiseSelection[Fit]):
                 terms = tuple(np.flatnonzero(parts > CARRIER_SHARE * parts.max()).tolist())
                 carriers.setdefault(terms, []).append(dropped)
         clauses = [
+            f"the {'coefficient' if len(terms) == 1 else 'coefficients'} of "
             f"{join_names(space.names(terms), 4)} now also "
             f"{'includes' if len(terms) == 1 else 'include'} the effect of "
             f"{join_names(space.names(dropped), 4)}"

@@ -147,7 +147,7 @@ class SubsetSelection(Selection[Fit]):
         candidates = self._shown()
         table = self._tabulate(candidates, [self.criterion]).drop(columns=["rank", "terms", "ssr"])
         if self._candidates is None:
-            caption = "Neighbours (the models that differ from the selected one by a term)"
+            caption = "Neighbours (one term away from the selected model, whatever the limits)"
             table["terms"] = [self._describe_change(c.terms) for c in candidates]
         else:
             caption = "Best by size (marked: selected)"
@@ -160,8 +160,10 @@ class SubsetSelection(Selection[Fit]):
             "The time ran out, so this is the best model found so far, and is unproven. Another "
             f"could have a better {measure_name(self.criterion)} by at most {number(self.gap, 3)}."
         )
-        shown = Table(caption, table, formats, high, priority, max_rows=SHOWN_MODELS).explained()
-        return self._summarize(shown.with_current_names(), None if self.proven else unproven)
+        shown = Table(caption, table, formats, high, priority, max_rows=SHOWN_MODELS)
+        return self._summarize(
+            shown.with_current_names().explained(), None if self.proven else unproven
+        )
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The criterion of the models that the summary lists, the selected one marked.

@@ -129,10 +129,17 @@ class EffectTable(EffectReport):
         scale = self._scale
         effects = scale.limits(self.table).set_axis(pd.Index(self._row_names))
         title = f"Effects on {scale.response}, {self._describe_per()}"
+        if self._has_levels_beside_steps:
+            title += " or level"
         is_ratio = scale.kind == "ratio"
         return plot_effect(
             effects, effects[:0], title, scale.axis_label, is_ratio, 1 - self.alpha, ax
         )
+
+    @property
+    def _has_levels_beside_steps(self) -> bool:
+        """Whether `per` was given, and some effects are differences between levels all the same."""
+        return self._per != 1 and any(target.per == 1 for target in self._targets)
 
     def _describe_per(self) -> str:
         if isinstance(self._per, str):
@@ -173,7 +180,7 @@ class EffectTable(EffectReport):
         if references:
             yield f"Levels are compared with {join_names(references, 6)}."
             yield "A level's VIF leaves out its correlation with the factor's other levels."
-        if self._per != 1 and any(target.per == 1 for target in self._targets):
+        if self._has_levels_beside_steps:
             yield "Factors and 0/1 variables are compared level with level."
         if averaged := [target.name for target in self._targets if target.is_average]:
             yield (
