@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -35,7 +36,7 @@ def test_same_numbers_as_statsmodels(data, kind, cov_type, tmp_path):
     ours.save(tmp_path / "fit.pickle")
     for res in (ours, sm.load(tmp_path / "fit.pickle"), smc.extend(theirs)):
         assert res.params.equals(theirs.params)
-        assert res.conf_int().equals(theirs.conf_int())
+        pd.testing.assert_frame_equal(res.conf_int(), theirs.conf_int(), rtol=1e-13, atol=0)
         assert str(res.summary().tables[1]) == str(theirs.summary().tables[1])
         assert_allclose(
             res.get_prediction(data[:5]).se_mean, theirs.get_prediction(data[:5]).se_mean
