@@ -101,7 +101,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = module.partition(".")[0].replace("sklearn", "scikit-learn")  # as pip knows it
         raise ImportError(
             f"This needs {package}, from the extra sm-collin[{extra}]. Install it with "
             f'`pip install ".[{extra}]"` in your clone of sm_collin, or `pip install {package}`.'

@@ -71,8 +71,8 @@ def warn(message: str, category: type[Warning]) -> None:
     if _muted.get():
         return
     frame, level = inspect.currentframe(), 1
-    # functools has the frames of cached properties.
-    libraries = ("sm_collin", "statsmodels", "functools")
+    # The last two have the frames of cached properties and of context managers.
+    libraries = ("sm_collin", "statsmodels", "functools", "contextlib")
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in libraries:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

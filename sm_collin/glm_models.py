@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from statsmodels.base.data import ModelData
-from statsmodels.base.model import Results
+from statsmodels.base.model import Model, Results
 from statsmodels.discrete import discrete_model
 from statsmodels.genmod import generalized_linear_model
 
-from .fitting.inputs import find_constant
+from .fitting.inputs import check_predictors, find_constant, numeric_inputs
 from .fitting.least_squares import is_small, is_well_scaled
-from .fitting.likelihood import fit_discrete, fit_in_basis, fit_irls
-from .glm_results import GLMResults, extend_glm
+from .fitting.likelihood import fit_irls, fit_likelihood, named_options
+from .glm_results import GLMResults, with_glm_methods
 from .models import FromFormula
 from .readers import private
-from .readers.columns import numeric_input
+from .readers.families import glm
+from .readers.model_data import check_model
 from .storage import storable
 
 
@@ -42,9 +44,7 @@ class GLM(FromFormula, generalized_linear_model.GLM):
     def __init__(self, endog: Any, exog: Any, *args: Any, **kwargs: Any) -> None:
         known = ["family", "offset", "exposure", "freq_weights", "var_weights", "n_trials"]
         private.keyword_check(self)(kwargs, known)
-        super().__init__(
-            numeric_input(endog, "endog"), numeric_input(exog, "exog"), *args, **kwargs
-        )
+        super().__init__(*numeric_inputs(endog, exog), *args, **kwargs)
 
     def initialize(self) -> None:
         """Count the degrees of freedom, without statsmodels' SVD where the rank is plain."""
@@ -61,6 +61,7 @@ class GLM(FromFormula, generalized_linear_model.GLM):
     ) -> ModelData:
         # hasconst=False spares statsmodels' slow search for the constant.
         data = super()._handle_data(endog, exog, missing, False, **kwargs)
+        check_predictors(data)
         find_constant(data, hasconst)
         return data
 
@@ -88,7 +89,7 @@ class GLM(FromFormula, generalized_linear_model.GLM):
         -------
         GLMResults
         """
-        return extend_glm(fit_in_basis(self, generalized_linear_model.GLM.fit, *args, **kwargs))
+        return _fit(self, generalized_linear_model.GLM.fit, args, kwargs)
 
 
 @storable
@@ -111,9 +112,7 @@ class Logit(FromFormula, discrete_model.Logit):
     """
 
     def __init__(self, endog: Any, exog: Any, *args: Any, **kwargs: Any) -> None:
-        super().__init__(
-            numeric_input(endog, "endog"), numeric_input(exog, "exog"), *args, **kwargs
-        )
+        super().__init__(*numeric_inputs(endog, exog), *args, **kwargs)
 
     def fit(self, *args: Any, **kwargs: Any) -> GLMResults:
         """Fit the model as statsmodels does, but by BFGS where Newton's method breaks down.
@@ -127,6 +126,13 @@ class Logit(FromFormula, discrete_model.Logit):
         -------
         GLMResults
         """
-        return extend_glm(
-            fit_discrete(fit_in_basis, self, discrete_model.Logit.fit, *args, **kwargs)
-        )
+        return _fit(self, discrete_model.Logit.fit, args, kwargs)
+
+
+def _fit(model: Model, fit: Callable[..., Results], args: Any, kwargs: Any) -> GLMResults:
+    """Our fit. A subclass with another likelihood, such as a penalised one, is statsmodels' own."""
+    try:
+        check_model(model, glm.KINDS, "")
+    except TypeError:
+        return fit(model, *args, **kwargs)
+    return with_glm_methods(fit_likelihood(model, fit, **named_options(fit, args, kwargs)), model)

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 from statsmodels.discrete import discrete_model
+from statsmodels.discrete.discrete_margins import DiscreteMargins
 from statsmodels.genmod import generalized_linear_model
 from statsmodels.iolib.summary import Summary
-from statsmodels.stats.contrast import ContrastResults
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult
 
 from .design.glm.problem import GLMProblem
 from .design.linalg import Array
 from .design.regression import Regression
-from .fitting.least_squares import orthonormal_hypothesis
+from .fitting.least_squares import orthonormal_hypothesis, read_hypothesis
 from .fitting.likelihood import fit_from, refit_options, restore_digits
+from .fitting.rank import for_combinations, is_blanked, is_estimable, null_vectors_of
 from .fitting.submodel import new_data, sibling, submodel
 from .fitting.wald import wald_test_terms
 from .methods.glm import GLMMethods
@@ -26,7 +28,7 @@ from .readers import compat, private
 from .readers.families import glm
 from .readers.model_data import check_results, model_kind
 from .readers.private import unwrap
-from .results import FromStatsmodels, with_origin
+from .results import FromStatsmodels, with_notes
 from .storage import Stored, storable
 
 
@@ -132,7 +134,7 @@ class GLMResults(GLMExtension, metaclass=FromStatsmodels):
         PredictionResults
         """
         # The kinds of model take these arguments in different positions.
-        predict = unwrap(self).get_prediction
+        predict = for_combinations(unwrap(self)).get_prediction
         call = inspect.signature(predict).bind(*args, **kwargs)
         given = call.arguments
         data = new_data(unwrap(self).model, given.get("exog"), given.get("transform", True))
@@ -155,9 +157,14 @@ class GLMResults(GLMExtension, metaclass=FromStatsmodels):
         -------
         ContrastResults
         """
+        results = unwrap(self)
         if cov_p is None and invcov is None:
-            r_matrix, invcov = orthonormal_hypothesis(unwrap(self), r_matrix)
-        return unwrap(self).wald_test(r_matrix, cov_p, invcov, *args, **kwargs)
+            constraint = read_hypothesis(results, r_matrix) if is_blanked(results) else None
+            if constraint and not is_estimable(constraint.coefs, null_vectors_of(results)).all():
+                invcov = np.full((len(constraint.coefs),) * 2, np.nan)
+            else:
+                r_matrix, invcov = orthonormal_hypothesis(results, r_matrix)
+        return for_combinations(results).wald_test(r_matrix, cov_p, invcov, *args, **kwargs)
 
     wald_test_terms = wald_test_terms
 
@@ -176,7 +183,7 @@ class GLMResults(GLMExtension, metaclass=FromStatsmodels):
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True, scalar=True)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """The summary of statsmodels, with a note if the model was recoded or selected.
+        """The summary of statsmodels, with notes on what is not estimable, recoded or selected.
 
         Parameters
         ----------
@@ -187,7 +194,7 @@ class GLMResults(GLMExtension, metaclass=FromStatsmodels):
         -------
         statsmodels.iolib.summary.Summary
         """
-        return with_origin(unwrap(self).summary(*args, **kwargs), unwrap(self).model)
+        return with_notes(unwrap(self).summary(*args, **kwargs), unwrap(self))
 
 
 @storable
@@ -195,22 +202,54 @@ class GLMResultsWrapper(GLMResults, generalized_linear_model.GLMResultsWrapper):
     """What `GLM.fit` gives, with our methods."""
 
 
+class DiscreteResults(GLMResults):
+    """Results of Logit, Probit or Poisson, whose covariance is NaN for what is not estimable."""
+
+    def t_test(self, *args: Any, **kwargs: Any) -> ContrastResults:
+        """As in statsmodels. A combination that is not estimable has no standard error."""
+        return for_combinations(unwrap(self)).t_test(*args, **kwargs)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> MultiCompResult:
+        """As in statsmodels. A difference that is not estimable has no standard error."""
+        return for_combinations(unwrap(self)).t_test_pairwise(*args, **kwargs)
+
+    def get_margeff(self, *args: Any, **kwargs: Any) -> DiscreteMargins:
+        """As in statsmodels. A column that is not estimable has no standard error."""
+        results = unwrap(self)
+        margins = for_combinations(results).get_margeff(*args, **kwargs)
+        margins.results = results
+        if is_blanked(results) and hasattr(margins, "margeff_se"):
+            varies = np.ptp(results.model.exog, axis=0) > 0  # the constant has no marginal effect
+            is_blank = null_vectors_of(results)[varies].any(axis=1)
+            margins.margeff_se[is_blank] = np.nan
+            margins.margeff_cov[is_blank] = margins.margeff_cov[:, is_blank] = np.nan
+        return margins
+
+
 @storable
-class BinaryResultsWrapper(GLMResults, discrete_model.BinaryResultsWrapper):
+class BinaryResultsWrapper(DiscreteResults, discrete_model.BinaryResultsWrapper):
     """What the fit of a Logit or Probit gives, with our methods."""
 
 
 @storable
-class PoissonResultsWrapper(GLMResults, discrete_model.PoissonResultsWrapper):
+class PoissonResultsWrapper(DiscreteResults, discrete_model.PoissonResultsWrapper):
     """What the fit of a Poisson model gives, with our methods."""
 
 
-def extend_glm(results: Results) -> GLMResults:
-    """A copy of a GLM's results with our methods, and a robust covariance that has its digits."""
-    plain = check_results(results, glm.KINDS)
-    inner = private.shallow_copy(plain)
-    inner.model = compat.detached(plain.model)
-    if getattr(inner, "cov_type", "nonrobust") != "nonrobust" and inner.model.exog is not None:
+def with_glm_methods(results: Results, model: Model) -> GLMResults:
+    """A copy of a GLM's results that belongs to `model`, with our methods.
+
+    A robust covariance gets back the digits that badly scaled columns have cost it.
+    """
+    inner = private.shallow_copy(unwrap(results))
+    inner.model = model
+    if getattr(inner, "cov_type", "nonrobust") != "nonrobust" and model.exog is not None:
         restore_digits(inner)
     wrappers = {"GLM": GLMResultsWrapper, "Poisson": PoissonResultsWrapper}
-    return wrappers.get(model_kind(plain.model), BinaryResultsWrapper)(inner)
+    return wrappers.get(model_kind(model), BinaryResultsWrapper)(inner)
+
+
+def extend_glm(results: Results) -> GLMResults:
+    """`with_glm_methods`, on a model that later changes to the original do not reach."""
+    plain = check_results(results, glm.KINDS)
+    return with_glm_methods(plain, compat.detached(plain.model))

@@ -17,7 +17,6 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from .design.covariance.likelihood import serial_whitener
 from .design.covariance.serial import AR1, MA1, Panel, Serial
 from .design.covariance.whitening import Whitener
-from .design.design import check_width
 from .design.linalg import Array
 from .design.rows import check_weights
 from .errors import DataError, DataWarning, warn
@@ -25,12 +24,14 @@ from .fitting.inputs import (
     check_data,
     explain_refusal,
     find_constant,
+    numeric_inputs,
     read_times,
     warn_if_reordered,
 )
-from .fitting.least_squares import Solution, solve
+from .fitting.least_squares import Solution, is_small, is_well_scaled, read_solution
+from .fitting.rank import NO_DEPENDENCIES, announcing, find_null_vectors
 from .readers import compat, private
-from .readers.columns import Frame, numeric_input
+from .readers.columns import Frame
 from .readers.families.linear import factor_sigma, read_rows
 from .readers.formulas import matrices
 from .readers.model_data import design_of
@@ -83,10 +84,7 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         # statsmodels warns of a misspelt keyword only in its own classes, not in subclasses.
         private.keyword_check(self)(kwargs, list(self._own_keywords))
         warn_if_reordered(kwargs.get("weights"), endog, "weights")
-        endog, exog = numeric_input(endog, "endog"), numeric_input(exog, "exog")
-        if np.ndim(exog) == 2:
-            check_width(np.shape(exog)[1])
-        super().__init__(endog, exog, *args, **kwargs)
+        super().__init__(*numeric_inputs(endog, exog), *args, **kwargs)
 
     def _handle_data(
         self, endog: Any, exog: Any, missing: str, hasconst: bool | None, **kwargs: Any
@@ -136,19 +134,20 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         if self.exog is None:
             raise DataError("The model has no predictors, or its data were removed.")
         self.__dict__.pop("pinv_wexog", None)  # GLSAR whitens anew between fits
-        if method:
-            self._solution = None
-            plain = super().fit(method, cov_type, cov_kwds, use_t, **kwargs)
-            return with_methods(plain, self._owner())
-
-        self._solution = solve(self)  # None for a design that statsmodels solves well enough
-        kwargs["use_t"] = use_t
-        if self._solution:
-            plain = self._results_of(self._solution, kwargs)
-        else:
-            plain = super().fit(**kwargs)
+        is_easy = is_small(self.wexog) and is_well_scaled(self.wexog)  # statsmodels does as well
+        solution = None if is_easy else read_solution(self)
+        self._solution = None if method else solution
+        null_vectors = solution.design.null_vectors if solution else NO_DEPENDENCIES
+        with announcing(self, null_vectors):
+            if method:
+                plain = super().fit(method, cov_type, cov_kwds, use_t, **kwargs)
+            elif self._solution:
+                plain = self._results_of(self._solution, kwargs | {"use_t": use_t})
+            else:
+                plain = super().fit(use_t=use_t, **kwargs)
+        unwrap(plain)._null_vectors = null_vectors
         results = with_methods(plain, self._owner())
-        if cov_type != "nonrobust":
+        if cov_type != "nonrobust" and not method:
             options = dict(cov_kwds or {})
             use_t_in_options = options.pop("use_t", None)
             use_t = bool(use_t_in_options if use_t is None else use_t)
@@ -166,8 +165,6 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         self.rank = solution.design.rank
         self.wexog_singular_values = solution.singular_values
         self.normalized_cov_params = solution.normalized_cov_params
-        if self.rank < solution.design.n_columns:
-            compat.warn_of_deficient_rank()
         df_model, df_resid = private.given_df(self)
         if df_model is None:
             self.df_model = float(self.rank - self.k_constant)
@@ -434,4 +431,5 @@ class GLSAR(_Extended, linear_model.GLSAR):
         -------
         RegressionResults
         """
-        return super().iterative_fit(*args, **kwargs)
+        with announcing(self, find_null_vectors(self)):
+            return super().iterative_fit(*args, **kwargs)

@@ -17,13 +17,14 @@ from .design.covariance.likelihood import is_on_boundary
 from .design.linalg import Array
 from .errors import ON_BOUNDARY, RankWarning, warn
 from .fitting.least_squares import orthonormal_hypothesis, set_robust
+from .fitting.rank import describe_inestimable, inestimable_names, null_vectors_of, quiet_about_rank
 from .fitting.submodel import new_data, submodel
 from .fitting.wald import wald_test_terms
 from .methods.common import recode
 from .methods.linear import Influence, LinearMethods
 from .readers import compat, private
 from .readers.families import linear
-from .readers.private import PredictionResults, unwrap
+from .readers.private import unwrap
 from .readers.robust import qty_covariance_from_fit
 from .storage import Stored, storable
 
@@ -55,10 +56,11 @@ class Refit(Stored):
         return self.fit(submodel(self.model, columns, constant))
 
     def fit(self, model: Model) -> RegressionResultsWrapper:
-        """Fit a model on the same rows, and warn if its columns are still dependent."""
+        """Fit a model on the same rows, and warn if statsmodels misjudges its rank."""
         if self.df_absorbed:
             model.df_resid = linear.read_model(model).df_resid - self.df_absorbed
-        results = extend_linear(model.fit(**self.options))
+        with quiet_about_rank():
+            results = extend_linear(model.fit(**self.options))
         if model.rank < model.exog.shape[1]:
             inner = unwrap(results)
             if warning := linear.fit_warning(inner, linear.read_results(inner)):
@@ -82,9 +84,13 @@ def _robust_covariance(kind: str) -> property:
     """Replaces one of statsmodels' `cov_HC*` attributes with our more accurate one."""
 
     def covariance(results: RegressionResults) -> Array:
-        robust = results.get_robustcov_results(kind)
-        results.het_scale = robust.het_scale
-        return robust.cov_params_default
+        cache, name = private.cache(results), f"cov_{kind}"
+        # As in statsmodels, what was computed before `remove_data` can still be read.
+        if results.model.wexog is not None or name not in cache:
+            robust = results.get_robustcov_results(kind)
+            results.het_scale = robust.het_scale
+            cache[name] = robust.cov_params_default
+        return cache[name]
 
     return property(covariance, doc=f"The {kind} covariance of the coefficients.")
 
@@ -107,7 +113,7 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
 
     def get_prediction(
         self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any
-    ) -> PredictionResults:
+    ) -> linear_model.PredictionResults:
         """Predictions with their intervals, from the same data as `predict`.
 
         Parameters
@@ -143,6 +149,7 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
         if not kwargs.pop("use_self", False):
             results = type(self)(self.model, self.params, self.normalized_cov_params)
             results.df_resid = self.df_resid
+            results._null_vectors = getattr(self, "_null_vectors", None)
         use_t = self.use_t if use_t is None else use_t
         results.__dict__.pop("_in_basis", None)  # it belongs to the covariance being replaced
         if not set_robust(results, cov_type, use_t, kwargs):
@@ -200,7 +207,7 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
         return self.influence().outlier_test(*args, **kwargs)
 
     def summary(self, *args: Any, **kwargs: Any) -> Summary:
-        """The summary of statsmodels, with notes on correlated errors, recoding and selection.
+        """The summary of statsmodels, with notes on what is not estimable, recoded or selected.
 
         Parameters
         ----------
@@ -217,7 +224,7 @@ class RegressionResults(LinearExtension, linear_model.RegressionResults):
             if is_on_boundary(linear.read_rows(self.model).whitener):
                 lines += textwrap.wrap(f"Warning. {ON_BOUNDARY}")
             summary.add_extra_txt(lines)
-        return with_origin(summary, self.model)
+        return with_notes(summary, self)
 
 
 @storable
@@ -278,15 +285,19 @@ def extend_linear(results: Results) -> RegressionResultsWrapper:
     if not (is_from_statsmodels and has_data):
         return extended
     if qty_covariance_from_fit(inner, linear.read_results(inner)) is None:
-        options = compat.fit_options(inner)["cov_kwds"]
-        if set_robust(inner, inner.cov_type, inner.use_t, options):
-            private.cache(inner).clear()  # standard errors and tests from the old covariance
+        options = compat.fit_options(inner).get("cov_kwds", {})
+        set_robust(inner, inner.cov_type, inner.use_t, options)
     return extended
 
 
-def with_origin(summary: Summary, model: Model) -> Summary:
-    """Say in statsmodels' summary that the model was recoded or selected."""
-    notes = [SELECTED] if getattr(model, "is_selected", False) else []
+def with_notes(summary: Summary, results: Results) -> Summary:
+    """Say in statsmodels' summary what is not estimable, and what was recoded or selected."""
+    model = results.model
+    notes = []
+    if names := inestimable_names(model, null_vectors_of(results)):
+        notes.append(describe_inestimable(names))
+    if getattr(model, "is_selected", False):
+        notes.append(SELECTED)
     if getattr(model, "is_recoded", False) and hasattr(model, "formula"):
         notes.append(f"Recoded as: {model.formula}")
     if centres := getattr(model, "centres", None):
@@ -301,5 +312,10 @@ def with_origin(summary: Summary, model: Model) -> Summary:
         ):
             notes.append(CENTRED_DUMMY)
     for note in notes:
-        summary.add_extra_txt([summary.extra_txt or "", textwrap.fill(note, SUMMARY_WIDTH)])
+        summary.add_extra_txt(
+            [
+                summary.extra_txt or "",
+                textwrap.fill(note, SUMMARY_WIDTH, break_long_words=False, break_on_hyphens=False),
+            ]
+        )
     return summary

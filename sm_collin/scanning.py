@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .arguments import join_names
 from .design.linalg import Array
 from .design.regression import Regression
 from .design.rows import no_rows
@@ -19,6 +18,7 @@ from .display.summary import Summary
 from .display.tables import P_VALUE, Table
 from .display.text import number
 from .estimators.base import PRINTED_ALPHA, LinearFit
+from .fitting.rank import describe_inestimable, warn_of_inestimable
 from .inference.contrasts.choice import inference_for
 from .methods.linear import LinearMethods
 from .readers.chunks.reader import read_chunks
@@ -112,10 +112,7 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
         )
         dependence = None
         if design.aliased.size:
-            dependence = (
-                f"{join_names(design.inestimable_names)} are exactly collinear, and their "
-                "coefficients only the shortest of many solutions. See collinearity()."
-            )
+            dependence = describe_inestimable(design.inestimable_names)
         if design.df_resid == 0:
             errors = "No residual degrees of freedom are left, so standard errors are NaN."
         else:
@@ -156,4 +153,7 @@ def scan(
     if not isinstance(weights, Hashable):
         raise TypeError(f"weights must be the name of a column; got {type(weights).__name__}.")
     environment = patsy.EvalEnvironment.capture(1)
-    return ScanResults(read_chunks(formula, open_source(source, progress), weights, environment))
+    regression = read_chunks(formula, open_source(source, progress), weights, environment)
+    if regression.design.aliased.size:
+        warn_of_inestimable(regression.design.inestimable_names)
+    return ScanResults(regression)

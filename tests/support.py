@@ -165,3 +165,13 @@ def make_events():
     events = pd.DataFrame(rows, columns=["u", "t", "since"])
     y = np.random.default_rng(0).normal(size=len(events))
     return events.assign(rel="e" + events.since.astype(str), y=y)
+
+
+def make_week(n=600):
+    """A calendar year, and a weekend flag that the days determine."""
+    r = np.random.default_rng(0)
+    d = pd.DataFrame({"x": r.normal(size=n), "year": r.integers(2000, 2012, n)})
+    d["day"] = r.choice(list("mtwhfsu"), n)
+    d["weekend"] = 1 * d.day.isin(["s", "u"])
+    d["b"] = r.binomial(1, 1 / (1 + np.exp(-0.7 * d.x - 0.4 * d.weekend)))
+    return d.assign(y=d.x + r.normal(size=n))

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..arguments import join_names, pluralize
+from ..errors import DataError
 from ..storage import Stored
 from .covariance.serial import Panel
 from .design import Design
@@ -94,13 +96,27 @@ class Regression(Stored):
         return response if self.link == "identity" else f"{self.link}({response})"
 
     @property
+    def known_clusters(self) -> Array | None:
+        """The `clusters`, or an error if some rows' are missing."""
+        if self.clusters is None or self.clusters.min() >= 0:
+            return self.clusters
+        missing = np.flatnonzero(self.clusters < 0)
+        rows = (
+            missing if self.rows is None else self.rows.labels[self.rows.whitener.observed][missing]
+        )
+        raise DataError(
+            f"The cluster IDs (groups in cov_kwds) are missing in {pluralize(len(rows), 'row')}: "
+            f"{join_names(rows, 6)}. Drop those rows or give them IDs, and fit again."
+        )
+
+    @property
     def units(self) -> Array | None:
         """For each whitened row, its cluster or its unit in a panel."""
         whitener = self.rows.whitener if self.rows else None
         if self.clusters is None and isinstance(whitener, Panel):
             # A single series has only the unit 0.
             return whitener.units if whitener.units.any() else None
-        return self.clusters
+        return self.known_clusters
 
     @property
     def df_inference(self) -> float:

@@ -1,4 +1,4 @@
-"""What a single column holds, whatever its dtype says: an ID, dates, or numbers read as text."""
+"""What a single column holds, whatever its dtype says: an ID, dates, or numbers."""
 
 from __future__ import annotations
 
@@ -13,24 +13,15 @@ import pandas as pd
 
 from ..design.detections import Detection
 from ..design.linalg import Array
+from .misread import FEWEST_DOUBTFUL_LEVELS, ID_NAME, SAMPLED_LEVELS, find_misread
 
-FEWEST_DOUBTFUL_LEVELS = 10  # a factor with fewer levels is probably meant as one
-SAMPLED_LEVELS = 500  # enough to tell what kind of values a factor holds
-MOSTLY = 0.8  # the share of levels that must match a pattern; allows for "n/a" and typing errors
 ID_SHARE = 0.9  # a factor with more levels than this share of the rows looks like an ID
 # A factor with fewer rows than this to a level explains any column by chance.
 FEWEST_ROWS_PER_LEVEL = 2
 SECONDS_PER_DAY = 86_400
 
-# Such as "1,234.5", "$ 12", "(40)", "<0.1" or "7 %"
-_NUMBER_AS_TEXT = re.compile(
-    r"\s*[-+−(<>]?\s*[$€£¥]?\s*[-+]?[.,]?\d[\d\s.,'’]*(e[-+]?\d+)?\s*[%$€£¥)]?\s*", re.I
-)
-_PLAIN_NUMBER = re.compile(r"-?[0-9]*\.?[0-9]+")
-_DATE_AS_TEXT = re.compile(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*")
 _ISO_DATE = re.compile(r"\s*\d{4}-\d\d(-\d\d([T ]\d\d:\d\d.*)?)?\s*")
-_ROW_COUNTER = re.compile(r"unnamed: \d+|row_?(names?|id|number)|index|(.*[_. ])?id", re.I)
-_MISSING_AS_TEXT = re.compile(r"\s*(\W*|n\.?/?a\.?|nan|null|missing)\s*", re.I)
+_ROW_COUNTER = re.compile(rf"unnamed: \d+|{ID_NAME.pattern}", re.I)
 _TIME_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
@@ -72,24 +63,6 @@ def as_days(column: pd.Series) -> Array | None:
     return np.append(seconds, np.nan)[codes] / SECONDS_PER_DAY
 
 
-def text_kind(levels: Sequence[Any]) -> str | None:
-    """Whether a factor's levels are mostly "dates" or "numbers" that were read as text."""
-    sample = [str(level) for level in levels[:SAMPLED_LEVELS]]
-    if len(levels) < FEWEST_DOUBTFUL_LEVELS:
-        # A few plain codes, as from astype(str), are meant as a factor. "5%" or a "?" is not.
-        values = [level for level in sample if not _MISSING_AS_TEXT.fullmatch(level)]
-        are_numbers = all(map(_NUMBER_AS_TEXT.fullmatch, values)) and len(values) > 2
-        is_spoilt = not all(map(_PLAIN_NUMBER.fullmatch, sample))
-        has_bounds = any(level.lstrip().startswith(("<", ">")) for level in values)
-        are_dates = any(map(_DATE_AS_TEXT.fullmatch, values))
-        return "numbers" if are_numbers and is_spoilt and not (has_bounds or are_dates) else None
-    # Dates come first, since 31.01.2020 would also pass for a number.
-    for kind, pattern in [("dates", _DATE_AS_TEXT), ("numbers", _NUMBER_AS_TEXT)]:
-        if sum(bool(pattern.fullmatch(level)) for level in sample) >= MOSTLY * len(sample):
-            return kind
-    return None
-
-
 def suspect_levels(
     name: Hashable, levels: Sequence[Any], n_rows: int, *, declared: bool = False
 ) -> str | None:
@@ -105,21 +78,16 @@ def suspect_levels(
         return count > 2 and all(isinstance(level, kinds) for level in sample)
 
     if not declared:
-        if all_are(*_TIME_TYPES) or text_kind(levels) == "dates":
+        if all_are(*_TIME_TYPES):
             return f"{name!r} holds dates or times, {became}. For a trend, convert it to days."
         if all_are(numbers.Number):
             return (
                 f"{name!r} holds numbers in an object column, {became}. "
                 "Convert it with pd.to_numeric, or write C() around it."
             )
-        if text_kind(levels) == "numbers":
-            # The best example is one that kept the column from being read as numbers.
-            odd = (level for level in levels if not _PLAIN_NUMBER.fullmatch(str(level)))
-            example = next(odd, sample[-1])
-            return (
-                f"{name!r} looks like numbers that were read as text ({example!r}), {became}. "
-                "Convert it to numbers, or write C() around it."
-            )
+        if misread := find_misread(name, levels, n_rows):
+            advice = misread.describe(name, f"became a factor with {count:,} levels")
+            return f"{advice} If a factor is meant, write C() around it."
     if count >= FEWEST_DOUBTFUL_LEVELS and count > ID_SHARE * n_rows:
         return (
             f"{name!r} looks like an ID: it has {count:,} levels in {n_rows:,} rows. Leave it out."

@@ -12,15 +12,23 @@ import pandas as pd
 from statsmodels.base.data import ModelData
 
 from ..design.covariance.serial import AR1, MA1
+from ..design.design import check_width
 from ..design.linalg import Array, nonzero
 from ..design.rows import check_finite
 from ..errors import DataError, DataWarning, ignore_float_errors, warn
 from ..readers import private
-from ..readers.columns import from_polars, with_numpy_dtype
+from ..readers.columns import from_polars, in_memory, numeric_input, with_numpy_dtype
 
 SMALL_WORK = 2e5  # below this n·p², statsmodels' search for a constant costs less than a short cut
 SAMPLED_ROWS_PER_COLUMN = 4  # with no more rows than columns, any sample would span a constant
 CLEAR_MISFIT = 1e-3  # far more than rounding could leave of a constant that the columns span
+
+
+def numeric_inputs(endog: Any, exog: Any) -> tuple[Any, Any]:
+    """An array model's data as numbers. Too many columns are refused before any is copied."""
+    if len(shape := getattr(exog, "shape", None) or np.shape(in_memory(exog))) == 2:
+        check_width(shape[1])
+    return numeric_input(endog, "endog"), numeric_input(exog, "exog")
 
 
 def explain_refusal(endog: Any, exog: Any, missing: str) -> None:
@@ -41,9 +49,7 @@ def check_data(data: ModelData) -> None:
     """Catch what statsmodels lets through: values that are not finite, a constant response."""
     if not np.isfinite(data.endog).all():
         check_finite(_named_columns(data.orig_endog, "endog"))
-    # statsmodels misses -inf, and looks for NaN only while it looks for a constant.
-    if data.exog is not None and not _has_finite_sum(data.exog):
-        check_finite(_named_columns(data.orig_exog, "exog"))
+    check_predictors(data)
     # Comparing the two ends first spares most responses a pass.
     has_equal_ends = len(data.endog) > 1 and np.array_equal(data.endog[0], data.endog[-1])
     if has_equal_ends and np.ptp(data.endog) == 0:
@@ -52,6 +58,12 @@ def check_data(data: ModelData) -> None:
             "fitted, so tests and criteria will be inf or NaN.",
             DataWarning,
         )
+
+
+def check_predictors(data: ModelData) -> None:
+    """statsmodels misses -inf, and looks for NaN only while it looks for a constant."""
+    if data.exog is not None and not _has_finite_sum(data.exog):
+        check_finite(_named_columns(data.orig_exog, "exog"))
 
 
 def _named_columns(data: Any, argument: str) -> list[tuple[Any, Any]]:

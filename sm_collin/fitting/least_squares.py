@@ -29,6 +29,7 @@ from ..design.linalg import (
 )
 from ..design.rows import Rows
 from ..errors import DataError, ignore_float_errors
+from ..readers import private
 from ..readers.families import linear
 from ..readers.model_data import check_model
 from ..readers.robust import TRUSTED_CONDITION, linear_stand_in
@@ -83,11 +84,6 @@ def is_well_scaled(x: Array, condition: float = WELL_SCALED) -> bool:
         return False
     eigenvalues = np.linalg.eigvalsh(gram)
     return bool(eigenvalues[0] * condition**2 > eigenvalues[-1])
-
-
-def solve(model: Model) -> Solution | None:
-    """The model's fit; None where statsmodels' method is as good, or the only one that applies."""
-    return None if is_small(model.wexog) and is_well_scaled(model.wexog) else read_solution(model)
 
 
 def read_solution(model: Model, factor: Factor | None = None) -> Solution | None:
@@ -149,7 +145,19 @@ def set_robust(results: Results, cov_type: str, use_t: bool, options: dict[str, 
     # Tests need the covariance in the basis, as that of the coefficients has lost its digits.
     results._in_basis = root, covariance
     results._factor = design.factor
+    private.cache(results).clear()  # standard errors and tests from the old covariance
+    if cov_type.upper().startswith("HC"):  # statsmodels keeps this through `remove_data`
+        private.cache(results)[f"cov_{cov_type.upper()}"] = results.cov_params_default
     return True
+
+
+def read_hypothesis(results: Results, hypothesis: Any) -> patsy.LinearConstraint | None:
+    """Rb = c, as `coefs` and `constants`; None if it is left to statsmodels to read, or explain."""
+    names = [str(name) for name in results.model.exog_names]
+    try:
+        return patsy.DesignInfo(names).linear_constraint(hypothesis)
+    except (patsy.PatsyError, ValueError):
+        return None
 
 
 def orthonormal_hypothesis(results: Results, hypothesis: Any) -> tuple[Any, Array | None]:
@@ -159,14 +167,10 @@ def orthonormal_hypothesis(results: Results, hypothesis: Any) -> tuple[Any, Arra
     are orthonormal in the fit's basis, where their covariance is well conditioned. If the fit has
     no such basis, or the restrictions are dependent, the result is the hypothesis itself and None.
     """
-    if not hasattr(results, "_in_basis"):
+    in_basis = private.covariance_in_basis(results)
+    if in_basis is None or (constraint := read_hypothesis(results, hypothesis)) is None:
         return hypothesis, None
-    root, covariance = results._in_basis
-    names = [str(name) for name in results.model.exog_names]
-    try:
-        constraint = patsy.DesignInfo(names).linear_constraint(hypothesis)
-    except (patsy.PatsyError, ValueError):  # statsmodels will read it, or explain
-        return hypothesis, None
+    root, covariance = in_basis
     contrasts = (constraint.coefs @ root).T
     sizes = nonzero(column_norms(contrasts))
     q, r = np.linalg.qr(contrasts / sizes)

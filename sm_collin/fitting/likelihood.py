@@ -1,15 +1,18 @@
 """Likelihood fits that keep their digits, and refits that keep their parent's options.
 
 The results are statsmodels' own. `fit_irls` repeats its iterations with a faster solver.
-`fit_in_basis` runs its optimisers on orthonormal columns, and maps the results back. `fit_from`
-makes results for a submodel whose maximum is known already.
+`fit_in_basis` runs its optimisers on orthonormal columns, and maps the results back;
+`fit_likelihood` decides whether that is safe. `fit_from` makes results for a submodel whose
+maximum is known already.
 """
 
 from __future__ import annotations
 
 import contextlib
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,16 +25,31 @@ from ..design.factor import factorize
 from ..design.glm.problem import working_design
 from ..design.linalg import Array
 from ..readers import compat, private
+from ..readers.columns import package_of
 from ..readers.families import glm
 from ..readers.families.glm import offset_of
 from ..readers.model_data import model_kind
 from ..readers.private import unwrap
 from ..readers.robust import uses_expected_information
 from .least_squares import is_well_scaled
+from .rank import (
+    NO_DEPENDENCIES,
+    announcing,
+    blank_covariance,
+    doubtful_design,
+    is_blanked,
+    quiet_about_rank,
+)
 
 PERFECT = 1e-8  # statsmodels warns of a fit that is this close in every row
 MAX_ITERATIONS = 200  # the 35 of statsmodels' discrete models are few for BFGS
 SAME_DEVIANCE = 1e-6  # relative; two optimisers' ends differ by less
+# The options of `fit` that mean the same in any basis, or like `start_params` are translated. Any
+# other may speak of the coefficients, as `bounds`, `callback` and `retall` do.
+SAFE_IN_BASIS = {
+    *("start_params", "method", "maxiter", "tol", "atol", "rtol", "max_start_irls", "scale"),
+    *("cov_type", "cov_kwds", "use_t", "full_output", "disp", "warn_convergence"),
+}
 
 
 def _weighted_design(x: Array, response: Array, weights: Array) -> Design | None:
@@ -96,15 +114,54 @@ def fit_irls(
     return GLMResultsWrapper(results)
 
 
-def fit_in_basis(
-    model: Model, fit: Callable[..., Results], start_params: Any = None, *args: Any, **options: Any
-) -> Results:
-    """statsmodels' `fit`, on orthonormal columns if the model's own are badly scaled."""
-    # A callback must see the model's own coefficients, and no iterations must return the start.
-    is_watched = "callback" in options or options.get("maxiter") == 0
-    if is_watched or is_well_scaled(model.exog) or not (design := glm.read_model(model)).rank:
-        return fit(model, start_params, *args, **options)
+_signature = cache(inspect.signature)  # it takes a tenth as long as a small fit
 
+
+def named_options(fit: Callable[..., Results], args: Any, kwargs: Any) -> dict[str, Any]:
+    """The arguments given to statsmodels' `fit`, by name, without those at their defaults."""
+    signature = _signature(fit)
+    given = signature.bind(None, *args, **kwargs).arguments
+    extra = given.pop("kwargs", {})
+    del given["self"]
+    defaults = {name: signature.parameters[name].default for name in given}
+    chosen = {name: v for name, v in given.items() if name == "method" or v is not defaults[name]}
+    return chosen | extra
+
+
+def fit_likelihood(model: Model, fit: Callable[..., Results], **options: Any) -> Results:
+    """statsmodels' `fit`, which keeps its digits and says what is not estimable."""
+    design = doubtful_design(model)
+    null_vectors = NO_DEPENDENCIES if design is None else design.null_vectors
+    is_discrete = model_kind(model) != "GLM"
+    solve = fit
+    if design is not None and design.rank and _is_safe_in_basis(model, options):
+        solve = partial(fit_in_basis, fit, design)
+    with announcing(model, null_vectors):
+        try:
+            results = solve(model, **options)
+        except np.linalg.LinAlgError:
+            # Under separation Newton's method ends in a singular Hessian, and that cannot be
+            # reported without a result.
+            if not is_discrete or "method" in options:
+                raise
+            results = solve(model, **options | {"method": "bfgs", "maxiter": MAX_ITERATIONS})
+    unwrap(results)._null_vectors = null_vectors
+    if is_discrete:  # statsmodels has no numbers to keep: its Hessian is singular
+        blank_covariance(unwrap(results))
+    return results
+
+
+def _is_safe_in_basis(model: Model, options: dict[str, Any]) -> bool:
+    """Whether nothing would see the coefficients in the basis, as a user's subclass might."""
+    is_known_class = package_of(model) in ("statsmodels", "sm_collin")
+    # No iterations must return the start as it is.
+    return is_known_class and SAFE_IN_BASIS.issuperset(options) and options.get("maxiter") != 0
+
+
+def fit_in_basis(
+    fit: Callable[..., Results], design: Design, model: Model, **options: Any
+) -> Results:
+    """statsmodels' `fit` on orthonormal columns, with results for the model's own."""
     size = design.constant_length  # so that the columns' values are near 1, as optimisers expect
     basis = glm.prior_rows(model).in_basis(design)[0] * size
     # statsmodels may have misjudged the rank of such columns.
@@ -112,12 +169,15 @@ def fit_in_basis(
     model.df_model = design.rank - 1
     stand_in = private.with_columns(compat.detached(model), basis)
     stand_in.data.const_idx = 0 if design.has_constant else None
-    start = None if start_params is None else design.coordinates @ np.asarray(start_params) / size
-    wrapped = fit(stand_in, start, *args, **options)
+    if (start := options.get("start_params")) is not None:
+        options["start_params"] = design.coordinates @ np.asarray(start) / size
+    wrapped = fit(stand_in, **options)
     # A GLM's fit leaves these on its model, where the results look for them.
     for name in {"mu", "scale", "scaletype", "weights"}.intersection(vars(stand_in)):
         setattr(model, name, getattr(stand_in, name))
-    _to_columns(unwrap(wrapped), model, design.shortest_root * size)
+    results, root = unwrap(wrapped), design.shortest_root * size
+    _to_columns(results, model, root)
+    _history_to_columns(results, root, design.coordinates / size, start)
     return wrapped
 
 
@@ -130,11 +190,27 @@ def _to_columns(results: Results, model: Model, root: Array) -> None:
     for name in ("normalized_cov_params", "cov_params_default"):
         if getattr(results, name, None) is not None:
             setattr(results, name, root @ getattr(results, name) @ root.T)
-    if steps := getattr(results, "fit_history", {}).get("params"):
-        steps[1:] = [root @ step for step in steps[1:]]  # the first entry is a placeholder, inf
-    for name in ("score", "Hessian", "gopt", "Hinv", "allvecs"):  # these are in the basis
-        getattr(results, "mle_retvals", {}).pop(name, None)
     private.cache(results).clear()
+
+
+def _history_to_columns(results: Results, root: Array, inverse: Array, start: Any) -> None:
+    """The same for the optimiser's records. `inverse` takes coefficients to the basis."""
+    start = np.zeros(len(root)) if start is None else start
+    if steps := getattr(results, "fit_history", {}).get("params"):
+        steps[1:] = [start, *(root @ step for step in steps[2:])]  # the first is a placeholder
+    translations: dict[str, Callable[[Any], Any]] = {
+        "score": lambda gradient: gradient @ inverse,
+        "gopt": lambda gradient: gradient @ inverse,
+        "Hessian": lambda hessian: inverse.T @ hessian @ inverse,
+        "Hinv": lambda covariance: root @ covariance @ root.T,
+        "direc": lambda directions: directions @ root.T,
+        "start_params": lambda _: start,
+        "bounds": lambda _: [(None, None)] * len(root),
+        "callback": lambda _: private.own_callback(results.model),
+    }
+    for record in (getattr(results, name, None) or {} for name in ("mle_retvals", "mle_settings")):
+        for name in translations.keys() & record.keys():
+            record[name] = translations[name](record[name])
 
 
 def restore_digits(results: Results) -> None:
@@ -145,23 +221,11 @@ def restore_digits(results: Results) -> None:
     if not fit.fit_warning:
         root = fit.working.design.shortest_root
         results._in_basis = root, fit.working.sandwich
+        was_blanked = is_blanked(results)
         results.cov_params_default = fit.working.covariance(root)
         private.cache(results).clear()
-
-
-def fit_discrete(fit: Callable[..., Results], *args: Any, **options: Any) -> Results:
-    """Call `fit`, and again with BFGS if Newton's method ends in a singular Hessian.
-
-    That happens under separation, which cannot be reported without a result.
-    """
-    try:
-        return fit(*args, **options)
-    except np.linalg.LinAlgError:
-        # The arguments are those of `fit_in_basis`, where a fourth is the method.
-        is_method_chosen = len(args) > 3 or "method" in options
-        if is_method_chosen:
-            raise
-    return fit(*args, **options | {"method": "bfgs", "maxiter": MAX_ITERATIONS})
+        if was_blanked:
+            blank_covariance(results)
 
 
 def refit_options(results: Results) -> dict[str, Any]:
@@ -183,14 +247,20 @@ def refit_options(results: Results) -> dict[str, Any]:
     return options
 
 
+def statsmodels_fit(model: Model) -> Callable[..., Results]:
+    """The `fit` of the statsmodels class that a model is derived from."""
+    return next(c for c in type(model).__mro__ if c.__module__.startswith("statsmodels.")).fit  # type: ignore[attr-defined]
+
+
+@quiet_about_rank()
 def fit_from(model: Model, linear: Array | None, options: dict[str, Any]) -> Results:
     """Fit a model, starting from `linear`, the linear predictor at its maximum.
 
     `linear` is None for a model that has no maximum, which statsmodels starts as it likes.
     """
-    fit = type(model).fit
+    fit = statsmodels_fit(model)
     if linear is None:
-        return fit_discrete(fit_in_basis, model, fit, **options)
+        return fit_likelihood(model, fit, **options)
     design = glm.read_model(model)
     rows = glm.prior_rows(model)
     likelihood = glm.read_likelihood(model)
@@ -198,11 +268,11 @@ def fit_from(model: Model, linear: Array | None, options: dict[str, Any]) -> Res
     fitted = replace(rows, y=linear).design_like(design)
     start = fitted.shortest_root @ fitted.qty
     if model_kind(model) != "GLM":
-        return fit_discrete(fit_in_basis, model, fit, start, **options)
+        return fit_likelihood(model, fit, start_params=start, **options)
 
     least = likelihood.deviance(linear)
     with contextlib.suppress(ValueError), np.errstate(all="ignore"):
-        results = fit_in_basis(model, fit, start, **options)
+        results = fit_likelihood(model, fit, start_params=start, **options)
         reached = likelihood.deviance(model.exog @ np.asarray(results.params))
         if reached - least <= SAME_DEVIANCE * (1 + least):
             return results

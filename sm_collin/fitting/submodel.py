@@ -111,7 +111,11 @@ def selected_columns(model: Model, exog: Any) -> Any:
     if exog is None:
         return None
     width, columns = getattr(model, "selected_from", (None, []))
-    exog = order_by_name(exog, model.exog_names, has_own_names(model))
+    # Few people can name a ready matrix's columns as a formula does, so those may go by position.
+    labels = zip(getattr(exog, "columns", ()), model.exog_names, strict=False)
+    is_in_place = all(label == name or label not in model.exog_names for label, name in labels)
+    by_position = hasattr(model, "formula") and is_in_place
+    exog = order_by_name(exog, model.exog_names, has_own_names(model) and not by_position)
     # For a model of one column, a vector holds that column, and not a row of the parent's.
     is_one_column = np.ndim(exog) == 1 and len(model.exog_names) == 1
     has_parents_width = np.shape(exog)[-1:] == (width,) and width != len(columns)

@@ -66,8 +66,8 @@ class Units:
         if regression.freq_weights is not None:  # a row of frequency f is f observations
             self.rows = np.repeat(self.rows, regression.freq_weights[self.rows].astype(int))
         self.members: list[Array] | None = None
-        if regression.clusters is not None:
-            groups = pd.Series(self.rows).groupby(regression.clusters[self.rows], sort=False)
+        if (clusters := regression.known_clusters) is not None:
+            groups = pd.Series(self.rows).groupby(clusters[self.rows], sort=False)
             self.members = [group.to_numpy() for _, group in groups]
         self.count = len(self.members or self.rows)
         if self.count < FEWEST_UNITS:

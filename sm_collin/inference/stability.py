@@ -507,7 +507,7 @@ def _drawn_regression(regression: Regression, draw: Draw) -> Regression:
 
 def _drawn_model(model: GLMProblem, draw: Draw) -> GLMProblem:
     """The GLM on a draw's rows."""
-    clusters = model.working.clusters
+    clusters = model.working.known_clusters
     if draw.chosen is None:
         return model.fit_to_rows(draw.rows.x, model.likelihood, clusters)
     # A row that is drawn twice is one row of twice the weight, so that tuning leaves out both.

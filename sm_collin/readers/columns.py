@@ -32,16 +32,16 @@ def check_expansion(
     n_columns: int,
     levels: Mapping[Hashable, Sequence[Any]],
     n_rows: int,
+    n_dummies: int = 0,
     *,
-    in_memory: bool = True,
     undeclared: Container[Hashable] = (),
 ) -> None:
     """Refuse, before the dummy columns are made, factors that would make too many.
 
-    The `undeclared` ones are factors only because of their dtype, which may be a mistake.
+    `n_dummies` are those of the widest term, if all its rows are to be held in memory. The
+    `undeclared` ones are factors only because of their dtype, which may be a mistake.
     """
     cause = ""
-    count = 0
     if levels:
         widest = max(levels, key=lambda name: len(levels[name]))
         count = len(levels[widest])
@@ -49,9 +49,9 @@ def check_expansion(
         if widest in undeclared:
             cause = suspect_levels(widest, levels[widest], n_rows) or cause
     check_width(n_columns, cause)
-    if in_memory and count * n_rows > MAX_DUMMY_CELLS:
+    if n_dummies * n_rows > MAX_DUMMY_CELLS:
         raise TooLargeError(
-            f"{cause} Its dummy columns would have {count * n_rows:,} cells, and the limit is "
+            f"{cause} Its dummy columns would have {n_dummies * n_rows:,} cells, and the limit is "
             f"{MAX_DUMMY_CELLS:,}. smc.scan reads such data in chunks."
         )
 
@@ -72,6 +72,10 @@ def from_polars(data: Any) -> Any:
     if type(data.dtype).__name__ == "Enum":  # its levels have an order to keep
         levels = pd.CategoricalDtype(data.dtype.categories.to_list())
         return pd.Series(data.to_list(), name=data.name, dtype=levels)
+    if data.dtype.is_nested():  # NumPy would make a matrix of it
+        return pd.Series(data.to_list(), name=data.name, dtype=object)
+    if data.dtype.is_decimal() or type(data.dtype).__name__.endswith("Int128"):  # not in NumPy
+        data = data.cast(float)
     column = pd.Series(data.to_numpy(), name=data.name)
     if zone := getattr(data.dtype, "time_zone", None):  # NumPy's times are in UTC
         return column.dt.tz_localize("UTC").dt.tz_convert(zone)
@@ -154,6 +158,8 @@ def numeric_input(data: Any, argument: str) -> Any:
     if isinstance(data, pd.Series):
         if isinstance(data.dtype, np.dtype) and data.dtype.kind in "iuf":
             return data
+        if isinstance(data.dtype, pd.CategoricalDtype):  # statsmodels takes categorical numbers
+            data = data.astype(object)
         if (numbers := as_numbers(data)) is None:
             raise DataError(
                 f"{argument}: {data.name!r} holds text or categories. Convert it to numbers, "

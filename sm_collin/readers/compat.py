@@ -10,10 +10,8 @@ import pandas as pd
 import statsmodels.formula
 from statsmodels.base.data import ModelData, PandasData
 from statsmodels.base.model import Model, Results
-from statsmodels.tools import sm_exceptions
 
 from ..design.linalg import Array
-from ..errors import warn
 from ..storage import storable
 from .formulas.specs import Spec, pack_spec, unpack_spec
 from .private import SPEC_ATTRIBUTE, shallow_copy
@@ -80,17 +78,21 @@ def fit_options(results: Results) -> dict[str, Any]:
     # statsmodels notes this option under another name than the one that it takes.
     if "groups" in given or "time" in given:
         given["df_correction"] = results.cov_kwds["adjust_df"]
-    return options | {"cov_kwds": given}
+    # A discrete model's optimiser complains of cov_kwds that are empty.
+    return options | {"cov_kwds": given} if given else options
 
 
 def clusters(results: Results) -> Array | None:
-    """Each row's cluster, under a clustered covariance; of two ways, the one with fewer."""
+    """Each row's cluster, under a clustered covariance; of two ways, the one with fewer.
+
+    A row whose ID is missing, in either way, has the code −1.
+    """
     groups = (getattr(results, "cov_kwds", None) or {}).get("groups")
     if groups is None:
         return None
     ways = np.asarray(groups).reshape(len(groups), -1).T
     codes = [pd.factorize(way)[0] for way in ways]
-    return min(codes, key=np.max)
+    return np.where(np.min(codes, axis=0) < 0, -1, min(codes, key=np.max))
 
 
 def is_one_way(results: Results) -> bool:
@@ -99,13 +101,3 @@ def is_one_way(results: Results) -> bool:
         return False
     groups = results.cov_kwds["groups"]
     return np.size(groups) == len(groups)
-
-
-def warn_of_deficient_rank() -> None:
-    """Warn of exact collinearity, as statsmodels' `fit` does from 0.15 on."""
-    if _FROM_0_15:
-        warn(
-            "The design matrix is rank-deficient. "
-            "The model parameters are not uniquely determined.",
-            sm_exceptions.SingularMatrixWarning,
-        )

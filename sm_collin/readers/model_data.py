@@ -133,20 +133,30 @@ def not_regularized(results: Results) -> TypeError:
 
 
 def read_once(read: Callable[[Results], Read]) -> Callable[[Results], Read]:
-    """Cache a reader's answer for as long as its results live.
+    """Cache a reader's answer, until its results are given other names or another covariance.
 
     The cache is outside the results, so that they and their pickles stay as they were.
     """
-    cache: WeakKeyDictionary[Results, Read] = WeakKeyDictionary()
+    cache: WeakKeyDictionary[Results, tuple[object, Read]] = WeakKeyDictionary()
 
     @functools.wraps(read)
     def cached(results: Results) -> Read:
         check_has_data(results.model)
-        if results not in cache:
-            cache[results] = read(results)
-        return cache[results]
+        if results not in cache or cache[results][0] != _settable_state(results):
+            answer = read(results)
+            cache[results] = _settable_state(results), answer
+        return cache[results][1]
 
     return cached
+
+
+def _settable_state(results: Results) -> object:
+    """What users set after a fit. An array's names are not asked for, as that copies it."""
+    names = private.cache(results.model.data)
+    covariance = getattr(results, "cov_params_default", None)
+    variances = None if covariance is None else np.diag(covariance).tobytes()
+    settings = [getattr(results, name, None) for name in ("cov_type", "use_t", "df_resid")]
+    return tuple(names.get("xnames") or ()), str(names.get("ynames")), variances, settings
 
 
 def check_has_data(model: Model) -> None:

@@ -7,33 +7,50 @@ in private attributes of their results is read here too.
 from __future__ import annotations
 
 import copy
+import importlib
 import sys
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from operator import attrgetter
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from patsy import parse_formula
-from patsy.categorical import _CategoricalBox
+import statsmodels.formula
 from statsmodels.base.data import ModelData
 from statsmodels.base.model import Model, Results
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.genmod.generalized_linear_model import GLM
-from statsmodels.regression import _prediction, linear_model
 
 from ..design.factor import Factor
 from ..design.linalg import Array
 from ..design.regression import Regression
 
 # Where a model's data keep the formula's spec: statsmodels 0.15 renamed it.
-SPEC_ATTRIBUTE = "model_spec" if "model_spec" in Model._kwargs_allowed else "design_info"
+SPEC_ATTRIBUTE = "model_spec" if hasattr(statsmodels.formula, "options") else "design_info"
+# A covariance that was computed twice by the same formula differs by less, in correlations.
+SAME_COVARIANCE = 1e-8
 
-CategoricalBox = _CategoricalBox  # what patsy's C() gives
-ParseNode: TypeAlias = parse_formula.ParseNode  # patsy does not document its parse trees
-parse_tree = parse_formula.parse_formula
-PredictionResults = _prediction.PredictionResults
-sigma_and_whitener = linear_model._get_sigma
+
+def _on_use(module: str, name: str) -> Callable[..., Any]:
+    """An undocumented function. If a release drops it, only the feature that calls it fails."""
+
+    def call(*arguments: Any) -> Any:
+        try:
+            function = getattr(importlib.import_module(module), name)
+        except (ImportError, AttributeError) as error:
+            package = module.partition(".")[0]
+            raise ImportError(
+                f"This needs {module}.{name}, which your version of {package} lacks. Upgrade "
+                f"sm_collin, or install an earlier {package}."
+            ) from error
+        return function(*arguments)
+
+    return call
+
+
+parse_tree = _on_use("patsy.parse_formula", "parse_formula")
+level_codes = _on_use("patsy.categorical", "categorical_to_int")
+sigma_and_whitener = _on_use("statsmodels.regression.linear_model", "_get_sigma")
 
 cache = attrgetter("_cache")
 removable_data = attrgetter("_data_attr")  # what remove_data() wipes
@@ -60,10 +77,28 @@ def fitted_factor(results: Results) -> Factor | None:
     return getattr(results, "_factor", None)
 
 
-def qty_covariance(results: Results) -> Array | None:
-    """The robust covariance of Q'y, if sm_collin's `fit` computed it in the orthonormal basis."""
-    _, covariance = getattr(results, "_in_basis", (None, None))
-    return covariance
+def covariance_in_basis(results: Results) -> tuple[Array, Array] | None:
+    """L and the covariance V of Q'y, if sm_collin's `fit` computed the results' own as LVL'.
+
+    None too if the results have been given another covariance since.
+    """
+    if not hasattr(results, "_in_basis"):
+        return None
+    root, covariance = results._in_basis
+    computed = root @ covariance @ root.T
+    errors = np.sqrt(np.abs(np.diag(computed)))
+    gaps = np.abs(np.asarray(results.cov_params()) - computed)  # NaN where nothing is estimable
+    return None if (gaps > SAME_COVARIANCE * np.outer(errors, errors)).any() else (root, covariance)
+
+
+def is_categorical_box(value: object) -> bool:
+    """Whether this is what patsy's C() gives: its `data`, `contrast` and `levels`."""
+    return type(value).__module__ == "patsy.categorical"
+
+
+def own_callback(model: Model) -> Callable[..., None]:
+    """What a discrete model's `fit` calls at each step, unless it is given a callback."""
+    return model._check_perfect_pred
 
 
 def held_regression(results: object) -> Regression | None:

@@ -80,7 +80,8 @@ def likelihood_covariance(results: Results, design: Design, basis: Array) -> Arr
     fit.params = design.coordinates @ results.params
     options = compat.fit_options(results)
     if options["cov_type"] != "nonrobust":
-        get_robustcov_results(fit, options["cov_type"], use_self=True, **options["cov_kwds"])
+        given = options.get("cov_kwds", {})
+        get_robustcov_results(fit, options["cov_type"], use_self=True, **given)
         return fit.cov_params_default
     if uses_expected_information(results):
         return results.scale * np.eye(design.rank)

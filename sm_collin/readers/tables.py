@@ -29,8 +29,8 @@ from ..detection.columns import (
     find_labels,
     find_row_counter,
     suspect_levels,
-    text_kind,
 )
+from ..detection.misread import find_misread
 from ..detection.model import detect_all
 from ..detection.time_order import find_time_order
 from ..errors import DataError, DataWarning, warn
@@ -242,12 +242,13 @@ class ScreenedTable:
             self._leave_out_factor(name, f'{count:,} levels; astype("category") keeps it')
 
     def _leave_out_factor(self, name: Hashable, reason: str) -> None:
-        """Leave a factor out, with a more helpful reason if it holds misread numbers or dates."""
-        match text_kind(list(self.columns[name].cat.categories)):
-            case "numbers":
-                reason = "numbers read as text"
-            case "dates":
-                reason = "dates not written as 2020-01-31"
+        """Leave a factor out, and warn if it holds numbers or dates that were misread."""
+        column = self.columns[name]
+        levels = list(column.cat.categories)
+        if misread := find_misread(name, levels, column.count(), is_left_out=True):
+            warn(misread.describe(name, "was left out"), DataWarning)
+            is_numeric = misread.kind == "numbers"
+            reason = "numbers read as text" if is_numeric else "dates not written as 2020-01-31"
         self._leave_out(name, reason)
 
     def _leave_out_sparse(self) -> None:
@@ -320,7 +321,7 @@ def _screened_design(
     levels = table.levels()
     # A factor of k levels makes k − 1 columns, of which one is counted already.
     width = len(table.columns) + sum(max(len(own) - 2, 0) for own in levels.values())
-    check_expansion(width, levels, n_rows)
+    check_expansion(width, levels, n_rows, max(map(len, levels.values()), default=0))
 
     names: list[Hashable] = []
     factors: dict[Hashable, Levels] = {}

@@ -34,6 +34,7 @@ def test_row_names_are_left_out():
         ("rare", np.where(np.arange(200) % 70, np.nan, np.arange(200)), "missing in too many"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* that were read as text")  # held in test_misread
 def test_what_cannot_be_a_regressor_is_left_out(d, name, values, reason):
     report = smc.collinearity(d[["a", "b", "age"]].assign(**{name: values}))
     assert_allclose(report.vif, plain_vifs(d[["a", "b", "age"]]))

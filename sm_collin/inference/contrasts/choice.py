@@ -43,5 +43,6 @@ def _sample(regression: Regression) -> Sample | None:
     freq_weights = np.ones(len(q)) if regression.freq_weights is None else regression.freq_weights
     has_weight = rows.whitener.precisions()[rows.whitener.observed] > 0
     kept = slice(None) if has_weight.all() else has_weight  # a slice makes no copy
-    clusters = None if regression.clusters is None else regression.clusters[kept]
+    clusters = regression.known_clusters
+    clusters = None if clusters is None else clusters[kept]
     return Sample(q[kept], residuals[kept], clusters, freq_weights[kept])

@@ -29,7 +29,7 @@ from ...detection.columns import suspect_levels
 from ...errors import DataError, DataWarning, ignore_float_errors, warn
 from ..columns import check_expansion, has_values, is_number, with_numpy_dtype
 from ..formulas import patsy_state
-from ..formulas.data import convert_dtypes, count_columns, named_variable
+from ..formulas.data import convert_dtypes, named_variable, term_widths
 from ..formulas.factors import CarefulFactor, unboxed
 from ..formulas.parsing import model_description
 from .sources import Source
@@ -381,7 +381,7 @@ class Surveyor:
         # An ID is refused as soon as it has too many levels, before the survey fills the memory.
         most = max(map(len, survey.levels.values()), default=0)
         undeclared = set(self.expressions.variables).difference(survey.categories)
-        check_expansion(most, survey.levels, survey.n_rows, in_memory=False, undeclared=undeclared)
+        check_expansion(most, survey.levels, survey.n_rows, undeclared=undeclared)
         survey.rows = rows[needed]
         return survey
 
@@ -404,9 +404,9 @@ def _check_survey(survey: Survey, expressions: Expressions, terms: list[list[str
     for name in expressions.variables:
         if name not in survey.kinds:
             raise DataError(f"{name!r} has no values: it is missing in every row.")
-    width = count_columns(terms, survey.levels)
+    width = sum(term_widths(terms, survey.levels))
     undeclared = set(expressions.variables).difference(survey.categories)
-    check_expansion(width, survey.levels, survey.n_rows, in_memory=False, undeclared=undeclared)
+    check_expansion(width, survey.levels, survey.n_rows, undeclared=undeclared)
     for code, levels in survey.levels.items():
         declared = code not in undeclared
         if suspicion := suspect_levels(code, levels, survey.n_rows, declared=declared):

@@ -209,9 +209,11 @@ def read_regression(results: Results) -> Regression:
 @read_once
 def _read_covariance(results: Results) -> tuple[Array | None, float | None]:
     """The robust covariance of Q'y, if the fit has one, and the clusters' degrees of freedom."""
-    if results.cov_type == "nonrobust":
+    if not hasattr(results, "cov_params_default"):
         return None, None
     design = read_results(results)
+    if results.cov_type == "nonrobust":  # the user has set the covariance
+        return design.coordinates @ np.asarray(results.cov_params()) @ design.coordinates.T, None
     rows = read_rows(results.model)
     options = compat.fit_options(results)
     df_clusters = getattr(results, "df_resid_inference", None)
@@ -221,9 +223,11 @@ def _read_covariance(results: Results) -> tuple[Array | None, float | None]:
     if corrects_by_n and has_zero_weights:
         # statsmodels' small-sample correction counts the rows of weight zero; ours does not.
         kept = rows.whitener.precisions() > 0
-        if "groups" in options["cov_kwds"]:
+        if "groups" in options.get("cov_kwds", ()):
             options["cov_kwds"]["groups"] = np.asarray(options["cov_kwds"]["groups"])[kept]
-    elif (covariance := private.qty_covariance(results)) is not None or (
+    elif (in_basis := private.covariance_in_basis(results)) is not None:
+        return in_basis[1], df_clusters
+    elif (
         design.df_resid > 0 and (covariance := qty_covariance_from_fit(results, design)) is not None
     ):
         return covariance, df_clusters

@@ -8,6 +8,7 @@ memory.
 from __future__ import annotations
 
 import ast
+import contextlib
 import math
 import operator
 import re
@@ -15,6 +16,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import patsy
 from pandas.api import types
@@ -32,10 +34,11 @@ from ..columns import (
     is_number,
     with_numpy_dtype,
 )
-from .factors import is_nullable
+from .factors import is_nullable, unboxed
 from .parsing import model_description
 
 INT64_LIMIT = 2**63
+PROBED_ROWS = 20  # enough to tell whether an expression gives numbers, and how many columns
 MAX_POWER = 64  # beyond this, any base but 0 and ±1 overflows
 
 # Integer arithmetic, by operator and by the name of the function or method
@@ -209,13 +212,19 @@ def _overflows(code: str, ranges: Mapping[Hashable, tuple[int, ...]]) -> bool:
     return max(largest, widest) >= INT64_LIMIT
 
 
-def count_columns(terms: list[list[str]], levels: Mapping[Hashable, Sequence[Any]]) -> int:
-    """How many columns these terms make, at the least."""
-    contrasts = {code: max(len(found) - 1, 1) for code, found in levels.items()}
-    return sum(math.prod(contrasts.get(code, 1) for code in term) for term in terms)
+def term_widths(
+    terms: list[list[str]],
+    levels: Mapping[Hashable, Sequence[Any]],
+    widths: Mapping[str, int] | None = None,
+) -> list[int]:
+    """How many columns each term makes, at the least. `widths` are those of splines."""
+    columns = {code: max(len(found) - 1, 1) for code, found in levels.items()} | dict(widths or {})
+    return [math.prod(columns.get(code, 1) for code in term) for term in terms]
 
 
-def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
+def check_factors(
+    formula: Any, data: Any, env: patsy.EvalEnvironment, *, numeric_response: bool
+) -> None:
     """Warn of accidental factors, and refuse what cannot be fitted."""
     left, terms = formula_terms(formula)
     right = list(dict.fromkeys(code for term in terms for code in term))
@@ -223,26 +232,58 @@ def check_factors(formula: Any, data: Any, *, numeric_response: bool) -> None:
     if not isinstance(data, pd.DataFrame):
         return
     levels: dict[Hashable, Sequence[Any]] = {}
-    suspicions, undeclared = [], []
+    suspicions, undeclared, computed = [], [], []
     for code in [*left, *right] if numeric_response else right:
         name = named_variable(code, variables_in(code, data.columns))
         wrapped = code.startswith("C(")
-        if name is not None and len(data) and not has_values(data[name]):
-            raise DataError(f"{name!r} has no values: it is missing in every row.")
-        if name is None or (is_number(data[name]) and not wrapped):
+        if name is None:
+            computed += [code] if code in right else []
             continue
         column = data[name]
+        if len(data) and not has_values(column):
+            raise DataError(f"{name!r} has no values: it is missing in every row.")
+        if is_number(column) and not wrapped:
+            continue
         if code in left and column.dtype.kind != "b":
             raise DataError(f"The response {name!r} has dtype {column.dtype}. Convert it to float.")
-        is_category = isinstance(column.dtype, pd.CategoricalDtype)
-        levels[code] = list(column.cat.categories if is_category else column.dropna().unique())
-        declared = wrapped or is_category
+        levels[code] = _levels_of(column)
+        declared = wrapped or isinstance(column.dtype, pd.CategoricalDtype)
         suspicions.append(suspect_levels(name, levels[code], len(data), declared=declared))
         undeclared += [] if declared else [code]
+    computed_levels, spline_widths = _survey_computed(computed, data, env)
+    levels |= computed_levels
+    widths = term_widths(terms, levels, spline_widths)
+    dummies = [w for w, term in zip(widths, terms, strict=True) if levels.keys() & set(term)]
     # This comes first, since its error already holds the suspicion about the widest factor.
-    check_expansion(count_columns(terms, levels), levels, len(data), undeclared=undeclared)
+    check_expansion(sum(widths), levels, len(data), max(dummies, default=0), undeclared=undeclared)
     for suspicion in filter(None, suspicions):
         warn(suspicion, DataWarning)
+
+
+def _levels_of(column: pd.Series) -> list[Any]:
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    return list(column.cat.categories if is_category else column.dropna().unique())
+
+
+def _survey_computed(
+    codes: list[str], data: pd.DataFrame, env: patsy.EvalEnvironment
+) -> tuple[dict[Hashable, Sequence[Any]], dict[str, int]]:
+    """The levels of the expressions that are factors, and the widths of those that are numbers."""
+    levels: dict[Hashable, Sequence[Any]] = {}
+    widths: dict[str, int] = {}
+    if not codes:
+        return levels, widths
+    env = env.with_outer_namespace(vars(patsy.builtins))
+    first_rows = data[:PROBED_ROWS]
+    for code in codes:
+        # The engine evaluates it again, and reports whatever is wrong with it.
+        with np.errstate(all="ignore"), contextlib.suppress(Exception):
+            probe = np.asarray(None if code.startswith("C(") else env.eval(code, "", first_rows))
+            if probe.dtype.kind in "biuf":
+                widths[code] = math.prod(probe.shape[1:])
+            else:
+                levels[code] = _levels_of(pd.Series(unboxed(env.eval(code, "", data))))
+    return levels, widths
 
 
 def formula_variables(formula: str, data: pd.DataFrame) -> list[Hashable]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,10 @@ def order_by_name(data: Any, names: Sequence[Hashable], insist: bool) -> Any:
         return data
     given = distinct_names(list(data.keys()))[0]
     names = distinct_names(names)[0]
+    # A formula's constant is called Intercept, and that of `add_constant` const.
+    for theirs, ours in permutations(("const", "Intercept")):
+        if ours in names and ours not in given and theirs not in names:
+            given = [ours if name == theirs else name for name in given]
     absent = [name for name in names if name not in given]
     if not absent:
         return data.take([given.index(name) for name in names], axis=data.ndim - 1)

@@ -16,7 +16,7 @@ import patsy
 from ...design.linalg import Array
 from ...design.terms.expressions import variables_in
 from ..columns import is_number, with_numpy_dtype
-from ..private import CategoricalBox
+from ..private import is_categorical_box
 from .parsing import model_description
 
 
@@ -67,13 +67,13 @@ def is_nullable(column: pd.Series) -> bool:
 
 def unboxed(value: Any) -> Any:
     """The data inside what patsy's C() gives; any other value as it is."""
-    return value.data if isinstance(value, CategoricalBox) else value
+    return value.data if is_categorical_box(value) else value
 
 
 def plain_value(value: Any) -> Any:
     """An expression's value with a NumPy or categorical dtype, which patsy understands."""
-    if isinstance(value, CategoricalBox):
-        return CategoricalBox(plain_value(value.data), value.contrast, value.levels)
+    if is_categorical_box(value):
+        return patsy.builtins.C(plain_value(value.data), value.contrast, value.levels)
     if isinstance(value, pd.api.extensions.ExtensionArray) and not hasattr(value, "categories"):
         return with_numpy_dtype(pd.Series(value)).to_numpy()
     return with_numpy_dtype(value) if isinstance(value, pd.Series) else value
@@ -120,10 +120,10 @@ class _SkippingMissing:
 
 def _distinct(value: Any) -> Any:
     """A factor's values without their repeats; numbers as they are."""
-    if isinstance(value, CategoricalBox):
+    if is_categorical_box(value):
         is_column = isinstance(value.data, pd.Series | np.ndarray) and value.data.ndim == 1
         data = pd.Series(value.data).drop_duplicates() if is_column else value.data
-        return CategoricalBox(data, value.contrast, value.levels)
+        return patsy.builtins.C(data, value.contrast, value.levels)
     if isinstance(value, pd.Series) and not is_number(value):
         return value.drop_duplicates()
     return value
@@ -139,8 +139,8 @@ def _blanked(value: Any, missing: Array) -> Any:
     """The value with NaN or None in the `missing` rows."""
     if not missing.any():
         return value
-    if isinstance(value, CategoricalBox):
-        return CategoricalBox(_blanked(value.data, missing), value.contrast, value.levels)
+    if is_categorical_box(value):
+        return patsy.builtins.C(_blanked(value.data, missing), value.contrast, value.levels)
     values = np.asarray(value)
     is_numeric = values.dtype.kind in "iuf"
     values = values.astype(float if is_numeric else object)

@@ -53,7 +53,7 @@ def from_formula(
     missing = options.get("missing", "drop")
     if missing == "none":  # the engines have no such option
         missing = "raise"
-    check_factors(formula, data, numeric_response=private.max_responses(cls) == 1)
+    check_factors(formula, data, env, numeric_response=private.max_responses(cls) == 1)
     endog, exog, dropped, spec = build(formula, data, env, missing, compat.uses_formulaic())
     if not len(endog):
         raise no_rows_left(formula, data)
@@ -67,7 +67,8 @@ def from_formula(
     if dropped is None and not has_other_arrays:
         missing = "none"  # spares statsmodels another search for missing values
     options |= {"missing_idx": dropped, "missing": missing, "formula": formula}
-    model = cls(endog, exog, *args, **options, **{private.SPEC_ATTRIBUTE: spec})
+    options[private.SPEC_ATTRIBUTE] = spec  # `Mediation` passes another model's
+    model = cls(endog, exog, *args, **options)
     model.formula = formula
     model.data.missing_row_idx = getattr(model.data, "missing_row_idx", [])
     # A shallow copy, so that columns which the user later replaces stay as they were fitted.

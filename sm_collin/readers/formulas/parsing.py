@@ -7,10 +7,13 @@ With the sum bracketed in halves, the depth grows only with the logarithm of the
 from __future__ import annotations
 
 from itertools import groupby
+from typing import Any, TypeAlias
 
 import patsy
 
-from ..private import ParseNode, parse_tree
+from ..private import parse_tree
+
+ParseNode: TypeAlias = Any  # patsy does not document its parse trees
 
 
 def model_description(formula: str) -> patsy.ModelDesc:
@@ -51,4 +54,4 @@ def _sum(steps: list[ParseNode]) -> ParseNode:
 
 def _joined(step: ParseNode, left: ParseNode, right: ParseNode) -> ParseNode:
     """A step's operator between other operands."""
-    return ParseNode(step.type, step.token, [left, right], step.origin)
+    return type(step)(step.type, step.token, [left, right], step.origin)

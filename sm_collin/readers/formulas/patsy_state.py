@@ -21,9 +21,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-from patsy.categorical import categorical_to_int
 
 from ...design.linalg import Array
+from ..private import level_codes
 from .factors import CarefulFactor, plain_value, unboxed
 
 _NA_ACTION = patsy.NAAction()  # tells patsy that None and NaN are missing values
@@ -163,7 +163,7 @@ def encode_factor(learnt: dict[str, Any], value: Any) -> tuple[Array, Array]:
     # patsy looks values up one by one, so it is given only the distinct ones.
     positions, distinct = pd.Series(unboxed(value)).factorize()
     objects = plain_value(pd.Series(distinct)).to_numpy(dtype=object)
-    distinct_codes = categorical_to_int(objects, learnt["categories"], _NA_ACTION)
+    distinct_codes = level_codes(objects, learnt["categories"], _NA_ACTION)
     # Both libraries code a missing value as −1, which picks the appended entry.
     codes = np.append(distinct_codes, -1)[positions]
     return codes, codes < 0
