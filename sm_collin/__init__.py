@@ -10,6 +10,8 @@ from .diagnostics.collinearity.findings import Finding
 from .diagnostics.collinearity.report import CollinearityReport
 from .diagnostics.variance_factors import VarianceFactors
 from .display.summary import Summary
+from .effects.next_rows import NextRows
+from .effects.results import Effect, EffectTable
 from .errors import (
     BoundaryWarning,
     CollinWarning,
@@ -29,11 +31,8 @@ from .formula import glm, gls, glsar, logit, ols, wls
 from .glm_models import GLM, Logit
 from .glm_results import GLMResults
 from .inference.bounded import BoundedIntervals
-from .inference.effect.overview import EffectTable
-from .inference.effect.report import Effect
 from .inference.importance import Importance
 from .inference.joint import JointEffects
-from .inference.next_rows import NextRows
 from .inference.stability import Stability
 from .methods.functions import collinearity
 from .methods.linear import Influence

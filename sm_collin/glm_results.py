@@ -18,10 +18,12 @@ from statsmodels.stats.contrast import ContrastResults, MultiCompResult
 from .design.glm.problem import GLMProblem
 from .design.linalg import Array
 from .design.regression import Regression
+from .detection.model import detecting
+from .effects.fitted import RegressionFit
 from .fitting.least_squares import orthonormal_hypothesis, read_hypothesis
 from .fitting.likelihood import fit_from, refit_options, restore_digits
 from .fitting.rank import for_combinations, is_blanked, is_estimable, null_vectors_of
-from .fitting.submodel import new_data, sibling, submodel
+from .fitting.submodel import mixed_model, new_data, submodel
 from .fitting.wald import wald_test_terms
 from .methods.glm import GLMMethods
 from .readers import compat, private
@@ -51,8 +53,7 @@ class GLMRefit(Stored):
 
     def mixed(self, mixing: Array) -> Regression | None:
         """The fit of the columns X·`mixing`; None if its likelihood has no maximum."""
-        names = [f"x{column}" for column in range(mixing.shape[1])]
-        model = sibling(self.model, self.model.exog @ mixing, names)
+        model = mixed_model(self.model, mixing)
         start = self._start(np.flatnonzero(mixing.any(axis=1)).tolist())
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they would seem to be about the user's own fit
@@ -74,11 +75,12 @@ class GLMExtension(GLMMethods["GLMResults"]):
     def _refitter(self) -> GLMRefit:
         return GLMRefit(self)
 
-    def _for_effects(self) -> tuple[Regression, GLMRefit]:
+    def _for_effects(self, alpha: float, detect: bool) -> RegressionFit:
+        refitter = GLMRefit(self)
         regression = glm.read_estimable_part(unwrap(self))
         if regression is None:
             raise self._data().no_maximum("effect()")
-        return regression, GLMRefit(self)
+        return RegressionFit(detecting(regression, detect), alpha, refitter, refitter.parent)
 
     def _extended(self) -> GLMResults:
         return extend_glm(self)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import textwrap
+import warnings
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 from statsmodels.base.wrapper import populate_wrapper
@@ -13,17 +15,20 @@ from statsmodels.regression import linear_model
 from statsmodels.stats.contrast import ContrastResults
 
 from .arguments import join_names
-from .design.covariance.likelihood import is_on_boundary
+from .design.covariance.likelihood import estimated_again, is_on_boundary
+from .design.covariance.whitening import Whitener
 from .design.linalg import Array
+from .design.regression import Regression
 from .errors import ON_BOUNDARY, RankWarning, warn
 from .fitting.least_squares import orthonormal_hypothesis, set_robust
 from .fitting.rank import describe_inestimable, inestimable_names, null_vectors_of, quiet_about_rank
-from .fitting.submodel import new_data, submodel
+from .fitting.submodel import mixed_model, new_data, submodel
 from .fitting.wald import wald_test_terms
 from .methods.common import recode
 from .methods.linear import Influence, LinearMethods
 from .readers import compat, private
 from .readers.families import linear
+from .readers.model_data import design_of
 from .readers.private import unwrap
 from .readers.robust import qty_covariance_from_fit
 from .storage import Stored, storable
@@ -44,8 +49,10 @@ class Refit(Stored):
     """Fits a linear model again on other columns, with the same kind of covariance."""
 
     df_absorbed = 0  # degrees of freedom that the user took off `df_resid` by hand
+    is_iterated = False  # whether GLSAR has estimated its rho
 
     def __init__(self, results: Results) -> None:
+        self.is_iterated = linear.is_iterated(unwrap(results))
         self.model = compat.detached(results.model)
         self.options = compat.fit_options(results)
         self.df_absorbed = linear.read_results(unwrap(results)).df_absorbed
@@ -54,6 +61,21 @@ class Refit(Stored):
         self, columns: list[int], constant: Array | None = None
     ) -> RegressionResultsWrapper:
         return self.fit(submodel(self.model, columns, constant))
+
+    def mixed(self, mixing: Array) -> Regression:
+        """The fit of the columns X·`mixing`. An estimated ρ or θ is estimated again."""
+        model = mixed_model(self.model, mixing)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they would seem to be about the user's own fit
+            if self.is_iterated:
+                model.rho = np.zeros(model.order)
+                model.initialize()
+                return linear.read_regression(extend_linear(model.iterative_fit(**self.options)))
+            if getattr(getattr(model, "sigma", None), "is_estimated", False):
+                rows = linear.read_rows(model, Whitener(len(model.exog)))
+                model.sigma = estimated_again(model.sigma, rows, design_of(model, rows))
+                model.initialize()
+            return linear.read_regression(self.fit(model))
 
     def fit(self, model: Model) -> RegressionResultsWrapper:
         """Fit a model on the same rows, and warn if statsmodels misjudges its rank."""

@@ -11,7 +11,7 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any, ClassVar, SupportsIndex, TypeVar
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 # Format 1 named classes by their modules. These are those modules, and the classes in each.
 FORMAT_1_PATHS = {

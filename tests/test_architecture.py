@@ -15,7 +15,7 @@ import sm_collin as smc
 from sm_collin.methods.linear import LinearMethods
 
 ROOT = Path(smc.__file__).parent
-FEATURES = ["inference", "diagnostics", "estimators", "selection"]
+FEATURES = ["inference", "effects", "diagnostics", "estimators", "selection"]
 LAYERS = [
     ["errors", "storage", "arguments", "datasets"],
     ["progress"],
@@ -25,7 +25,7 @@ LAYERS = [
     ["fitting"],
     ["display"],
     ["inference"],
-    ["diagnostics", "estimators", "selection"],
+    ["effects", "diagnostics", "estimators", "selection"],
     ["remedies"],
     ["methods"],
     ["results", "scanning"],

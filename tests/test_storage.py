@@ -35,6 +35,9 @@ def test_every_format_opens_whole(version):
             continue  # statsmodels predicts with the engine in force, not the one that fitted
         actual = numbers(value)
         for attribute, values in expected[name].items():
+            if attribute == "partners" and version in (3, 4):  # their CIs have been corrected
+                assert_allclose(np.sort(actual[attribute][:, 0]), np.sort(values[::4]), rtol=1e-7)
+                continue
             # A table may have gained columns at its end.
             width = len(values) // max(len(actual[attribute]), 1)
             found = actual[attribute][:, :width].ravel()
@@ -91,7 +94,7 @@ def test_a_newer_format_is_refused(cement, monkeypatch):
         pickle.loads(stored)
 
 
-@pytest.mark.filterwarnings("ignore:.*apparently computed")
+@pytest.mark.filterwarnings("ignore::sm_collin.DataWarning")
 def test_a_pickle_names_one_path_of_this_package():
     stream = pickle.dumps(objects())
     assert set(re.findall(rb"sm_collin\.[a-z_.]+", stream)) == {b"sm_collin.storage"}

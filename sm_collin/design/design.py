@@ -476,6 +476,16 @@ class Design(Stored):
             absorption=self._absorption_of(lambda between: between[:, list(columns)]),
         )
 
+    def named_like(self, other: Design) -> Design:
+        """This design with the names, terms and inferences of another of the same columns."""
+        return replace(
+            self,
+            names=other.names,
+            terms=other.terms,
+            levels=other.levels,
+            detections=other.detections,
+        )
+
     def mixed(self, mixing: Array) -> Design:
         """The design of XM, whose columns carry the rounding of those that they are made of."""
         noise = np.append(self.noise_xy[:-1] @ np.abs(mixing), 0)

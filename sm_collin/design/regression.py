@@ -16,6 +16,7 @@ from ..storage import Stored
 from .covariance.serial import Panel
 from .design import Design
 from .linalg import Array, Distribution, sum_of_squares
+from .link import Link
 from .rows import Rows
 
 
@@ -90,10 +91,10 @@ class Regression(Stored):
         return self.cov_type.upper().startswith("HC")
 
     @property
-    def linear_response(self) -> str:
-        """What the coefficients act on: 'y', or 'logit(y)'."""
-        response = str(self.design.response)
-        return response if self.link == "identity" else f"{self.link}({response})"
+    def effect_link(self) -> Link:
+        """What the coefficients act on."""
+        has_formula = bool(self.design.terms[-1].factors)
+        return Link.of(self.design.response, self.link, self.ratio, has_formula)
 
     @property
     def known_clusters(self) -> Array | None:

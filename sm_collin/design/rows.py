@@ -102,18 +102,35 @@ class Rows(Stored):
             residuals[:] = 0
         return basis, residuals
 
+    def cluster_scores(self, design: Design, clusters: Array) -> Array:
+        """Each cluster's Q'e, for independent rows. The columns are summed first, then rotated."""
+        self.check(design)
+        slopes = design.basis.inverse_root @ design.slope_qty
+        y = np.asarray(self.y, dtype=float)
+        if design.has_constant:
+            y = y - design.factor.shift[-1] - design.offsets_xy[-1]
+        # Column by column, so that the deviations stay in the cache.
+        columns = range(self.x.shape[1])
+        residuals = y - sum(slopes[j] * _deviations(self.x, design, j) for j in columns)
+        weighted = residuals * self.whitener.precisions()
+        sums = [np.bincount(clusters, weighted * _deviations(self.x, design, j)) for j in columns]
+        scores = np.transpose(sums) @ design.basis.inverse_root
+        if not design.has_constant:
+            return scores
+        return np.column_stack([np.bincount(clusters, weighted) / design.constant_length, scores])
+
 
 def _orders_from_one(values: Array) -> float:
     """By how many powers of ten the largest value is above or below 1."""
     return abs(np.log10(abs(values).max() or 1))
 
 
-def _deviations(x: Array, design: Design) -> Array:
+def _deviations(x: Array, design: Design, columns: int | slice = slice(None)) -> Array:
     if not design.has_constant:
-        return np.asarray(x, dtype=float)
+        return np.asarray(x[:, columns], dtype=float)
     # In two steps, as the mean itself, shift + offset, would be rounded to the shift's size.
-    deviations = x - design.factor.shift[:-1]
-    deviations -= design.offsets_xy[:-1]
+    deviations = x[:, columns] - design.factor.shift[:-1][columns]
+    deviations -= design.offsets_xy[:-1][columns]
     return deviations
 
 

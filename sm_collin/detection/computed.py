@@ -126,9 +126,11 @@ def _confirm(form: Form, x: Array, w: Array, z: Array) -> float | None:
     response = (np.log(z) if form.logs_z else z)[:, None]
     (unexplained,) = _unexplained(form.terms(x, w), response)
     (linear,) = _unexplained([x, w], z[:, None])
-    # Any curve passes through one wild value, so the variance that counts is that of the others.
-    squares = (response - response.mean()) ** 2
-    if not unexplained < UNEXPLAINED * (1 - squares.max() / squares.sum()):
+    if not unexplained < UNEXPLAINED:
+        return None
+    # Any curve passes through one wild value, so the form must fit the other rows too.
+    rest = np.arange(len(z)) != np.argmax(np.abs(response - response.mean()))
+    if not _unexplained(form.terms(x[rest], w[rest]), response[rest])[0] < UNEXPLAINED:
         return None
     if not unexplained < OF_LINEAR * linear or linear < ROUNDING:
         return None

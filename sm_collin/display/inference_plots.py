@@ -1,4 +1,4 @@
-"""Plots of effects, joint effects, bounded intervals, new rows, importance and stability."""
+"""Plots of joint effects, bounded intervals, new rows, importance and stability."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from .canvas import (
     BLUE,
     GREY,
     MAX_BARS,
-    ORANGE,
     Axes,
     Figure,
     label,
@@ -26,56 +25,25 @@ from .canvas import (
 )
 
 MAX_PANELS = 12  # a grid of three by four
-LOG_AXIS_REACH = 100  # in powers of ten; beyond, matplotlib's margins overflow
 
 
-def _label_rows(ax: Axes, names: pd.Index, title: str, unit: str, origin: float = 0) -> None:
+def label_rows(ax: Axes, names: pd.Index, title: str, unit: str, origin: float = 0) -> None:
     """Finish a panel that has a row for each name, and its legend under the title."""
     ax.axvline(origin, color=GREY, linewidth=0.5)
     ax.set_yticks(range(len(names)), labels(names, 36))
     ax.set(ylim=(max(len(names), 1) - 0.5, -0.5), xlabel=unit)
-    ax.set_title(title, pad=26)
-    if ax.get_legend_handles_labels()[0]:
+    has_legend = bool(ax.get_legend_handles_labels()[0])
+    ax.set_title(title, pad=26 if has_legend else None)
+    if has_legend:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
 
 
-def _draw_intervals(
+def draw_intervals(
     ax: Axes, table: pd.DataFrame, places: Array, color: str, name: str = ""
 ) -> None:
     """Draw each row's `coef`, on a line from `lower` to `upper`."""
     ax.hlines(places, table["lower"], table["upper"], color)
     ax.plot(table["coef"], places, "o", color=color, markersize=4, label=name)
-
-
-def plot_effect(
-    asked: pd.DataFrame,
-    others: pd.DataFrame,
-    title: str,
-    unit: str,
-    is_ratio: bool,
-    level: float,
-    ax: Axes | None,
-    others_label: str = "",
-) -> Figure:
-    """The estimates that were `asked` for with their CIs, above those of related questions."""
-    no_effect = 1 if is_ratio else 0
-    shown = asked.iloc[largest((asked["coef"] - no_effect).abs().fillna(0), MAX_BARS)]
-    places = np.arange(len(shown) + len(others))
-    figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(places), 3)))
-    _draw_intervals(ax, shown, places[: len(shown)], BLUE, "As fitted" if len(others) else "")
-    if len(others):
-        _draw_intervals(ax, others, places[len(shown) :], GREY, others_label)
-    for place in np.flatnonzero(shown["coef"].isna()).tolist():
-        across = ax.get_yaxis_transform()  # x as a share of the axis, y in rows
-        ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")
-    title = label(title, 70) + subset_note(len(shown), len(asked), "largest")
-    unit = f"{label(unit, 50)}, with {100 * level:.4g}% CI"
-    _label_rows(ax, shown.index.append(others.index), title, unit, origin=no_effect)
-    limits = pd.concat([shown, others])[["lower", "upper"]].to_numpy()
-    if is_ratio and (np.abs(np.log10(limits)) < LOG_AXIS_REACH).all():
-        ax.set_xscale("log")
-        plain_log_ticks(ax.xaxis)
-    return figure
 
 
 def plot_widths(
@@ -92,22 +60,21 @@ def plot_widths(
     return figure
 
 
-def plot_joint(alone: pd.DataFrame, joint: pd.DataFrame, level: float, ax: Axes | None) -> Figure:
+def plot_joint(alone: pd.DataFrame, joint: pd.DataFrame, unit: str, ax: Axes | None) -> Figure:
     """Each predictor's CI with the others held fixed, beside that of its joint effect."""
     shown = largest(joint["coef"].abs().fillna(0), MAX_BARS)
     rows = joint.iloc[shown]
     places = np.arange(len(shown))
     figure, ax = panel(ax, (7.5, 1.9 + 0.36 * max(len(rows), 3)))
     if len(rows):
-        _draw_intervals(ax, alone.iloc[shown], places - 0.15, GREY, "Others held fixed")
-        _draw_intervals(ax, rows, places + 0.15, BLUE, "Rest of the group changing too")
+        draw_intervals(ax, alone.iloc[shown], places - 0.15, GREY, "Others held fixed")
+        draw_intervals(ax, rows, places + 0.15, BLUE, "Rest of the group changing too")
     title = (
         f"Joint effects{subset_note(len(rows), len(joint), 'largest')}"
         if len(rows)
         else "No groups"
     )
-    unit = f"Effect of one standard deviation, with {100 * level:.4g}% CI"
-    _label_rows(ax, rows.index, title, unit)
+    label_rows(ax, rows.index, title, label(unit, 80))
     return figure
 
 
@@ -149,7 +116,7 @@ def plot_importance(table: pd.DataFrame, method: str, measure: str, ax: Axes | N
     ax.plot(rows["first"], places, ">", color=GREY, label="If it enters first")
     ax.plot(rows["last"], places, "<", color="black", label="If it enters last")
     title = f"Importance by {method}{subset_note(len(rows), len(table), 'largest')}"
-    _label_rows(ax, rows.index, title, f"Share of {measure}")
+    label_rows(ax, rows.index, title, f"Share of {measure}")
     return figure
 
 
@@ -166,9 +133,9 @@ def plot_stability(table: pd.DataFrame, unit: str, inclusion: pd.Series | None) 
         left.barh(range(len(shown)), shown, 0.7, color=BLUE)
         left.set_xlim(0, 1)
         title = f"Inclusion{subset_note(len(shown), len(inclusion), 'likeliest')}"
-        _label_rows(left, shown.index, title, "Share of the runs that chose the term")
+        label_rows(left, shown.index, title, "Share of the runs that chose the term")
     places = np.arange(len(rows))
     ax.hlines(places, rows["5%"], rows["95%"], BLUE, lw=3, alpha=0.5, label="Middle 90% of runs")
     ax.plot(rows["estimate"], places, "o", color="black", label="On your data")
-    _label_rows(ax, rows.index, f"Spread{subset_note(len(rows), len(table), 'largest')}", unit)
+    label_rows(ax, rows.index, f"Spread{subset_note(len(rows), len(table), 'largest')}", unit)
     return figure

@@ -14,6 +14,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -64,6 +65,8 @@ class Paragraph(Stored):
         If a summary is too long, blocks with higher values go first; those with 0 always stay.
     follows : bool
         Set no blank line before it.
+    hint : str
+        What to call next. It ends the paragraph on a screen, and is left out of a paper.
     """
 
     text: str
@@ -74,11 +77,18 @@ class Paragraph(Stored):
     expendable: int = 0
     follows: bool = False
     is_folded: bool = False
+    hint: str = ""
 
     def __post_init__(self) -> None:
         self.text = readable_name(self.text)
         self.equation = readable_name(self.equation)
         self.details = readable_name(self.details)
+
+    def _with_hint(self) -> tuple[str, str]:
+        """The text and the details, with the hint after whichever comes last."""
+        if self.equation or self.details:
+            return self.text, f"{self.details} {self.hint}".strip()
+        return f"{self.text} {self.hint}".strip(), ""
 
     def as_text(self) -> str:
         """The wrapped lines. A list's item or a note has a hanging indent."""
@@ -87,17 +97,19 @@ class Paragraph(Stored):
             hanging = 3  # the width of "1. "
         elif self.is_note:
             hanging = 2
+        text, details = self._with_hint()
         parts = [
-            _fill(self.text, 0, hanging),
+            _fill(text, 0, hanging),
             _fill(self.equation, 5, 7),
-            _fill(self.details, hanging, hanging),
+            _fill(details, hanging, hanging),
         ]
         return "\n".join(filter(None, parts))
 
     def as_html(self) -> str:
         equation = f"<code>{escape_html(self.equation)}</code>" if self.equation else " "
         opening = '<p class="smc-note">' if self.is_note else "<p>"
-        return f"{opening}{escape_html(self.text)}{equation}{escape_html(self.details)}</p>"
+        text, details = map(escape_html, self._with_hint())
+        return f"{opening}{text}{equation}{details}</p>"
 
     def as_latex(self) -> str:
         body = "\n\n".join(map(escape_latex, self.for_print()))
@@ -107,6 +119,9 @@ class Paragraph(Stored):
         """The parts that a reader of a paper or a spreadsheet can use."""
         parts = [without_hints(self.text), self.equation, without_hints(self.details)]
         return [part for part in parts if part]
+
+
+Block: TypeAlias = str | Paragraph | Table | None  # what is empty or None is left out
 
 
 class Tables(dict[str, pd.DataFrame]):
@@ -134,7 +149,7 @@ class Summary(Stored):
     full = False
     max_lines: int | None = MAX_LINES
 
-    def __init__(self, title: str, *blocks: str | Paragraph | Table | None) -> None:
+    def __init__(self, title: str, *blocks: Block) -> None:
         self.title = readable_name(title)
         self.blocks = [Paragraph(b) if isinstance(b, str) else b for b in blocks if b]
 
@@ -160,7 +175,7 @@ class Summary(Stored):
             if isinstance(block, Table):
                 # "By Cook's distance" becomes by_cooks_distance.
                 title = block.title.lower().replace("'", "").replace("r²", "rsquared")
-                name = "_".join(re.findall(r"[a-z]+", title))
+                name = block.key or "_".join(re.findall(r"[a-z]+", title))
                 if name in found:  # as in the second part of a zero-inflated model
                     name += "_2"
                 found[name] = block.frame.copy()
@@ -201,9 +216,8 @@ class Summary(Stored):
         str
         """
         body = "\n".join(block.as_html() for block in self._shown())
-        folded = [
-            b.grid(b.max_rows) if isinstance(b, Table) else b for b in self.blocks if b.is_folded
-        ]
+        hidden = [block for block in self.blocks if block.is_folded and not block.is_detail]
+        folded = [b.grid(b.max_rows) if isinstance(b, Table) else b for b in hidden]
         if folded and not self.full:
             more = "\n".join(block.as_html() for block in folded)
             body += f"\n<details><summary>More detail</summary>{more}</details>"

@@ -71,6 +71,8 @@ class Table(Stored):
     max_rows : int
     header : list of str, optional
         Replaces the columns' names.
+    key : str
+        Its name in `Summary.tables`.
 
     Attributes
     ----------
@@ -87,7 +89,7 @@ class Table(Stored):
     is_detail = is_folded = False
     expendable = 0
     shown_columns: slice | list[int] = slice(None)
-    note = ""
+    note = key = ""
     blank: pd.DataFrame | None = None
 
     def __init__(
@@ -99,8 +101,10 @@ class Table(Stored):
         priority: ArrayLike | None = None,
         max_rows: int = MAX_ROWS,
         header: list[str] | None = None,
+        *,
+        key: str = "",
     ) -> None:
-        self.caption, self.frame = caption, frame
+        self.caption, self.frame, self.key = caption, frame, key
         self.max_rows = max_rows
         self.formats = dict.fromkeys(frame, formats) if isinstance(formats, str) else dict(formats)
         self.high = np.zeros(frame.shape, dtype=bool)
@@ -110,10 +114,10 @@ class Table(Stored):
         self.header = list(map(str, header or frame.columns))
 
     @classmethod
-    def deferred(cls, caption: str, build: Callable[[str], Table]) -> Table:
+    def deferred(cls, caption: str, build: Callable[[str], Table], key: str = "") -> Table:
         """A costly table, which is built from its caption only if more than that is needed."""
         table = cls.__new__(cls)
-        vars(table).update(caption=caption, _build=build)
+        vars(table).update(caption=caption, key=key, _build=build)
         return table
 
     def _complete(self) -> None:

@@ -109,6 +109,11 @@ def p_value(value: float, digits: int = 2) -> str:
     return "p < 1e-300" if value < 1e-300 else f"p = {number(value, digits)}"
 
 
+def confidence_level(alpha: float) -> str:
+    """'95%'."""
+    return f"{100 * (1 - alpha):.4g}%"
+
+
 def measure_name(measure: object) -> str:
     """A measure's name as prose has it: AICc for "aicc"."""
     names = {
@@ -167,12 +172,23 @@ def row_labels(labels: pd.Index) -> list[str]:
     return list(map(str, labels.astype(str) if isinstance(labels, pd.DatetimeIndex) else labels))
 
 
+def margin_decimals(margin: float) -> int | None:
+    """The decimals that show a margin's second digit; None if it needs an exponent."""
+    return max(1 - math.floor(math.log10(margin)), 0) if 1e-5 < margin < 1e7 else None
+
+
+def fixed(value: float, spec: str) -> str:
+    """A number with fixed decimals. One that would be rounded to zero keeps its first digit."""
+    text = format(value, spec)
+    is_lost = value != 0 and math.isfinite(value) and not text.strip("-0.")
+    return number(value, 1) if is_lost else text
+
+
 def _round_to_margin(values: Iterable[float], margin: float) -> list[str]:
     """Values rounded to the place of the margin's second digit; the rest would be noise."""
-    if not 1e-5 < margin < 1e7:
+    if (decimals := margin_decimals(margin)) is None:
         return [number(value, 3) for value in values]
-    decimals = max(1 - math.floor(math.log10(margin)), 0)
-    return [f"{value:.{decimals}f}" for value in values]
+    return [fixed(value, f".{decimals}f") for value in values]
 
 
 def plus_minus(value: float, margin: float) -> str:

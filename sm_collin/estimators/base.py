@@ -353,7 +353,7 @@ def unshrunk_intervals(regression: Regression) -> tuple[pd.DataFrame, list[str]]
     inference = inference_for(regression, PRINTED_ALPHA)
     contrasts = np.where(design.is_inestimable[:, None], np.nan, design.inverse_root)
     table = inference.table(contrasts, design.labels())
-    return table, inference.notes(contrasts, table)
+    return table, inference.notes(contrasts)
 
 
 def _opened(file: File, mode: str) -> AbstractContextManager[IO[Any]]:

@@ -73,6 +73,11 @@ def sibling(
     return compat.detached(made)
 
 
+def mixed_model(model: Model, mixing: Array) -> Model:
+    """The model of the columns X·`mixing`, whose names do not matter."""
+    return sibling(model, model.exog @ mixing, [f"x{column}" for column in range(mixing.shape[1])])
+
+
 def submodel(model: Model, columns: list[int], constant: Array | None = None) -> Model:
     """The model of some of the columns.
 

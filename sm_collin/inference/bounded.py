@@ -347,7 +347,7 @@ class BoundedIntervals(Report):
             "A coefficient is NaN if its column does not vary."
             if table["coef"].isna().any()
             else None,
-            *self._inference.notes(contrasts, self._inference.table(contrasts)),
+            *self._inference.notes(contrasts),
         )
 
     def plot(self) -> Figure:

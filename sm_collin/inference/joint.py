@@ -22,9 +22,10 @@ from ..detection.model import term_detections
 from ..display.canvas import Axes, Figure
 from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_joint
+from ..display.measures import describe_size, format_limits
 from ..display.summary import Paragraph, Report, Summary
 from ..display.tables import P_VALUE, Table
-from ..display.text import number, round_to_interval
+from ..display.text import number
 from ..errors import ignore_float_errors
 from .contrasts.choice import inference_for
 from .contrasts.estimates import Estimates, Inference, Test, describe_test
@@ -205,10 +206,12 @@ class JointEffects(Report):
         if len(partners) > len(named):
             moves.append(f"{len(partners) - len(named)} more change")
         company = f", while {join_names(moves)} as in the data," if moves else ""
-        size, lower, upper = round_to_interval(row["coef"], row["lower"], row["upper"])
+        link = self._regression.effect_link
+        limits = link.convert(row[["coef", "lower", "upper"]].to_numpy(dtype=float))
+        value, lower, upper = format_limits(link.measure, *limits)
         return (
-            f"A 1-unit increase in {row.name}{company} is associated with a change of {size} in "
-            f"{self._regression.linear_response} ({self._inference.percent} CI "
+            f"A 1-unit increase in {row.name}{company} is associated with "
+            f"{describe_size(link.measure, value, link.outcome)} ({self._inference.percent} CI "
             f"{lower} to {upper})."
         )
 
@@ -267,6 +270,8 @@ class JointEffects(Report):
             "coef and its standard error, bse, hold the other predictors fixed. joint_coef lets "
             "the rest of the group change along with the predictor; pvalue and the CI are for it."
         )
+        if (link := self._regression.effect_link).measure != "difference":
+            effects.note += f" These tables are on the scale of {link.scale}."
         tables = [effects]
         whose = "The CIs take the correlations within each group as known."
         if self._inference.sample is not None:
@@ -281,7 +286,7 @@ class JointEffects(Report):
             "A coefficient is NaN where exact collinearity leaves it inestimable."
             if table[["coef", "joint_coef"]].isna().any(axis=None)
             else None,
-            *self._inference.notes(self._contrasts(self._residualised), self._in_sample),
+            *self._inference.notes(self._contrasts(self._residualised)),
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:
@@ -298,4 +303,6 @@ class JointEffects(Report):
         scale = self._design.weighted_sds[self._members]
         alone = self._coefficients.mul(scale, axis=0)
         joint = self._quoted.mul(scale, axis=0)
-        return plot_joint(alone, joint, 1 - self.alpha, ax)
+        linear, level = self._regression.effect_link.scale, self._inference.percent
+        unit = f"Change in {linear} per standard deviation, with {level} CI"
+        return plot_joint(alone, joint, unit, ax)

@@ -19,22 +19,23 @@ from ..design.terms.views import with_pivot
 from ..detection.model import detecting
 from ..diagnostics.collinearity.findings import collinear_groups
 from ..diagnostics.collinearity.report import CollinearityReport
+from ..effects.candidates import Limits
+from ..effects.fitted import RegressionFit, has_smaller_models_by_algebra
+from ..effects.next_rows import NextRows
+from ..effects.question.averaging import WeightSpec
+from ..effects.question.contrast import ContrastSpec
+from ..effects.question.target import TargetSpec, reference_levels
+from ..effects.question.units import Per
+from ..effects.results import Effect, EffectTable, estimate_effects
 from ..fitting.recoded import Recoding, recoded_model
-from ..inference.candidates import Limits
-from ..inference.effect.adjustment import GLMFitter
-from ..inference.effect.averaging import Averaging, WeightSpec, read_at
-from ..inference.effect.overview import EffectTable
-from ..inference.effect.report import Effect
-from ..inference.effect.target import TargetSpec, reference_levels
-from ..inference.effect.units import Per
 from ..inference.importance import Importance
 from ..inference.joint import JointEffects
-from ..inference.next_rows import NextRows
 from ..inference.resampling import Method, Noise
 from ..inference.stability import FitData, PlainFit, Repeatable, Stability
 from ..readers.columns import Frame, from_polars
 from ..remedies.recoding import fit_best_recoding
 from ..selection.result import Fit, Refit
+from ..selection.space import Names
 from .functions import collinearity
 
 
@@ -110,9 +111,11 @@ class CommonMethods(Generic[Fit]):
             detect=detect,
         )
 
-    def _for_effects(self) -> tuple[Regression, GLMFitter | None]:
-        """The regression with its rows, and for a GLM what refits it."""
-        return _for_inference(self._data(), "effect()"), None
+    def _for_effects(self, alpha: float, detect: bool) -> RegressionFit:
+        """The fit as effects see it."""
+        regression = detecting(_for_inference(self._data(), "effect()"), detect)
+        refitter: Any = None if has_smaller_models_by_algebra(regression) else self._refitter()
+        return RegressionFit(regression, alpha, refitter)
 
     @overload
     def effect(  # type: ignore[overload-overlap]
@@ -124,6 +127,9 @@ class CommonMethods(Generic[Fit]):
         per: Per = ...,
         weights: WeightSpec = ...,
         detect: bool = ...,
+        contrast: ContrastSpec = ...,
+        without: Names = ...,
+        variables: Names = ...,
     ) -> EffectTable: ...
 
     @overload
@@ -136,6 +142,8 @@ class CommonMethods(Generic[Fit]):
         per: Per = ...,
         weights: WeightSpec = ...,
         detect: bool = ...,
+        contrast: ContrastSpec = ...,
+        without: Names = ...,
     ) -> Effect: ...
 
     def effect(
@@ -147,6 +155,9 @@ class CommonMethods(Generic[Fit]):
         per: Per = 1,
         weights: WeightSpec = None,
         detect: bool = True,
+        contrast: ContrastSpec = None,
+        without: Names = None,
+        variables: Names = None,
     ) -> Effect | EffectTable:
         """A variable's average marginal effect, and what multicollinearity does to its precision.
 
@@ -165,13 +176,24 @@ class CommonMethods(Generic[Fit]):
             estimate for each combination.
         per : float or {"sd", "iqr"}
             The change in the variable that the effect is for: so many units, one standard
-            deviation, or one interquartile range.
+            deviation, or one interquartile range. On a curve that is a slope times the step, and
+            `contrast` is the better question.
         weights : "model" or array_like, optional
             How the rows count in an average: by the model's weights, or by these. By default each
             observation counts once, and each binomial trial is an observation.
         detect : bool
             False infers nothing from the data's values or names, so that a stored square or
             logarithm is held fixed like any other predictor.
+        contrast : (a, b) or "iqr", optional
+            The average difference between setting the variable to b and to a in every row, through
+            any spline, logarithm or stored square. They are two levels of a factor, or with "iqr"
+            the first and third quartiles. Several variables all move together.
+        without : list, optional
+            Also give the effect in smaller models. Each entry is a predictor to omit, or a list of
+            predictors to omit together.
+        variables : list of names, optional
+            The rows of the table of effects. By default it has every variable but the factors with
+            over 20 levels.
 
         Returns
         -------
@@ -196,12 +218,23 @@ class CommonMethods(Generic[Fit]):
         >>> round(effect.vif), round(effect.detectable, 1)
         (709, 9.0)
         """
-        regression, glm = self._for_effects()
-        averaging = Averaging.of(detecting(regression, detect), weights)
-        settings = None if at is None else read_at(averaging.regression, at)
-        if target is None:
-            return EffectTable(averaging, alpha, settings, per, detect)
-        return Effect(averaging, target, alpha, settings, per, detect, glm)
+        alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        fit = self._for_effects(alpha, detect).checked(detect)
+        result = estimate_effects(
+            fit,
+            fit.regression,
+            target,
+            at=at,
+            per=per,
+            weights=weights,
+            detect=detect,
+            contrast=contrast,
+            without=without,
+            variables=variables,
+        )
+        if fit.problem and fit.n_separated and result.table["coef"].isna().all():
+            raise fit.problem.no_maximum("effect()")
+        return result
 
     def next_rows(
         self,

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.base.covtype import get_robustcov_results
 from statsmodels.base.model import Results
 from statsmodels.genmod.generalized_linear_model import GLM
@@ -59,6 +60,10 @@ def linear_stand_in(
     design: Design, rows: Rows, df_resid: float, kept: Array | slice, **options: Any
 ) -> Results:
     """A fit whose `cov_params_default` is that of Q'y, from the `kept` whitened rows."""
+    groups = options.get("cov_kwds", {}).get("groups")
+    is_one_way = options["cov_type"] == "cluster" and np.shape(groups) == (len(rows.x),)
+    if is_one_way and not rows.whitener.mixes_rows and isinstance(kept, slice) and design.rss > 0:
+        return _clustered_stand_in(design, rows, df_resid, **options)
     q, residuals = (rows.whitener.whiten(part)[kept] for part in rows.in_basis(design))
     # statsmodels' corrections count the aliased columns too, and divide by what is left.
     width = min(design.n_columns, len(q) - 1)
@@ -70,6 +75,30 @@ def linear_stand_in(
     fit.cov_params_default = fit.cov_params_default[: design.rank, : design.rank]
     if design.df_resid <= 0:
         fit.cov_params_default = np.full((design.rank, design.rank), np.nan)
+    return fit
+
+
+def _clustered_stand_in(
+    design: Design, rows: Rows, df_resid: float, cov_kwds: dict[str, Any], **options: Any
+) -> Results:
+    """The same for one-way clusters, from a row for each cluster: its total of Q'e.
+
+    That spares forming Q. The correction for small samples must then count the true rows.
+    """
+    groups = np.asarray(cov_kwds["groups"])
+    totals = rows.cluster_scores(design, pd.factorize(groups, use_na_sentinel=False)[0])
+    n_groups, n_rows = len(totals), len(groups)
+    model = linear_model.OLS(np.ones(n_groups), totals, hasconst=False)
+    model.df_model, model.df_resid = design.rank, np.float64(df_resid)
+    collapsed = cov_kwds | {"groups": np.arange(n_groups), "use_correction": False}
+    fit = _OrthonormalResults(
+        model, np.zeros(design.rank), np.eye(design.rank), cov_kwds=collapsed, **options
+    )
+    is_corrected = cov_kwds.get("use_correction", True)
+    fit.cov_kwds |= {"groups": groups, "use_correction": is_corrected}
+    if is_corrected:
+        width = min(design.n_columns, n_rows - 1)
+        fit.cov_params_default *= n_groups / (n_groups - 1) * (n_rows - 1) / (n_rows - width)
     return fit
 
 

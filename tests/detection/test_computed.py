@@ -22,10 +22,10 @@ KIND = "apparently computed"
 def test_the_warning_names_the_column_and_advice_that_works(function, term):
     data = real("carData/SLID").assign(z=lambda d: function(d.age))
     formula = "np.log(wages) ~ sex + education + age + "
-    with pytest.warns(smc.DataWarning, match="z is apparently computed from age"):
+    with pytest.warns(smc.DataWarning, match="If z is computed from age"):
         effect = smc.ols(formula + "z", data).fit().effect("age")
     assert detected(effect, KIND) == [("z", "age")]
-    assert str(effect).splitlines()[2].startswith("Warning. z is apparently computed")
+    assert str(effect).splitlines()[2].startswith("Warning. In these data")
     assert f"Write z in the formula as {term}" in words(effect)
     advised = smc.ols(formula + term, data).fit().effect("age")
     assert_allclose(advised.table.coef, 0.021, atol=0.003)
@@ -52,7 +52,7 @@ def test_the_warning_names_the_column_and_advice_that_works(function, term):
 )
 @pytest.mark.filterwarnings("ignore:The residuals are autocorrelated")
 def test_functions_of_two_variables(name, formula, columns, term):
-    with pytest.warns(smc.DataWarning, match="apparently computed"):
+    with pytest.warns(smc.DataWarning, match="is computed from"):
         effect = smc.ols(formula, real(name)).fit().effect(columns[1])
     assert set(detected(effect, KIND)[0]) == set(columns)
     assert term in words(effect)
@@ -61,7 +61,7 @@ def test_functions_of_two_variables(name, formula, columns, term):
 def test_a_product_of_centred_copies(d):
     data = d.assign(both=(d.age - 50) * (d.z - 0.5))
     for target in ("age", "z"):
-        with pytest.warns(smc.DataWarning, match="both is apparently computed"):
+        with pytest.warns(smc.DataWarning, match="If both is computed"):
             smc.ols("y ~ age + z + both + c", data).fit().effect(target)
 
 

@@ -42,6 +42,14 @@ def serial_whitener(
     return Panel(serial.n_rows, serial, order, used, serial.is_estimated)
 
 
+def estimated_again(whitener: Serial | Panel, rows: Rows, design: Design) -> Serial | Panel:
+    """The whitener with the estimate that another model of the same rows gives its parameter."""
+    serial = whitener.sorted if isinstance(whitener, Panel) else whitener
+    structure = replace(whitener.structure, **{serial.parameter: None})  # type: ignore[arg-type]
+    order = whitener.order if isinstance(whitener, Panel) else None
+    return serial_whitener(structure, order, serial.steps, rows, lambda: design)
+
+
 def _fit_serial(
     structure: AR1 | MA1, order: Array | slice, steps: Array, rows: Rows, read: Callable[[], Design]
 ) -> Serial:

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 Monomial: TypeAlias = dict[Hashable, float]  # the power of each variable
 
+LOGARITHMS = {"log": 1.0, "log2": math.log(2), "log10": math.log(10)}  # ln of each base
 # Functions that give one number for a whole column, as in x - x.mean()
 _SUMMARIES = ("mean", "median", "std", "min", "max", "nanmean", "nanmedian", "nanstd")
 
@@ -96,6 +97,31 @@ def _product(node: ast.expr) -> Product:
 def _has_number(*nodes: ast.expr) -> bool:
     """Whether any of these expressions is the same for every row."""
     return any(not _product(node).monomial for node in nodes)
+
+
+def logarithm_of(code: str) -> tuple[str, float]:
+    """The argument of a call such as np.log10(x), and ln of its base; or ("", 0)."""
+    match parse(code):
+        case ast.Call(func=ast.Attribute(attr=name) | ast.Name(id=name), args=[argument]):
+            if name in LOGARITHMS:
+                return ast.unparse(argument), LOGARITHMS[name]
+    return "", 0.0
+
+
+def is_product_of_powers(code: str) -> bool:
+    """Whether an expression only multiplies, divides and raises its variables, as a / b**2 does."""
+
+    def holds(node: ast.expr | None) -> bool:
+        match node:
+            case ast.BinOp(left=left, op=ast.Mult() | ast.Div(), right=right):
+                return holds(left) and holds(right)
+            case ast.BinOp(left=base, op=ast.Pow(), right=ast.Constant()):
+                return holds(base)
+            case ast.Name() | ast.Constant() | ast.Call(func=ast.Name(id="Q")):
+                return True
+        return False
+
+    return holds(parse(code))
 
 
 def names_in(code: str) -> list[Hashable]:

@@ -84,6 +84,9 @@ class Averaged(Inference):
         scales = node_bse * conditional.scales / classical_bse
         return Estimates(conditional.coef, conditional.df, shifts, scales, self._posterior)
 
+    def restricted(self, contrasts: Array, span: Array) -> Estimates:
+        return self._with_omitted_variance(contrasts, span)
+
     def region(self, contrasts: Array) -> Region:
         """The conditional region, stretched along each contrast as that contrast's interval is."""
         covariance, df_denom = self._conditional.region(contrasts)

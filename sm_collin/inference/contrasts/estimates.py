@@ -11,7 +11,7 @@ them for small samples.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,14 +23,13 @@ from scipy import sparse, special, stats
 from ...design.deletion import LEVERAGE_TOLERANCE
 from ...design.linalg import Array, Numbers, row_blocks, sum_of_squares
 from ...design.regression import Regression
-from ...display.text import format_df, number, p_value
+from ...display.text import confidence_level, format_df, number, p_value
 from ...errors import ignore_float_errors
 
 BISECTIONS = 50  # each gains one bit, and a float has 53
 # From this ratio of widths on, a summary warns of the fit's own intervals. A 95% CI that is a
 # fifth too short covers 88%.
 MUCH_WIDER = 1.25
-SPANS_AT_ONCE = 16  # more gain little, and their columns would take as much memory as Q
 
 
 class Inference:
@@ -72,6 +71,28 @@ class Inference:
     def table(self, contrasts: Array, index: pd.Index | None = None) -> pd.DataFrame:
         return self.estimates(contrasts).table(self.alpha, index)
 
+    def restricted(self, contrasts: Array, span: Array) -> Estimates:
+        """Contrasts in the least-squares model that lacks the orthonormal directions `span`.
+
+        Its residuals are the fit's, plus the fitted values along those directions.
+        """
+        regression, design = self.regression, self.regression.design
+        if regression.sandwich is not None:
+            return self._with_omitted_variance(contrasts, span)
+        df = design.df_resid + len(span)
+        scale = (design.rss + sum_of_squares(span @ design.qty)) / (df or np.nan)
+        bse = np.sqrt(scale * sum_of_squares(contrasts))
+        return Estimates.student(contrasts @ design.qty, bse, df if regression.use_t else np.inf)
+
+    def _with_omitted_variance(self, contrasts: Array, span: Array) -> Estimates:
+        """What stands in for a refit in an effect stored before format 5, which kept no model."""
+        added = np.zeros(len(contrasts))
+        for place, contrast in enumerate(contrasts if self.sample else ()):
+            own = np.vstack([span, contrast / np.linalg.norm(contrast)])
+            qty = self.regression.design.qty
+            added[place] = self.sample.population_variance(contrast[None], own, qty)[0]  # type: ignore[union-attr]
+        return self.estimates(contrasts).plus_variance(added)
+
     def own_region(self, contrasts: Array) -> Region:
         return Region(self.regression.covariance(contrasts), self._own_df)
 
@@ -91,7 +112,7 @@ class Inference:
     @property
     def percent(self) -> str:
         """The confidence level, as in '95% CI'."""
-        return f"{100 * (1 - self.alpha):.4g}%"
+        return confidence_level(self.alpha)
 
     def assumptions(self) -> str:
         """How the intervals were computed, for a summary's last line."""
@@ -122,14 +143,17 @@ class Inference:
         return "independent errors of equal variance"
 
     @ignore_float_errors
-    def notes(self, contrasts: Array, table: pd.DataFrame) -> list[str]:
-        """The notes under the `table` of these contrasts. They end with the `assumptions`."""
+    def notes(self, contrasts: Array) -> list[str]:
+        """The notes under the table of these contrasts. They end with the `assumptions`."""
+        if not self.is_corrected:
+            return [self.assumptions()]
+        table = self.table(contrasts)
         remarks = []
         if (table["coef"].notna() & table["bse"].isna()).any():
             remarks.append(self.nan_reason)
         own = self.own_estimates(contrasts).table(self.alpha, table.index)
         ratio = ((table["upper"] - table["lower"]) / (own["upper"] - own["lower"])).max()
-        if self.is_corrected and ratio > MUCH_WIDER:
+        if ratio > MUCH_WIDER:
             remarks.append(
                 f"The fit's own CIs are narrower, by a factor of up to {ratio:.1f}: "
                 f"{self.correction_reason}."
@@ -262,18 +286,8 @@ class Sample:
     def leverage(self) -> Array:
         return sum_of_squares(self.q)
 
-    def columns_along(self, spans: Sequence[Array]) -> Iterator[Array]:
-        """QS' for each S of contrasts. One pass over Q serves many, and costs little more."""
-        for first in range(0, len(spans), SPANS_AT_ONCE):
-            batch = spans[first : first + SPANS_AT_ONCE]
-            ends = np.cumsum([len(span) for span in batch])
-            for rows in np.split(np.vstack(batch) @ self.q.T, ends[:-1]):
-                yield rows.T
-
     @ignore_float_errors
-    def population_variance(
-        self, contrasts: Array, span: Array, qty: Array, columns: Array | None = None
-    ) -> Array:
+    def population_variance(self, contrasts: Array, span: Array, qty: Array) -> Array:
         """The variance that joint effects gain because their weights are estimated too.
 
         A joint effect is a coefficient a'y of a smaller model. With h that model's leverages and
@@ -291,8 +305,6 @@ class Sample:
             Orthonormal contrasts. Each joint effect's smaller model lacks all these directions
             but its own.
         qty : ndarray
-        columns : ndarray, optional
-            What `columns_along` gives for the span, if that is at hand.
         """
         lengths = np.sqrt(sum_of_squares(contrasts))
         # From here on, everything is in the coordinates of the span.
@@ -301,7 +313,7 @@ class Sample:
         estimates = span_qty @ unit_contrasts
         terms = np.empty((len(self.q), len(contrasts)))
         for rows in row_blocks(len(self.q)):
-            q_span = self.q[rows] @ span.T if columns is None else columns[rows]
+            q_span = self.q[rows] @ span.T
             a = q_span @ unit_contrasts
             d = (q_span @ span_qty)[:, None] - a * estimates
             # For a row of f observations, a·d and h are both f times those of one, so f replaces 1.

@@ -179,6 +179,11 @@ def check_least_squares(results: Results) -> Results:
     return results
 
 
+def is_iterated(results: Results) -> bool:
+    """Whether GLSAR's `iterative_fit`, which leaves a history, has estimated rho."""
+    return len(getattr(results, "history", {}).get("rho", ())) > 1
+
+
 def read_regression(results: Results) -> Regression:
     """The design, rows and covariance of linear results, statsmodels' or this package's."""
     if (regression := private.held_regression(results)) is not None:
@@ -186,8 +191,8 @@ def read_regression(results: Results) -> Regression:
     results = check_least_squares(results)
     design = read_results(results)
     rows = read_rows(results.model)
-    if isinstance(rows.whitener, ConditionalAR):  # `iterative_fit` leaves a history
-        rows.whitener.is_estimated = len(getattr(results, "history", {}).get("rho", ())) > 1
+    if isinstance(rows.whitener, ConditionalAR):
+        rows.whitener.is_estimated = is_iterated(results)
     covariance, df_clusters = _read_covariance(results)
     encoder = Encoder.of_model(results.model, design.names)
     return Regression(

@@ -180,3 +180,25 @@ def test_units_origin_and_order_change_nothing(seed, log_scale, origin):
     second = smc.ols("y ~ c + b + a", other).fit(**clustered(other.unit)).joint_effects(["a", "b"])
     assert_allclose(first.table.loc["a"], second.table.loc["a"], rtol=1e-5)
     assert_allclose(first.groups.pvalue, second.groups.pvalue, rtol=1e-5)
+
+
+def test_a_clustered_interval_may_be_narrower_than_the_fits_own():
+    crime = real("wooldridge/crime2").assign(city=lambda d: d.index // 2)
+    res = smc.ols("crmrte ~ unem + d87 + C(city)", crime).fit(**clustered(crime.city))
+    table = res.effect("unem").table
+    assert_allclose(table[["lower", "upper", "pvalue"]], [[0.468, 3.97, 0.016207]], rtol=1e-3)
+
+
+def test_many_large_clusters_by_their_gram_matrices():
+    d = make_survey(2400)
+    groups = np.arange(len(d)) % 300
+    res = smc.ols("y ~ a", d).fit(**clustered(groups))
+    kinds = {type(stack).__name__ for stack in inference_for(res._data(), 0.05)._stacks}
+    assert kinds == {"GramStack", "ClusterStack"}
+    expected = by_definition(res.model.wexog, res.model.wendog, groups, -1)
+    assert_allclose(res.effect("a").table[["bse", "df"]], [expected], rtol=1e-7)
+
+
+def test_the_summary_says_how_weights_are_read(d):
+    res = smc.wls("y ~ a", d, weights=d.w).fit(**clustered(d.index % 20))
+    assert "weights are read as precisions" in words(res.effect("a"))

@@ -1,0 +1,225 @@
+"""What effects need of a fit: the estimates L·b for rows of weights L, and its smaller models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..arguments import pluralize
+from ..design.basis import Basis
+from ..design.design import Design
+from ..design.glm.problem import GLMProblem
+from ..design.linalg import Array
+from ..design.link import Link
+from ..design.regression import Regression
+from ..errors import ignore_float_errors
+from ..inference.contrasts.choice import inference_for
+from ..inference.contrasts.estimates import Inference, Test
+from ..storage import Stored
+from . import caveats
+from .estimability import Estimability
+from .power import is_power_steady
+
+
+class Fitted(Protocol):
+    """A fit of any kind. Tables have `coef`, `bse`, `df`, `pvalue`, `lower` and `upper`."""
+
+    alpha: float
+
+    @property
+    def design(self) -> Design:
+        """Its terms and its information, for VIFs and for what is estimable."""
+
+    @property
+    def link(self) -> Link: ...
+
+    @property
+    def qty(self) -> Array:
+        """Its coefficients in the design's orthonormal basis."""
+
+    @property
+    def n_separated(self) -> int:
+        """The rows that are left out because it predicts them perfectly."""
+
+    @property
+    def is_converged(self) -> bool: ...
+
+    @property
+    def vif_caveat(self) -> str:
+        """What to add to a VIF, if the CIs do not come from the covariance that it describes."""
+
+    @property
+    def can_omit(self) -> bool:
+        """Whether its smaller models can be had."""
+
+    def coefficients_times(self, weights: Array) -> Array:
+        """L·b alone."""
+
+    def estimates(self, weights: Array) -> pd.DataFrame:
+        """A row for each row of weights; NaN where that is not estimable."""
+
+    def test(self, weights: Array) -> Test:
+        """The joint test that some estimable and independent combinations are zero."""
+
+    def restricted(self, contrasts: Array, span: Array) -> pd.DataFrame | None:
+        """Contrasts in the model that lacks the directions `span`; None if that takes a refit."""
+
+    def refitted(self, mixing: Array, like: Design) -> Fitted | None:
+        """The fit of the columns X·`mixing`, with the terms of `like`; None if there is none."""
+
+    def is_power_known(self, weights: Array, effect: float) -> bool:
+        """Whether the standard errors would be the same if the truth were ±`effect`."""
+
+    def warnings(self, weights: Array, names: Sequence[str]) -> Iterator[caveats.Caveat]:
+        """What may make these estimates, or their intervals, wrong."""
+
+    def notes(self, weights: Array) -> list[str]:
+        """The small print, which ends with how the standard errors were computed."""
+
+
+class Refitter(Protocol):
+    """Fits a statsmodels model again, on the columns X·`mixing`."""
+
+    def mixed(self, mixing: Array) -> Regression | None: ...
+
+
+@dataclass(eq=False)
+class RegressionFit(Stored):
+    """A linear model, or the working regression of a GLM, with small-sample corrections.
+
+    Attributes
+    ----------
+    regression : Regression
+    alpha : float
+    refitter : Refitter or None
+        None where the smaller models follow by algebra.
+    problem : GLMProblem or None
+    autocorrelation : float
+        That of the residuals, if it is strong and the standard errors ignore it.
+    """
+
+    regression: Regression
+    alpha: float
+    refitter: Refitter | None = None
+    problem: GLMProblem | None = None
+    autocorrelation: float = 0.0
+
+    can_omit = is_converged = True
+
+    def checked(self, detect: bool) -> RegressionFit:
+        """This fit, once its residuals have been searched for autocorrelation."""
+        sample = self._inference.sample
+        self.autocorrelation = caveats.ignored_autocorrelation(self.regression, sample, detect)
+        return self
+
+    @property
+    def design(self) -> Design:
+        return self.regression.design
+
+    @property
+    def link(self) -> Link:
+        return self.regression.effect_link
+
+    @property
+    def qty(self) -> Array:
+        return self.design.qty
+
+    @property
+    def n_separated(self) -> int:
+        return self.regression.n_separated
+
+    @property
+    def vif_caveat(self) -> str:
+        return "" if self.regression.cov_type == "nonrobust" else ", under classical errors"
+
+    @cached_property
+    def _inference(self) -> Inference:
+        return inference_for(self.regression, self.alpha)
+
+    @cached_property
+    def _estimability(self) -> Estimability:
+        return Estimability(self.design)
+
+    def _on_qty(self, weights: Array) -> Array:
+        return self.design.pad_for_constant(self._estimability.on_slope_qty(weights))
+
+    @property
+    def _is_perfect(self) -> bool:
+        """Whether there are no residuals, beside which an estimate's rounding would be certain."""
+        return self.design.rss == 0 and self.design.df_resid > 0
+
+    def coefficients_times(self, weights: Array) -> Array:
+        return self._on_qty(weights) @ self.qty
+
+    @ignore_float_errors
+    def estimates(self, weights: Array) -> pd.DataFrame:
+        table = self._inference.table(self._on_qty(weights))
+        if self._is_perfect:
+            table[["pvalue", "lower", "upper"]] = np.nan
+        return table
+
+    def test(self, weights: Array) -> Test:
+        if self._is_perfect:
+            return Test(np.nan, len(weights), np.nan, np.nan)
+        contrasts = self._on_qty(weights)
+        return self._inference.test(Basis(contrasts.T, np.zeros(len(weights)), len(weights)).q.T)
+
+    @ignore_float_errors
+    def restricted(self, contrasts: Array, span: Array) -> pd.DataFrame | None:
+        if self.refitter is not None:
+            return None
+        return self._inference.restricted(contrasts, span).table(self.alpha)
+
+    def refitted(self, mixing: Array, like: Design) -> RegressionFit | None:
+        assert self.refitter is not None
+        rows = self.problem.rows if self.problem else self.regression.rows
+        if rows is not None:  # the refit reads the user's arrays
+            rows.check(self.problem.prior if self.problem else self.design)
+        if (smaller := self.refitter.mixed(mixing)) is None:
+            return None
+        return RegressionFit(replace(smaller, design=smaller.design.named_like(like)), self.alpha)
+
+    def is_power_known(self, weights: Array, effect: float) -> bool:
+        if self.regression.prior_weights is None and self.regression.link == "identity":
+            return True
+        if self.problem is None or self.problem.fit_warning or len(weights) > 1:
+            return False
+        return is_power_steady(self.problem, self._on_qty(weights)[0], effect)
+
+    def warnings(self, weights: Array, names: Sequence[str]) -> Iterator[caveats.Caveat]:
+        regression, contrasts = self.regression, self._on_qty(weights)
+        if wrong_order := caveats.describe_wrong_order(regression):
+            yield caveats.Caveat(wrong_order, doubts_errors=True)
+        if self.autocorrelation:
+            yield caveats.describe_autocorrelation(regression, self.autocorrelation)
+        if found := caveats.understated(self._inference, contrasts):
+            yield caveats.describe_understated(regression, found, names)
+        if single_rows := caveats.describe_single_rows(self._inference, contrasts):
+            yield caveats.Caveat(single_rows, is_raised=False)
+
+    def notes(self, weights: Array) -> list[str]:
+        notes = []
+        if count := self.regression.n_separated:
+            notes.append(
+                f"Left out: {pluralize(count, 'row')} that the model predicts perfectly "
+                "(separation)."
+            )
+        if self.design.df_resid <= 0 and self.regression.prior_weights is None:
+            return ["No residual degrees of freedom are left for a CI."]
+        return notes + self._inference.notes(self._on_qty(weights))
+
+
+def has_smaller_models_by_algebra(regression: Regression) -> bool:
+    """Whether `Inference.restricted` gives exactly what a refit of a linear model would."""
+    if regression.rows is None:
+        return True
+    is_estimated = regression.rows.whitener.is_estimated
+    is_classical = regression.cov_type == "nonrobust" and regression.sandwich is None
+    return not is_estimated and (
+        is_classical or (regression.is_one_way and regression.design.rss > 0)
+    )

@@ -1,1 +1,0 @@
-"""What the data say about one variable."""

@@ -1,0 +1,67 @@
+import numpy as np
+from numpy.testing import assert_allclose
+
+import sm_collin as smc
+
+from ..support import real, words
+
+
+def test_each_row_is_the_variables_own_effect(d):
+    d = d.assign(square=d.a**2)
+    res = smc.ols("y ~ a * g + square + np.log(w) + b", d).fit(cov_type="HC1")
+    table = res.effect().table
+    assert set(table.index) == {"a", "g[q]", "g[r]", "w", "b"}
+    for name in ("a", "w", "b"):
+        effect = res.effect(name)
+        assert_allclose(table.loc[name], [*effect.table.iloc[0], effect.vif])
+    assert_allclose(table.loc[["g[q]", "g[r]"]].drop(columns="vif"), res.effect("g").table)
+
+
+def test_a_plain_model_has_its_coefficients_and_vifs(bodyfat):
+    effects = bodyfat.effect()
+    assert_allclose(effects.table[["lower", "upper"]], bodyfat.conf_int()[1:])
+    assert_allclose(effects.table.vif, bodyfat.collinearity().vif)
+    ticks = [tick.get_text() for tick in effects.plot().axes[0].get_yticklabels()]
+    assert ticks == ["triceps", "thigh", "midarm"]
+
+
+def test_per_at_jumps_and_what_is_not_identified(d):
+    res = smc.ols("y ~ a * g + w + I(w > 1) + c + I(2 * c + 1):one", d.assign(one=1.0)).fit()
+    assert len(res.effect().table.filter(like="w > 1", axis=0)) == 1
+    res = smc.ols("y ~ a * g + b + c + total", d.assign(total=d.b + d.c)).fit()
+    effects = res.effect(per="sd", at={"g": ["p", "r"]})
+    expected = res.effect("a", at={"g": ["p", "r"]}).table.coef * d.a.std()
+    assert_allclose(effects.table.loc["a"].coef, expected)
+    assert np.isinf(effects.table.loc["total"].vif).all()
+    assert "cannot estimate" in words(effects)
+
+
+def test_fixed_effects_are_left_out_unless_they_are_asked_for():
+    castle = real("causaldata/castle")
+    res = smc.ols("l_homicide ~ post + poverty + C(sid) + C(year)", castle)
+    res = res.fit(cov_type="cluster", cov_kwds={"groups": castle.sid})
+    effects = res.effect()
+    assert set(effects.tidy().term) == {"post", "poverty", "year"}
+    assert "over 20 levels: sid" in words(effects)
+    assert len(effects.plot().axes[0].get_yticklabels()) == 12
+    assert len(effects.table) == 61
+    assert (
+        res.effect(variables=["poverty", "sid"]).tidy().term.tolist() == ["poverty"] + ["sid"] * 49
+    )
+
+
+def test_many_values_are_a_curve_with_a_band(d):
+    effect = (
+        smc.ols("y ~ a * c * z", d).fit().effect("a", at={"c": np.linspace(-2, 2, 25), "z": [0, 1]})
+    )
+    (ax,) = effect.plot().axes
+    tidy = effect.tidy().query("z == 1")
+    assert_allclose(ax.lines[1].get_xydata(), tidy[["c", "estimate"]])
+    band = ax.collections[1].get_paths()[0].vertices[:, 1]
+    assert_allclose(np.unique(band), np.unique(tidy[["lower", "upper"]]))
+
+
+def test_each_measure_has_its_own_axis(d):
+    effects = smc.ols("np.log(age) ~ np.log(w) + a", d).fit().effect()
+    labels = [ax.get_xlabel() for ax in effects.plot().axes]
+    assert labels == ["Elasticity, with 95% CI", "% change in age, with 95% CI"]
