@@ -31,8 +31,8 @@ LAYERS = [
     ["results", "scanning"],
     ["glm_results"],
     ["models", "extending"],
-    ["glm_models"],
-    ["formula", "pruning", "sklearn"],
+    ["glm_models", "estimating"],
+    ["formula", "pruning", "sklearn", "registering"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}

@@ -261,7 +261,7 @@ def estimate_effects(
     omitted = read_without(without)
     if omitted and not fit.can_omit:
         raise TypeError(
-            f"without= needs a refit, and sm_collin refits only statsmodels' models. Fit the "
+            "without= needs a refit, and sm_collin refits only statsmodels' models. Fit the "
             f"smaller {fit.design.model} model on the same rows, and pass that to smc.effect."
         )
     averaging = Averaging.of(population, weights)

@@ -380,7 +380,7 @@ def _describe_unidentified(answer: Answer) -> str:
 
 def _describe_causes(answer: Answer) -> str:
     """The exact dependencies that the target's terms are in, and the advice on the first."""
-    identification = Identification(answer.fit.design, "res.effect")
+    identification = Identification(answer.fit.design, "effect")
     columns = [column for term in answer.target.terms for column in term.columns]
     explanations, redundancies = identification.causes(columns)
     if not explanations:

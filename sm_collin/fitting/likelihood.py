@@ -247,9 +247,9 @@ def refit_options(results: Results) -> dict[str, Any]:
     return options
 
 
-def statsmodels_fit(model: Model) -> Callable[..., Results]:
-    """The `fit` of the statsmodels class that a model is derived from."""
-    return next(c for c in type(model).__mro__ if c.__module__.startswith("statsmodels.")).fit  # type: ignore[attr-defined]
+def statsmodels_class(model: Model) -> Any:
+    """The statsmodels class that a model is, or is derived from."""
+    return next(cls for cls in type(model).__mro__ if cls.__module__.startswith("statsmodels."))
 
 
 @quiet_about_rank()
@@ -258,7 +258,7 @@ def fit_from(model: Model, linear: Array | None, options: dict[str, Any]) -> Res
 
     `linear` is None for a model that has no maximum, which statsmodels starts as it likes.
     """
-    fit = statsmodels_fit(model)
+    fit = statsmodels_class(model).fit
     if linear is None:
         return fit_likelihood(model, fit, **options)
     design = glm.read_model(model)

@@ -339,7 +339,8 @@ class Identification:
 
     def causes(self, columns: Iterable[int]) -> tuple[list[Explanation], list[str]]:
         """The dependencies that some columns' terms are in, and those terms' redundant columns."""
-        asked = set(columns)
+        n_effects = self.written.n_columns - self.fitted.n_columns  # their columns come first
+        asked = {n_effects + column for column in columns}
         slope_terms = enumerate(self.grouped.slope_terms)
         terms = {place for place, term in slope_terms if not asked.isdisjoint(term.columns)}
         dependencies = [each for each in self.dependencies if not terms.isdisjoint(each.terms)]

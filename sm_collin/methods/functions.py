@@ -10,6 +10,7 @@ from ..design.spectrum import Scaling
 from ..diagnostics.collinearity.findings import TimeSeriesVIFs
 from ..diagnostics.collinearity.report import CollinearityReport
 from ..readers.families.registry import can_extend, columns_in_time, raw_vif, read_any
+from ..readers.private import held_regression
 
 
 def collinearity(
@@ -95,6 +96,7 @@ def collinearity(
 def _calls(obj: object) -> dict[str, str]:
     """The remedies that a report may recommend, as the user would write them."""
     names = ("effect", "recode", "remedies")
-    if not hasattr(obj, "remedies") and can_extend(obj):
+    if can_extend(obj) and not hasattr(obj, "remedies"):
         return {name: f"smc.extend(res).{name}()" for name in names}
-    return {name: f"res.{name}()" for name in names if hasattr(obj, name)}
+    has_methods = can_extend(obj) or held_regression(obj) is not None
+    return {name: f"res.{name}()" for name in names if has_methods and hasattr(obj, name)}

@@ -11,7 +11,8 @@ from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
 from ..detection.model import detecting
 from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
-from ..readers.families.glm import read_glm_problem
+from ..readers.families.glm import KINDS, read_glm_problem
+from ..readers.model_data import check_results
 from ..remedies.report import Remedies
 from ..selection.glm_space import GLMSpace
 from ..selection.pruning import GLMPruning
@@ -246,6 +247,7 @@ def _refusal(name: str, available: list[str]) -> Callable[..., NoReturn]:
     """A stand-in for a method that only linear results have."""
 
     def refuse(self: object, *args: object, **kwargs: object) -> NoReturn:
+        check_results(self, KINDS)  # a GEE inherits this too, and has none of those
         calls = join_names([f"{own}()" for own in available], len(available))
         raise TypeError(f"{name}() is for linear models only. This fit has {calls}.")
 

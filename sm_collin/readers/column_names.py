@@ -13,6 +13,8 @@ from ..design.linalg import Array
 from ..design.terms.expressions import names_in
 from ..design.terms.terms import Term
 
+MODULES = ("np", "contr")  # names in a formula that are no variables
+
 
 def terms_from_names(names: Sequence[Hashable]) -> tuple[Term, ...]:
     """Group columns by their names: `C(g)[T.b]:x` and `C(g)[T.c]:x` are the term `C(g):x`."""
@@ -26,7 +28,7 @@ def terms_from_names(names: Sequence[Hashable]) -> tuple[Term, ...]:
 
 def _term_of(name: Hashable) -> Term:
     """The term to which a column of this name belongs, as yet without its columns."""
-    parts = _split(name) if isinstance(name, str) else []
+    parts = split_name(name) if isinstance(name, str) else []
     if not parts or not all(code for code, _ in parts):
         return Term(name, (), (name,))
     factors, categorical = [], []
@@ -36,11 +38,13 @@ def _term_of(name: Hashable) -> Term:
         # A spline's columns have suffixes too, but are merely numbered.
         if level and (code.startswith(("C(", "i(")) or not level[1:-1].isdigit()):
             categorical.append(code)
-    variables = dict.fromkeys(v for code in factors for v in names_in(code) or [code] if v != "np")
+    variables = dict.fromkeys(
+        v for code in factors for v in names_in(code) or [code] if v not in MODULES
+    )
     return Term(":".join(factors), (), tuple(variables), tuple(factors), tuple(categorical))
 
 
-def _split(name: str) -> list[tuple[str, str]]:
+def split_name(name: str) -> list[tuple[str, str]]:
     """Each factor's expression and level: `C(g)` and `[T.b]`, or pyfixest's `g` and `::b`."""
     parts = []
     while name:

@@ -36,14 +36,15 @@ OLDEST_VERSIONS = {"pyfixest": (0, 50), "linearmodels": (7, 1)}
 # variance. pyfixest's own demeaning is far closer.
 SAME_COLUMN = 1e-4
 SOLVER_TOLERANCE = 1e-14
+Read = tuple[Design, pd.DataFrame]  # a fit's design, and its raw columns
 
 
 def is_foreign(obj: object) -> bool:
     return package_of(obj) in _READERS
 
 
-def read_fit(fit: Any) -> tuple[Design, str | None]:
-    """The design of another package's fit, and a warning if it did not converge."""
+def read_fit(fit: Any) -> tuple[Design, pd.DataFrame, str | None]:
+    """Another package's design, its raw columns, and a warning if the fit did not converge."""
     package = package_of(fit)
     readers = _READERS[package]
     if (kind := _kind(fit)) not in readers:
@@ -60,14 +61,14 @@ def read_fit(fit: Any) -> tuple[Design, str | None]:
             "and fit again."
         )
     try:
-        design = readers[kind](fit)
+        design, x = readers[kind](fit)
     except (AttributeError, KeyError) as error:
         raise TypeError(
             f"This version of {package} ({version}) is not supported: its fit lacks something that "
             f"sm_collin reads ({error}). {INSTEAD}"
         ) from error
     design.model = f"{package} {kind}"
-    return design, None if getattr(fit, "convergence", True) else NOT_CONVERGED
+    return design, x, None if getattr(fit, "convergence", True) else NOT_CONVERGED
 
 
 def can_read(fit: object) -> bool:
@@ -80,7 +81,7 @@ def _kind(fit: Any) -> str:
     return type(fit.model if has_model else fit).__name__
 
 
-def _read_pyfixest(fit: Any) -> Design:
+def _read_pyfixest(fit: Any) -> Read:
     """The design of `feols`, with instruments or without, or of `fepois`."""
     if not private.fixest_has_data(fit):
         raise DataError(
@@ -101,7 +102,7 @@ def _read_pyfixest(fit: Any) -> Design:
         design = with_note(design, measure, errors="")
     if parts.nobs > len(x):  # the weights are frequencies
         design = replace(design, factor=replace(design.factor, nobs=parts.nobs))
-    return _note_dropped(design, "pyfixest", parts.dropped)
+    return _note_dropped(design, "pyfixest", parts.dropped), x
 
 
 def _fixest_columns(fit: Any, parts: FixestParts) -> tuple[pd.DataFrame, Array, list[str]]:
@@ -112,7 +113,11 @@ def _fixest_columns(fit: Any, parts: FixestParts) -> tuple[pd.DataFrame, Array, 
     demeaned = parts.demeaned.reindex(columns=parts.names).astype(float)
     if not parts.fixed_effects and demeaned.shape == parts.demeaned.shape:
         return demeaned, demeaned.to_numpy(), []
-    raw = private.fixest_raw_columns(fit).reindex_like(demeaned).astype(float)
+    raw = (
+        private.fixest_raw_columns(fit, private.fixest_data(fit))
+        .reindex_like(demeaned)
+        .astype(float)
+    )
     demeaned = demeaned.fillna(raw).fillna(0)
     if not parts.fixed_effects:
         return demeaned, demeaned.to_numpy(), []
@@ -137,7 +142,7 @@ def _without_absorbed_shares(design: Design, names: list[str]) -> Design:
     return replace(design, absorbed=shares, notes=(*design.notes, note))
 
 
-def _read_panel(fit: Any) -> Design:
+def _read_panel(fit: Any) -> Read:
     """The design of linearmodels' PanelOLS or PooledOLS."""
     model = fit.model
     kept = model.exog.dataframe
@@ -152,7 +157,7 @@ def _read_panel(fit: Any) -> Design:
     names = name_dropped_columns(values, kept, model.formula)
     x = pd.DataFrame(values, columns=pd.Index(names, tupleize_cols=False))
     design = _within(x, whitener_for(model.weights.values2d), fixed_effects)
-    return _note_dropped(design, "linearmodels", [name for name in names if name not in kept])
+    return _note_dropped(design, "linearmodels", [name for name in names if name not in kept]), x
 
 
 @dataclass(eq=False)
@@ -173,16 +178,16 @@ class _QuasiDemeaning(Weights):
         return super().whiten(x - scale_rows(totals, shares)[self.units].reshape(x.shape))
 
 
-def _read_random_effects(fit: Any) -> Design:
+def _read_random_effects(fit: Any) -> Read:
     x = fit.model.exog.dataframe
     weights = fit.model.weights.values2d.ravel()
     units, labels = pd.factorize(x.index.get_level_values(0))
     theta = fit.theta["theta"].loc[labels].to_numpy()
     design = _design_of_columns(x, _QuasiDemeaning(len(x), weights, units, theta))
-    return with_note(design, "the predictors less the fitted share of their units' means")
+    return with_note(design, "the predictors less the fitted share of their units' means"), x
 
 
-def _read_absorbing(fit: Any) -> Design:
+def _read_absorbing(fit: Any) -> Read:
     """The design of AbsorbingLS, which absorbs factors, continuous controls and interactions."""
     model = fit.model
     x = model.exog.pandas
@@ -193,7 +198,7 @@ def _read_absorbing(fit: Any) -> Design:
     else:
         design = _beside_controls(fit, whitener)
     dropped = [name for name in x if name not in model.absorbed_exog]
-    return _note_dropped(design, "linearmodels", dropped)
+    return _note_dropped(design, "linearmodels", dropped), x
 
 
 def _beside_controls(fit: Any, whitener: Whitener) -> Design:
@@ -223,16 +228,16 @@ def _beside_controls(fit: Any, whitener: Whitener) -> Design:
     return within_design(design, within, df, ["the absorbed effects"], {})
 
 
-def _read_two_stage(fit: Any) -> Design:
+def _read_two_stage(fit: Any) -> Read:
     model = fit.model
     columns = np.column_stack([model.exog.ndarray, model.endog.ndarray])
     x = pd.DataFrame(columns, columns=[*model.exog.cols, *model.endog.cols])
     z = np.column_stack([model.exog.ndarray, model.instruments.ndarray])
-    return _instrumented(x, z, whitener_for(model.weights.ndarray), {})
+    return _instrumented(x, z, whitener_for(model.weights.ndarray), {}), x
 
 
 # By package, the reader for each kind of fit
-_READERS: dict[str, dict[str, Callable[[Any], Design]]] = {
+_READERS: dict[str, dict[str, Callable[[Any], Read]]] = {
     "pyfixest": dict.fromkeys(["Feols", "Feiv", "Fepois"], _read_pyfixest),
     "linearmodels": {
         "PanelOLS": _read_panel,

@@ -40,6 +40,7 @@ Read = TypeVar("Read")
 NOTABLE_LOSS = 0.1  # a model that loses more of its rows is told which variables cost them
 # Coefficients are off the maximum if one Newton step would move them by a standard error.
 FAR_FROM_MAXIMUM = 1.0
+FEW_KINDS = 8  # the linear models and GLMs, which have all our methods
 NOT_CONVERGED = "The fit did not converge, so its coefficients and these VIFs are provisional."
 INSTEAD = (
     "The raw columns may have quite other VIFs than the fit. For the fit's, take the slopes' block "
@@ -51,6 +52,11 @@ _FAMILIAR_NAMES = {
     "MixedLM": "mixed model",
     "PHReg": "Cox model",
     "MNLogit": "multinomial logit",
+    "OrderedModel": "ordinal model",
+    "NegativeBinomial": "negative binomial",
+    "ConditionalLogit": "conditional logit",
+    "RLM": "robust regression",
+    "QuantReg": "quantile regression",
     "IV2SLS": "two-stage least squares",
 }
 # A subclass that replaces one of these is another model, whatever it derives from.
@@ -76,6 +82,11 @@ def model_name(model: Model) -> str:
 
 def check_model(model: Model, kinds: Collection[str], what: str) -> None:
     """Refuse a class that has no reader, or a subclass that changes what the reader relies on."""
+    if model_kind(model) not in kinds and len(kinds) <= FEW_KINDS:
+        raise TypeError(
+            f"This is only for {join_names(kinds)}, and not for {what}{type(model).__name__}. "
+            "smc.collinearity and smc.effect take most other models."
+        )
     if model_kind(model) not in kinds:
         raise TypeError(f"sm_collin cannot read {what}{type(model).__name__}. {_instead(kinds)}")
     for cls in type(model).__mro__:

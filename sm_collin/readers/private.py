@@ -179,15 +179,39 @@ def _fixest_effects(fit: Any) -> dict[Hashable, Array]:
     return {name: codes[f"__fixed_effect__({name.replace('^', '_')})"] for name in names}
 
 
-def fixest_raw_columns(fit: Any) -> pd.DataFrame:
-    """The columns before demeaning, made from the stored rows with what the formula has learnt.
+def fixest_data(fit: Any) -> pd.DataFrame:
+    """The rows that a pyfixest fit used."""
+    return fit._data.reset_index(drop=True)
+
+
+def fixest_inference(fit: Any) -> tuple[str, Array, float, str]:
+    """The response, the covariance, the df of the t tests, and the kind of standard errors."""
+    df = np.inf if type(fit).__name__ == "Fepois" else float(fit._df_t)
+    clusters = f", clustered by {' and '.join(fit._clustervar)}" if fit._is_clustered else ""
+    return fit._depvar, fit._vcov, df, f"{fit._vcov_type_detail}{clusters}"
+
+
+def fixest_weights(fit: Any) -> tuple[Array, bool]:
+    """The weights that the user gave, and whether they are frequencies."""
+    if fit._weights_name is None:
+        return np.ones(len(fit._data)), False
+    return fit._data[fit._weights_name].to_numpy(dtype=float), fit._weights_type == "fweights"
+
+
+def linearmodels_inference(fit: Any) -> tuple[bool, str]:
+    """Whether the fit's tests take Student's t, and its kind of standard errors."""
+    return bool(fit._debiased), str(fit._cov_type).lower()
+
+
+def fixest_raw_columns(fit: Any, data: pd.DataFrame) -> pd.DataFrame:
+    """The columns before demeaning, made from some rows with what the formula has learnt.
 
     So `scale(x)` has the fit's mean and a spline its knots. An expression such as `x.shift(1)`
     may come out wrong all the same, since the fit has discarded the rows that it did not use.
     """
     functions = vars(sys.modules["pyfixest.estimation.formula.model_matrix"])
     context = {"log": functions["log"], "i": functions["factor_interaction"], **fit._context}
-    spec, data = copy.deepcopy(fit._model_spec.second_stage.rhs), fit._data.reset_index(drop=True)
+    spec = copy.deepcopy(fit._model_spec.second_stage.rhs)
     # i(x, ref=0) notes its levels without the reference, and then cannot find that among them.
     for _, state in spec.encoder_state.values():
         for key, coding in state.items():

@@ -56,7 +56,7 @@ def test_an_effect_of_a_rounded_share_points_to_a_difference():
     data = SHARES.round(1).assign(y=GAP + SHARES.a / 10)
     res = smc.ols("y ~ a + b + c", data).fit()
     effect = res.effect("a")
-    assert 'res.effect("c - a")' in words(effect)
+    assert 'effect("c - a")' in words(effect)
     assert "next_rows" not in words(effect)
     assert_allclose(effect.table.coef, smf.ols("y ~ a + b + c", data).fit().params["a"])
     assert "95% CI" in words(res.effect("c - a"))

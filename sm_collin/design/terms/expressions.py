@@ -193,8 +193,8 @@ def bare_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
 
 
 def factor_variable(code: str, columns: Collection[Hashable]) -> Hashable | None:
-    """The data column whose own values are a factor's levels: g in `g` and in `C(g, Sum)`."""
+    """The data column whose own values are a factor's levels: g in `g`, `C(g, Sum)` and `i(g)`."""
     match parse(code):
-        case ast.Call(func=ast.Name(id="C"), args=[first, *_]):
+        case ast.Call(func=ast.Name(id="C" | "i"), args=[first, *_]):
             code = ast.unparse(first).removesuffix(".astype(object)")
     return bare_variable(code, columns)

@@ -197,7 +197,7 @@ class Asking:
                 yield name, target
         for term in terms:
             if term not in covered:
-                yield term.name, read_target(self.averaging, term.name, "target")
+                yield term, read_target(self.averaging, term, "target")
 
     def _n_levels(self, target: Target) -> int:
         """The levels of a factor, or of the set of ready-made dummies that the target is in."""

@@ -152,6 +152,7 @@ class Averaging:
     def values(self, variable: Hashable, column: int | None) -> Array:
         """The observed values of a column of the design, or without one, of a raw variable."""
         if column is None:
+            self.require(variable)
             return self.observed[variable].to_numpy(dtype=float, na_value=np.nan)
         return require_rows(self.regression.rows, PURPOSE).x[:, column]
 
@@ -179,9 +180,16 @@ class Averaging:
                 f"{argument}[{name!r}]" if argument == "at" else argument, value, strict=True
             )
 
-    def _has_levels(self, name: Hashable) -> bool:
+    def require(self, name: Hashable) -> None:
+        """Refuse a variable whose values the fit has not kept."""
         if name not in self.observed:
-            raise DataError(f"The fit has not kept the values of {name}, so it cannot be changed.")
+            raise DataError(
+                f"The fit has not kept the values of {name}, only columns made from it. Ask for "
+                "one of those terms."
+            )
+
+    def _has_levels(self, name: Hashable) -> bool:
+        self.require(name)
         return self.observed[name].dtype.kind not in "iuf" or is_factor(self.regression, name)
 
     def _filled(self, name: Hashable, value: Any) -> Values:

@@ -113,6 +113,8 @@ def read_target(averaging: Averaging, asked: Any, argument: str) -> Target:
     `argument` is the parameter's name, for error messages.
     """
     design = averaging.regression.design
+    if isinstance(asked, Term):
+        return _term_target(averaging, asked, asked.name)
     if isinstance(asked, Mapping | pd.Series):
         return _sum_target(averaging, list(asked.items()), argument)
     # A name comes first, since a column may be called "a - b", or be labelled by a tuple.
@@ -346,6 +348,8 @@ def _term_target(averaging: Averaging, term: Term, name: Hashable) -> Target:
             involved = [t for t in own_terms(design) if term.variables[0] in t.variables]
         return _factor_target(averaging, term, involved)
     variables = term.variables if term.is_written_plain and len(term.variables) == 1 else ()
+    if (raw := averaging.regression.variables) is not None and not {*variables} <= {*raw.names}:
+        variables = ()  # the fit has not kept it
     if term.degree != 1 or term.categorical:  # a power or a product cannot change by itself
         return replace(_coefficient_target(design, term, list(term.columns)), variables=variables)
     if len(term.columns) > 1:  # a spline, which stands for its variable
@@ -431,6 +435,7 @@ def _numeric_slope(
 ) -> Array:
     """The average slope by finite differences, per unit of the variable or of the column `per`."""
     require_rows(averaging.regression.rows, f"The average slope in {variable}")
+    averaging.require(variable)
     columns = [column for term in terms for column in term.columns]
     slopes = np.hstack([derivatives(averaging, variable, term) for term in terms])
     if per is not None:  # the chain rule, row by row

@@ -19,7 +19,9 @@ from ...design.factor import Factor
 from ...design.linalg import Array, column_norms, invert_triangle, nonzero, qr_triangle
 from ...design.projections import absorb_rows
 from ...errors import ignore_float_errors
-from ..model_data import FAR_FROM_MAXIMUM, NOT_CONVERGED, with_note
+from ..model_data import NOT_CONVERGED, with_note
+
+AT_MAXIMUM = 1e-3  # the square of a thirtieth of a standard error; optimisers end far closer
 
 
 def from_covariance(raw: Design, covariance: Array | None, measure: str) -> Design:
@@ -122,6 +124,6 @@ def score_warning(results: Results, design: Design) -> str | None:
     covariance = inverse_hessian(results.model, params)
     score = results.model.score(params)
     # The score statistic is the squared length of a Newton step, in standard errors.
-    if covariance is not None and abs(score @ covariance @ score) < FAR_FROM_MAXIMUM:
+    if covariance is not None and abs(score @ covariance @ score) < AT_MAXIMUM:
         return None
     return NOT_CONVERGED

@@ -39,6 +39,7 @@ from .covariance import (
 )
 from .glm import offset_of
 
+TRUNCATED = ("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP")
 # The step of central differences, on the scale of the linear predictors. They keep eight digits.
 DIFFERENCE_STEP = 1e-4
 

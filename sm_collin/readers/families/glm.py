@@ -212,7 +212,7 @@ def _working_basis(rows: Rows, prior: Design, working: Design) -> Array:
     return rows.in_basis(prior)[0] @ (prior.coordinates @ working.inverse_root)
 
 
-def _ratio_name(family: families.Family) -> str:
+def ratio_name(family: families.Family) -> str:
     """What exp(coefficient) is called; empty if it is no ratio."""
     if type(family.link).__name__.lower() == "logit":
         return "odds ratio"
@@ -240,7 +240,7 @@ def read_glm_problem(results: Results) -> GLMProblem:
         variables=variables_of(model, encoder.variables),
         link=type(likelihood.family.link).__name__.lower(),
         is_one_way=compat.is_one_way(results),
-        ratio=_ratio_name(likelihood.family),
+        ratio=ratio_name(likelihood.family),
         references=getattr(model, "written_references", None),
         is_extended=package_of(model) != "sm_collin",
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -36,8 +36,9 @@ from ..model_data import (
 from ..moments import read_matrix
 from ..private import held_regression, unwrap
 from ..tables import read_array, read_frame
-from . import correlated, discrete, glm, linear
+from . import correlated, discrete, estimation, glm, linear
 from .covariance import score_warning
+from .estimation import Estimation
 
 
 @dataclass(frozen=True)
@@ -49,37 +50,104 @@ class Family:
     read_model: Callable[[Model], Design] = read_predictors  # before any fit
     # Why a fit cannot be trusted, or None
     fit_warning: Callable[[Results, Design], str | None] = convergence_warning
+    _: KW_ONLY
+    results: str = ""  # their results' class within statsmodels, if it is to get only two methods
+    estimation: Callable[[Results], Estimation] | None = None  # if `smc.effect` takes the fit
 
 
 FAMILIES = (
     Family(linear.KINDS, linear.read_results, linear.read_model, linear.fit_warning),
     Family(glm.KINDS, glm.read_results, glm.read_model, glm.fit_warning),
-    Family(("RLM", "QuantReg"), linear.read_robust),
-    Family(("NegativeBinomial", "NegativeBinomialP", "GeneralizedPoisson"), discrete.read_count),
-    Family(("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP"), discrete.read_count),
+    Family(
+        ("RLM",),
+        linear.read_robust,
+        fit_warning=estimation.step_warning,
+        results="robust.robust_linear_model.RLMResults",
+        estimation=estimation.of_robust,
+    ),
+    Family(
+        ("QuantReg",),
+        linear.read_robust,
+        fit_warning=estimation.step_warning,
+        results="regression.quantile_regression.QuantRegResults",
+        estimation=estimation.of_quantile,
+    ),
+    Family(
+        ("NegativeBinomial", "NegativeBinomialP", "GeneralizedPoisson", *discrete.TRUNCATED),
+        discrete.read_count,
+        results="discrete.discrete_model.CountResults",  # the next two families' too
+        estimation=estimation.of_count,
+    ),
     Family(("HurdleCountModel",), discrete.read_hurdle, discrete.read_two_part_model),
     Family(
         ("ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP", "ZeroInflatedGeneralizedPoisson"),
         discrete.read_zero_inflated,
         discrete.read_two_part_model,
     ),
-    Family(("OrderedModel",), discrete.read_ordered, read_with_baseline),
-    Family(("MNLogit",), discrete.read_multinomial),
+    Family(
+        ("OrderedModel",),
+        discrete.read_ordered,
+        read_with_baseline,
+        results="miscmodels.ordinal_model.OrderedResults",
+        estimation=estimation.of_ordered,
+    ),
+    Family(
+        ("MNLogit",),
+        discrete.read_multinomial,
+        results="discrete.discrete_model.MultinomialResults",
+    ),
     Family(
         ("ConditionalLogit", "ConditionalPoisson"),
         discrete.read_conditional,
         discrete.read_conditional_model,
         score_warning,
+        results="discrete.conditional_models.ConditionalResults",
+        estimation=estimation.of_conditional,
     ),
-    Family(("PHReg",), correlated.read_cox, read_with_baseline, score_warning),
-    Family(("MixedLM",), correlated.read_mixed),
-    Family(("GEE",), correlated.read_gee),
     Family(
-        ("AutoReg", "ARDL"), correlated.read_autoregression, correlated.read_autoregression_model
+        ("PHReg",),
+        correlated.read_cox,
+        read_with_baseline,
+        score_warning,
+        results="duration.hazard_regression.PHRegResults",
+        estimation=estimation.of_cox,
     ),
-    Family(("SARIMAX", "ARIMA"), correlated.read_arima, correlated.read_arima_model),
-    Family(("IV2SLS",), linear.read_two_stage, linear.read_two_stage_model),
-    Family(("GLMGam",), glm.read_additive, glm.read_additive_model),
+    Family(
+        ("MixedLM",),
+        correlated.read_mixed,
+        results="regression.mixed_linear_model.MixedLMResults",
+        estimation=estimation.of_mixed,
+    ),
+    Family(
+        ("GEE",),
+        correlated.read_gee,
+        results="genmod.generalized_estimating_equations.GEEResults",
+        estimation=estimation.of_gee,
+    ),
+    Family(
+        ("AutoReg", "ARDL"),
+        correlated.read_autoregression,
+        correlated.read_autoregression_model,
+        results="tsa.ar_model.AutoRegResults",
+    ),
+    Family(
+        ("SARIMAX", "ARIMA"),
+        correlated.read_arima,
+        correlated.read_arima_model,
+        results="tsa.statespace.sarimax.SARIMAXResults",
+    ),
+    Family(
+        ("IV2SLS",),
+        linear.read_two_stage,
+        linear.read_two_stage_model,
+        results="sandbox.regression.gmm.IVRegressionResults",
+    ),
+    Family(
+        ("GLMGam",),
+        glm.read_additive,
+        glm.read_additive_model,
+        results="gam.generalized_additive_model.GLMGamResults",
+    ),
 )
 _BY_KIND = {kind: family for family in FAMILIES for kind in family.kinds}
 
@@ -168,17 +236,22 @@ def _read_fit(obj: Any) -> tuple[Design, str | None]:
         check_model(obj, _BY_KIND, "")
         return _BY_KIND[model_kind(obj)].read_model(obj), None
     if isinstance(obj, Results):
-        family = _BY_KIND[model_kind(check_results(obj, _BY_KIND).model)]
+        family = family_of(check_results(obj, _BY_KIND))
         design = family.read_results(obj)
         return design, family.fit_warning(obj, design)
     if (regression := held_regression(obj)) is not None:
         return regression.design, None
     if foreign.is_foreign(obj):
-        return foreign.read_fit(obj)
+        design, _, warning = foreign.read_fit(obj)
+        return design, warning
     raise TypeError(
         "obj must be statsmodels results, a statsmodels model, a DataFrame or an array; "
         f"got {type(obj).__name__}."
     )
+
+
+def family_of(results: Results) -> Family:
+    return _BY_KIND[model_kind(results.model)]
 
 
 def can_read(obj: object) -> bool:

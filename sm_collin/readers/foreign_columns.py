@@ -1,0 +1,140 @@
+"""The variables behind the columns of another package's fit, and those columns at other values.
+
+pyfixest keeps its data and its formula. linearmodels keeps only the columns, so the variables are
+read back from those, by their names. No name is ever evaluated as code.
+"""
+
+from __future__ import annotations
+
+import ast
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.design import Design
+from ..design.linalg import Array
+from ..design.terms.expressions import as_product, factor_variable, logarithm_of
+from ..design.terms.terms import Levels, Term
+from ..errors import DataError
+from .column_names import split_name
+
+UNNAMED_REFERENCE = "(reference)"
+
+
+@dataclass(frozen=True)
+class ColumnFunction:
+    """An encoder from a function that makes the named columns from a table of raw variables."""
+
+    make: Callable[[pd.DataFrame, Sequence[Hashable]], Array]
+    names: Sequence[Hashable] = ()
+
+    def select(self, names: Sequence[Hashable], intercept: bool = False) -> ColumnFunction:
+        return replace(self, names=names)
+
+    def matrix(self, data: Any, transform: bool = True) -> tuple[Array, pd.Index]:
+        return self.make(data, self.names), data.index
+
+
+def cannot_evaluate(name: Hashable) -> DataError:
+    return DataError(
+        f"The fit has not kept enough to compute {name} at other values. Ask for that term's "
+        "coefficients."
+    )
+
+
+def _level_name(suffix: str) -> str:
+    """'b', from '[T.b]', '[b]' or pyfixest's '::b'."""
+    return suffix[2:] if suffix.startswith("::") else suffix[1:-1].removeprefix("T.")
+
+
+def _columns_of(term: Term, design: Design, x: pd.DataFrame) -> Array:
+    n_added = design.n_columns - x.shape[1]
+    return x.iloc[:, [column - n_added for column in term.columns]].to_numpy(dtype=float)
+
+
+def read_levels(
+    design: Design, x: pd.DataFrame, data: pd.DataFrame | None
+) -> dict[Hashable, Levels]:
+    """The levels of each factor that is coded by dummies. `data` can name the reference level."""
+    found = {}
+    for term in (term for term in design.terms if term.categorical == term.factors == (term.name,)):
+        dummies = _columns_of(term, design, x)
+        totals = dummies.sum(axis=1)
+        if not (np.isin(dummies, (0, 1)).all() and totals.max() <= 1):
+            continue
+        names = [_level_name(split_name(str(name))[0][1]) for name in design.labels(term.columns)]
+        coding, counts = np.eye(len(names)), dummies.sum(axis=0)
+        if not totals.all():
+            variable = None if data is None else factor_variable(str(term.name), data.columns)
+            values = (
+                [] if data is None or variable is None else data[variable][totals == 0].unique()
+            )
+            names.insert(0, str(values[0]) if len(values) == 1 else UNNAMED_REFERENCE)
+            coding, counts = (
+                np.pad(coding, [(1, 0), (0, 0)]),
+                np.append((totals == 0).sum(), counts),
+            )
+        found[term.name] = Levels(names, coding, counts)
+    return found
+
+
+def recover_variables(design: Design, x: pd.DataFrame) -> pd.DataFrame:
+    """The variables that have a column of their own: a multiple, a logarithm, or dummies."""
+    table: dict[Hashable, Any] = {}
+    n_added = design.n_columns - x.shape[1]
+    # From the last term, so that the first one wins.
+    for term in reversed([term for term in design.terms if term.columns[0] >= n_added]):
+        columns = _columns_of(term, design, x)
+        if term.name in (design.levels or {}):
+            levels = (design.levels or {})[term.name]
+            codes = columns.argmax(axis=1) + (levels.reference is not None) * columns.any(axis=1)
+            variable = factor_variable(str(term.name), term.variables)
+            table[variable] = pd.Categorical.from_codes(
+                codes, pd.Index(map(_as_value, levels.names), dtype=object)
+            )
+        elif len(term.columns) == 1 and term.is_written_plain and not term.categorical:
+            (base,), units = term.written
+            argument, log_base = logarithm_of(str(base))
+            if math.isfinite(units) and base in term.variables:
+                table[base] = columns[:, 0] / units
+            elif math.isfinite(units) and argument in term.variables and argument not in table:
+                table[argument] = np.exp(columns[:, 0] / units * log_base)
+    table.pop(None, None)
+    return pd.DataFrame(table, index=pd.RangeIndex(len(x)))
+
+
+def _as_value(level: str) -> object:
+    """A level as the user would give it: 2 rather than "2"."""
+    try:
+        value = ast.literal_eval(level)
+    except (ValueError, SyntaxError):
+        return level
+    return value if isinstance(value, int | float) and str(value) == level else level
+
+
+def columns_by_name(table: pd.DataFrame, names: Sequence[Hashable]) -> Array:
+    """Columns that are products of dummies, and of powers of variables and their logarithms."""
+    columns = np.ones((len(table), len(names)))
+    for column, name in zip(columns.T, names, strict=True):
+        for code, suffix in [(name, "")] if name in table else split_name(str(name)):
+            column *= _factor_values(table, code, suffix)
+    return columns
+
+
+def _factor_values(table: pd.DataFrame, code: Hashable, suffix: str) -> Array:
+    if suffix and (variable := factor_variable(str(code), table.columns)) is not None:
+        return np.asarray(table[variable].astype(str) == _level_name(suffix), dtype=float)
+    monomial, units = ({code: 1}, 1.0) if code in table else as_product(str(code))
+    values = np.full(len(table), units)
+    for base, power in monomial.items():
+        argument, log_base = logarithm_of(str(base))
+        if suffix or math.isnan(units) or (argument or base) not in table:
+            raise cannot_evaluate(code)
+        own = table[argument or base].to_numpy(dtype=float)
+        with np.errstate(all="ignore"):  # the caller refuses values that are not finite
+            values *= (np.log(own) / log_base if argument else own) ** power
+    return values
