@@ -83,7 +83,7 @@ def effect(
     >>> cox = smf.phreg("t2 ~ t1 + cap + pr", smc.datasets.nuclear()).fit()
     >>> smc.effect(cox, "t1").tidy()[["measure", "estimate", "lower", "upper"]].round(2)
             measure  estimate  lower  upper
-    0  hazard ratio      1.05   0.94   1.18
+    0  hazard ratio      1.33   1.14   1.54
     """
     options: dict[str, Any] = {"at": at, "per": per, "weights": weights, "detect": detect}
     options |= {"contrast": contrast, "without": without, "variables": variables}

@@ -17,6 +17,7 @@ from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array
 from ..design.link import Link
 from ..design.regression import Regression
+from ..display.descriptions import describe_perfect_fit
 from ..errors import ignore_float_errors
 from ..inference.contrasts.choice import inference_for
 from ..inference.contrasts.estimates import Inference, Test
@@ -203,7 +204,7 @@ class RegressionFit(Stored):
             yield caveats.Caveat(single_rows, is_raised=False)
 
     def notes(self, weights: Array) -> list[str]:
-        notes = []
+        notes = [note] if (note := describe_perfect_fit(self.design)) else []
         if count := self.regression.n_separated:
             notes.append(
                 f"Left out: {pluralize(count, 'row')} that the model predicts perfectly "

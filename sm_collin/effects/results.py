@@ -73,7 +73,7 @@ class EffectReport(Report):
         >>> res = smc.ols("y ~ np.log(x1) + x2", smc.datasets.cement()).fit()
         >>> res.effect("x1").tidy()[["term", "contrast", "measure", "estimate"]].round(2)
           term  contrast     measure  estimate
-        0   x1  doubling  difference      5.53
+        0   x1  doubling  difference      5.07
         """
         return self._effects.tidy()
 

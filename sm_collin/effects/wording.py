@@ -13,7 +13,7 @@ from ..design.link import PERCENT
 from ..design.terms.hierarchy import is_built_on, quotient
 from ..design.terms.views import rounded_dependencies
 from ..detection.model import derivations_of, detections_of
-from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
+from ..display.descriptions import describe_detections, describe_model
 from ..display.measures import decimals_for, describe_size, format_limits, is_ratio, with_article
 from ..display.summary import Block, Paragraph, Summary
 from ..display.tables import P_VALUE, Table
@@ -55,7 +55,6 @@ def summarize_effect(effects: Effects, table: Frame, partners: Frame) -> Summary
         _estimates_table(effects),
         per_unit,
         None if answer.inflation.is_identified.all() else _describe_unidentified(answer),
-        describe_perfect_fit(design),
         *_describe_variation(effects),
         " ".join(filter(None, [_describe_vif(effects), _describe_detectable(effects)])),
         *_describe_partners(effects, partners),
@@ -90,7 +89,6 @@ def summarize_table(effects: Effects, table: Frame) -> Summary:
     blocks += [
         *_describe_refits(rows),
         describe_detections(detections_of(design, ["derived", "dummies", "rounding"])),
-        describe_perfect_fit(design),
         _per_unit_table(table, effects),
     ]
     return Summary(_title(effects, "Effects"), *blocks).with_notes(

@@ -12,9 +12,11 @@ from statsmodels.base.model import Model
 from ..design.coefficients import Coefficients
 from ..design.linalg import Array
 from ..readers.coefficients import read_coefficients
-from ..readers.families.estimation import Estimation
+from ..readers.families.estimation import MAX_ITERATIONS, Estimation
 from ..storage import Stored
 from .likelihood import statsmodels_class
+
+WITH_LINE_SEARCH = {"method": "bfgs", "maxiter": MAX_ITERATIONS, "gtol": 1e-8}
 
 
 class CoefficientRefit(Stored):
@@ -33,21 +35,24 @@ class CoefficientRefit(Stored):
         """The fit of the design's columns times `mixing`; None if it breaks down."""
         n_added = len(mixing) - self.exog.shape[1]  # a column of ones that the model lacks
         x = self.exog @ mixing[n_added:, n_added:]
-        # A GEE's working correlation learns from its model.
-        options: dict[str, Any] = {
-            name: copy.copy(value) for name, value in self.model_options.items()
-        }
-        fit_options = dict(self.fit_options)
-        if (
-            free := fit_options.get("free")
-        ) is not None:  # a mixed model's pattern has the slopes too
-            fit_options["free"] = type(free).from_components(
-                np.ones(x.shape[1]), free.cov_re, vcomp=free.vcomp
-            )
+        options = dict(self.fit_options)
+        # A mixed model's pattern of free parameters has the slopes too.
+        if (free := options.get("free")) is not None:
+            slopes = np.ones(x.shape[1])
+            options["free"] = type(free).from_components(slopes, free.cov_re, vcomp=free.vcomp)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # they would seem to be about the user's own fit
-            try:
-                results = self.model_class(self.endog, x, **options).fit(**fit_options)
-                return None if results is None else read_coefficients(results)[0]
-            except ValueError:  # a singular Hessian, or coefficients that are NaN
-                return None
+            fit = self._fit(x, options)
+            if "method" in options and (fit is None or not fit.is_converged):
+                # statsmodels' Newton steps have no line search, and can overshoot from the start.
+                return self._fit(x, options | WITH_LINE_SEARCH) or fit
+            return fit
+
+    def _fit(self, x: Array, options: dict[str, Any]) -> Coefficients | None:
+        # Copies, since a GEE's working correlation learns from its model.
+        given = {name: copy.copy(value) for name, value in self.model_options.items()}
+        try:
+            results = self.model_class(self.endog, x, **given).fit(**options)
+            return None if results is None else read_coefficients(results)[0]
+        except ValueError:  # a singular Hessian, or coefficients that are NaN
+            return None

@@ -310,6 +310,9 @@ def other_models(times):
         repeats=3,
     )
     yield Figure("report within two effects / `pyfixest.feols`", "1,000,000 × 20", *both, 1)
+    fit = feols(formula, data)
+    both = seconds(lambda: str(smc.effect(fit, "x0")), lambda: feols(formula, data), repeats=3)
+    yield Figure("printed `effect` of that fit / the fit", "1,000,000 × 20", *both, 1)
 
 
 def importing(times):

@@ -389,3 +389,21 @@ assert smf.poisson("k ~ a + c", D).fit(disp=0).effect("a").tidy().measure[0] == 
 """
     root = Path(__file__).parents[2]
     assert subprocess.run([sys.executable, "-c", script], check=False, cwd=root).returncode == 0
+
+
+@pytest.mark.parametrize("kind", ["cox", "mixed"])
+def test_a_fit_without_residuals_is_not_called_perfect(kind):
+    fit = STATSMODELS[kind][1]("a + c", D)
+    assert "inf or NaN" not in words(smc.effect(fit, "a")) + words(smc.effect(fit))
+
+
+def test_a_refit_survives_where_newton_overshoots():
+    data = real("survival/pbc").dropna(subset=["protime"])
+    options = {"status": 1 * (data.status == 2), "ties": "efron"}
+    formula = "time ~ age + albumin + np.log(protime) + C(edema) + sex"
+    small, large = (
+        smf.phreg(each, data, **options).fit(method="bfgs", maxiter=500)
+        for each in (formula, formula + " + np.log(bili)")
+    )
+    without = smc.effect(large, "albumin", without=["bili"]).tidy().estimate[1]
+    assert_allclose(without, smc.effect(small, "albumin").tidy().estimate[0], rtol=1e-4)

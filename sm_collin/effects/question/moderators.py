@@ -56,7 +56,7 @@ def moderated(
         found = {where: read(averaging.setting(at)).contrasts for where, at in settings.items()}
         if len(found) == 2:
             (low, first), (high, second) = found.items()
-            found[f"interaction: {high} against {low.removeprefix(f'{name} = ')}"] = second - first
+            found[f"{high} minus {low.removeprefix(f'{name} = ')}"] = second - first
         for place in range(len(target.labels)):
             rows |= {(place, where): contrasts[place] for where, contrasts in found.items()}
     if not rows:

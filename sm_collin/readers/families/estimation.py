@@ -99,7 +99,8 @@ def of_cox(results: Results) -> Estimation:
     groups = getattr(results, "groups", model.groups)  # the results have them from 0.15 on
     given = _attributes(model, "status", "entry", "strata", "offset", "ties")
     kind = MODEL_BASED if groups is None else "cluster-robust"
-    return Estimation(Link("", "the log hazard", "hazard ratio"), kind, given, {"groups": groups})
+    options = {"groups": groups, "method": "newton"}
+    return Estimation(Link("", "the log hazard", "hazard ratio"), kind, given, options)
 
 
 def of_mixed(results: Results) -> Estimation:
