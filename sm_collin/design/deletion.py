@@ -20,6 +20,7 @@ LEVERAGE_TOLERANCE = 1e-10
 # A difference this much smaller than its terms is computed again without subtracting.
 DELICATE = 1e-5
 BASIS_ROUNDING = 1e-13  # the least error that is assumed of a unit vector projected off Q
+ANCHOR_LEVERAGE = 0.9  # a series' first row with more fixes the intercept almost alone
 JITTER = 1e-14  # keeps the system of a cluster that cannot be predicted from being singular
 
 
@@ -100,6 +101,16 @@ class Deletion:
     def press(self) -> float:
         """The sum of squared errors of predicting each row from the others."""
         return float(sum_of_squares(self.deleted_residuals))
+
+
+def anchor_rows(q: Array, whitener: Whitener) -> Array:
+    """The whitened rows that PRESS leaves out, given the whitened orthonormal basis.
+
+    Near a unit root, whitening turns all rows but a series' first into differences. That row alone
+    then tells the series' level. No other can predict it, and its error would swamp the sum.
+    """
+    starts = whitener.series_starts
+    return starts[sum_of_squares(q[starts]) > ANCHOR_LEVERAGE]
 
 
 def members_by_size(clusters: Array) -> list[Array]:

@@ -31,6 +31,7 @@ from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number
 from ..errors import TooLargeError, ignore_float_errors
+from .collinearity.inflation import correlations
 from .reference_designs import (
     Origin,
     Reference,
@@ -42,6 +43,7 @@ from .reference_designs import (
 )
 
 MAX_PAIRS = 12  # every pair doubles the rows of the linkage table
+N_CORRELATED_PAIRS = 6  # 64 patterns, which fit on a page
 NEGLIGIBLE_SHARE = (
     1e-16  # of a coefficient's variance: the square of a rounding error, with a margin
 )
@@ -230,16 +232,18 @@ def linkage_table(design: Design, pairs: Groups, unlink: str, origin: Origin) ->
     check_choice("unlink", unlink, Unlink)
     point = read_origin(design, origin)
     given = _list_groups(pairs)
-    # All the pairs are counted before they are listed, as there may be millions.
-    count = comb(len(design.slopes), 2) if pairs is None else len(given)
+    note = ""
+    if pairs is None:
+        given, n_pairs = _default_pairs(design), comb(len(design.slopes), 2)
+        if len(given) < n_pairs:
+            note = f"The {len(given)} most correlated of {n_pairs:,} pairs; no other is linked."
+    count = len(given)
     if count > MAX_PAIRS:
         raise TooLargeError(
             f"{count:,} pairs make 2^{count} patterns, and the limit is {2**MAX_PAIRS:,}. Name up "
             f"to {MAX_PAIRS} pairs, as in pairs=[('a', 'b'), ('b', 'c')], or compute one pattern "
             "with variance_factors(linked=...)."
         )
-    if pairs is None:
-        given = list(combinations(design.labels(design.slopes), 2))
     groups = [_group_columns(design, pair, "pairs") for pair in given]
     if len(set(map(tuple, groups))) < count:
         raise ValueError(f"pairs names the same pair twice: {given!r}.")
@@ -257,7 +261,21 @@ def linkage_table(design: Design, pairs: Groups, unlink: str, origin: Origin) ->
     index = pd.MultiIndex.from_tuples(patterns, names=names) if count else None
     table = pd.DataFrame(rows, index, design.labels())
     table.attrs["reasons"] = reasons
+    if note:  # pandas prints the columns' name, and not the attrs
+        table.attrs["note"] = note
+        table.columns.name = f"{count} most correlated pairs"
     return table
+
+
+def _default_pairs(design: Design) -> list[tuple[Hashable, ...]]:
+    """All pairs of slopes, or the most correlated ones if all are too many."""
+    first, second = np.triu_indices(len(design.slopes), 1)
+    if len(first) > MAX_PAIRS:
+        sizes = np.nan_to_num(abs(correlations(design)[first, second]))
+        largest = np.argsort(-sizes, kind="stable")[:N_CORRELATED_PAIRS]
+        first, second = first[largest], second[largest]
+    names = design.labels(design.slopes)
+    return list(zip(names[first], names[second], strict=True))
 
 
 def _list_groups(groups: Groups) -> list[Any]:

@@ -137,7 +137,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None) -> Figure:
     ax.barh(places, table["squared_bias"], left=variance, color=SKY, label="Squared bias")
     ax.set_yticks(places, table.index)
     ax.invert_yaxis()
-    ax.set_xlabel("Estimated mean squared error of the scaled coefficients")
+    ax.set_xlabel("Plug-in mean squared error of the scaled coefficients (it favours shrinkage)")
     _legend_above(ax)
     return figure
 
@@ -168,6 +168,21 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
     )
+    return figure
+
+
+def plot_gains(table: pd.DataFrame, measures: dict[str, str]) -> Figure:
+    """Simulated MSEs relative to least squares', in a panel for each of the `measures`."""
+    figure, axes = panels(1, len(measures), (9, 1.6 + 0.4 * len(table)), sharey=True)
+    places = np.arange(len(table))
+    for ax, (measure, subject) in zip(axes, measures.items(), strict=True):
+        errors = 2 * table[f"relative_{measure}_se"]
+        ax.errorbar(table[f"relative_{measure}"], places, xerr=errors, fmt="o", c=BLUE)
+        ax.axvline(1, color=GREY, linewidth=0.8, linestyle="--")
+        ax.set_title(f"For {subject}")
+    axes[0].set_yticks(places, table.index)
+    axes[0].invert_yaxis()
+    figure.supxlabel("Mean squared error relative to least squares, ± 2 Monte Carlo errors")
     return figure
 
 

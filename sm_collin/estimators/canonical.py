@@ -54,7 +54,30 @@ class Canonical(Stored):
     @cached_property
     def alpha(self) -> Array:
         """Least-squares coefficients of the principal directions."""
-        return self.qty[self.spectrum.n_fixed :] / self.spectrum.singular_values
+        return self.qty[..., self.spectrum.n_fixed :] / self.spectrum.singular_values
+
+    @cached_property
+    def least_rss(self) -> Numbers:
+        """Least squares' residual sum of squares."""
+        return self.design.rss
+
+    @property
+    def sigma2(self) -> Numbers:
+        """Least squares' estimate of σ²; for a stack of responses, a column."""
+        return np.expand_dims(self.least_rss, -1) / (self.design.df_resid or np.nan)
+
+    def drawn(self, qty: Array, rss: Numbers) -> Canonical:
+        """The same design with a simulated response, or with a stack of them."""
+        other = Canonical(self.regression, self.scaling, self.penalties)
+        vars(other).update(spectrum=self.spectrum, qty=qty, least_rss=rss)
+        return other
+
+    def with_residuals(self, original: Canonical, residuals: Array, rule: str) -> Canonical:
+        """Give one `drawn` response the rows that the rule "press" or "clusters" leaves out."""
+        name = "leave_cluster_out" if rule == "clusters" else "leave_one_out"
+        principal = self.qty[self.spectrum.n_fixed :]
+        vars(self)[name] = getattr(original, name).with_response(principal, residuals)
+        return self
 
     @cached_property
     def qty_cov(self) -> Array:
@@ -83,12 +106,14 @@ class Canonical(Stored):
 
     def rss(self, lost: Array) -> Numbers:
         """The residual sum of squares: least squares' own, plus Σγ(1 − f)²α²."""
-        return self.design.rss + (self.gamma * (lost * self.alpha) ** 2).sum(axis=-1)
+        return self.least_rss + (self.gamma * (lost * self.alpha) ** 2).sum(axis=-1)
 
     @ignore_float_errors
     def deleted_residuals(self, estimator: Estimator, value: Numbers) -> Array:
-        """Leave-one-out residuals. A column of parameter values gives a row for each."""
-        return estimator.deleted_residuals(self.leave_one_out, value)
+        """The residuals that PRESS sums. A column of parameter values gives a row for each."""
+        residuals = estimator.deleted_residuals(self.leave_one_out, value)
+        residuals[..., self.leave_one_out.anchors] = 0
+        return residuals
 
     def gcv(self, lost: Array) -> Numbers:
         # n − tr H is built up from the shares lost, so it does not cancel where df_resid is 0.

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arguments import as_list, check_choice, join_names
+from ..arguments import as_list, check_choice, check_count, join_names, read_seed
 from ..design.design import Design
 from ..display.canvas import Axes, Figure
 from ..display.descriptions import describe_model, describe_scaling
 from ..display.remedy_plots import plot_comparison, plot_path
-from ..display.summary import Report, Summary
+from ..display.summary import Paragraph, Report, Summary
 from ..display.tables import Table
 from ..display.text import number
 from .base import setting_of
 from .canonical import Canonical
 from .filters import ESTIMATORS
-from .fit import ShrinkageFit, caveats, fit_estimator, least_squares, measures_of
+from .fit import PLUG_IN_NOTE, ShrinkageFit, caveats, fit_estimator, least_squares, measures_of
+from .fit_simulation import FitSimulation
+from .simulation import Simulation
 from .tuning import CRITERIA, make_tuner
 
 SHOWN_VALUES = 13  # every fifth of a default path's 61 values, with both ends
@@ -104,7 +106,7 @@ class ShrinkagePath(Report):
             f"{origin} {setting_of(self.fit).text}; {scaling}.",
             Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES).explained(),
         )
-        return summary.with_notes(*caveats(self._canonical, criteria))
+        return summary.with_notes(PLUG_IN_NOTE, *caveats(self._canonical, criteria))
 
     def plot(self) -> Figure:
         """The trace of the standardised slopes above the criterion, the chosen value marked.
@@ -175,18 +177,47 @@ class EstimatorComparison(Report):
             [[row.dominates(column) for column in fits] for row in fits], names, names
         )
 
+    def simulate(
+        self,
+        replications: int = 2000,
+        *,
+        beta: ArrayLike | Mapping[Hashable, float] | None = None,
+        seed: int | np.random.Generator | None = None,
+    ) -> Simulation:
+        """Compare these estimators by Monte Carlo, on the fit's own design and error covariance.
+
+        Each rule is applied again in every draw, so the cost of tuning is counted.
+
+        Parameters
+        ----------
+        replications : int
+        beta : array_like or mapping, optional
+            The true coefficients in the data's units; by default the least-squares estimates. An
+            intercept that is not shrunk may be left out.
+        seed : int, optional
+
+        Returns
+        -------
+        Simulation
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("bodyfat ~ triceps + thigh + midarm", smc.datasets.bodyfat()).fit()
+        >>> study = res.compare_estimators({"ridge": "gcv", "liu": "mse"}).simulate(seed=1)
+        >>> study.table.relative_mse.round(1).tolist()
+        [1.0, 1.1, 0.9]
+        """
+        check_count("replications", replications, 2)
+        return FitSimulation(self._canonical, self.fits, beta, replications, read_seed(seed))
+
     @property
     def _design(self) -> Design:
         return self._canonical.regression.design
 
     def _summary(self) -> Summary:
-        """Which estimator does best, the measures, and which dominates which."""
+        """The measures and the coefficients. No winner: each rule has made its own measure small."""
         design, table = self._canonical.design, self.table
-        best = [
-            f"{name.upper()}: {table[name].idxmin()}"
-            for name in ("mse", "press", "gcv")
-            if table[name].notna().any()
-        ]
         wins = self.dominance.fillna(False).astype(bool)
         rules = {
             name: [
@@ -200,18 +231,15 @@ class EstimatorComparison(Report):
         settings = pd.DataFrame(rules, ["value", "rule", "dominates (matrix MSE)"]).T
         summary = Summary(
             f"Estimators of {design.response} compared ({describe_model(design)})",
-            f"Smallest {'; '.join(best)}." if best else None,
+            Paragraph(
+                "These measures take each parameter as fixed, so they favour shrinkage where a "
+                "rule has chosen it.",
+                hint="simulate() counts the cost of that choice.",
+            ),
             Table(
                 f"Measures ({describe_scaling(design, self._canonical.scaling)})", table
             ).explained(),
-            Table("Settings", settings).explained(
-                **{
-                    "dominates (matrix MSE)": (
-                        "the estimators that it matches or beats in MSE for "
-                        "every combination of coefficients"
-                    )
-                }
-            ),
+            Table("Settings", settings, header=["value", "rule"]),
             Table("Coefficients", self.params),
         )
         return summary.with_notes(*caveats(self._canonical, table))

@@ -24,6 +24,7 @@ from ..inference.stability import Replicate
 from ..readers.families.linear import read_regression
 from .base import ShrunkFit, SummaryParts, shrunk_term_vifs
 from .canonical import Canonical
+from .draws import Draws
 from .filters import ESTIMATORS, risk
 from .tuning import Given, by_column, by_component, is_labelled, make_tuner, warn_if_poor
 
@@ -39,8 +40,8 @@ BIAS_NOTE = (
     "res.effect(name) or res.joint_effects()."
 )
 PLUG_IN_NOTE = (
-    "Bias and MSE are plug-in estimates: least squares stands in for the true coefficients. "
-    "Variance, squared bias and MSE are totals over the scaled coefficients that are shrunk."
+    "Bias and MSE are plug-in estimates for the scaled coefficients. They take the parameter as "
+    "fixed, and so favour shrinkage where a rule has chosen it."
 )
 
 
@@ -252,7 +253,7 @@ class ShrinkageFit(ShrunkFit):
             self._design.response,
             f"R² = {self.rsquared:.4f} (least squares: {baseline.rsquared:.4f}).",
             columns,
-            notes=[BIAS_NOTE, *caveats(self._canonical, measures)],
+            notes=[BIAS_NOTE, PLUG_IN_NOTE, *caveats(self._canonical, measures)],
             tables=[Table("Overall", measures).explained(), *self._own_tables()],
         )
 
@@ -349,6 +350,11 @@ def warn_if_poorly_tuned(fit: ShrinkageFit) -> None:
         warn_if_poor(fit._canonical, fit.estimator, fit._value, fit.rule)
 
 
+def fitted_in(draws: Draws, fit: ShrinkageFit) -> Array:
+    """The estimator's fitted values in each draw, as Q'ŷ."""
+    return draws.shrunk(fit._canonical, fit.estimator, fit._value, fit.rule)
+
+
 def deleted_residuals_of(fit: ShrinkageFit) -> Array:
     """The fit's exact leave-one-out residuals, on the whitened rows."""
     return fit._deleted_residuals
@@ -371,15 +377,15 @@ def measures_of(fit: ShrinkageFit) -> dict[str, float]:
 def caveats(canonical: Canonical, measures: pd.DataFrame) -> list[str]:
     """The notes under a table of measures, with the reason for each NaN."""
     design = canonical.design
-    notes = [PLUG_IN_NOTE]
-    if perfect_fit := describe_perfect_fit(design):
-        notes.insert(0, perfect_fit)
+    notes = [perfect_fit] if (perfect_fit := describe_perfect_fit(design)) else []
     if design.df_resid == 0:
         notes.append("No residual degrees of freedom are left, so all that needs σ² is NaN.")
     if canonical.regression.rows is None:
         notes.append("PRESS is NaN because an out-of-core fit keeps no single rows.")
     elif measures["press"].isna().any():
         notes.append("PRESS is NaN where a row of leverage 1 cannot be predicted from the others.")
+    elif canonical.leave_one_out.anchors.size:
+        notes.append("PRESS leaves out a series' first row, which alone fixes its level.")
     if design.aliased.size:
         notes.append(
             f"Exact collinearity among {join_names(design.inestimable_names)}: "

@@ -7,15 +7,19 @@ fixed. Whitened rows are left out, singly or by whole clusters.
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from ..design.deletion import ClusterHatBlocks, Deletion
+from ..design.deletion import ClusterHatBlocks, Deletion, anchor_rows
 from ..design.design import Design
 from ..design.linalg import Array
 from ..design.rows import Rows
 from ..design.spectrum import Spectrum
+
+Self = TypeVar("Self", bound="LeaveOneOut")
 
 
 class LeaveOneOut:
@@ -32,6 +36,15 @@ class LeaveOneOut:
         self.q = basis @ principal
         self.qty = design.qty @ principal
         self.gamma = spectrum.eigenvalues
+        self.anchors = anchor_rows(basis, rows.whitener)
+
+    def with_response(self: Self, qty: Array, residuals: Array) -> Self:
+        """The same rows with another response, given by its `qty` and least-squares residuals."""
+        other = copy.copy(self)
+        other.qty = qty
+        other.least_squares = copy.copy(self.least_squares)
+        other.least_squares.residuals = residuals
+        return other
 
     @cached_property
     def _q_squared(self) -> Array:

@@ -33,14 +33,16 @@ MAX_SHOWN_CELLS = 80  # the paper's grid alone has 72 cells
 
 
 class Simulation(Report):
-    """The outcome of `simulate`.
+    """The outcome of `simulate`, or of `EstimatorComparison.simulate`.
 
     Attributes
     ----------
     table : DataFrame
         A row per cell and estimator: the cell's settings; `mse` and its Monte Carlo standard
         error `mse_se`; `relative_mse`, the ratio to GLS on the same draws, with
-        `relative_mse_se`; and `gls_mse_exact`, which is σ²·tr(X'V⁻¹X)⁻¹.
+        `relative_mse_se`; and `gls_mse_exact`, which is σ²·tr(X'V⁻¹X)⁻¹. A study of one fit has a
+        row per estimator, and the four measures for `prediction_mse` too: that of the fitted
+        values.
     replications : int
     seed : int
 
@@ -265,19 +267,24 @@ def _run_cell(
         kept = ESTIMATORS[name].filter(eigenvalues, rule(eigenvalues, alpha, sigma2))[0]
         losses[name] = sum_of_squares(kept * alpha - truth)
 
-    def standard_error(draws: Array) -> float:
-        return draws.std(ddof=1) / np.sqrt(replications)
-
-    # A ratio of means a/b has the standard error of a − (ā/b̄)·b, over b̄ (the delta method).
-    baseline = losses["gls"] / losses["gls"].mean()
+    exact = sigma**2 * (1 / eigenvalues).sum()
     return [
-        {
-            "estimator": name,
-            "mse": loss.mean(),
-            "mse_se": standard_error(loss),
-            "relative_mse": loss.mean() / losses["gls"].mean(),
-            "relative_mse_se": standard_error(loss - loss.mean() * baseline) / losses["gls"].mean(),
-            "gls_mse_exact": sigma**2 * (1 / eigenvalues).sum(),
-        }
+        {"estimator": name, **mean_losses(loss, losses["gls"]), "gls_mse_exact": exact}
         for name, loss in losses.items()
     ]
+
+
+def mean_losses(loss: Array, baseline: Array, name: str = "mse") -> dict[str, float]:
+    """The mean loss, its ratio to the baseline's on the same draws, and their standard errors."""
+
+    def standard_error(draws: Array) -> float:
+        return draws.std(ddof=1) / np.sqrt(len(draws))
+
+    # A ratio of means a/b has the standard error of a − (ā/b̄)·b, over b̄ (the delta method).
+    ratio = loss.mean() / baseline.mean()
+    return {
+        name: loss.mean(),
+        f"{name}_se": standard_error(loss),
+        f"relative_{name}": ratio,
+        f"relative_{name}_se": standard_error(loss - ratio * baseline) / baseline.mean(),
+    }

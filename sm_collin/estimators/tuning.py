@@ -8,6 +8,7 @@ or PRESS. A `Tuner` turns any of these into the value that the filter takes.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +28,7 @@ from .filters import ESTIMATORS, RIDGE, Estimator, Liu, risk
 Given: TypeAlias = ArrayLike | Mapping[Any, float]  # a number, a vector, a rule's name, or by label
 
 CRITERIA = ("mse", "gcv", "press")
+RULES_ON_ROWS = ("press", "clusters")
 N_VALUES = 61  # on a path
 
 # k is sought from where it changes no digit of least squares to where it leaves nothing of it.
@@ -37,6 +39,7 @@ POINTS_PER_LOG = 2  # a filter takes some four units of ln k to fall, so no mini
 PRESS_POINTS_AT_ONCE = 8  # PRESS holds n numbers for each point, so its grid is taken in parts
 COMPLEX_STEP = 1e-20j  # so small that its square is lost in rounding
 MINIMUM_TOLERANCE = 1e-13  # in ln k
+BISECTIONS = 24  # leave ln k within 1e-7 in a simulation
 CRITERION_ROUNDING = 1e-12  # an end of the range must beat an interior minimum by more than this
 VIF_ROOT_TOLERANCE = 1e-10  # in ln k, and relative to the threshold
 
@@ -102,17 +105,31 @@ class Tuner:
             )
         if design.df_resid > 0 and design.rss == 0:
             return self.neutral  # a perfect fit has no variance to trade for bias
-        if formula := self.estimator.rules.get(rule):
-            value = formula(self.gamma, self.canonical.alpha, design.scale).item()
-        else:
-            value = self.minimise(rule)
+        value = (
+            self.by_formula(rule).item() if rule in self.estimator.rules else self.minimise(rule)
+        )
         if not np.isfinite(value):
             cause = "a row has leverage 1" if rule == "press" else "a principal coefficient is zero"
             raise ValueError(f"{self.name}={rule!r} is undefined, as {cause}. Use another rule.")
         return float(value)
 
+    def in_each_draw(self, rule: str) -> Array:
+        """A column of what a rule that needs no rows chooses, for a stack of responses."""
+        return self.by_formula(rule) if rule in self.estimator.rules else self.minimise_each(rule)
+
+    def by_formula(self, rule: str) -> Array:
+        return self.estimator.rules[rule](self.gamma, self.canonical.alpha, self.canonical.sigma2)
+
     def minimise(self, rule: str) -> float:
         raise NotImplementedError
+
+    def minimise_each(self, rule: str) -> Array:
+        raise NotImplementedError
+
+    def _best_of(self, rule: str, values: Array) -> Array:
+        """The position of the value with the least criterion, for each response."""
+        scores = [criterion(self.canonical, self.estimator, rule, value) for value in values]
+        return np.argmin(np.nan_to_num(scores, nan=np.inf), axis=0)
 
     def path(self, chosen: float) -> Array:
         """The default values of a shrinkage path. They cover the chosen one."""
@@ -129,6 +146,35 @@ class KTuner(Tuner):
     def apply(self, rule: str) -> float:
         return self._by_vif() if rule == "vif" else super().apply(rule)
 
+    def by_formula(self, rule: str) -> Array:
+        # The rules are published for columns of unit length, and "standard" gives them √n.
+        n = self.design.nobs if self.canonical.scaling == "standard" else 1
+        alpha = self.canonical.alpha * np.sqrt(n)
+        return n * self.estimator.rules[rule](self.gamma / n, alpha, self.canonical.sigma2)
+
+    def _grid(self) -> Array:
+        """Values of ln k, close enough together to bracket each local minimum."""
+        low = np.log(self.gamma[-1] * (LEAST_K if self.design.df_resid else LEAST_SATURATED_K))
+        high = np.log(self.gamma[0] * LARGEST_K)
+        return np.linspace(low, high, int(POINTS_PER_LOG * (high - low)))
+
+    def _with_slope(self, rule: str, log_k: Numbers) -> Array:
+        """The criterion as the real part, and a multiple of its slope as the imaginary part.
+
+        The criteria are rational in k, so a tiny imaginary step gives both.
+        """
+        k = np.exp(np.asarray(log_k) + COMPLEX_STEP)
+        return criterion(self.canonical, self.estimator, rule, k[..., None])
+
+    def minimise_each(self, rule: str) -> Array:
+        """Bisect the slope on both sides of each response's best point of the grid."""
+        grid = self._grid()
+        log_k, step = grid[self._best_of(rule, np.exp(grid))], grid[1] - grid[0]
+        for _ in range(BISECTIONS):
+            step /= 2
+            log_k -= step * np.sign(self._with_slope(rule, log_k).imag)
+        return np.exp(log_k)[:, None]
+
     def minimise(self, rule: str) -> float:
         """The criterion's global minimum, with a warning if that is at an end of k's range.
 
@@ -138,16 +184,8 @@ class KTuner(Tuner):
         if rule == "clusters":
             return self._by_clusters()
 
-        def evaluate(log_k: Numbers) -> Array:
-            # The criteria are rational in k, so after a tiny imaginary step the real part is
-            # their value, and the imaginary part is proportional to their slope.
-            k = np.exp(np.asarray(log_k) + COMPLEX_STEP)
-            return criterion(self.canonical, self.estimator, rule, k[..., None])
-
-        is_saturated = self.design.df_resid == 0
-        low = np.log(self.gamma[-1] * (LEAST_SATURATED_K if is_saturated else LEAST_K))
-        high = np.log(self.gamma[0] * LARGEST_K)
-        grid = np.linspace(low, high, int(POINTS_PER_LOG * (high - low)))
+        evaluate = partial(self._with_slope, rule)
+        grid = self._grid()
         n_parts = len(grid) // PRESS_POINTS_AT_ONCE if rule == "press" else 1
         values = np.concatenate([evaluate(part) for part in np.array_split(grid, n_parts)])
         if np.isnan(values).all():
@@ -167,10 +205,10 @@ class KTuner(Tuner):
             return float(np.exp(min(minima, key=minima.__getitem__)))
 
         if at_high < at_low:
-            k = np.exp(high)
+            k = np.exp(grid[-1])
             meaning = "grows: the predictors do not seem to predict the response"
         else:
-            k = np.exp(low) if is_saturated else 0.0
+            k = 0.0 if self.design.df_resid else np.exp(grid[0])
             meaning = "goes to 0: it finds no use for shrinkage"
         warn(
             f"k is on the boundary of its range; {k:.3g} is used. {rule.upper()} falls as k "
@@ -239,9 +277,7 @@ class DTuner(Tuner):
         """Residuals are linear in the strength of shrinkage, so both minima have closed forms."""
         canonical, liu = self.canonical, self.estimator
         if rule == "gcv":
-            lost = liu.filter(self.gamma, 0)[1]
-            added_rss = (self.gamma * (lost * canonical.alpha) ** 2).sum()  # at strength 1
-            return liu.d_at(self.design.scale * lost.sum() / added_rss)
+            return self.minimise_each(rule).item()
         # PRESS is ‖start + strength·direction‖², a least-squares problem in one unknown.
         start = canonical.deleted_residuals(liu, 1.0)
         direction = canonical.deleted_residuals(liu, 0.0) - start
@@ -252,6 +288,11 @@ class DTuner(Tuner):
             )
             return 1.0
         return liu.d_at(strength)
+
+    def minimise_each(self, rule: str) -> Array:
+        lost = self.estimator.filter(self.gamma, 0)[1]
+        added_rss = (self.gamma * (lost * self.canonical.alpha) ** 2).sum(axis=-1)  # at strength 1
+        return self.estimator.d_at(self.canonical.sigma2 * lost.sum() / added_rss[..., None])
 
     def path(self, chosen: float) -> Array:
         # From d = 0 to least squares at d = 1, and half as far again from 1 as the chosen value.
@@ -270,6 +311,9 @@ class CountTuner(Tuner):
     def apply(self, rule: str) -> int:
         scores = criterion(self.canonical, self.estimator, rule, self.path(0)[:, None])
         return int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
+
+    def minimise_each(self, rule: str) -> Array:
+        return self._best_of(rule, self.path(0))[:, None]
 
     def path(self, chosen: float) -> Array:
         return np.arange(len(self.gamma) + 1)
@@ -290,7 +334,7 @@ def criterion(canonical: Canonical, estimator: Estimator, rule: str, value: Numb
     kept, lost = estimator.filter(canonical.gamma, value)
     if rule == "gcv":
         return canonical.gcv(lost)
-    variances = canonical.design.scale / canonical.gamma
+    variances = canonical.sigma2 / canonical.gamma
     variance, squared_bias = risk(kept, lost, variances, canonical.alpha)
     return variance + squared_bias
 
@@ -298,10 +342,10 @@ def criterion(canonical: Canonical, estimator: Estimator, rule: str, value: Numb
 def warn_if_poor(canonical: Canonical, estimator: str, value: Numbers, rule: str) -> None:
     """Warn if a rule's choice predicts far worse than it need, and name a better rule."""
     rows, design = canonical.regression.rows, canonical.design
-    if rule in ("press", "clusters") or design.df_resid == 0 or design.rss == 0:
+    if rule in RULES_ON_ROWS or design.df_resid == 0 or design.rss == 0:
         return
     is_small = rows is not None and rows.x.size <= MAX_PRESS_CELLS
-    has_press = is_small and np.isfinite(canonical.leave_one_out.least_squares.press)
+    has_press = is_small and np.isfinite(criterion(canonical, RIDGE, "press", 0.0))
     measure = "press" if has_press else "gcv"
     error = criterion(canonical, ESTIMATORS[estimator], measure, value)
 

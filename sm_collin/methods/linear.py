@@ -124,7 +124,8 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
         Parameters
         ----------
         pairs : list, optional
-            Up to 12 pairs of columns or terms; by default all pairs of predictors.
+            Up to 12 pairs of columns or terms; by default all pairs of predictors, or the six
+            most correlated if all are too many.
         unlink : {"partial", "marginal"}
         origin : "min" or mapping, optional
             Both as for `variance_factors`.

@@ -277,7 +277,7 @@ class ShrinkageMethods:
 
         See Also
         --------
-        sm_collin.simulate : The same comparison where the truth is known.
+        EstimatorComparison.simulate : The same comparison, with the cost of tuning counted.
 
         References
         ----------

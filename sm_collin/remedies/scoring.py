@@ -135,7 +135,7 @@ class LinearScorer(Scorer):
         rules: dict[str, str | None] = {}
         rules["ridge"] = rule if self._scored_by_cluster is None else "clusters"
         if self.regression.design.df_resid > 0:  # Liu shrinks least squares, so needs residuals
-            rules["liu"] = "press" if rule == "press" and self._scored_rows.all() else "gcv"
+            rules["liu"] = "press" if rule == "press" and self._has_press() else "gcv"
         rules["principal_components"] = rule
         return rules
 
@@ -159,13 +159,16 @@ class LinearScorer(Scorer):
         if type(self.regression.rows.whitener) is not Whitener:
             text += " It is taken over the whitened rows."
         if count := int(np.count_nonzero(~self._scored_rows)):
-            text += f" It leaves out {pluralize(count, 'row')} of leverage 1."
+            text += f" It leaves out {pluralize(count, 'row')} that the others cannot predict."
         if has_gaps:
             text += " It is NaN where a row cannot be predicted from the others."
         return text + self._describe_cluster_error()
 
     def _hat_blocks(self) -> ClusterHatBlocks:
         return self._canonical.leave_cluster_out.blocks
+
+    def _has_press(self) -> bool:
+        return bool(np.isfinite(least_squares(self._canonical).press))
 
     def _needs_press(self) -> bool:
         """Whether the exact leave-one-out criterion is affordable, and may differ from GCV."""
@@ -178,10 +181,12 @@ class LinearScorer(Scorer):
     @cached_property
     def _scored_rows(self) -> Array:
         """The rows that least squares can predict from the others, if they are most; else all."""
-        is_predictable = self._canonical.leave_one_out.least_squares.one_minus_h > 0
-        if is_predictable.mean() > MIN_SCORED_SHARE:
-            return is_predictable
-        return np.ones_like(is_predictable)
+        rows = self._canonical.leave_one_out
+        scored = rows.least_squares.one_minus_h > 0
+        if scored.mean() <= MIN_SCORED_SHARE:
+            scored[:] = True
+        scored[rows.anchors] = False
+        return scored
 
     def _of_filter(self, fit: ShrinkageFit, vifs: Array) -> Scores:
         """Scores of least squares, or of an estimator that shrinks its principal coefficients."""
@@ -196,16 +201,15 @@ class LinearScorer(Scorer):
         return scores._replace(cluster_error=self._rmse(residuals, scored))
 
     def _rmse(self, residuals: Array, scored: Array) -> float:
-        """Their root mean square. Rows of weight zero add nothing, and do not count."""
+        """Their root mean square, weighted so that it is in the response's units."""
         if self.is_on_boundary or (rows := self.regression.rows) is None:
             return np.nan
-        has_weight = rows.whitener.precisions()[rows.whitener.observed] > 0
-        count = np.count_nonzero(scored & has_weight)
-        return float(np.sqrt(sum_of_squares(residuals[scored]) / count))
+        total_weight = rows.whitener.inverse_variances()[scored].sum()
+        return float(np.sqrt(sum_of_squares(residuals[scored]) / total_weight))
 
     def _error_from_gcv(self, gcv: float) -> float:
         """Stands in for the leave-one-out error of an out-of-core fit, which has no rows."""
-        return float(np.sqrt(gcv / self.regression.design.nobs))
+        return float(np.sqrt(gcv) / self.regression.design.constant_length)
 
 
 class GLMScorer(Scorer):

@@ -16,7 +16,7 @@ import numpy as np
 from ..arguments import as_list, check_choice
 from ..design.basis import Basis
 from ..design.criteria import criterion
-from ..design.deletion import Deletion
+from ..design.deletion import Deletion, anchor_rows
 from ..design.design import Design
 from ..design.linalg import Array, column_norms, rss_increase, sum_of_squares
 from ..design.regression import Regression
@@ -168,6 +168,12 @@ class Space(Stored):
         basis, residuals = rows.in_basis(self.design)
         return rows.whitener.whiten(basis), rows.whitener.whiten(residuals)
 
+    @cached_property
+    def _anchors(self) -> Array:
+        """Those of the full model, so that every submodel is judged on the same rows."""
+        whitener = require_rows(self.regression.rows, "PRESS").whitener
+        return anchor_rows(self._whitened_rows[0], whitener)
+
     def deletion(self, terms: Terms) -> Deletion:
         """A submodel's leave-one-out statistics, from the full model's basis on the rows."""
         basis, full_residuals = self._whitened_rows
@@ -180,7 +186,8 @@ class Space(Stored):
     def values(self, name: str, candidates: list[Candidate]) -> Array:
         """A criterion of each candidate."""
         if name == "press":
-            return np.array([self.deletion(candidate.terms).press for candidate in candidates])
+            residuals = (self.deletion(each.terms).deleted_residuals for each in candidates)
+            return np.array([sum_of_squares(np.delete(each, self._anchors)) for each in residuals])
         rss, rank = rss_and_rank(candidates)
         return criterion(name, self.design, rss, rank)
 

@@ -52,6 +52,7 @@ TABLES = {
     "detection": detection.rows,
     "effects": effects.rows,
     "holdout": holdout.rows,
+    "shrinkage": holdout.shrinkage_rows,
     "slow": real_size.rows,
 }
 TIMED = [benchmark.__name__ for benchmark in BENCHMARKS]

@@ -27,6 +27,13 @@ PANELS = {
     "plm/Crime": ("crmrte", "county"),
     "AER/Fatalities": ("fatal", "state"),
 }
+SERIES = {
+    "AER/USMacroG": "invest ~ gdp + consumption + tbill",
+    "ggplot2/economics": "unemploy ~ pce + pop + psavert",
+    "AER/USMacroSW": "tbond ~ tbill + ffrate + unemp",
+    "wooldridge/prminwge": "lprepop ~ lmincov + lusgnp + lprgnp",
+    "wooldridge/intdef": "i3 ~ rec + out + def_1",
+}
 
 
 def _numbers(name, response, unit=None):
@@ -73,6 +80,43 @@ def _planned(name, rng, draws):
         samples = ([*seen, *added] for added in (plan.rows.index, pool[:20]))
         errors.append([smc.OLS(y[s], x.loc[s]).fit().params[focus] - truth for s in samples])
     return np.median(promised), np.divide(*np.linalg.norm(errors, axis=0))
+
+
+def _liu(name, response, rng, count=60, draws=30):
+    """Liu's held-out error over least squares', under its default rule and under GCV."""
+    x, y, _ = _numbers(name, response)
+    errors = []
+    for _ in range(draws):
+        is_seen = rng.permutation(len(y)) < count
+        res = smc.OLS(y[is_seen], x[is_seen]).fit()
+        fits = res, res.liu(), res.liu("gcv")
+        errors.append([np.linalg.norm(fit.predict(x[~is_seen]) - y[~is_seen]) for fit in fits])
+    plain, *shrunk = np.linalg.norm(errors, axis=0)
+    return np.divide(shrunk, plain)
+
+
+def _forecasts(formula, data):
+    """Ridge's rolling one-step error over that of GLS, with k from PRESS, near a unit root."""
+    response, errors = formula.split()[0], []
+    for end in range(len(data) // 2, len(data), max(len(data) // 100, 1)):
+        res = smc.gls(formula, data[:end], sigma=smc.AR1()).fit()
+        pair, weights = data[end - 1 : end + 1], [-res.model.structure.rho, 1]
+        errors.append(
+            [(pair[response] - f.predict(pair)) @ weights for f in (res.ridge("press"), res)]
+        )
+    return np.divide(*np.linalg.norm(errors, axis=0))
+
+
+def shrinkage_rows(seed=0):
+    rng = np.random.default_rng(seed)
+    responses = {name: response for name, (response, _) in (SECTIONS | PANELS).items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ratios = [_liu(name, response, rng) for name, response in responses.items()]
+        default, gcv = np.exp(np.log(ratios).mean(axis=0))
+        yield f"Liu / least squares, {len(ratios)} data sets: default {default:.2f}, gcv {gcv:.2f}"
+        for name, formula in SERIES.items():
+            yield f"ridge by PRESS / GLS, {name}: {_forecasts(formula, real(name).dropna()):.3f}"
 
 
 def rows(draws=30, seed=0):

@@ -186,6 +186,10 @@ def estimators(times):
     (ours,) = seconds(lambda: smc.simulate(replications=2000 * times, seed=0), repeats=2)
     yield Figure("simulation", f"72 cells × {2000 * times:,}", ours, None, 10)
 
+    y, x = regression(100_000 * times, 21, 0.9)
+    (ours,) = seconds(smc.OLS(y, x).fit().compare_estimators().simulate, repeats=2)
+    yield Figure("`compare_estimators().simulate()`", f"{len(y):,} × 20", ours, None, 1)
+
     y, x = regression(10**6 * times, 10)
     y = x[:, 1] + signal.lfilter([1], [1, -0.7], y - x[:, 1:6].sum(axis=1))
     times = seconds(lambda: smc.GLS(y, x, smc.AR1()).fit(), lambda: sm.OLS(y, x).fit(), repeats=3)

@@ -242,7 +242,7 @@ def test_bad_options(bodyfat, options, message):
 def test_too_many_patterns_are_refused():
     res = fit(np.random.default_rng(0).normal(size=(30, 6)))
     with pytest.raises(ValueError, match=r"4,096.*pairs="):
-        res.linkage_table()
+        res.linkage_table(list(combinations(res.model.exog_names[1:], 2)))
     assert res.linkage_table([("x1", "x2"), ("x3", "x4")]).shape == (4, 7)
 
 

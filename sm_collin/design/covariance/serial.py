@@ -163,6 +163,10 @@ class Autoregressive(Serial):
     def diagonal(self) -> Array:
         return self._bands[0]
 
+    @property
+    def series_starts(self) -> Array:
+        return np.flatnonzero(np.append(0, self.steps) == 0)
+
     def whiten(self, x: Array) -> Array:
         result = scale_rows(x, self._bands[0])
         result[1:] += scale_rows(x[:-1], self._bands[1])
@@ -262,6 +266,10 @@ class Panel(Whitener):
     @property
     def log_det(self) -> float:
         return self.sorted.log_det
+
+    @property
+    def series_starts(self) -> Array:
+        return self.order[self.sorted.series_starts]
 
     def describe(self) -> str:
         units = self.units.max() + 1

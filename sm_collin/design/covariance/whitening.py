@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from ...storage import Stored
-from ..linalg import Array, column_norms, nonzero, residualize
+from ..linalg import Array, column_norms, nonzero, residualize, sum_of_squares
 
 
 def scale_rows(x: Array, scale: Array) -> Array:
@@ -62,6 +62,15 @@ class Whitener(Stored):
     def precisions(self) -> Array:
         """The diagonal of V⁻¹."""
         return np.ones(self.n_rows)
+
+    def inverse_variances(self) -> Array:
+        """For each whitened row, 1 over V's diagonal: the weight that whitening has given it."""
+        return np.ones(self.nobs) if self.mixes_rows else self.precisions()
+
+    @property
+    def series_starts(self) -> Array:
+        """The whitened rows that begin an AR(1) series, and so have no row to be compared with."""
+        return np.array([], dtype=int)
 
     def per_observation(self, whitened: Array) -> Array:
         """The part of whitened columns that goes when an observation is deleted, row by row.
@@ -142,6 +151,9 @@ class Dense(Whitener):
 
     def precisions(self) -> Array:
         return column_norms(self.matrix) ** 2
+
+    def inverse_variances(self) -> Array:
+        return 1 / sum_of_squares(self.colour(np.eye(self.n_rows)))
 
 
 @dataclass(eq=False)
