@@ -11,7 +11,7 @@ from .extending import extend
 from .readers.families.registry import can_extend, read_any
 from .readers.formulas.encoder import Encoder
 from .scanning import ScanResults
-from .selection.pruning import PredictorPruning
+from .selection.pruning import PredictorPruning, PruningDirection, pruning_options
 from .selection.space import Names
 from .selection.stepwise import StepwiseSelection
 
@@ -25,8 +25,10 @@ def prune(
     intercept: bool | None = None,
     absorb: Hashable | Iterable[Hashable] = (),
     detect: bool = True,
+    max_correlation: float | None = None,
+    direction: PruningDirection = "backward",
 ) -> StepwiseSelection[Any]:
-    """Drop the most inflated terms, one at a time, until no VIF passes the threshold.
+    """Drop collinear terms, until no VIF passes the threshold and no correlation its limit.
 
     No response is needed. A factor goes or stays whole, and so does a variable with its powers.
     A table's rows with missing values count too, by the EM estimate of its covariance.
@@ -48,6 +50,12 @@ def prune(
     detect : bool
         False infers nothing from the data's values or names, so that each numeric column is
         judged by its own VIF, as in the textbooks. None is then left above the threshold.
+    max_correlation : float, optional
+        No two kept terms correlate more than this, in absolute value. For a factor it is the
+        largest canonical correlation. To use this limit alone, set `vif_threshold` to ``np.inf``.
+    direction : {"backward", "forward"}
+        "forward" takes the terms in order of preference, by default the least inflated first,
+        and keeps each that leaves the limits met.
 
     Returns
     -------
@@ -60,11 +68,21 @@ def prune(
     ['x1', 'x2', 'x3']
     """
     fixed_effects = as_list(() if absorb is None else absorb)
-    if intercept is None and not fixed_effects:
-        if isinstance(table, ScanResults):
-            return table.prune(vif_threshold, keep=keep, prefer=prefer, detect=detect)
-        if can_extend(table):
-            return extend(table).prune(vif_threshold, keep=keep, prefer=prefer, detect=detect)
+    if (
+        intercept is None
+        and not fixed_effects
+        and (isinstance(table, ScanResults) or can_extend(table))
+    ):
+        fit = table if isinstance(table, ScanResults) else extend(table)
+        return fit.prune(
+            vif_threshold,
+            keep=keep,
+            prefer=prefer,
+            detect=detect,
+            max_correlation=max_correlation,
+            direction=direction,
+        )
+    options = pruning_options(vif_threshold, prefer, detect, max_correlation, direction)
     design, _ = read_any(table, intercept, fixed_effects, fills_gaps=True, detect=detect)
     regression = Regression(design, None, Encoder(design.names))
-    return PredictorPruning(regression, vif_threshold, keep, prefer, is_plain=not detect)
+    return PredictorPruning(regression, keep, options)

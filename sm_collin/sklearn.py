@@ -23,7 +23,7 @@ from .readers.columns import as_numbers, distinct_names, from_polars, package_of
 from .readers.formulas.encoder import Encoder
 from .readers.tables import read_frame
 from .selection.pruner import as_preference
-from .selection.pruning import PredictorPruning
+from .selection.pruning import PredictorPruning, PruningDirection, pruning_options
 from .selection.space import Names
 
 import_extra("sklearn", "sklearn")
@@ -114,12 +114,20 @@ class VIFSelector(SelectorMixin, BaseEstimator):
     detect : bool
         False infers nothing from the data's values or names, so that each numeric column is
         judged by its own VIF, as in the textbooks. None is then left above the threshold.
+    max_correlation : float, optional
+        No two kept terms correlate more than this, in absolute value. For a factor it is the
+        largest canonical correlation. To use this limit alone, set `vif_threshold` to ``np.inf``.
+    direction : {"backward", "forward"}
+        "forward" takes the terms in order of preference, by default the least inflated first,
+        and keeps each that leaves the limits met.
 
     Attributes
     ----------
     support_ : ndarray of bool
     path_ : DataFrame
-        The features that were dropped, in order, with their VIFs.
+        The steps, with why each feature was dropped; see `StepwiseSelection`.
+    notes_ : list of str
+        What the summary of `prune` would remark, as when a preferred feature was dropped.
     left_out_ : dict
         The features that could not be judged, and why.
     detected_ : DataFrame
@@ -135,7 +143,10 @@ class VIFSelector(SelectorMixin, BaseEstimator):
     ['x1', 'x2', 'x3']
     """
 
-    detect = True  # for the selectors that were stored before there was such a parameter
+    # For the selectors that were stored before there were such parameters
+    detect = True
+    max_correlation: float | None = None
+    direction: PruningDirection = "backward"
 
     def __init__(
         self,
@@ -144,11 +155,15 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         prefer: Names = None,
         *,
         detect: bool = True,
+        max_correlation: float | None = None,
+        direction: PruningDirection = "backward",
     ) -> None:
         self.vif_threshold = vif_threshold
         self.keep = keep
         self.prefer = prefer
         self.detect = detect
+        self.max_correlation = max_correlation
+        self.direction = direction
 
     @property
     def _uses_y(self) -> bool:
@@ -234,11 +249,13 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         elif prefer is not None and not self._uses_y:
             prefer = named(prefer, "prefer")
         regression = Regression(design, None, Encoder(design.names))
-        pruning = PredictorPruning(
-            regression, self.vif_threshold, keep, prefer, responses, is_plain=not self.detect
+        options = pruning_options(
+            self.vif_threshold, prefer, self.detect, self.max_correlation, self.direction
         )
+        pruning = PredictorPruning(regression, keep, options, responses)
         self.support_ = np.asarray(table.columns.isin([*pruning.selected, *keep, *self.left_out_]))
         self.path_ = pruning.path
+        self.notes_ = pruning.notes
         self.detected_ = pruning.detected
         return self
 

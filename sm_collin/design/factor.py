@@ -113,7 +113,9 @@ def factorize(x: Array, y: Array, whitener: Whitener) -> Factor:
     blocks = _BlockReader(x, y, shift, whitener)
 
     root = None
-    if step == 1:
+    if step == 1 and MANY_COLUMNS < x.shape[1] < whitener.nobs:
+        root = _cholesky(blocks.read("F" if x.flags.f_contiguous else "C"))
+    elif step == 1:
         root = qr_triangle(np.vstack([block.copy() for block in blocks.read("F")]))
         if x.size * x.shape[1] < EXTENDED_WORK and _loses_half_the_digits(root):
             root = _extended_qr(x, y, shift, whitener)
@@ -186,9 +188,19 @@ def _is_well_conditioned(gram: Array) -> bool:
         return False
     varies = np.diag(gram) > 0
     scale = np.sqrt(np.diag(gram)[varies])
-    eigenvalues = np.linalg.eigvalsh(gram[np.ix_(varies, varies)] / np.outer(scale, scale))
-    # Slices, because there are no eigenvalues if no column varies.
-    return bool((eigenvalues[:1] * GRAM_CONDITION_LIMIT**2 > eigenvalues[-1:]).all())
+    unit = gram[np.ix_(varies, varies)] / np.outer(scale, scale)
+    if not unit.size:
+        return True
+    if len(unit) <= MANY_COLUMNS:
+        eigenvalues = np.linalg.eigvalsh(unit)
+        return bool(eigenvalues[0] * GRAM_CONDITION_LIMIT**2 > eigenvalues[-1])
+    # Far cheaper: a row's sum bounds the largest eigenvalue, and Cholesky tests the smallest.
+    floor = np.linalg.norm(unit, np.inf) / GRAM_CONDITION_LIMIT**2
+    try:
+        np.linalg.cholesky(unit - floor * np.eye(len(unit)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _cholesky(blocks: Iterable[Array]) -> Array | None:

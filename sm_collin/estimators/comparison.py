@@ -216,7 +216,7 @@ class EstimatorComparison(Report):
         return self._canonical.regression.design
 
     def _summary(self) -> Summary:
-        """The measures and the coefficients. No winner: each rule has made its own measure small."""
+        """Measures and coefficients, but no winner: each rule has made its own measure small."""
         design, table = self._canonical.design, self.table
         wins = self.dominance.fillna(False).astype(bool)
         rules = {

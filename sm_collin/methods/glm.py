@@ -15,7 +15,7 @@ from ..readers.families.glm import KINDS, read_glm_problem
 from ..readers.model_data import check_results
 from ..remedies.report import Remedies
 from ..selection.glm_space import GLMSpace
-from ..selection.pruning import GLMPruning
+from ..selection.pruning import GLMPruning, PruningDirection, pruning_options
 from ..selection.result import Fit
 from ..selection.space import Names
 from ..selection.stepwise import Direction, StepwiseSelection, stepwise
@@ -151,6 +151,8 @@ class GLMMethods(CommonMethods[Fit]):
         keep: Names = (),
         prefer: Names = None,
         detect: bool = True,
+        max_correlation: float | None = None,
+        direction: PruningDirection = "backward",
     ) -> StepwiseSelection[Fit]:
         """Drop inflated terms as for a linear model, fitting again after each.
 
@@ -166,6 +168,12 @@ class GLMMethods(CommonMethods[Fit]):
         detect : bool
             False infers nothing from the data's values or names, so that each numeric column is
             judged by its own VIF, as in the textbooks. None is then left above the threshold.
+        max_correlation : float, optional
+            No two kept terms correlate more than this, in absolute value. For a factor it is the
+            largest canonical correlation. For this limit alone, set `vif_threshold` to infinity.
+        direction : {"backward", "forward"}
+            "forward" takes the terms in order of preference, by default the least inflated first,
+            and keeps each that leaves the limits met.
 
         Returns
         -------
@@ -178,7 +186,8 @@ class GLMMethods(CommonMethods[Fit]):
         ['cap', 't1', 't2']
         """
         model = detecting(self._data(), detect)
-        return GLMPruning(model, self._refitter(), vif_threshold, keep, prefer, not detect)
+        options = pruning_options(vif_threshold, prefer, detect, max_correlation, direction)
+        return GLMPruning(model, self._refitter(), keep, options)
 
     def stepwise(
         self,

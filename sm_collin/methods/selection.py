@@ -11,7 +11,7 @@ from ..design.terms.hierarchy import Hierarchy
 from ..detection.model import detecting
 from ..readers.families.linear import read_regression
 from ..selection.anova import NestedTest, anova, criteria, nested_test
-from ..selection.pruning import Pruning
+from ..selection.pruning import Pruning, PruningDirection, pruning_options
 from ..selection.result import Fit, Refit
 from ..selection.space import Criterion, Names, Space
 from ..selection.stepwise import Direction, StepwiseSelection, stepwise
@@ -205,6 +205,8 @@ class SelectionMethods(Generic[Fit]):
         keep: Names = (),
         prefer: Names = None,
         detect: bool = True,
+        max_correlation: float | None = None,
+        direction: PruningDirection = "backward",
     ) -> StepwiseSelection[Fit]:
         """Drop terms one at a time until no variance inflation factor is above the threshold.
 
@@ -225,6 +227,12 @@ class SelectionMethods(Generic[Fit]):
         detect : bool
             False infers nothing from the data's values or names, so that each numeric column is
             judged by its own VIF, as in the textbooks. None is then left above the threshold.
+        max_correlation : float, optional
+            No two kept terms correlate more than this, in absolute value. For a factor it is the
+            largest canonical correlation. For this limit alone, set `vif_threshold` to infinity.
+        direction : {"backward", "forward"}
+            "forward" takes the terms in order of preference, by default the least inflated first,
+            and keeps each that leaves the limits met.
 
         Returns
         -------
@@ -238,4 +246,5 @@ class SelectionMethods(Generic[Fit]):
         ['x1', 'x2', 'x3']
         """
         space = Space(detecting(read_regression(self), detect), keep)
-        return Pruning(space, self._refitter(), vif_threshold, prefer, is_plain=not detect)
+        options = pruning_options(vif_threshold, prefer, detect, max_correlation, direction)
+        return Pruning(space, self._refitter(), options)

@@ -26,6 +26,7 @@ MAX_UPDATED_VIF = 1e10
 # Updates keep L's width, so it pays to factor afresh when half the terms have gone, if more than
 # this many are left.
 MANY_TERMS = 50
+LEAST_SHARE_LEFT = 0.5  # of a variance since it was summed, so that subtraction loses one bit
 SAME_DEPENDENCY = 1e-8  # two linear dependencies that differ by less are one
 
 
@@ -69,6 +70,8 @@ class BackwardElimination:
         self.null_vectors[columns] = basis.null_vectors
         self.dependent = columns[basis.dependent]
         self.params = self.root @ model.qty
+        self.variances = sum_of_squares(self.root)
+        self._summed = self.variances.copy()
         self.rss = model.rss
         self._n_factored = len(model.terms)
 
@@ -102,17 +105,14 @@ class BackwardElimination:
     def vifs(self) -> Array:
         """Each term's VIF as in `Submodel.vifs`, with 0 for the terms that are gone."""
         space, is_inestimable = self.space, self.is_inestimable
-        by_column = np.maximum(sum_of_squares(self.root) * space.design.spreads**2, 1)
+        by_column = np.maximum(self.variances * space.design.spreads**2, 1)
         vifs = np.where(is_inestimable, np.inf, by_column)[self.first_columns]
         for term in (term for term in self.grouped if self.present[term]):
             columns = space.columns(self.family(term))
             if is_inestimable[columns].any():
                 vifs[term] = np.inf
             else:
-                # The GVIF is the determinant of their block of X'X, times that of (X'X)⁻¹.
-                log_gvif = log_gram_determinant(space.matrix[:, columns])
-                log_gvif += log_gram_determinant(self.root[columns].T)
-                vifs[term] = np.exp(max(log_gvif, 0) / len(columns))
+                vifs[term] = adjusted_gvif(space.matrix[:, columns], self.root[columns])
         return np.where(self.present, vifs, 0)
 
     @ignore_float_errors
@@ -120,7 +120,7 @@ class BackwardElimination:
         """How far the RSS would rise without each of these terms and its powers."""
         is_inestimable = self.is_inestimable
         # A column in an exact dependency costs nothing: the others span it.
-        by_column = np.where(is_inestimable, 0, self.params**2 / sum_of_squares(self.root))
+        by_column = np.where(is_inestimable, 0, self.params**2 / self.variances)
         costs = by_column[self.first_columns[terms]]
         for place in np.flatnonzero(np.isin(terms, self.grouped)):
             family = self.family(terms[place])
@@ -150,10 +150,26 @@ class BackwardElimination:
             self._factor()
             return
         for column in in_basis:
-            rise = self.params[column] ** 2 / sum_of_squares(self.root[column])
-            self.rss = float(self.space.denoised(self.rss + rise))
+            variance = sum_of_squares(self.root[column])
+            self.rss = float(self.space.denoised(self.rss + self.params[column] ** 2 / variance))
             share = drop_column_in_place(self.root, column)
             self.params = self.params - share * self.params[column]
+            self._reduce_variances(share**2 * variance)
+
+    def _reduce_variances(self, amounts: Array) -> None:
+        """Subtracting spares a pass over L. Where much has cancelled, the sum is taken afresh."""
+        self.variances = self.variances - amounts
+        stale = np.flatnonzero(self.variances < LEAST_SHARE_LEFT * self._summed)
+        self.variances[stale] = self._summed[stale] = sum_of_squares(self.root[stale])
+
+
+def adjusted_gvif(columns: Array, root: Array) -> float:
+    """The GVIF to the power 1/df, of some columns with these rows of L.
+
+    The GVIF is the determinant of their block of X'X, times that of (X'X)⁻¹.
+    """
+    log_gvif = log_gram_determinant(columns) + log_gram_determinant(root.T)
+    return float(np.exp(max(log_gvif, 0) / len(root)))
 
 
 def is_plain(space: Space) -> bool:

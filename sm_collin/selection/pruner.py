@@ -1,9 +1,4 @@
-"""The order in which pruning drops terms, until no variance inflation factor (VIF) is too large.
-
-First go the terms that others determine exactly, which costs no rank and changes no fitted value.
-Then goes the most inflated term, and the next. No step depends on the order of the columns, except
-to choose between terms that are equal in every respect.
-"""
+"""What both directions of pruning share: the terms as they are judged, and the preferences."""
 
 from __future__ import annotations
 
@@ -19,7 +14,7 @@ import pandas as pd
 from ..arguments import as_list, check_number
 from ..design.design import Design
 from ..design.factor import Factor
-from ..design.linalg import VIF_TOLERANCE, Array, sum_of_squares
+from ..design.linalg import Array, sum_of_squares
 from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.views import (
     group_dummies,
@@ -27,10 +22,10 @@ from ..design.terms.views import (
     shares_of_constant,
     spare_dummies,
 )
-from ..progress import Progress
 from .elimination import BackwardElimination
-from .redundancy import most_correlated, most_redundant
-from .space import VIF_ROUNDING, Names, Space, Submodel, Terms
+from .glm_space import GLMSpace
+from .pairs import canonical_correlations, unit_rows
+from .space import VIF_ROUNDING, Names, Space, Terms
 
 LARGEST_LIMIT = 1e300  # finite, so that an infinite VIF passes even an infinite threshold
 
@@ -38,15 +33,19 @@ LARGEST_LIMIT = 1e300  # finite, so that an infinite VIF passes even an infinite
 Reweigh = Callable[[list[int]], tuple[Factor, float]]
 
 
-class Move(NamedTuple):
-    """Terms that go together: a variable and its powers, or some that cost no rank."""
+class Reason(NamedTuple):
+    """Why a term went: the `limit` that it broke, the `value`, and any other term concerned."""
 
-    terms: list[int]
-    is_redundant: bool
+    limit: str = ""
+    value: float = np.nan
+    other: Hashable = ""
+
+
+NO_REASON = Reason()
 
 
 class Pruner:
-    """Drops the least wanted term with too high a VIF, until no such term can go.
+    """Chooses terms whose VIFs, and correlations if they have a limit, are not too high.
 
     The terms are judged in another form than they are `written`: ready-made dummies are grouped
     into one term, and each term is residualised on its lower-order terms, so that none is blamed
@@ -60,7 +59,7 @@ class Pruner:
     Attributes
     ----------
     steps : list of dict
-        The start, and a row for each written term that is dropped.
+        The start, and a row for each written term that is added or dropped.
     stuck : list
         The names of the kept terms that stay above the threshold.
     """
@@ -73,15 +72,20 @@ class Pruner:
         reweigh: Reweigh | None = None,
         more_responses: Sequence[Factor] = (),
         is_plain: bool = False,
+        max_correlation: float | None = None,
     ) -> None:
         self.more_responses = more_responses
         self.written = written
         self.reweigh = reweigh
         self.limit = min(threshold, LARGEST_LIMIT) * (1 + VIF_ROUNDING)
+        self.max_correlation = max_correlation and max_correlation * (1 + VIF_ROUNDING)
         self.by_fit = isinstance(prefer, str) and prefer == "fit"
         scores = {} if prefer is None or self.by_fit else _scores(written, prefer)
+        self.scores = scores
         design = written.regression.design
         self.grouped = group_dummies(design, {*written.asked_to_keep, *scores})
+        if max_correlation and np.isinf(threshold) and design.n_columns > design.nobs:
+            self.limit = np.inf  # too few rows make every VIF infinite, whatever the correlations
         self.terms = self.grouped.by_term.slope_terms
         self._is_ready_made = np.array([bool(term.members) for term in self.terms], dtype=bool)
         held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
@@ -94,15 +98,15 @@ class Pruner:
         )
 
         self._factor(np.ones(len(self.terms), dtype=bool))
-        # For each term that has some, those outside its family that are built on it
-        self.higher_order: dict[int, list[int]] = {}
-        for term, lower in enumerate(self.lower_order_terms):
-            for low in set(lower).difference(self.space.families[term]):
-                self.higher_order.setdefault(low, []).append(term)
+        self._whole = self.space
+        self.responses = np.array([model.space.y for model in self.models])
+        self.total_sum_of_squares = float(sum_of_squares(self.responses).sum())
 
         # A full set of dummies has one too many, which grouping has left out already.
         spare = (name for term in self.terms for name in spare_dummies(design, self.grouped, term))
         self.spare = [name for name in spare if name not in written.asked_to_keep]
+        self.size = len(written.terms)
+        self.steps: list[dict[str, Any]] = []
         self._run()
         excess = np.flatnonzero(self.vifs > self.limit).tolist()
         self.stuck = [name for term in excess for name in self.terms[term].written_names]
@@ -110,7 +114,7 @@ class Pruner:
     @property
     def selected(self) -> Terms:
         """The remaining terms, as positions among the written ones."""
-        gone = set(self.dropped)
+        gone = {step["term"] for step in self.steps if step["action"] == "drop"}
         return frozenset(i for i, term in enumerate(self.written.terms) if term.name not in gone)
 
     def _factor(self, present: Array) -> None:
@@ -122,18 +126,15 @@ class Pruner:
             design = replace(design, factor=factor)
         designs = [design, *(replace(design, factor=factor) for factor in self.more_responses)]
         self._spanned = self._spanned_lower_terms(terms)
-        regressions = (
-            replace(
-                self.written.regression, design=residualize_on_lower_terms(d, terms | self._spanned)
-            )
-            for d in designs
-        )
-        self.models = [
-            BackwardElimination(Space(r, self.keep, "full"), present.copy()) for r in regressions
-        ]
+        spaces = (self._space_of(each, terms | self._spanned) for each in designs)
+        self.models = [BackwardElimination(space, present.copy()) for space in spaces]
         self.model = self.models[0]
         self.space = self.model.space
         self.vifs = self.model.vifs()
+
+    def _space_of(self, design: Design, terms: set[int]) -> Space:
+        judged = residualize_on_lower_terms(design, terms)
+        return Space(replace(self.written.regression, design=judged), self.keep, "full")
 
     def _spanned_lower_terms(self, present: set[int]) -> set[int]:
         """The lower-order terms that are gone, but that the terms present still span.
@@ -154,190 +155,68 @@ class Pruner:
         return {low for low in gone if rank(others | {low}) == rank_of_others}
 
     def _run(self) -> None:
-        """Drop terms until none can go, and record each step."""
-        self._start_path()
-        moves = []
-        with Progress(None, "Pruning", None, "terms") as progress:
-            while (move := self._next_move()) is not None:
-                self._make(move)
-                moves.append(move)
-                progress.advance(len(move.terms))
+        """Choose the terms, and record each step."""
+        raise NotImplementedError
 
-        # With more columns than rows, most went before any VIF was finite. Some may fit in again.
-        design = self.grouped
-        if design.n_columns <= design.nobs:
-            return
-        if returning := self._readmit([term for move in moves for term in move.terms]):
-            self._factor(np.ones(len(self.terms), dtype=bool))
-            self._start_path()
-            for move in moves:
-                if terms := [term for term in move.terms if term not in returning]:
-                    self._make(move._replace(terms=terms))
+    @property
+    def rss(self) -> float:
+        """That of the terms that are present, summed over the responses."""
+        raise NotImplementedError
 
-    def _start_path(self) -> None:
-        """Record the full model, and the spare dummies as the first to go."""
-        self.dropped: list[Hashable] = []
-        self.steps: list[dict[str, Any]] = []
-        self._record("start", "", np.nan, is_exact=bool(self.spare))
-        for name in self.spare:
-            self._record("drop", name, np.inf, is_exact=name != self.spare[-1])
+    def _names(self, terms: list[int]) -> list[Hashable]:
+        """The written terms behind these."""
+        names = (name for term in terms for name in self.terms[term].written_names)
+        return [name for name in names if name not in self.spare]
 
-    def _make(self, move: Move) -> None:
-        """Drop the terms of a move, and record them."""
-        vif = self.vifs[move.terms[0]]
-        if move.is_redundant:
-            self._hold_stand_ins(move.terms)
-            present = self.model.present.copy()
-            present[move.terms] = False
-            self._factor(present)
-        for term in move.terms:
-            if not move.is_redundant:
-                self._drop(term)
-            is_exact = move.is_redundant and term != move.terms[-1]
-            for name in self.terms[term].written_names:
-                if name not in self.spare:
-                    self._record("drop", name, vif, is_exact)
+    def _record(
+        self, action: str, name: Hashable, reason: Reason = NO_REASON, is_exact: bool = False
+    ) -> None:
+        """Add a row to the path. `is_exact` says that an exact dependency is still in the model."""
+        step = {"action": action, "term": name, "size": self.size}
+        step |= {"rss": self.rss} if self.reweigh is None else {"deviance": self.deviance}
+        step["vif"] = reason.value if reason.limit == "vif" and reason.other == "" else np.nan
+        step["max_vif"] = np.inf if is_exact else self.vifs.max(initial=0) or np.nan
+        self.steps.append(step | reason._asdict())
 
-    def _hold_stand_ins(self, redundant: list[int]) -> None:
-        """Let the terms that span a lower-order term take its place in the hierarchy.
-
-        Once unit effects stand for `treated`, they must stay as long as `treated:after` does.
-        """
-        for low in self.higher_order.keys() & redundant:
-            for term in self.model.aliased_with(low):
-                if not self.lower_order_terms[term]:
-                    self.higher_order.setdefault(term, []).extend(self.higher_order[low])
-
-    def _readmit(self, dropped: list[int]) -> set[int]:
-        """Take back each term that raises no VIF past the threshold, the last dropped first.
-
-        A further term can only raise the others' VIFs, so one pass leaves none that could return.
-        """
-        stuck = set(np.flatnonzero(self.vifs > self.limit).tolist())
-        returning = set()
-        for term in reversed(dropped):
-            present = self.model.present.copy()
-            if not present[self.lower_order_terms[term]].all():
-                continue
-            # Most fail this test, which is far cheaper than to factor the whole design afresh.
-            vifs = Submodel(self.space, self.model.terms | {term}).vifs
-            if not self.lower_order_terms[term] and self._passing(vifs) != stuck:
-                continue
-            present[term] = True
-            self._factor(present)
-            if self._passing(dict(enumerate(self.vifs))) == stuck:
-                returning.add(term)
-            else:
-                present[term] = False
-                self._factor(present)
-        return returning
-
-    def _passing(self, vifs: dict[int, float]) -> set[int]:
-        return {term for term, vif in vifs.items() if vif > self.limit}
-
-    def _drop(self, term: int) -> None:
-        for model in self.models:
-            model.drop(term)
-        is_lower_order = any(
-            term in self.space.lower_order_terms[other] for other in self.model.family(term)
-        )
-        # No update serves if a GLM's weights change, or if others were residualised on this term.
-        if self.reweigh is not None or is_lower_order or self._spanned:
-            self._factor(self.model.present)
-        else:
-            self.vifs = self.model.vifs()
-
-    def _record(self, action: str, name: Hashable, vif: float, is_exact: bool = False) -> None:
-        """Add a row to the path. `is_exact` says that a spare dummy is still in the model."""
-        if action == "drop":
-            self.dropped.append(name)
-        largest = self.vifs.max() if self.model.present.any() else np.nan
-        step = {"action": action, "term": name, "size": len(self.written.terms) - len(self.dropped)}
-        if self.reweigh is None:
-            step["rss"] = sum(model.rss for model in self.models)
-        else:
-            step["deviance"] = self.deviance
-        self.steps.append(step | {"vif": vif, "max_vif": np.inf if is_exact else largest})
-
-    def _dropped_with(self, term: int) -> list[int]:
-        """What goes if this term does: its powers too, highest first, unless it is aliased."""
-        family = self.model.family(term)
-        return [term] if len(family) > 1 and self.model.lost_rank([term]) == 0 else family[::-1]
-
-    def _free(self) -> Array:
-        """The terms that may go: not kept, and with nothing built on them."""
-        present = self.model.present
-        held = {
-            *self.space.keep,
-            *(t for t, high in self.higher_order.items() if present[high].any()),
-        }
-        free = present.copy()
-        for term in {member for t in held for member in self.space.families[t]}:
-            free[term] &= held.isdisjoint(self._dropped_with(term))
-        return free
-
-    def _next_move(self) -> Move | None:
-        """What to drop next; None if pruning is finished."""
-        excess = self.vifs > self.limit
-        free = self._free()
-        # A term that others span may go even if some are built on it: the model stays the same.
-        redundant = np.zeros_like(excess)
-        for term in np.flatnonzero(np.isinf(self.vifs) & ~free).tolist():
-            is_asked_for = self.terms[term].name in self.keep
-            redundant[term] = not is_asked_for and self.model.lost_rank([term]) == 0
-        excess[list(self.space.keep)] = False
-        # Aliased terms go first. If none of a pool is free, an interaction goes to make way.
-        for pool in (excess & np.isinf(self.vifs), excess):
-            blockers = np.zeros_like(pool)
-            in_the_way = [t for low, high in self.higher_order.items() if pool[low] for t in high]
-            blockers[in_the_way] = True
-            for choices in ((pool & free) | redundant, blockers & free):
-                if choices.any():
-                    return self._least_wanted(np.flatnonzero(choices), free)
-        return None
-
-    def _least_wanted(self, terms: Array, free: Array) -> Move:
-        """Which of these terms to drop: the least by a list of keys, the first key first."""
-        model = self.model
-        is_exact = np.isinf(self.vifs[terms])
-        lost_rank = np.where(model.is_inestimable[model.first_columns[terms]], 0, 1)
-        is_built_on = ~free[terms]
-        for place in np.flatnonzero(np.isin(terms, model.grouped)):
-            lost_rank[place] = model.lost_rank(self._dropped_with(terms[place]))
-            is_built_on[place] |= model.family(terms[place])[-1] != terms[place]
-        if self.by_fit:
-            worth = np.where(lost_rank > 0, sum(each.costs(terms) for each in self.models), 0)
-        else:
-            worth = self.preference[terms]
-        keys = [
-            worth,
-            self._merit_alone(terms),
-            np.where(is_exact, lost_rank, 0),  # of nested factors, the one that the other spans
-            is_built_on & is_exact,  # if exper = age − educ, exper stays with its square
-            # Ready-made dummies go before the factor that they repeat.
-            is_exact & ~self._is_ready_made[terms],
-            -self.vifs[terms] * (1 + VIF_TOLERANCE * terms),  # within rounding, the later term
-        ]
-        is_tied = np.ones(len(terms), dtype=bool)
-        for key in keys:
-            is_tied &= key == key[is_tied].min()
-        tied = terms[is_tied].tolist()
-        if not lost_rank[is_tied].any():
-            return Move(most_redundant(model, tied), is_redundant=True)
-        return Move(self._dropped_with(most_correlated(model, tied)), is_redundant=False)
-
-    def _merit_alone(self, terms: Array) -> Array:
-        """What each term explains by itself, where a perfect fit would miss no single term."""
-        if not self.by_fit or self.space.design.rss > 0:
-            return np.zeros(len(terms))
-        return self._explained_alone[terms]
+    # By family: a variable with its powers, which has one VIF and one correlation
 
     @cached_property
-    def _explained_alone(self) -> Array:
-        space = self.space
-        responses = np.array([model.space.y for model in self.models])
-        bases = (space.basis(space.columns([term])).q for term in range(len(self.terms)))
-        return np.array([sum_of_squares(responses @ q).sum() for q in bases])
+    def families(self) -> list[list[int]]:
+        return [family for term, family in self._whole.families.items() if term == family[0]]
+
+    @cached_property
+    def family_of(self) -> Array:
+        """Each term's position among the `families`."""
+        positions = np.zeros(len(self.terms), dtype=int)
+        for position, family in enumerate(self.families):
+            positions[family] = position
+        return positions
+
+    @cached_property
+    def is_held(self) -> Array:
+        """Whether the user keeps one of its terms, or one that is built on them."""
+        held = {low for term in self._whole.keep for low in (term, *self.lower_order_terms[term])}
+        return np.array([not held.isdisjoint(family) for family in self.families], dtype=bool)
+
+    @cached_property
+    def worth(self) -> Array:
+        """How much it is preferred; under "fit", what it explains alone."""
+        if not self.by_fit:
+            return np.array([self.preference[family].max() for family in self.families])
+        blocks = unit_rows(self._whole, self.families)
+        explained = np.array([sum_of_squares(self.responses @ each.T).sum() for each in blocks])
+        return (explained / (self.total_sum_of_squares or 1)).round(12)
+
+    @cached_property
+    def correlations(self) -> Array:
+        """A GLM's are those under its prior weights, which do not change with the model."""
+        space = self._whole
+        if isinstance(self.written, GLMSpace):
+            design = replace(self.grouped, factor=self.written.model.prior.factor)
+            space = self._space_of(design, set(range(len(self.terms))))
+        if not self.families:
+            return np.zeros((0, 0))
+        return canonical_correlations(unit_rows(space, self.families))
 
 
 def as_preference(prefer: Any) -> Names:

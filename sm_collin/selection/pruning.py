@@ -1,17 +1,17 @@
-"""Pruning: terms are dropped until no variance inflation factor (VIF) passes a threshold.
+"""The result of pruning: which terms went and why, what that cost, and which now stand for them.
 
-`pruner` decides the order in which they go. This is the result: what went, what that cost, and
-which of the remaining terms now stand for it.
+`backward` and `forward` choose the terms.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, NoReturn, cast
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal, NamedTuple, NoReturn, cast
 
 import numpy as np
+import pandas as pd
 
-from ..arguments import check_number, join_names, pluralize
+from ..arguments import check_choice, check_number, join_names, pluralize
 from ..design.factor import Factor
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import nonzero, sum_of_squares
@@ -20,8 +20,11 @@ from ..design.terms.hierarchy import lower_order_terms
 from ..detection.model import term_detections
 from ..display.descriptions import describe_detections, describe_model
 from ..display.summary import Summary
+from ..display.tables import Table
 from ..display.text import number
 from ..storage import Stored
+from .backward import BackwardPruner
+from .forward import ForwardPruner
 from .glm_space import GLMSpace
 from .pruner import Pruner, Reweigh, as_preference
 from .result import SHOWN_NAMES, Fit, Refit
@@ -34,11 +37,45 @@ HEAVY_SHARE = 0.2
 HEAVY_GROWTH = 2.0
 # A remaining term is named if it explains this share of what the best explains of a dropped one.
 CARRIER_SHARE = 0.1
-SHOWN_CARRIERS = 6
+MAX_STAND_INS = 3
+SHOWN_DROPS = 30
+PruningDirection = Literal["backward", "forward"]
+PRUNERS = {"backward": BackwardPruner, "forward": ForwardPruner}
 UNCENTRED = (
     "There is no intercept, so the VIFs are uncentred: they also count each predictor's "
     "distance from zero, and may drop far too many. Add a constant, unless none is meant."
 )
+
+
+def pruning_options(
+    vif_threshold: float,
+    prefer: Names,
+    detect: bool,
+    max_correlation: float | None,
+    direction: PruningDirection,
+) -> dict[str, Any]:
+    """The user's arguments, checked, as `_prune` takes them."""
+    if isinstance(vif_threshold, float) and 0 < vif_threshold < 1:
+        raise ValueError(
+            f"vif_threshold must be at least 1, as every VIF is; got {vif_threshold:g}. To limit "
+            f"correlations, write max_correlation={vif_threshold:g}."
+        )
+    check_choice("direction", direction, PruningDirection)
+    if max_correlation is not None:
+        max_correlation = check_number("max_correlation", max_correlation, 0, 1)
+        if max_correlation == 0:
+            raise ValueError("max_correlation must be above 0, and at most 1.")
+    return {
+        "threshold": check_number("vif_threshold", vif_threshold, 1, np.inf),
+        "prefer": as_preference(prefer),
+        "is_plain": not detect,
+        "max_correlation": max_correlation,
+        "direction": direction,
+    }
+
+
+def _prune(space: Space, direction: PruningDirection = "backward", **options: Any) -> Pruner:
+    return PRUNERS[direction](space, **options)
 
 
 class Pruning(StepwiseSelection[Fit]):
@@ -54,29 +91,49 @@ class Pruning(StepwiseSelection[Fit]):
         self,
         space: Space,
         refit: Refit[Fit],
-        threshold: float,
-        prefer: Names = None,
+        options: dict[str, Any],
         reweigh: Reweigh | None = None,
         more_responses: Sequence[Factor] = (),
-        is_plain: bool = False,
     ) -> None:
-        self._threshold = check_number("vif_threshold", threshold, 1, np.inf)
-        prefer = as_preference(prefer)
-        pruner = Pruner(space, self._threshold, prefer, reweigh, more_responses, is_plain)
+        self._threshold = options["threshold"]
+        pruner = _prune(space, **options, reweigh=reweigh, more_responses=more_responses)
         self._spares_fit = pruner.by_fit
-        notes = []
-        if pruner.stuck:
-            notes.append(f"Kept, and still above the threshold: {join_names(pruner.stuck)}.")
+        title = _title(options)
+        super().__init__(space, pruner.selected, refit, title, [], options, pruner.steps, "max_vif")
+        stand_ins = _stand_ins(pruner)
+        self.path["stand_ins"] = [stand_ins.get(step["term"], ()) for step in pruner.steps]
+        if stuck := pruner.stuck:
+            self.notes.append(f"Kept, and still above the threshold: {join_names(stuck)}.")
+        if options["direction"] == "backward" and (name := _passed_over(pruner, stand_ins)):
+            self.notes.append(
+                f"{name[0]} was dropped, although you prefer it to {join_names(name[1:])}. "
+                'direction="forward" takes the preferred terms first, and keep= holds a term in.'
+            )
         if not space.design.has_constant:
-            notes.append(UNCENTRED)
-        title = f"Pruning to VIF {self._threshold:g}"
-        options = {"threshold": self._threshold, "prefer": prefer, "is_plain": is_plain}
-        super().__init__(
-            space, pruner.selected, refit, title, notes, options, pruner.steps, "max_vif"
-        )
+            self.notes.append(UNCENTRED)
 
     def _search(self, space: Space, **options: Any) -> Terms:
-        return Pruner(space, **options).selected
+        return _prune(space, **options).selected
+
+    @property
+    def _dropped(self) -> pd.DataFrame:
+        return self.path[self.path["action"] == "drop"]
+
+    def _tables(self) -> list[Table]:
+        """Why each term went, and for a summary in full the whole path."""
+        path = self._path_table()
+        if "limit" not in self.path or self._dropped.empty:  # stored before reasons were
+            return [path]
+        path.is_detail = path.is_folded = True
+        frame = pd.DataFrame(
+            {
+                "reason": [_describe_reason(step) for step in self._dropped.itertuples()],
+                "stand_ins": [join_names(names) for names in self._dropped["stand_ins"]],
+            },
+            pd.Index(list(self._dropped["term"]), tupleize_cols=False),
+        )
+        header = ["because", "kept stand-ins"]
+        return [path, Table("Dropped", frame, max_rows=SHOWN_DROPS, header=header, key="dropped")]
 
     def _detections_in_use(self) -> str | None:
         return describe_detections(term_detections(self._space.regression.design))
@@ -104,38 +161,13 @@ class Pruning(StepwiseSelection[Fit]):
             "coding. With detect=False it prunes each by its own VIF."
         )
 
-    def _carried(self) -> str | None:
-        """A sentence on which remaining coefficients now include the dropped terms' effects."""
-        space = self._space
-        model = Submodel(space, self._terms)
-        owners = np.array([term for term, span in model.spans.items() for _ in span], dtype=int)
-        if not owners.size:
-            return None
-        root = model.basis.inverse_root
-        carriers: dict[tuple[int, ...], list[int]] = {}
-        for dropped in sorted(space.everything - self._terms):
-            # Omitted-variable bias goes by the dropped term's slopes on the remaining ones.
-            slopes = root @ model.basis.q.T @ space.matrix[:, space.columns([dropped])]
-            # How much of the dropped term each remaining one alone accounts for
-            parts = np.bincount(owners, sum_of_squares(slopes) / nonzero(sum_of_squares(root)))
-            if parts.any():
-                terms = tuple(np.flatnonzero(parts > CARRIER_SHARE * parts.max()).tolist())
-                carriers.setdefault(terms, []).append(dropped)
-        clauses = [
-            f"the {'coefficient' if len(terms) == 1 else 'coefficients'} of "
-            f"{join_names(space.names(terms), 4)} now also "
-            f"{'includes' if len(terms) == 1 else 'include'} the effect of "
-            f"{join_names(space.names(dropped), 4)}"
-            for terms, dropped in carriers.items()
-        ]
-        if len(clauses) > SHOWN_CARRIERS:
-            clauses[SHOWN_CARRIERS:] = ["and so on"]
-        return f"In the smaller model, {'; '.join(clauses)}." if clauses else None
-
     @property
     def _explained(self) -> tuple[float, float]:
         """R² at the start and at the end."""
-        before, after = 1 - self.path["ssr"].iloc[[0, -1]] / (self._space.design.tss or np.nan)
+        design = self._space.design
+        before, after = 1 - np.array([design.rss, self.path["ssr"].iloc[-1]]) / (
+            design.tss or np.nan
+        )
         return before, after
 
     @property
@@ -161,16 +193,74 @@ class Pruning(StepwiseSelection[Fit]):
         """The path, with what it cost the fit. A heavy loss comes first, as a warning."""
         before, after = self._explained
         warning = cost = None
-        if len(self.path) > 1 and not np.isnan(before):
+        if len(self._dropped) and not np.isnan(before):
             cost = f"{self._measure} goes from {before:.4f} to {after:.4f}."
         if cost and self._is_costly:
             other = "ridge() keeps every term." if self._spares_fit else 'Try prune(prefer="fit").'
             warning = f"Pruning loses much of the fit: {cost} {other}"
             cost = None
-        remarks = cost, self._carried(), self._describe_inflated()
-        return self._summarize(
-            self._path_table(), warning, *remarks, uses_response=self._spares_fit
+        carried = "The stand-ins' coefficients now include the effects of the dropped terms."
+        has_stand_ins = "stand_ins" in self.path and any(self.path["stand_ins"])
+        remarks = (
+            " ".join(filter(None, [cost, carried if has_stand_ins else None])),
+            self._describe_inflated(),
         )
+        return self._summarize(self._tables(), warning, *remarks, uses_response=self._spares_fit)
+
+
+def _title(options: dict[str, Any]) -> str:
+    threshold, correlation = options["threshold"], options["max_correlation"]
+    limits = [f"VIF {threshold:g}"] if np.isfinite(threshold) or correlation is None else []
+    limits += [f"correlation {correlation:g}"] if correlation else []
+    kind = "Forward pruning" if options["direction"] == "forward" else "Pruning"
+    return f"{kind} to {' and '.join(limits)}"
+
+
+def _describe_reason(step: Any) -> str:
+    if step.limit == "correlation":
+        return f"correlation {step.value:.3f} with {step.other}"
+    if step.limit == "hierarchy":
+        return f"built on {step.other}" if step.other != "" else "built on an inflated term"
+    if np.isinf(step.value):
+        return "exactly collinear"
+    return f"VIF {number(step.value, 3)}" + (f" for {step.other}" if step.other != "" else "")
+
+
+def _stand_ins(pruner: Pruner) -> dict[Hashable, tuple[Hashable, ...]]:
+    """For each dropped term, the kept ones that account for most of it, the largest first."""
+    space, kept = pruner.written, pruner.selected
+    dropped = sorted(space.everything - kept)
+    model = Submodel(space, kept)
+    if not (model.basis.rank and dropped):
+        return {}
+    # Omitted-variable bias goes by the dropped columns' slopes on the kept ones.
+    root, columns = model.basis.inverse_root, space.columns(dropped)
+    slopes = root @ (model.basis.q.T @ space.matrix[:, columns])
+    # What each kept column alone accounts for, summed within the terms of both sides
+    parts = slopes**2 / nonzero(sum_of_squares(root))[:, None]
+    parts[parts <= space.design.noise_xy[columns] ** 2] = 0
+    for axis, terms in enumerate([sorted(kept), dropped]):
+        widths = [len(space.terms[term].columns) for term in terms]
+        parts = np.add.reduceat(parts, np.cumsum(widths) - widths, axis)
+    names, found = space.names(kept), {}
+    for name, own in zip(space.names(dropped), parts.T, strict=True):
+        largest = np.argsort(-own, kind="stable")[:MAX_STAND_INS]
+        found[name] = tuple(names[j] for j in largest if own[j] > CARRIER_SHARE * own.max())
+    # Where a term went for its correlation with one that stayed, that one comes first.
+    for step in pruner.steps:
+        if step["limit"] == "correlation" and step["other"] in names:
+            others = () if model.basis.dependent.size else found[step["term"]]
+            found[step["term"]] = tuple(dict.fromkeys([step["other"], *others]))[:MAX_STAND_INS]
+    return found
+
+
+def _passed_over(pruner: Pruner, stand_ins: dict[Hashable, tuple[Hashable, ...]]) -> list[Hashable]:
+    """The most preferred dropped term that has less preferred stand-ins, and then those."""
+    scores = pruner.scores
+    for name in sorted(stand_ins.keys() & scores.keys(), key=lambda name: -scores[name]):
+        if lesser := [each for each in stand_ins[name] if scores.get(each, 0) < scores[name]]:
+            return [name, *lesser]
+    return []
 
 
 class PrunedModel(NamedTuple):
@@ -200,23 +290,21 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
     def __init__(
         self,
         regression: Regression,
-        threshold: float,
         keep: Names,
-        prefer: Names,
+        options: dict[str, Any],
         responses: Sequence[Factor] = (),
-        is_plain: bool = False,
     ) -> None:
-        if isinstance(prefer, str) and prefer == "fit" and not responses:
+        if options["prefer"] == "fit" and not responses:
             raise ValueError('prefer="fit" needs a response. Fit a model, and call its prune().')
         space = Space(regression, keep)
-        super().__init__(space, NoRefit(), threshold, prefer, None, responses[1:], is_plain)
+        super().__init__(space, NoRefit(), options, None, responses[1:])
         if not responses:
             self.path = self.path.drop(columns=["rss", "ssr"])
 
     def _summary(self) -> Summary:
         """Which terms stay, and the path to them."""
         design = self._space.regression.design
-        dropped = self.path["term"].iloc[1:]
+        dropped = self._dropped["term"]
         verdict = (
             f"Kept {len(self.selected)} of {pluralize(len(self.selected) + len(dropped), 'term')}"
         )
@@ -228,7 +316,7 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
             self._detections_in_use(),
             *self.notes,
             *design.notes,
-            self._path_table(),
+            *self._tables(),
         )
 
 
@@ -256,13 +344,11 @@ class GLMPruning(Pruning[Fit]):
         self,
         model: GLMProblem,
         refit: Refit[Fit],
-        threshold: float,
         keep: Names,
-        prefer: Names,
-        is_plain: bool = False,
+        options: dict[str, Any],
     ) -> None:
         space = GLMSpace(model, keep)
-        super().__init__(space, refit, threshold, prefer, _reweigher(model), is_plain=is_plain)
+        super().__init__(space, refit, options, _reweigher(model))
         if model.fit_warning:
             self.notes.insert(0, f"Of the full model: {model.fit_warning}")
 
@@ -274,17 +360,22 @@ class GLMPruning(Pruning[Fit]):
     def _model(self) -> GLMProblem:
         return cast(GLMSpace, self._space).model
 
+    @property
+    def _deviances(self) -> tuple[float, float]:
+        """Of the full model and of the pruned one."""
+        return self._model.likelihood.deviance(self._model.linear), self.path["deviance"].iloc[-1]
+
     def _search(self, space: Space, **options: Any) -> Terms:
-        return Pruner(space, **options, reweigh=_reweigher(cast(GLMSpace, space).model)).selected
+        return _prune(space, **options, reweigh=_reweigher(cast(GLMSpace, space).model)).selected
 
     @property
     def _explained(self) -> tuple[float, float]:
-        before, after = map(self._model.explained, self.path["deviance"].iloc[[0, -1]])
+        before, after = map(self._model.explained, self._deviances)
         return before, after
 
     @property
     def _is_costly(self) -> bool:
-        before, after = self.path["deviance"].iloc[[0, -1]]
+        before, after = self._deviances
         dropped = self._space.columns(self._space.everything - self._terms)
         # A column of noise lowers the deviance by about the dispersion.
         return self._loses_much and after - before > self._model.dispersion * len(dropped)

@@ -191,12 +191,12 @@ class Selection(Repeatable, Generic[Fit]):
 
     def _summarize(
         self,
-        table: Table,
+        tables: list[Table],
         warning: str | None = None,
         *remarks: str | None,
         uses_response: bool = True,
     ) -> Summary:
-        """The summary that all searches share, around the `table` of this one.
+        """The summary that all searches share, around the `tables` of this one.
 
         `uses_response` is False for a search that looked at the predictors alone, which does not
         bias later tests.
@@ -225,7 +225,7 @@ class Selection(Repeatable, Generic[Fit]):
             if cov_type != "nonrobust" and uses_response
             else None,
             *self.notes,
-            table,
+            *tables,
             terms if len(names) > SHOWN_NAMES else None,
         )
         notes = []

@@ -44,6 +44,8 @@ class StepwiseSelection(Selection[Fit]):
     path : DataFrame
         A row per step, from the start: `action`, `term`, `size`, `ssr` or a GLM's `deviance`, the
         criterion (or the F `statistic` and `pvalue`, or the dropped term's `vif`), and `max_vif`.
+        Pruning also says why each term went: the `limit` that it broke ("vif", "correlation" or
+        "hierarchy"), the `value`, any `other` term concerned, and its `stand_ins` among the kept.
     notes : list of str
         Why the search stopped early, if it did.
 
@@ -103,7 +105,8 @@ class StepwiseSelection(Selection[Fit]):
         caption = f"Path (marked: VIF above {threshold:g})"
         # A long path loses its middle, and shows the first and last steps.
         priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
-        table = Table(caption, self.path, formats, high, priority, max_rows=SHOWN_STEPS)
+        frame = self.path.drop(columns=["limit", "value", "other", "stand_ins"], errors="ignore")
+        table = Table(caption, frame, formats, high, priority, max_rows=SHOWN_STEPS)
         return table.with_current_names().explained(
             vif="that of the dropped term, before the step",
             max_vif="the largest variance inflation factor (VIF) after the step",
@@ -111,7 +114,7 @@ class StepwiseSelection(Selection[Fit]):
 
     def _summary(self) -> Summary:
         """The selected terms, and the path with the largest VIF at each step."""
-        return self._summarize(self._path_table())
+        return self._summarize([self._path_table()])
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The criterion at each step.

@@ -162,7 +162,7 @@ class SubsetSelection(Selection[Fit]):
         )
         shown = Table(caption, table, formats, high, priority, max_rows=SHOWN_MODELS)
         return self._summarize(
-            shown.with_current_names().explained(), None if self.proven else unproven
+            [shown.with_current_names().explained()], None if self.proven else unproven
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:

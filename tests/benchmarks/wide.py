@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
+from feature_engine.selection import DropCorrelatedFeatures
 
 import sm_collin as smc
 
@@ -26,6 +27,14 @@ def many_columns(times):
         yield Figure("printed report / inversion", size, *both, target)
     both = seconds(lambda: smc.prune(x[:, 1:]), _inversion(x), repeats=2)
     yield Figure("`prune` / inversion", size, *both, 10)
+    both = seconds(lambda: smc.prune(x[:, 1:], direction="forward"), _inversion(x), repeats=2)
+    yield Figure("forward `prune` / inversion", size, *both, 4)
+    table, peer = pd.DataFrame(x[:, 1:]).add_prefix("x"), DropCorrelatedFeatures(threshold=0.94)
+    options = {"max_correlation": 0.94, "direction": "forward"}
+    both = seconds(lambda: smc.prune(table, np.inf, **options), lambda: peer.fit(table), repeats=2)
+    yield Figure(
+        "`prune` by correlation / feature_engine's `DropCorrelatedFeatures`", size, *both, 1
+    )
     fits = iter([smc.OLS(y, x).fit() for _ in range(2)])  # none has anything cached
     both = seconds(lambda: str(next(fits).effect("x1")), _inversion(x), repeats=2)
     yield Figure("printed `effect` / inversion", size, *both, 10)
