@@ -47,7 +47,7 @@ from .selection.anova import NestedTest
 from .selection.stepwise import StepwiseSelection
 from .selection.subsets import SubsetSelection
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 storage.serve_format_1()
 

@@ -100,7 +100,9 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
             "0.975]": interval[1],
         }
         formats = {statistic: ".3f", p_value: P_VALUE}
-        return Table("Coefficients", pd.DataFrame(columns), formats, priority=self._sizes)
+        return Table(
+            "Coefficients", pd.DataFrame(columns), formats, priority=self._sizes, key="coefficients"
+        )
 
     def _summary(self) -> Summary:
         """The fit and its coefficients."""

@@ -62,7 +62,7 @@ def test_every_registered_class_is_in_a_stored_file(monkeypatch):
 def test_a_stored_report_keeps_its_lags_and_trends():
     stored = load("3-series")[0]
     assert "its own lags" in stored["lags"].findings[0].advice
-    assert "a shared trend" in stored["shared trend"].findings[0].advice
+    assert "first differences" in stored["shared trend"].findings[0].advice
 
 
 def test_a_stored_effect_still_follows_a_logarithm():

@@ -57,11 +57,14 @@ class Absorption(Stored):
         The centred columns' projections on the fixed effects, in an orthonormal basis.
     constant_within : dict
         By the name of a column, a fixed effect within whose levels it does not vary.
+    sizes : dict or None
+        Each fixed effect's number of levels; unknown before format 5.
     """
 
     names: list[Hashable]
     between: Array
     constant_within: dict[Hashable, Hashable]
+    sizes: dict[Hashable, float] | None = None
 
 
 @dataclass(eq=False)

@@ -39,10 +39,10 @@ def within_design(
     design: Design,
     within: Array,
     df: int,
-    names: Sequence[Hashable],
+    sizes: dict[Hashable, float],
     constant_within: dict[Hashable, Hashable],
 ) -> Design:
-    """The design of the columns residualised on fixed effects.
+    """The design of the columns residualised on fixed effects, which have these `sizes`.
 
     `within` factors the residualised [X y]. The fixed effects have `df` degrees of freedom beside
     the constant, which stays as the intercept.
@@ -54,7 +54,7 @@ def within_design(
     root[1:, 1:] = within
     # A column that never varied has no variance to share out.
     shares = 1 - sum_of_squares(within.T) / np.where(totals > noise, totals, np.nan) ** 2
-    note = f"The tables have the VIFs after removing the fixed effects of {join_names(names)}."
+    note = f"The column vif is within the fixed effects of {join_names(sizes)}."
     between = _between(design, within[:, :-1], noise[:-1])[:df]
     return replace(
         design,
@@ -63,7 +63,7 @@ def within_design(
         centred_only="the fixed effects are absorbed",
         prior_noise=noise,
         absorbed=shares[:-1].clip(0, 1),
-        absorption=Absorption(list(names), between, constant_within),
+        absorption=Absorption(list(sizes), between, constant_within, sizes),
         df_absorbed=df,
     )
 
@@ -142,8 +142,8 @@ def absorb_terms(design: Design, terms: list[int]) -> Design:
         if term.is_grouping:
             spanned = smaller.labels(np.flatnonzero(is_spanned[:-1]))
             constant_within |= dict.fromkeys(spanned, term.name)
-    names = [term.name for term in absorbed]
-    return within_design(smaller, qr_triangle(within), q.shape[1], names, constant_within)
+    sizes: dict[Hashable, float] = {term.name: len(term.columns) + 1 for term in absorbed}
+    return within_design(smaller, qr_triangle(within), q.shape[1], sizes, constant_within)
 
 
 def absorb_rows(
@@ -174,7 +174,8 @@ def absorb_rows(
     whitener = Whitener(len(x)) if weights is None else Weights(len(x), weights)
     within = factorize(x, np.broadcast_to(0.0, len(x)), whitener).root[1:, 1:]
     within = np.pad(within, [(0, 0), (n_lacking, 0)])
-    return within_design(design, within, df, names, constant_within)
+    sizes = {name: levels.max() + 1 for name, levels in zip(names, codes, strict=True)}
+    return within_design(design, within, df, sizes, constant_within)
 
 
 def _constant_within(x: Array, levels: Array) -> list[int]:

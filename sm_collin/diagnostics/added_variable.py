@@ -170,7 +170,12 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
         table = self._tabulate(members)
         summary = Summary(
             f"Added variables for {self._design.response} ({describe_model(self._design)})",
-            Table("Given all other columns", table, priority=table["partial_rsquared"].fillna(0)),
+            Table(
+                "Given all other columns",
+                table,
+                priority=table["partial_rsquared"].fillna(0),
+                key="given_all_other_columns",
+            ),
         )
         reasons = [added.reason for added in members if added.reason]
         return summary.with_notes(*reasons[:SHOWN_REASONS])

@@ -26,7 +26,7 @@ from ..design.rows import require_rows
 from ..display.canvas import Figure
 from ..display.descriptions import describe_model
 from ..display.influence_plots import plot_influence
-from ..display.summary import Report, Summary
+from ..display.summary import Paragraph, Report, Summary
 from ..display.tables import Table
 from ..display.text import row_labels
 from ..errors import ignore_float_errors
@@ -527,6 +527,7 @@ class InfluenceReport(Report):
                 ".3f",
                 passes.iloc[shown],
                 max_rows=SHOWN_ROWS,
+                key="by_cooks_distance",
             ).explained(
                 student_resid="studentised deleted residual",
                 hat_diag="leverage",
@@ -541,7 +542,7 @@ class InfluenceReport(Report):
         )
         return summary.with_notes(f"Cut-offs: {limits}.", *self.notes)
 
-    def _verdict(self, serious: Array) -> str:
+    def _verdict(self, serious: Array) -> Paragraph:
         """Names the rows at these positions, and says why `flags()` lists more, if it does."""
         count, n_flags = len(serious), len(self.flags())
         if count:
@@ -555,9 +556,8 @@ class InfluenceReport(Report):
                 "No row is an outlier, has high leverage or moves the fit by a standard error."
             )
             listed = f"flags() lists {pluralize(n_flags, 'row')} all the same"
-        if n_flags == count:
-            return verdict
-        return f"{verdict} {listed}, as it uses the lower {self.cutoffs().name} cut-offs."
+        hint = f"{listed}, as it uses the lower {self.cutoffs().name} cut-offs."
+        return Paragraph(verdict, hint="" if n_flags == count else hint)
 
     def plot(self, cutoffs: Cutoffs = "auto") -> Figure:
         """Residuals against leverage, sized by Cook's distance, and three measures by row.

@@ -187,11 +187,6 @@ class VarianceFactors(Report):
         blocks = [self._comparison()]
         if not self.feasible:
             blocks.append(f"This reference is infeasible, so the factors are NaN. {self.reason}")
-        if deflated := join_names(table.index[table["deflated"]]):
-            blocks.append(
-                f"Deflation: the actual design estimates {deflated} more precisely than the "
-                "reference would."
-            )
 
         notes = []
         if moved := [f"{design.names[j]} = {x:.6g}" for j, x in enumerate(self._origin) if x]:
@@ -209,7 +204,11 @@ class VarianceFactors(Report):
             f"Variance factors against the {self.reference} reference ({describe_model(design)})",
             *blocks,
             Table(
-                "Variances in units of σ²", table, {"factor": ".4f"}, priority=distance_from_one
+                "Variances in units of σ²",
+                table,
+                {"factor": ".4f"},
+                priority=distance_from_one,
+                key="variances_in_units_of",
             ).explained(factor="the ratio of the two variances", deflated="whether it is below 1"),
         ).with_notes(*notes)
 

@@ -15,8 +15,6 @@ from .canvas import (
     GREY,
     MAX_BARS,
     ORANGE,
-    PINK,
-    PURPLE,
     Axes,
     Figure,
     labels,
@@ -27,6 +25,7 @@ from .canvas import (
     panels,
     subset_note,
 )
+from .kinds import KINDS
 from .text import number
 
 # More than these would not be legible.
@@ -37,13 +36,6 @@ MAX_FINDINGS = 15
 MAX_NAMED = 12  # of more terms in one finding, most share a row
 
 MAX_ORDERED = 300  # the best order of the leaves takes cubic time
-KIND_COLORS = {"exact": PURPLE, "near": ORANGE, "common": PINK, "centering": BLUE}
-KIND_NAMES = {
-    "exact": "Exact dependency",
-    "near": "Near dependency",
-    "common": "One principal component",
-    "centering": "Powers or products",
-}
 
 
 def plot_collinearity(
@@ -64,7 +56,7 @@ def plot_collinearity(
         _plot_proportions(right, proportions, indices, scaling)
     values = shown.to_numpy()
     span = (1.0, threshold if np.isfinite(threshold) else 10.0)
-    colors = np.select([np.isinf(values), values > threshold], [KIND_COLORS["exact"], ORANGE], BLUE)
+    colors = np.select([np.isinf(values), values > threshold], [KINDS["exact"].color, ORANGE], BLUE)
     log_bars(left, shown.index, values, colors, span)
     left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
     left.set_title(f"Variance inflation by term{subset_note(len(shown), len(vif), 'largest')}")
@@ -141,10 +133,10 @@ def plot_dependencies(
     texts = list(dict.fromkeys(row_of.values()))
 
     figure, ax = panel(ax, (max(8, 5.5 + 0.45 * len(shown)), 1.9 + 0.25 * max(len(texts), 3)))
-    legend = dict(KIND_NAMES)  # each kind's name is used once
+    legend = {name: kind.label for name, kind in KINDS.items()}  # each kind's name is used once
     for column, (kind, terms) in enumerate(shown, start=1):
         places = [texts.index(row_of[name]) for name in terms]
-        color = KIND_COLORS[kind]
+        color = KINDS[kind].color
         ax.vlines(column, min(places), max(places), color, label=legend.pop(kind, ""))
         faces = [color if vif.iloc[vif.index.get_loc(n)] > threshold else "white" for n in terms]
         ax.scatter([column] * len(terms), places, 60, faces, edgecolors=color, zorder=3)

@@ -10,6 +10,7 @@ from ..design.detections import Detection
 from ..design.linalg import column_norms
 from ..design.spectrum import CENTERED_SCALINGS, Scaling
 from ..design.terms.names import readable_name
+from .summary import Paragraph
 
 SCALINGS = {
     "none": "columns as they are",
@@ -60,7 +61,9 @@ def describe_scaling(design: Design, scaling: Scaling) -> str:
     return f'scaling "{scaling}": {meaning}, intercept {intercept}'
 
 
-def describe_detections(detections: Iterable[Detection], is_optional: bool = True) -> str | None:
+def describe_detections(
+    detections: Iterable[Detection], is_optional: bool = True
+) -> Paragraph | None:
     """The line that says which inferences a summary rests on.
 
     `is_optional` says that the call takes `detect=False`, and that its result has `detected`.
@@ -74,6 +77,5 @@ def describe_detections(detections: Iterable[Detection], is_optional: bool = Tru
         if len(own) > SHOWN_CLAIMS:
             own[SHOWN_CLAIMS - 1 :] = [f"and {len(own) - SHOWN_CLAIMS + 1:,} more"]
         sentences.append(f"Treated as {TREATED_AS[kind]} {'; '.join(own)}.")
-    if sentences and is_optional:
-        sentences.append("See .detected for the evidence, or pass detect=False.")
-    return " ".join(sentences) or None
+    hint = "See .detected, or pass detect=False." if is_optional else ""
+    return Paragraph(" ".join(sentences), hint=hint) if sentences else None

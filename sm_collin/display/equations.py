@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arguments import join_names
 from ..design.design import Design
-from ..design.linalg import Array, sum_of_squares
+from ..design.linalg import EPS, Array, sum_of_squares
 from ..design.terms.terms import Term
+from ..design.terms.views import BASE_LEVEL
 from .text import number
 
 MAX_EQUATION_TERMS = 8  # in a finding; a `Dependency` writes them all
@@ -41,7 +42,7 @@ def join_equation(
             piece = str(name) if piece == "1" else f"{piece}·{name}"
         pieces.append(f"- {piece}" if value.startswith("-") else f"+ {piece}")
     if n_omitted := len(parts) - len(pieces):
-        pieces.append(f"+ … ({n_omitted} more)")
+        pieces.append(f"+ ... ({n_omitted} more)")
     right = " ".join(pieces) or "+ 0"
     # The first term has no plus sign, and no space after a minus.
     first_sign = "-" if right.startswith("-") else ""
@@ -65,7 +66,8 @@ def near_equation(design: Design, column: int, others: list[int]) -> str:
     x = design.basis.coordinates
     params = auxiliary_regression(design, column, others)
     rss = sum_of_squares(x[:, column] - x[:, others] @ params[1:])
-    shows_constant = design.has_constant and not design.centred_only
+    is_rounding = (design.constant_length * params[0]) ** 2 < EPS * rss
+    shows_constant = design.has_constant and not design.centred_only and not is_rounding
     for digits in range(3, MAX_DIGITS + 1):
         # `number` gives at most four digits beside an exponent.
         texts = [number(value, digits) if digits < 5 else f"{value:.{digits}g}" for value in params]
@@ -109,6 +111,8 @@ def leading_components(design: Design, columns: list[int]) -> str:
 
 def name_levels(factor: Term, names: list[str], verbs: tuple[str, str] = ("is", "are")) -> str:
     """'g's level a is', 'g's levels a and b are'."""
+    if BASE_LEVEL in names:  # of ready-made dummies: 1 less their sum
+        return f"The sum of {factor.name} {verbs[0]}"
     if len(names) == 1:
         return f"{factor.name}'s level {join_names(names)} {verbs[0]}"
     return f"{factor.name}'s levels {join_names(names, 4)} {verbs[1]}"

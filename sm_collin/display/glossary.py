@@ -5,7 +5,7 @@ from __future__ import annotations
 COLUMN_MEANINGS = {
     "vif": "variance inflation factor",
     "tolerance": "1/VIF",
-    "se_factor": "√VIF, the factor by which collinearity multiplies the standard error",
+    "se_factor": "√(VIF), the factor by which collinearity multiplies the standard error",
     "max_vif": "the model's largest variance inflation factor (VIF)",
     "size": "the number of terms",
     "ssr": "sum of squared residuals",

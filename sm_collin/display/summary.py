@@ -8,26 +8,24 @@ from __future__ import annotations
 
 import csv
 import io
-import re
 import sys
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TypeAlias
 
 import pandas as pd
 
-from ..arguments import join_names
+from ..design.design import Design
 from ..design.terms.names import readable_name
 from ..errors import ON_BOUNDARY
 from ..storage import Stored
 from .tables import Grid, Table
-from .text import WIDTH, escape_csv, escape_html, escape_latex, without_hints
+from .text import ASCII, WIDTH, Spelling, escape_csv, escape_html, escape_latex, spelling_for
 
 MAX_LINES = 70  # a page
 FEWEST_ROWS = 8  # a table is cut no further to make room
-CLOSING_LINES = 3  # kept free for saying what was left out
 PANDAS_MAX_ROWS = 60  # its default, which says nothing of what the user wants
 _STYLE = (
     "<style>"
@@ -41,7 +39,7 @@ _STYLE = (
     ".smc td,.smc th{padding:.2em .7em;text-align:right;font-variant-numeric:tabular-nums}"
     ".smc .smc-text{text-align:left!important}"
     ".smc .smc-long{text-align:left!important;overflow-wrap:anywhere;min-width:12em}"
-    ".smc table+table{margin-top:.6em}"
+    ".smc .smc-scroll{overflow-x:auto}"
     ".smc thead{border-bottom:1px solid rgba(128,128,128,.6)}"
     # Translucent, with the text colour inherited, so that it suits light and dark themes alike.
     ".smc .smc-high{background:rgba(255,140,0,.3);font-weight:600}"
@@ -58,15 +56,18 @@ class Paragraph(Stored):
     is_note : bool
         Small print.
     is_detail : bool
-        Shown only in full.
+        Left off the screen, but exported.
     is_folded : bool
-        For specialists: shown in full, and in HTML on a click.
+        For specialists: left off the screen and out of exports. HTML shows details and folded
+        blocks on a click, and a block that is both is shown only in full.
     expendable : int
         If a summary is too long, blocks with higher values go first; those with 0 always stay.
     follows : bool
         Set no blank line before it.
     hint : str
         What to call next. It ends the paragraph on a screen, and is left out of a paper.
+    number : int
+        Its place in a numbered list, from 1.
     """
 
     text: str
@@ -78,32 +79,33 @@ class Paragraph(Stored):
     follows: bool = False
     is_folded: bool = False
     hint: str = ""
+    number: int = 0
 
     def __post_init__(self) -> None:
         self.text = readable_name(self.text)
         self.equation = readable_name(self.equation)
         self.details = readable_name(self.details)
 
+    @property
+    def _numbered(self) -> str:
+        return f"{self.number}. {self.text}" if self.number else self.text
+
     def _with_hint(self) -> tuple[str, str]:
         """The text and the details, with the hint after whichever comes last."""
         if self.equation or self.details:
-            return self.text, f"{self.details} {self.hint}".strip()
-        return f"{self.text} {self.hint}".strip(), ""
+            return self._numbered, f"{self.details} {self.hint}".strip()
+        return f"{self._numbered} {self.hint}".strip(), ""
 
-    def as_text(self) -> str:
+    def as_text(self, spelling: Spelling = ASCII) -> str:
         """The wrapped lines. A list's item or a note has a hanging indent."""
         hanging = 0
-        if self.equation or self.details or self.follows or re.match(r"(-|\d+\.) ", self.text):
+        if self.equation or self.details or self.follows or self.number:
             hanging = 3  # the width of "1. "
         elif self.is_note:
             hanging = 2
         text, details = self._with_hint()
-        parts = [
-            _fill(text, 0, hanging),
-            _fill(self.equation, 5, 7),
-            _fill(details, hanging, hanging),
-        ]
-        return "\n".join(filter(None, parts))
+        parts = (text, 0, hanging), (self.equation, 5, 7), (details, hanging, hanging)
+        return "\n".join(_fill(part.translate(spelling), *at) for part, *at in parts if part)
 
     def as_html(self) -> str:
         equation = f"<code>{escape_html(self.equation)}</code>" if self.equation else " "
@@ -117,8 +119,7 @@ class Paragraph(Stored):
 
     def for_print(self) -> list[str]:
         """The parts that a reader of a paper or a spreadsheet can use."""
-        parts = [without_hints(self.text), self.equation, without_hints(self.details)]
-        return [part for part in parts if part]
+        return [part for part in (self._numbered, self.equation, self.details) if part]
 
 
 Block: TypeAlias = str | Paragraph | Table | None  # what is empty or None is left out
@@ -148,12 +149,13 @@ class Summary(Stored):
 
     full = False
     max_lines: int | None = MAX_LINES
+    spelling = ASCII
 
     def __init__(self, title: str, *blocks: Block) -> None:
         self.title = readable_name(title)
         self.blocks = [Paragraph(b) if isinstance(b, str) else b for b in blocks if b]
 
-    def with_notes(self, *notes: str | None) -> Summary:
+    def with_notes(self, *notes: Block) -> Summary:
         """The same summary with small print at its end.
 
         Parameters
@@ -164,7 +166,12 @@ class Summary(Stored):
         -------
         Summary
         """
-        small_print = [Paragraph(note, is_note=True) for note in notes if note]
+        given = Summary("", *notes).blocks
+        small_print = [
+            replace(p, is_note=True)
+            for p in given
+            if isinstance(p, Paragraph) and (p.text or p.hint)
+        ]
         return Summary(self.title, *self.blocks, *small_print)
 
     @property
@@ -172,40 +179,36 @@ class Summary(Stored):
         """Every table as a DataFrame, whole and unrounded, by name or by position."""
         found = Tables()
         for block in self.blocks:
-            if isinstance(block, Table):
-                # "By Cook's distance" becomes by_cooks_distance.
-                title = block.title.lower().replace("'", "").replace("r²", "rsquared")
-                name = block.key or "_".join(re.findall(r"[a-z]+", title))
-                if name in found:  # as in the second part of a zero-inflated model
-                    name += "_2"
-                found[name] = block.frame.copy()
+            if isinstance(block, Table) and block.key:
+                # The second part of a zero-inflated model has the same tables again.
+                found[f"{block.key}_2" if block.key in found else block.key] = block.frame.copy()
         return found
 
-    def _shown(self) -> list[Paragraph | Grid]:
-        """What is printed: everything, or what fits, and a line on the rest."""
+    def _page(self) -> dict[int, Paragraph | Grid]:
+        """What is printed, by the blocks' positions: everything, or what fits."""
         if self.full:
-            return [block.grid() if isinstance(block, Table) else block for block in self.blocks]
-        blocks = [block for block in self.blocks if not block.is_folded]
+            blocks = enumerate(self._exported())
+            return {place: b.grid() if isinstance(b, Table) else b for place, b in blocks}
         max_rows = pd.get_option("display.max_rows")
         if max_rows != PANDAS_MAX_ROWS:  # the user's setting replaces the page; None is no limit
-            return fit_to_page(blocks, None, max_rows or sys.maxsize)
+            return fit_to_page(self.blocks, None, max_rows or sys.maxsize)
         title_lines = len(textwrap.wrap(self.title, WIDTH)) + 1  # with its underline
-        return fit_to_page(blocks, self.max_lines and self.max_lines - title_lines)
+        return fit_to_page(self.blocks, self.max_lines and self.max_lines - title_lines)
 
     def as_text(self) -> str:
-        """Plain text, at most 100 columns wide.
+        """Plain text, at most 100 columns wide. It is ASCII, but for the names in your data.
 
         Returns
         -------
         str
         """
-        title = textwrap.wrap(self.title, WIDTH)
+        title = textwrap.wrap(self.title.translate(self.spelling), WIDTH)
         lines = [*title, "=" * max(map(len, title))]
-        shown = self._shown()
+        shown = list(self._page().values())
         for before, block in zip([None, *shown], shown, strict=False):
             if _has_gap(before, block):
                 lines.append("")
-            lines.append(block.as_text())
+            lines.append(block.as_text(self.spelling))
         return "\n".join(lines)
 
     def as_html(self) -> str:
@@ -215,10 +218,12 @@ class Summary(Stored):
         -------
         str
         """
-        body = "\n".join(block.as_html() for block in self._shown())
-        hidden = [block for block in self.blocks if block.is_folded and not block.is_detail]
-        folded = [b.grid(b.max_rows) if isinstance(b, Table) else b for b in hidden]
-        if folded and not self.full:
+        page = self._page()
+        body = "\n".join(block.as_html() for block in page.values())
+        rest = [block for place, block in enumerate(self.blocks) if place not in page]
+        rest = [block for block in rest if not (block.is_folded and block.is_detail)]
+        if rest and not self.full:
+            folded = (b.grid(b.max_rows) if isinstance(b, Table) else b for b in rest)
             more = "\n".join(block.as_html() for block in folded)
             body += f"\n<details><summary>More detail</summary>{more}</details>"
         # The two further classes keep MathJax from reading names as formulas.
@@ -264,7 +269,8 @@ class Summary(Stored):
 
     def _exported(self) -> list[Paragraph | Table]:
         """The blocks of a file: all but those for specialists, unless the summary is in full."""
-        return [block for block in self.blocks if self.full or not block.is_folded]
+        whole = [b for b in self.blocks if isinstance(b, Paragraph) or not b.is_extract]
+        return [block for block in whole if self.full or not block.is_folded]
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -285,7 +291,7 @@ class Report(Stored):
         Parameters
         ----------
         full : bool
-            Every row of every table. By default a summary is cut to 70 lines, and says so.
+            Every row of every table. By default a summary is cut to fit a screen.
 
         Returns
         -------
@@ -298,6 +304,8 @@ class Report(Stored):
         warning = Paragraph(f"Warning. {ON_BOUNDARY}")
         if design is not None and design.is_on_boundary and warning not in summary.blocks:
             summary.blocks.insert(0, warning)
+        if design is not None:
+            summary.spelling = spelling_for(_names_in(design))
         return summary
 
     def __repr__(self) -> str:
@@ -307,24 +315,34 @@ class Report(Stored):
         return self.summary().as_html()
 
 
+def _names_in(design: Design) -> list[object]:
+    levels = (name for each in (design.levels or {}).values() for name in each.names)
+    return [design.response, *design.names, *(design.left_out or ()), *levels]
+
+
 def fit_to_page(
     blocks: list[Paragraph | Table], max_lines: int | None, max_rows: int | None = None
-) -> list[Paragraph | Grid]:
+) -> dict[int, Paragraph | Grid]:
     """Cut the longest tables, then drop the most expendable blocks, until the rest fits.
 
     `max_rows` takes the place of each table's own. The dictionaries here are by a block's position.
     """
-    kept = {place: block for place, block in enumerate(blocks) if not block.is_detail}
+    kept = {p: block for p, block in enumerate(blocks) if not (block.is_detail or block.is_folded)}
     tables = {place: block for place, block in kept.items() if isinstance(block, Table)}
     n_rows = {place: min(len(t.frame), max_rows or t.max_rows) for place, t in tables.items()}
     shown = {p: b.grid(n_rows[p]) if isinstance(b, Table) else b for p, b in kept.items()}
     heights = {place: _height(block) for place, block in shown.items()}
 
+    items = [p for p, b in enumerate(blocks) if isinstance(b, Paragraph) and b.expendable]
+
+    def n_omitted() -> int:
+        return sum(place not in shown for place in items)
+
     def excess_lines() -> int:
         if not max_lines:
             return 0
         gaps = sum(_has_gap(*pair) for pair in pairwise(shown.values()))
-        return sum(heights.values()) + gaps + CLOSING_LINES - max_lines
+        return sum(heights.values()) + gaps + bool(n_omitted()) - max_lines
 
     while excess_lines() > 0 and max(n_rows.values(), default=0) > FEWEST_ROWS:
         longest = max(n_rows, key=lambda place: n_rows[place])
@@ -338,30 +356,10 @@ def fit_to_page(
         if kept[place].expendable and excess_lines() > 0:
             del shown[place], heights[place]
 
-    page = list(shown.values())
-    if omitted := _omissions(blocks, shown):
-        closing = (
-            f"Not shown: {join_names(omitted, 4)}. For everything, add .summary(full=True) to the "
-            "call that gave this report."
-        )
-        # It goes before the small print, whose last word is what the intervals rest on.
-        notes = list(takewhile(lambda block: getattr(block, "is_note", False), reversed(page)))
-        page.insert(len(page) - len(notes), Paragraph(closing, is_note=True))
-    return page
-
-
-def _omissions(blocks: list[Paragraph | Table], shown: dict[int, Paragraph | Grid]) -> list[str]:
-    """Words for each kind of thing that a page leaves out."""
-    absent = [block for place, block in enumerate(blocks) if place not in shown]
-    omitted = [f'"{block.title}"' for block in absent if isinstance(block, Table)]
-    if n_paragraphs := len(absent) - len(omitted):
-        omitted.insert(0, f"{n_paragraphs:,} more of the findings and notes")
-    for place, grid in shown.items():
-        table = blocks[place]
-        # A table that was cut says so in its caption.
-        if isinstance(table, Table) and isinstance(grid, Grid) and grid.caption != table.caption:
-            omitted.append("parts of tables")
-    return list(dict.fromkeys(omitted))
+    if count := n_omitted():  # in the place of the first of them
+        rest = Paragraph(f"And {count:,} more, which summary(full=True) has.", follows=True)
+        shown[next(place for place in items if place not in shown)] = rest
+    return dict(sorted(shown.items()))
 
 
 def _has_gap(before: Paragraph | Grid | None, block: Paragraph | Grid) -> bool:

@@ -11,7 +11,7 @@ import numbers
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product, zip_longest
 from typing import Any
 
@@ -23,9 +23,11 @@ from ..design.terms.names import readable_name
 from ..storage import Stored
 from .glossary import COLUMN_MEANINGS
 from .text import (
+    ASCII,
     LABEL_WIDTH,
     MAX_PLAIN_EXPONENT,
     WIDTH,
+    Spelling,
     display_width,
     escape_html,
     escape_latex,
@@ -46,7 +48,6 @@ MIN_TEXT_WIDTH = 24  # labels and prose are squeezed no further to stay in one p
 MAX_TEXT_WIDTH = 60
 MAX_HEADER_WIDTH = 24
 WRAP_WIDTH = 26  # longer text wraps in HTML and LaTeX
-HTML_WIDTH = 90  # what fits in a notebook on a laptop
 LATEX_WIDTH = 81  # what fits in an article's text width
 LATEX_LINES = 45  # and on its page
 LATEX_WRAPPING_COLUMN = r"p{12.5em}"
@@ -72,12 +73,16 @@ class Table(Stored):
     header : list of str, optional
         Replaces the columns' names.
     key : str
-        Its name in `Summary.tables`.
+        Its name in `Summary.tables`. One without a name only lays out what others hold.
+    marked : str
+        What the highlighted cells are.
 
     Attributes
     ----------
     is_detail, is_folded, expendable
         As for a `Paragraph`.
+    is_extract : bool
+        For the screen alone: an export, or a summary in full, has the tables that it comes from.
     shown_columns : slice or list of int
         The columns that are shown unless the summary is in full.
     note : str
@@ -86,10 +91,10 @@ class Table(Stored):
         The cells that are not printed, as they would only repeat others.
     """
 
-    is_detail = is_folded = False
+    is_detail = is_folded = is_extract = False
     expendable = 0
     shown_columns: slice | list[int] = slice(None)
-    note = key = ""
+    note = marked = ""
     blank: pd.DataFrame | None = None
 
     def __init__(
@@ -102,9 +107,10 @@ class Table(Stored):
         max_rows: int = MAX_ROWS,
         header: list[str] | None = None,
         *,
-        key: str = "",
+        key: str,
+        marked: str = "",
     ) -> None:
-        self.caption, self.frame, self.key = caption, frame, key
+        self.caption, self.frame, self.key, self.marked = caption, frame, key, marked
         self.max_rows = max_rows
         self.formats = dict.fromkeys(frame, formats) if isinstance(formats, str) else dict(formats)
         self.high = np.zeros(frame.shape, dtype=bool)
@@ -114,7 +120,7 @@ class Table(Stored):
         self.header = list(map(str, header or frame.columns))
 
     @classmethod
-    def deferred(cls, caption: str, build: Callable[[str], Table], key: str = "") -> Table:
+    def deferred(cls, caption: str, build: Callable[[str], Table], key: str) -> Table:
         """A costly table, which is built from its caption only if more than that is needed."""
         table = cls.__new__(cls)
         vars(table).update(caption=caption, key=key, _build=build)
@@ -136,6 +142,11 @@ class Table(Stored):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
+        if "key" not in state:  # before format 5, "By Cook's distance" gave by_cooks_distance
+            title = re.split(r" \(|, |:", self.caption)[0].lower()
+            self.key = "_".join(
+                re.findall("[a-z]+", title.replace("'", "").replace("r²", "rsquared"))
+            )
         if "frame" not in state:  # format 1 held the cells as they were printed, labels first
             labels, *cells = vars(self).pop("columns")
             index = pd.Index(labels, name=self.header.pop(0) or None)
@@ -158,11 +169,6 @@ class Table(Stored):
         self.note = " ".join(f"{name}: {known[name]}." for name in self.header if name in known)
         return self
 
-    @property
-    def title(self) -> str:
-        """The caption without its explanations."""
-        return re.split(r" \(|, |:", self.caption)[0]
-
     def grid(self, n_rows: int | None = None) -> Grid:
         """The formatted cells: all of them, or the `n_rows` that matter most."""
         frame, caption = self.frame, self.caption
@@ -170,10 +176,17 @@ class Table(Stored):
         if n_rows is not None:
             rows = np.sort(np.argsort(-self.priority, kind="stable")[:n_rows])
             columns = columns[self.shown_columns]
+        remarks = (
+            [f"marked: {self.marked}"]
+            if self.high[np.ix_(rows, columns)].any() and self.marked
+            else []
+        )
         if len(rows) < len(frame):
-            caption += f" ({len(rows)} of {len(frame):,} rows)"
+            remarks.append(f"{len(rows)} of {len(frame):,} rows")
         if len(columns) < len(self.header):
-            caption += f" ({len(columns)} of {len(self.header):,} columns)"
+            remarks.append(f"{len(columns)} of {len(self.header):,} columns")
+        if remarks:
+            caption += f" ({'; '.join(remarks)})"
 
         is_text = [dtype.kind not in "iuf" for dtype in frame.dtypes]
         if "is_text" in vars(self):  # format 1, whose numbers are text already
@@ -200,9 +213,7 @@ class Table(Stored):
         labels = map(readable_name, row_labels(frame.index))
         header = [str(frame.index.name or ""), *map(readable_name, self.header)]
         rows = ([label, *row] for label, row in zip(labels, frame.to_numpy(object), strict=True))
-        # CSV has no marks, so the caption must not speak of them.
-        caption = re.sub(r" \(marked: [^;)]*\)|marked: [^;)]*; ", "", self.caption)
-        return [[readable_name(caption)], header, *rows]
+        return [[readable_name(self.caption)], header, *rows]
 
 
 def with_current_names(table: pd.DataFrame) -> pd.DataFrame:
@@ -238,16 +249,22 @@ class Grid:
     high: list[list[bool]]
     note: str = ""
 
-    def as_text(self) -> str:
+    def as_text(self, spelling: Spelling = ASCII) -> str:
         """Plain text, in which a highlighted cell has a star."""
-        lines = textwrap.wrap(self.caption, WIDTH)
-        for panel in self._text_panels():
+        labels, *others = self.columns
+        spelt = replace(
+            self,
+            header=[name.translate(spelling) for name in self.header],
+            columns=[labels, *([cell.translate(spelling) for cell in cells] for cells in others)],
+        )
+        lines = textwrap.wrap(self.caption.translate(spelling), WIDTH)
+        for panel in spelt._text_panels():
             blanks = [" " * _width(column) for column in panel]
             for row in zip(*panel, strict=True):
                 for parts in zip_longest(*row):  # a wrapped cell takes several lines
                     filled = (part or blank for part, blank in zip(parts, blanks, strict=True))
                     lines.append((" " * GUTTER).join(filled).rstrip())
-        lines += textwrap.wrap(self.note, WIDTH, break_on_hyphens=False)
+        lines += textwrap.wrap(self.note.translate(spelling), WIDTH, break_on_hyphens=False)
         return "\n".join(lines)
 
     def _text_panels(self) -> list[list[TextColumn]]:
@@ -288,7 +305,7 @@ class Grid:
         return [[_pad(line, width, self.is_text[position]) for line in cell] for cell in lines]
 
     def _panels(self, max_width: int) -> list[list[int]]:
-        """For HTML and LaTeX, the columns' positions in groups that fit into so many characters."""
+        """For LaTeX, the columns' positions in groups that fit into so many characters."""
         widths = []
         for header, cells, is_text in zip(self.header, self.columns, self.is_text, strict=True):
             longest = max(map(display_width, [header, *cells]))
@@ -301,7 +318,7 @@ class Grid:
         return panels
 
     def as_html(self) -> str:
-        """Wide tables continue below, so that no column hides behind a scroll bar."""
+        """One table, which scrolls sideways if the window is too narrow for it."""
 
         def cell(tag: str, column: int, text: str, is_high: bool = False) -> str:
             style = ""
@@ -311,17 +328,17 @@ class Grid:
                 style = ' class="smc-long"' if len(text) > WRAP_WIDTH else ' class="smc-text"'
             return f"<{tag}{style}>{escape_html(text)}</{tag}>"
 
-        tables = []
-        for panel in self._panels(HTML_WIDTH):
-            head = "".join(cell("th", j, self.header[j]) for j in panel)
-            rows = (
-                "".join(cell("td", j, self.columns[j][i], self.high[j][i]) for j in panel)
-                for i in range(len(self.columns[0]))
-            )
-            body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-            tables.append(f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
+        columns = range(len(self.columns))
+        head = "".join(cell("th", j, self.header[j]) for j in columns)
+        rows = (
+            "".join(cell("td", j, self.columns[j][i], self.high[j][i]) for j in columns)
+            for i in range(len(self.columns[0]))
+        )
+        body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
         note = f'<p class="smc-note">{escape_html(self.note)}</p>' if self.note else ""
-        return f'<p class="smc-caption">{escape_html(self.caption)}</p>{"".join(tables)}{note}'
+        caption = f'<p class="smc-caption">{escape_html(self.caption)}</p>'
+        return f'{caption}<div class="smc-scroll">{table}</div>{note}'
 
     def as_latex(self) -> str:
         """A tabular cannot break, so one that is too long or wide for a page comes in parts."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 import math
 import numbers
-import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import takewhile
@@ -17,13 +16,15 @@ from ..design.terms.names import readable_name
 
 WIDTH = 100  # of printed text, in characters
 LABEL_WIDTH = 36
+CUT = "..."  # in the middle of a long name
 # Numbers from 10⁻⁴ up to 10⁷ are written without an exponent.
 MIN_PLAIN_EXPONENT, MAX_PLAIN_EXPONENT = -4, 7
 
-# How a hint names a call. A formula's terms, such as np.log(x) or C(g), look like none of these.
-_CALL = re.compile(
-    r"\b(res|smc)\.(model\.)?\w+\(|\b\w+\(\)|\b(effect|prune|flags)\(|\b(at|per|detect|nobs)="
-    r"|(^|\s)\.(table|detected|results|selected)\b"
+# Plain text spells our symbols out, so that any console or redirected file can take it.
+Spelling = dict[int, str]
+ASCII: Spelling = str.maketrans(
+    {"²": "^2", "³": "^3", "σ": "sigma", "χ": "chi", "√": "sqrt", "±": "+/-", "≈": "~", "·": "*"}
+    | {"–": "-", "−": "-", "×": "x", "→": "->"}
 )
 
 # LaTeX's names for the Greek letters are Unicode's, but for one spelling.
@@ -74,15 +75,10 @@ def escape_csv(cell: object) -> object:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def without_hints(text: str) -> str:
-    """The text without its clauses on what to call next, which mean nothing in a paper."""
-    kept = []
-    for sentence in re.split(r"(?<=\.) ", text):
-        clauses = sentence.split("; ")
-        facts = list(takewhile(lambda clause: not _CALL.search(clause), clauses))
-        if facts:
-            kept.append(sentence if facts == clauses else "; ".join(facts) + ".")
-    return " ".join(kept)
+def spelling_for(names: Iterable[object]) -> Spelling:
+    """`ASCII` without the signs that the user's names have, so that those stay as they are."""
+    own = set("".join(map(str, names)))
+    return {sign: text for sign, text in ASCII.items() if chr(sign) not in own}
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -138,10 +134,10 @@ def display_width(text: str) -> int:
 def shorten(name: object, width: int = LABEL_WIDTH) -> str:
     """Cut a long name in the middle, since a factor's columns differ at the end."""
     text = shortened = " ".join(readable_name(str(name)).splitlines())
-    keep = width - 1
+    keep = width - len(CUT)
     while display_width(shortened) > width:
         tail = keep // 2
-        shortened = f"{text[: keep - tail]}…{text[len(text) - tail :]}"
+        shortened = f"{text[: keep - tail]}{CUT}{text[len(text) - tail :]}"
         keep -= 1  # wide characters may need another round
     return shortened
 
@@ -150,7 +146,7 @@ def shorten_all(names: Iterable[object], width: int = LABEL_WIDTH) -> list[str]:
     """Shorten names, and keep them distinct: those that would be alike show where they differ."""
     texts = [readable_name(str(name)) for name in names]
     labels = [shorten(text, width) for text in texts]
-    for label in [label for label in set(labels) if "…" in label]:
+    for label in [label for label in set(labels) if CUT in label]:
         alike = [place for place, other in enumerate(labels) if other == label]
         if len({texts[place] for place in alike}) > 1:
             letters = zip(*(texts[place] for place in alike), strict=False)
@@ -158,9 +154,11 @@ def shorten_all(names: Iterable[object], width: int = LABEL_WIDTH) -> list[str]:
             start = texts[alike[0]][: width // 4]
             # Resume just before the first difference, but past 0, so that the recursion ends.
             resume = max(len(shared) - 2, 1)
-            rests = shorten_all((texts[place][resume:] for place in alike), width - len(start) - 1)
+            rests = shorten_all(
+                (texts[place][resume:] for place in alike), width - len(start + CUT)
+            )
             for place, rest in zip(alike, rests, strict=True):
-                labels[place] = f"{start}…{rest}"
+                labels[place] = f"{start}{CUT}{rest}"
     return labels
 
 

@@ -198,14 +198,11 @@ class NextRows(Report):
         for name, values in columns.items():
             frame[f"({name})" if name in frame else name] = np.asarray(values)
         summary.blocks += self._row_tables(frame)
-        far = self.is_far.index[self.is_far].unique()
         robust = "" if self._cov_type == "nonrobust" else f", not the {self._cov_type} ones"
         return summary.with_notes(
-            "A row is informative if a variable is far from what the others predict, measured in "
-            "residual standard deviations (sd). far marks a row far outside the data.",
-            "The gain assumes that the model holds at these unusual rows too. Check its residuals "
-            "there once they are measured.",
-            f"Far outside the data, so check for errors: {join_names(far)}." if len(far) else None,
+            "sd: residual standard deviations from what the other variables predict. far: far "
+            "outside the data.",
+            "The gain assumes that the model holds at these unusual rows too.",
             f"{pluralize(self.n_left_out, 'candidate')} left out: missing values or unknown levels."
             if self.n_left_out
             else None,
@@ -217,7 +214,7 @@ class NextRows(Report):
 
     def _row_tables(self, frame: pd.DataFrame) -> list[Table]:
         """The chosen rows. Where some were chosen again, each is shown once, with a count."""
-        in_order = Table("Rows (in the order chosen)", frame, max_rows=SHOWN_ROWS)
+        in_order = Table("Rows (in the order chosen)", frame, max_rows=SHOWN_ROWS, key="rows")
         identities = pd.util.hash_pandas_object(self.rows.astype(str)).to_numpy()
         _, firsts, counts = np.unique(identities, return_index=True, return_counts=True)
         if len(firsts) == len(frame):
@@ -229,7 +226,7 @@ class NextRows(Report):
         distinct = frame.iloc[firsts[order]].drop(columns=width)
         distinct.insert(0, "(times)" if "times" in distinct else "times", counts[order])
         caption = "Distinct rows (with how many times to observe each)"
-        return [Table(caption, distinct, max_rows=SHOWN_ROWS), in_order]
+        return [Table(caption, distinct, max_rows=SHOWN_ROWS, key="distinct_rows"), in_order]
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The width against the number of new rows, chosen and at random.

@@ -28,7 +28,7 @@ MAX_LINES = 40
 SHOWN_NAMES = 4
 SHOWN_ROWS, SHOWN_TABLE_ROWS = 12, 50
 SHOWN_CAUSES = 2
-NOTICEABLE_VIF = 1.1  # below this a CI is 1.0 times as wide
+NOTICEABLE_VIF = 1.11  # below this a CI is 1.0 times as wide
 Frame = Callable[[], pd.DataFrame]
 
 
@@ -350,7 +350,7 @@ def _describe_variation(effects: Effects) -> Iterator[Block]:
         yield _table(effects, caption, "conditional_effects", rows, rows["name"].tolist())
 
 
-def _describe_unidentified(answer: Answer) -> str:
+def _describe_unidentified(answer: Answer) -> Block:
     """Explain why the target, or its first unidentified level, cannot be estimated."""
     target, inflation, design = answer.target, answer.inflation, answer.fit.design
     rows = np.flatnonzero(~inflation.is_identified)
@@ -363,7 +363,7 @@ def _describe_unidentified(answer: Answer) -> str:
         return f"{opening}: the model predicts its rows perfectly (separation)."
     if design.rank >= design.nobs:
         return f"{opening}: the model has more columns ({design.n_columns}) than the rows allow."
-    causes = _describe_causes(answer)
+    causes, hint = _describe_causes(answer)
     if not causes and len(rows) and not inflation.baseline_variances[rows[0]] > 0:
         own = join_names(design.labels(inflation.baseline_columns), SHOWN_NAMES)
         return f"{opening}: it does not vary, or cannot while the rest of {own} stays fixed."
@@ -373,18 +373,18 @@ def _describe_unidentified(answer: Answer) -> str:
     if target.reference and not is_partly_identified and can_compare_others:
         opening += f" against its reference level {target.reference}"
         causes += " Some other levels can be compared with one another."
-    return f"{opening}. {causes}"
+    return Paragraph(f"{opening}. {causes}", hint=hint)
 
 
-def _describe_causes(answer: Answer) -> str:
-    """The exact dependencies that the target's terms are in, and the advice on the first."""
+def _describe_causes(answer: Answer) -> tuple[str, str]:
+    """The target's exact dependencies, with the first one's advice; and its hint."""
     identification = Identification(answer.fit.design, "effect")
     columns = [column for term in answer.target.terms for column in term.columns]
     explanations, redundancies = identification.causes(columns)
     if not explanations:
-        return " ".join(redundancies[:SHOWN_CAUSES])
-    causes = [explanation.cause for explanation in explanations[:SHOWN_CAUSES]]
-    return " ".join([*causes, explanations[0].advice]).strip()
+        return " ".join(redundancies[:SHOWN_CAUSES]), ""
+    causes = [explanation.fact for explanation in explanations[:SHOWN_CAUSES]]
+    return " ".join([*causes, explanations[0].advice]).strip(), explanations[0].hint
 
 
 def _describe_vif(effects: Effects) -> str:
@@ -399,6 +399,10 @@ def _describe_vif(effects: Effects) -> str:
         which, measure = "these CIs on average", "generalised VIF per df"
     if target.settings is not None:
         which = f"the CI of the average effect of {target.name}"
+    if answer.fit.design.absorption is not None:
+        measure += " within the fixed effects"
+    if answer.fit.design.unprojected is not None:
+        measure += " of the projections on the instruments"
     figure = f"{measure} {number(vif, 3)}{effects.fit.vif_caveat}"
     if vif < NOTICEABLE_VIF:
         return f"Multicollinearity hardly widens {which} ({figure})."

@@ -25,7 +25,7 @@ from ..design.spectrum import Scaling
 from ..display.canvas import Axes, Figure
 from ..display.descriptions import describe_model, describe_scaling
 from ..display.remedy_plots import plot_coefficients
-from ..display.summary import Report, Summary
+from ..display.summary import Paragraph, Report, Summary
 from ..display.tables import Table
 from ..display.text import number
 from ..errors import CollinWarning, ignore_float_errors, warn
@@ -36,6 +36,11 @@ from .filters import ESTIMATORS
 PRINTED_ALPHA = 0.05  # summaries and plots show 95% CIs
 
 File = str | PathLike[str] | IO[bytes]
+
+BIAS_NOTE = Paragraph(
+    "The estimate is biased, so its standard errors give no valid test or CI.",
+    hint="For those, use res.effect(name).",
+)
 
 
 class LinearFit(Report):
@@ -279,10 +284,15 @@ class ShrunkFit(LinearFit, Repeatable):
             f"{self._title} estimate of {parts.response} ({describe_model(design)})",
             f"{self._setting.text}, {origin}; {scaling}. {parts.goodness_of_fit}",
             parts.warning,
-            Table(f"Coefficients ({self._unshrunk_key})", coefficients, priority=self._sizes),
+            Table(
+                f"Coefficients ({self._unshrunk_key})",
+                coefficients,
+                priority=self._sizes,
+                key="coefficients",
+            ),
             *parts.tables,
         )
-        return summary.with_notes(*parts.notes, *interval_notes)
+        return summary.with_notes(BIAS_NOTE, *parts.notes, *interval_notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Standardised slopes, beside the unshrunk ones with their CIs.

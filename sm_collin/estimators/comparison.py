@@ -104,7 +104,9 @@ class ShrinkagePath(Report):
         summary = Summary(
             f"{title} path of {design.response} ({describe_model(design)})",
             f"{origin} {setting_of(self.fit).text}; {scaling}.",
-            Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES).explained(),
+            Table(
+                "Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES, key="criteria"
+            ).explained(),
         )
         return summary.with_notes(PLUG_IN_NOTE, *caveats(self._canonical, criteria))
 
@@ -237,10 +239,12 @@ class EstimatorComparison(Report):
                 hint="simulate() counts the cost of that choice.",
             ),
             Table(
-                f"Measures ({describe_scaling(design, self._canonical.scaling)})", table
+                f"Measures ({describe_scaling(design, self._canonical.scaling)})",
+                table,
+                key="measures",
             ).explained(),
-            Table("Settings", settings, header=["value", "rule"]),
-            Table("Coefficients", self.params),
+            Table("Settings", settings, header=["value", "rule"], key="settings"),
+            Table("Coefficients", self.params, key="coefficients"),
         )
         return summary.with_notes(*caveats(self._canonical, table))
 

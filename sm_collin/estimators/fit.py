@@ -35,10 +35,6 @@ DOMINANCE_TOLERANCE = 1e-10
 # Rotating between scalings spreads the rounding of the largest entry over all the others, so this
 # share of it is added to every scale.
 ROTATION_ROUNDING = 1e-5
-BIAS_NOTE = (
-    "The estimate is biased, so its standard errors give no valid test or CI. For those, use "
-    "res.effect(name) or res.joint_effects()."
-)
 PLUG_IN_NOTE = (
     "Bias and MSE are plug-in estimates for the scaled coefficients. They take the parameter as "
     "fixed, and so favour shrinkage where a rule has chosen it."
@@ -253,8 +249,8 @@ class ShrinkageFit(ShrunkFit):
             self._design.response,
             f"R² = {self.rsquared:.4f} (least squares: {baseline.rsquared:.4f}).",
             columns,
-            notes=[BIAS_NOTE, PLUG_IN_NOTE, *caveats(self._canonical, measures)],
-            tables=[Table("Overall", measures).explained(), *self._own_tables()],
+            notes=[PLUG_IN_NOTE, *caveats(self._canonical, measures)],
+            tables=[Table("Overall", measures, key="overall").explained(), *self._own_tables()],
         )
 
 
@@ -310,11 +306,11 @@ class PrincipalComponentsFit(ShrinkageFit):
 
     def _own_tables(self) -> list[Table]:
         components = self.components.drop(columns=["tvalue", "pvalue"])
-        loadings = Table("Loadings", self.loadings, ".3f")
+        loadings = Table("Loadings", self.loadings, ".3f", key="loadings")
         loadings.shown_columns = slice(SHOWN_COMPONENTS)
         loadings.expendable = 1
         caption = "The rotated regression (the response on the principal components)"
-        rotated = Table(caption, components, {"share": ".3f"})
+        rotated = Table(caption, components, {"share": ".3f"}, key="the_rotated_regression")
         return [rotated.explained(share="of the predictors' variance"), loadings]
 
 

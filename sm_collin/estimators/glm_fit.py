@@ -20,11 +20,6 @@ from .base import ShrunkFit, SummaryParts, shrunk_term_vifs, unshrunk_intervals
 from .filters import ESTIMATORS
 from .glm import Estimate, GLMLiu, GLMRidge, slope_vifs
 
-BIAS_NOTE = (
-    "The estimate is biased, so its standard errors give no valid test or CI. For those, use "
-    "res.effect(name)."
-)
-
 
 class GLMShrinkageFit(ShrunkFit):
     """A ridge or Liu estimate of a GLM, Logit, Probit or Poisson model.
@@ -209,7 +204,7 @@ class GLMShrinkageFit(ShrunkFit):
             f"It explains {self.rsquared:.1%} of the deviance with {self.df_effective:.1f} "
             f"effective df; the leave-one-out deviance is about {number(self.alo)} a row.",
             columns,
-            notes=[BIAS_NOTE],
+            notes=[],
             warning=warning and f"There is no unshrunk fit to compare. {warning}",
         )
 

@@ -80,12 +80,13 @@ class Simulation(Report):
             f"{self.replications:,} replications each",
             f"{self._rules}, seed = {self.seed}{fixed}.",
             Table(
-                "MSE relative to GLS (mean squared error; marked: worse than GLS; au: almost "
-                "unbiased)",
+                "Mean squared error relative to GLS (au: almost unbiased)",
                 cells,
                 dict.fromkeys(ratios, ".3f"),
                 cells[ratios] > WORSE_RATIO,
                 max_rows=MAX_SHOWN_CELLS,
+                key="mse_relative_to_gls",
+                marked="worse than GLS",
             ),
         )
         largest = others.relative_mse_se.max()

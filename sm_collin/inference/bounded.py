@@ -332,6 +332,7 @@ class BoundedIntervals(Report):
                 "Intervals (in the data's units)",
                 table.assign(**{"±": margins, "LS ±": self._least_squares_margins}),
                 priority=(table["coef"] / margins).abs().fillna(0),
+                key="intervals",
             ).explained(
                 k="the ridge penalty behind the interval",
                 breakdown="the largest bound at which the interval excludes zero",
@@ -423,7 +424,7 @@ def _describe_gains(gains: pd.Series) -> str:
     if gains.max() < WORTH_A_BOUND:
         return (
             "The bound gains nothing here: the CIs of least squares, which need none, are at most "
-            f"{max(finite.max() - 1, 0.01):.0%} wider. Report those. "
+            f"{max(finite.max() - 1, 0.01):.0%} wider. "
         )
     sizes = " to ".join(dict.fromkeys(number(gain, 2) for gain in (finite.min(), finite.max())))
     return f"Those of least squares are {sizes} times as wide. "

@@ -22,7 +22,7 @@ from ..design.projections import FIXED_EFFECTS, with_fixed_effects
 from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.names import readable_name
 from ..design.terms.terms import Term
-from ..design.terms.views import group_dummies, rounded_dependencies, without_rounding
+from ..design.terms.views import BASE_LEVEL, group_dummies, rounded_dependencies, without_rounding
 from ..display import equations
 
 EXACT_SHARE = 1e-12  # of a level's variance: what is left is rounding
@@ -30,27 +30,24 @@ SHOWN_CELLS = 4
 SHOWN_TERMS = 12
 SHOWN_COLUMNS = 3  # of one term; more are counted
 
-BETWEEN_GROUPS = (
-    "The model adjusts for it already, so leaving it out changes no fitted value, and nothing is "
-    "lost if it is only a control. If you need its own effect, replace the fixed effects of {0} by "
-    "random effects, or omit them and cluster the standard errors by {0}."
-)
-TREND = (
-    "Only departures from a linear trend can be estimated. Software drops one more level, which "
-    "assumes that it has the reference level's effect, and the others' coefficients rest on that."
-)
+MANY_UNITS = 30  # with fewer, standard errors that are clustered by them are far too small
+LEAVE_OUT = "The model adjusts for it already, so leaving it out changes no fitted value."
+TREND = "Only departures from a linear trend can be estimated."
+OMIT_ONE = "Omit one of them as the reference: in an event study, one period before the event."
 ARBITRARY = "Software drops a column, and the values that it prints for these depend on which."
 
 
 class Explanation(NamedTuple):
-    """An exact dependency in words: its cause, its equation if it has one, and what follows."""
+    """An exact dependency in words; the fields are those of a `Finding`."""
 
     statement: str
-    equation: str
-    advice: str
+    equation: str = ""
+    advice: str = ""
+    hint: str = ""
+    cause: str = ""
 
     @property
-    def cause(self) -> str:
+    def fact(self) -> str:
         return f"{self.statement} {self.equation}." if self.equation else self.statement
 
 
@@ -148,8 +145,7 @@ class Identification:
             return self._constant(dependency)
         if self.are_numeric(terms):
             return self._equation(dependency)
-        statement, advice = self._spanned(dependency) or self._partly_spanned(dependency)
-        return Explanation(statement, "", advice)
+        return self._spanned(dependency) or self._partly_spanned(dependency)
 
     def _constant(self, dependency: ExactDependency) -> Explanation:
         design = self.design
@@ -183,7 +179,7 @@ class Identification:
             statement = (
                 f"{join_names(names)} are shares that add up to a constant ({total:g}){how}:"
             )
-            return Explanation(statement, equation, f"{inestimable} {self._on_shares(names)}")
+            return Explanation(statement, equation, inestimable, self._on_shares(names))
         statement = f"{join_names(names)} are exactly collinear:"
         if is_rounded:
             statement = f"{join_names(names)} have a dependency that is exact up to rounding:"
@@ -197,17 +193,13 @@ class Identification:
         return Explanation(statement, equation, advice)
 
     def _on_shares(self, names: tuple[Hashable, ...]) -> str:
+        if not self.effect:
+            return ""
         first, last = readable_name(str(names[0])), readable_name(str(names[-1]))
-        advice = "No share can rise while the others stay fixed, but differences can be estimated."
-        if self.effect:
-            call = f'{self.effect}("{names[-1]} - {names[0]}")'
-            advice += f" {call} is the effect of moving one unit from {first} to {last}."
-        return (
-            f"{advice} If you drop {last}, the fitted values will not change, and each other "
-            f"share's coefficient becomes its difference from {last}."
-        )
+        call = f'{self.effect}("{names[-1]} - {names[0]}")'
+        return f"{call} is the effect of moving one unit from {first} to {last}."
 
-    def _spanned(self, dependency: ExactDependency) -> tuple[str, str] | None:
+    def _spanned(self, dependency: ExactDependency) -> Explanation | None:
         """If the others determine one of the terms wholly: that, said of the smallest."""
         terms = dependency.terms
         full_rank = exact.rank_of(self.design, terms)
@@ -225,18 +217,17 @@ class Identification:
             statement = f"{subject.name} is constant within each level of {groups}"
             if subject.is_grouping:
                 statement = f"{groups} is nested in {subject.name}: {statement}"
-            advice = BETWEEN_GROUPS.format(_variable(others[0]))
-            return f"{statement}, so its effect is not estimable.", advice
+            return _between_groups(statement, _variable(others[0]), len(others[0].columns) + 1)
         statement = f"{subject.name} is determined by {join_names(t.name for t in others)}"
         if self._trends(dependency):
-            statement += ", through a linear trend as in age, period and cohort"
+            statement += ", through a linear trend"
         advice = (
             f"Leaving {subject.name} out changes no fitted value, but its effect is then counted "
             f"in {join_names(t.name for t in others)}."
         )
-        return f"{statement}. {self.describe_inestimable(terms)}", advice
+        return Explanation(f"{statement}. {self.describe_inestimable(terms)}", "", advice)
 
-    def _absorbed(self, subject: Term) -> tuple[str, str]:
+    def _absorbed(self, subject: Term) -> Explanation:
         """A term that absorbed fixed effects determine wholly."""
         absorption = self.fitted.absorption
         assert absorption is not None
@@ -244,19 +235,13 @@ class Identification:
         within = {absorption.constant_within.get(self.design.names[j]) for j in subject.columns}
         if len(within) == 1 and None not in within:
             (groups,) = within
-            cause = f"it is constant within each level of {groups}"
-            return f"{statement}: {cause}, so its effect is not estimable.", BETWEEN_GROUPS.format(
-                groups
-            )
+            statement += f": it is constant within each level of {groups}"
+            return _between_groups(statement, groups, (absorption.sizes or {}).get(groups, np.inf))
         if len(absorption.names) > 1:
-            statement += (
-                f" of {join_names(absorption.names)} together, as happens to age or any other "
-                "linear trend within units"
-            )
-        advice = "The model adjusts for it already, so leaving it out changes no fitted value."
-        return f"{statement}. Its effect is not estimable.", advice
+            statement += f" of {join_names(absorption.names)} together"
+        return Explanation(f"{statement}, so its effect is not estimable.", "", LEAVE_OUT)
 
-    def _partly_spanned(self, dependency: ExactDependency) -> tuple[str, str]:
+    def _partly_spanned(self, dependency: ExactDependency) -> Explanation:
         """A dependency in which every term also has directions of its own."""
         terms = dependency.terms
         inestimable = self.describe_inestimable(terms)
@@ -265,23 +250,34 @@ class Identification:
             others = join_names(self.names(terms - {subject}))
             statement = (
                 f"A linear trend across the levels of {self.terms[subject].name} is determined by "
-                f"{others}, as in age, period and cohort."
+                f"{others}."
             )
-            return f"{statement} {inestimable}", TREND
+            return Explanation(f"{statement} {inestimable}", "", TREND)
         statement = self._determined_levels(terms)
+        if any(self.terms[term].members for term in terms):
+            return Explanation(
+                f"{statement} {inestimable}",
+                "",
+                OMIT_ONE if self._is_sum_determined(terms) else ARBITRARY,
+            )
         if len(terms) == 2:
             statement += self._describe_empty_cells(*(self.terms[t] for t in sorted(terms)))
-        return f"{statement} {inestimable}", ARBITRARY
+        return Explanation(f"{statement} {inestimable}", "", ARBITRARY)
+
+    def _levels_of(self, place: int, terms: frozenset[int]) -> list[str]:
+        """The levels of one of these terms that the others determine."""
+        others = [self.terms[term] for term in sorted(terms - {place})]
+        return exact.determined_levels(self.grouped, self.terms[place], others, EXACT_SHARE)[0]
+
+    def _is_sum_determined(self, terms: frozenset[int]) -> bool:
+        return any(BASE_LEVEL in self._levels_of(place, terms) for place in terms)
 
     def _determined_levels(self, terms: frozenset[int]) -> str:
         ordered = self._smallest_first(terms)
         for place in ordered:
-            subject = self.terms[place]
-            others = [self.terms[term] for term in sorted(terms - {place})]
-            levels, _ = exact.determined_levels(self.grouped, subject, others, EXACT_SHARE)
-            if levels:
-                by = join_names(other.name for other in others)
-                return f"{equations.name_levels(subject, levels)} determined by {by}."
+            if levels := self._levels_of(place, terms):
+                by = join_names(self.names(terms - {place}))
+                return f"{equations.name_levels(self.terms[place], levels)} determined by {by}."
         subject = self.terms[ordered[0]]
         by = join_names(self.names(terms - {ordered[0]}))
         return f"A combination of the columns of {subject.name} is determined by {by}."
@@ -346,6 +342,18 @@ class Identification:
         dependencies = [each for each in self.dependencies if not terms.isdisjoint(each.terms)]
         redundant = (self.describe_redundant_columns(place) for place in sorted(terms))
         return list(map(self.explain, dependencies)), list(filter(None, redundant))
+
+
+def _between_groups(statement: str, groups: Hashable, n_groups: float) -> Explanation:
+    """For a term that is constant within the levels of a factor."""
+    own = f"Its own effect can only be a comparison of the levels of {groups}."
+    if n_groups >= MANY_UNITS:
+        own = (
+            f"For its own effect, replace the fixed effects of {groups} by random effects, or "
+            f"omit them and cluster the standard errors by {groups}."
+        )
+    statement += ", so its effect is not estimable."
+    return Explanation(statement, "", f"{LEAVE_OUT} {own}", cause=f"constant within {groups}")
 
 
 def _variable(factor: Term) -> Hashable:

@@ -22,7 +22,7 @@ from ..detection.model import product_detections
 from ..display.canvas import Axes, Figure
 from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_importance
-from ..display.summary import Summary
+from ..display.summary import Paragraph, Summary
 from ..display.tables import Table
 from ..errors import DataError
 from ..storage import Stored
@@ -186,7 +186,7 @@ class Importance(Repeatable):
     def _procedure(self) -> str:
         return f"the shares by {METHODS[self.method]}"
 
-    def _hierarchy_warning(self) -> str | None:
+    def _hierarchy_warning(self) -> Paragraph | None:
         """Warn if a power or product may enter before its lower-order terms."""
         terms = self._regression.design.slope_terms
         enforced: list[list[int]] = [[] for _ in terms]  # Johnson's weights know no order
@@ -196,9 +196,10 @@ class Importance(Repeatable):
         names = [term.name for term, lower, earlier in cases if lower != earlier]
         if not names:
             return None
-        return (
+        return Paragraph(
             f"The shares depend on where zero lies, as {join_names(names, 4)} may enter before the "
-            'lower terms. Shapley\'s rule with hierarchy="full" puts those first.'
+            "lower terms.",
+            hint='hierarchy="full" puts those first.',
         )
 
     def _summary(self) -> Summary:
@@ -222,15 +223,19 @@ class Importance(Repeatable):
             else None,
             self._hierarchy_warning(),
             describe_detections(products if self._hierarchy == "full" else [], is_optional=False),
-            Table(f"Shares of {measure}", table, dict.fromkeys(table, ".4f") | {"percent": ".1f"}),
+            Table(
+                f"Shares of {measure}",
+                table,
+                dict.fromkeys(table, ".4f") | {"percent": ".1f"},
+                key="shares_of_the_explained_deviance" if self._model else "shares_of_rsquared",
+            ),
         )
         return summary.with_notes(
             f"These are means over {self.replications:,} random orders (seed {self.seed}); "
             "mc_error is their Monte Carlo standard error."
             if is_sampled
             else None,
-            "first and last are what a term adds if it enters the model first or last. A share is "
-            "not an effect, and has sampling error. stability() shows how much.",
+            "first, last: what a term adds if it enters the model first or last.",
         )
 
     def plot(self, ax: Axes | None = None) -> Figure:

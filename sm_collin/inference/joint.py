@@ -230,10 +230,10 @@ class JointEffects(Report):
             if len(term.columns) == 1 and not term.categorical and place not in in_products
         }
         if len(self._columns[group - 1]) > 1 + MOST_PARTNERS:
-            opening += " The table has the joint effect of each."
             plain_columns = set()
-        if in_products:
-            opening += " For a variable with powers or products, ask res.effect(name)."
+        hint = (
+            "For a variable with powers or products, ask res.effect(name)." if in_products else ""
+        )
         has_interval = self._quoted["bse"].notna().to_numpy()
         places = [
             place
@@ -249,7 +249,7 @@ class JointEffects(Report):
             )
             for count, place in enumerate(places)
         ]
-        return [Paragraph(opening, expendable=int(group > 1)), *sentences]
+        return [Paragraph(opening, expendable=int(group > 1), hint=hint), *sentences]
 
     def _summary(self) -> Summary:
         """Each group in words, then the tables for these rows and for the population."""
@@ -265,7 +265,9 @@ class JointEffects(Report):
         detected = describe_detections(term_detections(design), is_optional=False)
         strength = (table["joint_coef"] / table["joint_bse"]).abs().fillna(0)
         own = table.drop(columns=table.filter(like="population"))
-        effects = Table("Effects (alone, and joint)", own, {"pvalue": P_VALUE}, priority=strength)
+        effects = Table(
+            "Effects (alone, and joint)", own, {"pvalue": P_VALUE}, priority=strength, key="effects"
+        )
         effects.note = (
             "coef and its standard error, bse, hold the other predictors fixed. joint_coef lets "
             "the rest of the group change along with the predictor; pvalue and the CI are for it."
@@ -279,10 +281,12 @@ class JointEffects(Report):
                 "In the population, allowing for sampling error in the predictors' correlations"
             )
             columns = ["joint_coef", *table.filter(like="population")]
-            tables.append(Table(caption, table[columns], priority=strength))
+            tables.append(
+                Table(caption, table[columns], priority=strength, key="in_the_population")
+            )
             whose = "The sentences give the CIs for the population."
         return Summary(title, *paragraphs, detected, *tables).with_notes(
-            f"A joint effect does not say which predictor is the cause. {whose}",
+            whose,
             "A coefficient is NaN where exact collinearity leaves it inestimable."
             if table[["coef", "joint_coef"]].isna().any(axis=None)
             else None,

@@ -409,7 +409,14 @@ class Stability(Report):
         priority = self.table["sign_changes"].fillna(0).mask(is_aside, -1)
         n_rows = min(MAX_ROWS, int((~is_aside).sum()))
         formats = {"sign_changes": ".3f"}
-        table = Table("Coefficients", self.table, formats, priority=priority, max_rows=n_rows)
+        table = Table(
+            "Coefficients",
+            self.table,
+            formats,
+            priority=priority,
+            max_rows=n_rows,
+            key="coefficients",
+        )
         return table.with_current_names().explained(
             sd="standard deviation over the runs",
             sign_changes="the share of runs whose sign is opposite to the fit's",
@@ -421,8 +428,13 @@ class Stability(Report):
         models = self.models.drop(columns="terms").rename(lambda place: place + 1)
         models["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in self.models["terms"]]
         return [
-            Table("Inclusion (the share of runs that select each term)", inclusion, ".3f"),
-            Table("Models (those most often selected)", models, ".3f", max_rows=5),
+            Table(
+                "Inclusion (the share of runs that select each term)",
+                inclusion,
+                ".3f",
+                key="inclusion",
+            ),
+            Table("Models (those most often selected)", models, ".3f", max_rows=5, key="models"),
         ]
 
     def _summary(self) -> Summary:
@@ -433,7 +445,7 @@ class Stability(Report):
         elif self._is_of_shares:
             finding = self._describe_shares()
             shares = self.table.drop(columns="sign_changes")
-            tables = [Table("Shares", shares, priority=shares["estimate"])]
+            tables = [Table("Shares", shares, priority=shares["estimate"], key="shares")]
         else:
             finding = self._describe_signs()
             tables = [self._coefficient_table()]

@@ -97,6 +97,6 @@ def _calls(obj: object) -> dict[str, str]:
     """The remedies that a report may recommend, as the user would write them."""
     names = ("effect", "recode", "remedies")
     if can_extend(obj) and not hasattr(obj, "remedies"):
-        return {name: f"smc.extend(res).{name}()" for name in names}
+        return {name: f"smc.extend(res).{name}" for name in names}
     has_methods = can_extend(obj) or held_regression(obj) is not None
-    return {name: f"res.{name}()" for name in names if has_methods and hasattr(obj, name)}
+    return {name: f"res.{name}" for name in names if has_methods and hasattr(obj, name)}

@@ -225,7 +225,7 @@ def _beside_controls(fit: Any, whitener: Whitener) -> Design:
     # The factor of [X y] has an intercept that x may lack, and a response that no report reads.
     within = np.pad(qr_triangle(residuals), [(0, 0), (design.n_columns - x.shape[1], 1)])
     df = fit.df_model - len(fit.params) - (design.n_columns - x.shape[1])
-    return within_design(design, within, df, ["the absorbed effects"], {})
+    return within_design(design, within, df, {"the absorbed effects": np.nan}, {})
 
 
 def _read_two_stage(fit: Any) -> Read:

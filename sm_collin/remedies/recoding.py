@@ -34,9 +34,11 @@ def plan_recoding(design: Design) -> Recoding:
             empty[name] = np.flatnonzero(levels.counts == 0).tolist()
         if levels.reference is None:
             continue
-        commonest = int(np.argmax(levels.counts))
-        if levels.empty or levels.counts[commonest] > levels.counts[levels.reference]:
-            references[name] = commonest
+        best = int(np.argmax(levels.counts))
+        if levels.is_reference_written and levels.counts[levels.reference]:
+            best = levels.reference
+        if levels.empty or levels.counts[best] > levels.counts[levels.reference]:
+            references[name] = best
     return Recoding(centres, references, empty)
 
 

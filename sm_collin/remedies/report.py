@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any, Generic
@@ -11,27 +11,23 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, join_names
+from ..design.design import Design
 from ..design.linalg import MODERATE_VIF
 from ..detection.model import detection_table, detections_of, term_detections
 from ..display.canvas import Figure
 from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
 from ..display.remedy_plots import plot_remedies
-from ..display.summary import Report, Summary
+from ..display.summary import Block, Paragraph, Report, Summary
 from ..display.tables import Table
 from ..display.text import number
-from ..errors import ON_BOUNDARY
 from ..inference.identification import Identification
 from ..selection.result import Fit
 from ..selection.space import Names
-from .recoding import translate_names
 from .trials import AS_IS, Trials
 
 # Tuning on the same rows doubles ridge's apparent gain, so a smaller share than this is hardly one.
 WORTHWHILE_GAIN = 0.02
-SAME_FIT = 1e-12  # R² differs by no more if only redundant terms are dropped
-SHOWN_CAUSES = 3
-PRINTED = (AS_IS, "recode", "prune", "ridge")  # the table's other rows need `full=True`
-ASK_EFFECT = "res.effect(name) says whether collinearity matters for your variable."
+MAX_LINES = 20
 
 
 class Remedies(Report, Generic[Fit]):
@@ -105,7 +101,7 @@ class Remedies(Report, Generic[Fit]):
         trials = self._trials
         if not self._is_inflated or trials.scorer.fit_warning or trials.scorer.is_on_boundary:
             return AS_IS
-        if not trials.recoding_changes_vifs or self._exact_causes:
+        if not trials.recoding_changes_vifs or self._exactly_collinear:
             return AS_IS
         leaves_fewer = self._count_inflated("recode") < self._count_inflated(AS_IS)
         return "recode" if self._recoding_lowers_max_vif or leaves_fewer else AS_IS
@@ -126,15 +122,12 @@ class Remedies(Report, Generic[Fit]):
         return self._trials.rows[AS_IS].max_vif > self.vif_threshold
 
     @cached_property
-    def _exact_causes(self) -> list[str]:
-        """The exact dependencies among terms, which no recoding removes."""
+    def _exactly_collinear(self) -> tuple[Hashable, ...]:
+        """The terms in exact dependencies, which no recoding removes."""
         identification = Identification(self._trials.regression.design)
         if identification.is_too_wide:
-            return []
-        causes = [identification.explain(each).cause for each in identification.dependencies]
-        if len(causes) > SHOWN_CAUSES:
-            causes[SHOWN_CAUSES:] = [f"There are {len(causes) - SHOWN_CAUSES:,} more."]
-        return causes and [*causes, identification.describe_estimable()]
+            return ()
+        return identification.names({t for each in identification.dependencies for t in each.terms})
 
     @property
     def _recoding_lowers_max_vif(self) -> bool:
@@ -149,128 +142,89 @@ class Remedies(Report, Generic[Fit]):
         """What the cross-validation leaves out."""
         return "cluster" if self._trials.is_by_cluster else "row"
 
+    @property
+    def _design(self) -> Design:
+        return self._trials.regression.design
+
     def _summary(self) -> Summary:
         """The advice, and the table behind it."""
-        design = self._trials.regression.design
-        scorer = self._trials.scorer
-        time_order = detections_of(design, ["time order"]) if self._trials.is_series else []
-        table = self.table
-        is_printed = table.index.isin(PRINTED)
+        trials, design, table = self._trials, self._design, self.table
+        printed = [AS_IS, "ridge", "recode" if trials.recoding_changes_vifs else AS_IS]
+        printed += ["prune"] if len(trials.pruning.path) > 1 else []
+        is_printed = table.index.isin(printed)
         rows = Table(
-            f"Remedies (marked: VIF above {self.vif_threshold:g})",
+            "Remedies",
             table[[*table.columns.drop("call"), "call"]],
             {"max_vif": ".2f", "rsquared": ".4f"},
             table[["max_vif"]] > self.vif_threshold,
             priority=is_printed,
             max_rows=int(is_printed.sum()),
-        ).explained(
-            max_vif="the largest variance inflation factor (VIF), which shrinkage can bring below 1"
+            key="remedies",
+            marked=f"variance inflation factor, VIF, above {self.vif_threshold:g}",
         )
+        rows.note = trials.scorer.describe_error(has_gaps=table["error"][is_printed].isna().any())
+        time_order = detections_of(design, ["time order"]) if trials.is_series else []
         summary = Summary(
             f"Remedies for {design.response} ({describe_model(design)})",
+            trials.scorer.fit_warning or describe_perfect_fit(design),
             *self._advice(),
-            describe_detections([*term_detections(design), *time_order]),
-            scorer.fit_warning or describe_perfect_fit(design),
             rows,
-        )
-        return summary.with_notes(scorer.describe_error(has_gaps=table["error"].isna().any()))
+        ).with_notes(describe_detections([*term_detections(design), *time_order]))
+        summary.max_lines = MAX_LINES
+        return summary
 
-    def _advice(self) -> list[str | None]:
+    def _advice(self) -> list[Block]:
         trials = self._trials
         if trials.scorer.is_on_boundary:
-            return [f"Warning. {ON_BOUNDARY} No advice can rest on this fit."]
+            return ["No advice can rest on this fit."]
         if self._is_inflated or trials.scorer.fit_warning or self.for_prediction != AS_IS:
-            return [self._on_interpretation(), self._on_prediction(), self._on_description()]
-        return [self._on_no_remedy(), self._on_prediction() if trials.is_series else None]
+            return [self._on_interpretation(), self._on_prediction()]
+        vif = trials.rows[AS_IS].max_vif
+        opening = "Keep the model as it is" if vif >= MODERATE_VIF else "No remedy is needed"
+        return [f"{opening}: the largest VIF is {number(vif, 3)}."]
 
-    def _on_no_remedy(self) -> str:
-        vif = self._trials.rows[AS_IS].max_vif
-        if vif >= MODERATE_VIF:
-            return (
-                f"Keep the model as it is. Its largest VIF, {number(vif, 3)}, makes one CI "
-                f"{number(vif**0.5, 2)} times as wide as with uncorrelated predictors. {ASK_EFFECT}"
-            )
-        return f"No remedy is needed: the largest VIF is {number(vif, 3)}."
-
-    def _on_prediction(self) -> str:
+    def _on_prediction(self) -> Paragraph:
         """Whether to predict with ridge, and why."""
-        trials = self._trials
+        trials, left_out = self._trials, self._left_out
+        before, after = map(trials.prediction_error, (AS_IS, "ridge"))
         if self.for_prediction == AS_IS:
+            reason = f"ridge does not predict a left-out {left_out} notably better"
             if trials.is_series:
-                reason = (
-                    "the rows are a time series, and leave-one-out cross-validation cannot show "
-                    "that ridge would forecast better"
-                )
-            elif np.isnan(trials.prediction_error("ridge")):
+                reason = "leaving out rows of a time series says nothing of forecasts"
+            elif np.isnan(after):
                 reason = "no prediction error can be estimated"
-            else:
-                reason = f"ridge does not predict a left-out {self._left_out} notably better"
-            return f"For prediction, keep the fit as it is: {reason}."
-        call = f"{trials.rows['ridge'].call} fits it."
-        if np.isnan(trials.prediction_error(AS_IS)):
-            reason = f"the fit as it is cannot predict a left-out {self._left_out}"
-            return f"For prediction, use ridge regression: {reason}. {call}"
-        return (
-            f"For prediction, use ridge regression: it predicts a left-out {self._left_out} "
-            f"better. {call} The cross-validated gain (the fall in error) is optimistic, often "
-            "twofold or more, as the penalty was tuned on the same rows. Measure it on new data."
+            return Paragraph(f"For prediction, keep the fit as it is: {reason}.")
+        reason = f"the fit as it is cannot predict a left-out {left_out}"
+        if not np.isnan(before):
+            reason = (
+                f"its error on a left-out {left_out} is {1 - after / before:.0%} lower. That is "
+                "optimistic, as the penalty was tuned on the same rows"
+            )
+        return Paragraph(
+            f"For prediction, use ridge regression: {reason}.",
+            hint=f"{trials.rows['ridge'].call} fits it.",
         )
 
-    def _on_interpretation(self) -> str:
+    def _on_interpretation(self) -> Paragraph:
         """Which fit's coefficients to read, or what must be mended first."""
         trials = self._trials
-        if separation := trials.scorer.separation:
-            terms = join_names(separation.terms, 12) or "the response"
-            return (
-                f"For interpretation no fit is valid until you deal with {terms}. Merge levels "
-                "that have one outcome only, leave out the rows that are predicted perfectly, or "
-                "remove a term that restates the outcome. Then ask res.effect(name)."
-            )
         if trials.scorer.fit_warning:
-            return "For interpretation no fit is valid until the problem below is solved."
-        if self._exact_causes:
-            return (
-                "For interpretation, first deal with the exact collinearity, which no remedy can "
-                f"undo. {' '.join(self._exact_causes)} res.collinearity() says what can be "
-                "dropped, and which question is lost with it."
-            )
+            return Paragraph("For interpretation, no fit is valid until that is dealt with.")
+        if terms := self._exactly_collinear:
+            names = join_names(terms, 4)
+            text = f"For interpretation, first deal with the exact collinearity of {names}."
+            return Paragraph(text, hint="res.collinearity() says what can be dropped.")
         if self.for_interpretation == AS_IS:
-            return (
+            return Paragraph(
                 "For interpretation, keep the model as it is: dropping a predictor would change "
-                f"what the other coefficients mean. {ASK_EFFECT}"
+                "what the other coefficients mean.",
+                hint="res.effect(name) says whether collinearity matters for your variable.",
             )
-        if self._recoding_lowers_max_vif:
-            before = number(trials.rows[AS_IS].max_vif, 3)
-            after = number(trials.rows["recode"].max_vif, 3)
-            gain = f"the largest VIF falls from {before} to {after}"
-        else:
-            counts = self._count_inflated(AS_IS), self._count_inflated("recode")
-            gain = "the number of terms above the threshold falls from {} to {}".format(*counts)
-            gain += f" (the largest VIF stays at {number(trials.rows['recode'].max_vif, 3)})"
-        return (
-            f"For interpretation, recode the model: {gain}, with the same fitted values and "
-            f"effects. res.recode() does that. {ASK_EFFECT}"
-        )
-
-    def _on_description(self) -> str | None:
-        """What pruning would drop, and what it would cost."""
-        trials = self._trials
-        pruned = trials.design("recode" if trials.recoding_changes_vifs else AS_IS)
-        dropped = translate_names(trials.pruning.path["term"][1:], pruned, trials.regression.design)
-        if not dropped:
-            return None
-        before = trials.rows[AS_IS].rsquared
-        after = trials.rows["prune"].rsquared
-        if abs(before - after) < SAME_FIT:
-            return (
-                f"Pruning drops {join_names(dropped, len(dropped))}, and changes no fitted value. "
-                "The remaining coefficients then include the effects of the dropped terms."
-            )
-        return (
-            f"For description only, pruning gives a smaller model, with R² {after:.4f} (full "
-            f"model: {before:.4f}). It drops {join_names(dropped, len(dropped))}. The remaining "
-            "coefficients then include the effects of the dropped terms."
-        )
+        gain = "a lower largest VIF"
+        if not self._recoding_lowers_max_vif:
+            gain = "fewer terms above the threshold"
+        text = f"For interpretation, recode the model: it has the same fitted values, and {gain}."
+        return Paragraph(text, hint="res.recode() does that.")
 
 
 class Fits(Mapping[str, Any]):

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..arguments import pluralize
 from ..design.covariance.likelihood import is_on_boundary
-from ..design.covariance.whitening import Whitener
 from ..design.criteria import criterion
 from ..design.deletion import ClusterHatBlocks
 from ..design.glm.problem import GLMProblem
@@ -96,12 +95,9 @@ class Scorer(ABC):
     def _describe_cluster_error(self) -> str:
         if self.regression.units is None:
             return ""
-        if (scored := self._scored_by_cluster) is None:
-            return (
-                " cluster_error is NaN, as the model cannot predict a cluster that it has not seen."
-            )
-        passed = "" if scored.all() else ", but for those that the others cannot predict"
-        return f" cluster_error leaves out whole clusters{passed}."
+        if self._scored_by_cluster is None:
+            return " cluster_error: NaN, as no new cluster can be predicted."
+        return " cluster_error: that of left-out clusters."
 
 
 class LinearScorer(Scorer):
@@ -146,23 +142,17 @@ class LinearScorer(Scorer):
     def describe_error(self, has_gaps: bool) -> str:
         """What the errors are, as a note under the table."""
         if self.regression.rows is None:
-            return (
-                "error is the root mean square error by generalised cross-validation, as an "
-                "out-of-core fit keeps no rows."
-            )
+            return "error: the root mean square error, by generalised cross-validation."
         if self.is_on_boundary:
             return "The errors are NaN, as whitening at the boundary leaves them no scale."
-        text = (
-            "error is the root mean square leave-one-out error, with the penalty or "
-            "the selected terms held fixed."
-        )
-        if type(self.regression.rows.whitener) is not Whitener:
-            text += " It is taken over the whitened rows."
+        text = "error: the root mean square leave-one-out error"
+        if self.regression.rows.whitener.mixes_rows:
+            text += " of the whitened rows"
         if count := int(np.count_nonzero(~self._scored_rows)):
-            text += f" It leaves out {pluralize(count, 'row')} that the others cannot predict."
+            text += f", without {pluralize(count, 'row')} that the others cannot predict"
         if has_gaps:
-            text += " It is NaN where a row cannot be predicted from the others."
-        return text + self._describe_cluster_error()
+            text += "; NaN where a row cannot be predicted"
+        return f"{text}.{self._describe_cluster_error()}"
 
     def _hat_blocks(self) -> ClusterHatBlocks:
         return self._canonical.leave_cluster_out.blocks
@@ -252,9 +242,8 @@ class GLMScorer(Scorer):
 
     def describe_error(self, has_gaps: bool) -> str:
         return (
-            "error is the approximate leave-one-out deviance per observation; NaN where there is "
-            "no estimate. R² is here the share of the null deviance that a fit removes."
-            + self._describe_cluster_error()
+            "error: the approximate leave-one-out deviance per row. rsquared: the share of the "
+            "deviance explained." + self._describe_cluster_error()
         )
 
     def _hat_blocks(self) -> ClusterHatBlocks:

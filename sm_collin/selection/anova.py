@@ -127,7 +127,9 @@ class NestedTest(Report):
         elif np.isnan(self.statistic):
             verdict += " No residuals are left to estimate σ² from."
         models = {"df_resid": [sum(self.df), self.df[1]], "rss": [self.rss_reduced, self.rss]}
-        table = Table("Models", pd.DataFrame(models, ["reduced", "full"])).with_current_names()
+        table = Table(
+            "Models", pd.DataFrame(models, ["reduced", "full"]), key="models"
+        ).with_current_names()
         title = f"F test of {join_names(self.dropped)}"
         if self._rows:  # older pickles lack them
             title += f" ({self._rows})"

@@ -176,7 +176,9 @@ class Pruner:
         step |= {"rss": self.rss} if self.reweigh is None else {"deviance": self.deviance}
         step["vif"] = reason.value if reason.limit == "vif" and reason.other == "" else np.nan
         step["max_vif"] = np.inf if is_exact else self.vifs.max(initial=0) or np.nan
-        self.steps.append(step | reason._asdict())
+        self.steps.append(
+            step | {"limit": reason.limit, "value": reason.value, "other": reason.other}
+        )
 
     # By family: a variable with its powers, which has one VIF and one correlation
 

@@ -19,7 +19,7 @@ from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
 from ..detection.model import term_detections
 from ..display.descriptions import describe_detections, describe_model
-from ..display.summary import Summary
+from ..display.summary import Block, Paragraph, Summary
 from ..display.tables import Table
 from ..display.text import number
 from ..storage import Stored
@@ -41,10 +41,7 @@ MAX_STAND_INS = 3
 SHOWN_DROPS = 30
 PruningDirection = Literal["backward", "forward"]
 PRUNERS = {"backward": BackwardPruner, "forward": ForwardPruner}
-UNCENTRED = (
-    "There is no intercept, so the VIFs are uncentred: they also count each predictor's "
-    "distance from zero, and may drop far too many. Add a constant, unless none is meant."
-)
+UNCENTRED = "There is no intercept, so the VIFs are uncentred, and may drop far too many terms."
 
 
 def pruning_options(
@@ -120,11 +117,11 @@ class Pruning(StepwiseSelection[Fit]):
         return self.path[self.path["action"] == "drop"]
 
     def _tables(self) -> list[Table]:
-        """Why each term went, and for a summary in full the whole path."""
+        """Why each term went, and as a detail the whole path."""
         path = self._path_table()
         if "limit" not in self.path or self._dropped.empty:  # stored before reasons were
             return [path]
-        path.is_detail = path.is_folded = True
+        path.is_detail = True
         frame = pd.DataFrame(
             {
                 "reason": [_describe_reason(step) for step in self._dropped.itertuples()],
@@ -133,12 +130,12 @@ class Pruning(StepwiseSelection[Fit]):
             pd.Index(list(self._dropped["term"]), tupleize_cols=False),
         )
         header = ["because", "kept stand-ins"]
-        return [path, Table("Dropped", frame, max_rows=SHOWN_DROPS, header=header, key="dropped")]
+        return [path, Table("Dropped", frame, max_rows=SHOWN_DROPS, header=header, key="")]
 
-    def _detections_in_use(self) -> str | None:
+    def _detections_in_use(self) -> Block:
         return describe_detections(term_detections(self._space.regression.design))
 
-    def _describe_inflated(self) -> str | None:
+    def _describe_inflated(self) -> Block:
         """Why some of the remaining terms have VIFs above the threshold, if any have by design."""
         space = self._space
         if (self._options or {}).get("is_plain"):
@@ -154,11 +151,11 @@ class Pruning(StepwiseSelection[Fit]):
         if not inflated:
             return None
         verb = "keeps a VIF of" if len(inflated) == 1 else "keep VIFs of up to"
-        return (
+        return Paragraph(
             f"Taken singly, {join_names(space.names(inflated), 6)} {verb} "
-            f"{number(max(inflated.values()), 3)}. Pruning judges a product or a power by what it "
-            "adds to its parts, and a factor's dummies together, since the rest depends on their "
-            "coding. With detect=False it prunes each by its own VIF."
+            f"{number(max(inflated.values()), 3)}: products are judged net of their parts, and "
+            "dummies together.",
+            hint="detect=False prunes each by its own VIF.",
         )
 
     @property
@@ -196,8 +193,8 @@ class Pruning(StepwiseSelection[Fit]):
         if len(self._dropped) and not np.isnan(before):
             cost = f"{self._measure} goes from {before:.4f} to {after:.4f}."
         if cost and self._is_costly:
-            other = "ridge() keeps every term." if self._spares_fit else 'Try prune(prefer="fit").'
-            warning = f"Pruning loses much of the fit: {cost} {other}"
+            hint = "" if self._spares_fit else 'prefer="fit" takes the response into account.'
+            warning = Paragraph(f"Pruning loses much of the fit: {cost}", hint=hint)
             cost = None
         carried = "The stand-ins' coefficients now include the effects of the dropped terms."
         has_stand_ins = "stand_ins" in self.path and any(self.path["stand_ins"])

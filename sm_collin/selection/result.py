@@ -17,7 +17,7 @@ from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
 from ..detection.model import product_detections
 from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
-from ..display.summary import Summary
+from ..display.summary import Block, Paragraph, Summary
 from ..display.tables import Table
 from ..inference.stability import FitData, Repeatable, Replicate
 from .glm_space import GLMSpace, space_of
@@ -167,7 +167,7 @@ class Selection(Repeatable, Generic[Fit]):
         estimates = self._as_replicate(self._space, self._terms).estimates
         return pd.Series(estimates, self._regression.design.labels())
 
-    def _lone_powers(self) -> str | None:
+    def _lone_powers(self) -> Block:
         """A remark if a term was selected without a lower-order term that the full model has."""
         space = self._space
         lone = []
@@ -180,20 +180,19 @@ class Selection(Repeatable, Generic[Fit]):
                 lone.append(f"{space.terms[term].name} without {join_names(space.names(absent))}")
         if not lone:
             return None
-        return (
-            f"The selection has {'; '.join(lone[:SHOWN_LONE_POWERS])}. Such a model depends on "
-            'where zero lies; hierarchy="full" holds the lower terms in.'
-        )
+        cases = "; ".join(lone[:SHOWN_LONE_POWERS])
+        text = f"The selection has {cases}, so it depends on where zero lies."
+        return Paragraph(text, hint='hierarchy="full" holds the lower terms in.')
 
-    def _detections_in_use(self) -> str | None:
+    def _detections_in_use(self) -> Block:
         """A search heeds stored products under the full hierarchy, and in its terms' VIFs."""
         return describe_detections(product_detections(self._space.design), is_optional=False)
 
     def _summarize(
         self,
         tables: list[Table],
-        warning: str | None = None,
-        *remarks: str | None,
+        warning: Block = None,
+        *remarks: Block,
         uses_response: bool = True,
     ) -> Summary:
         """The summary that all searches share, around the `tables` of this one.
@@ -210,7 +209,7 @@ class Selection(Repeatable, Generic[Fit]):
             verdict += f" Dropped: {join_names(dropped, SHOWN_NAMES)}."
         # Where the verdict may cut its lists short, a table has every term.
         names = pd.Index(space.names(space.everything), tupleize_cols=False)
-        terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names))
+        terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names), key="terms")
         terms.is_detail = True
         cov_type = space.regression.cov_type
         summary = Summary(
@@ -221,7 +220,7 @@ class Selection(Repeatable, Generic[Fit]):
             describe_perfect_fit(design),
             self._lone_powers(),
             self._detections_in_use(),
-            f"The search ignored the fit's robust {cov_type} covariance; .results uses it."
+            f"The search ignored the fit's robust {cov_type} covariance."
             if cov_type != "nonrobust" and uses_response
             else None,
             *self.notes,

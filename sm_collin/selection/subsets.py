@@ -147,10 +147,11 @@ class SubsetSelection(Selection[Fit]):
         candidates = self._shown()
         table = self._tabulate(candidates, [self.criterion]).drop(columns=["rank", "terms", "ssr"])
         if self._candidates is None:
+            key = "neighbours"
             caption = "Neighbours (one term away from the selected model, whatever the limits)"
             table["terms"] = [self._describe_change(c.terms) for c in candidates]
         else:
-            caption = "Best by size (marked: selected)"
+            key, caption = "best_by_size", "Best by size"
             names = (self._space.names(c.terms) for c in candidates)
             table["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in names]
         high = pd.DataFrame({self.criterion: [c.terms == self._terms for c in candidates]})
@@ -160,7 +161,16 @@ class SubsetSelection(Selection[Fit]):
             "The time ran out, so this is the best model found so far, and is unproven. Another "
             f"could have a better {measure_name(self.criterion)} by at most {number(self.gap, 3)}."
         )
-        shown = Table(caption, table, formats, high, priority, max_rows=SHOWN_MODELS)
+        shown = Table(
+            caption,
+            table,
+            formats,
+            high,
+            priority,
+            max_rows=SHOWN_MODELS,
+            key=key,
+            marked="selected",
+        )
         return self._summarize(
             [shown.with_current_names().explained()], None if self.proven else unproven
         )

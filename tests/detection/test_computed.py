@@ -26,7 +26,7 @@ def test_the_warning_names_the_column_and_advice_that_works(function, term):
         effect = smc.ols(formula + "z", data).fit().effect("age")
     assert detected(effect, KIND) == [("z", "age")]
     assert str(effect).splitlines()[2].startswith("Warning. In these data")
-    assert f"Write z in the formula as {term}" in words(effect)
+    assert f"write z in the formula as {term}" in words(effect)
     advised = smc.ols(formula + term, data).fit().effect("age")
     assert_allclose(advised.table.coef, 0.021, atol=0.003)
 

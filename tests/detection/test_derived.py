@@ -31,7 +31,7 @@ def test_a_product_with_a_small_group_in_any_order(seed):
         effect.table.coef, written.train + written["train:re75"] * data.re75.mean(), 1e-6
     )
     assert detected(effect, "derived") == [("trre75", "train", "re75")]
-    assert "Treated as derived: trre75 = train·re75." in words(effect)
+    assert "Treated as derived: trre75 = train*re75." in words(effect)
 
 
 def test_a_product_of_two_dummies():

@@ -128,7 +128,7 @@ def test_without_detection_a_stored_square_is_any_predictor(d, kind):
         assert result.detected.empty
         assert "Treated as" not in words(result)
     for result in (res.effect("age"), res.remedies(), res.collinearity(), res.prune()):
-        assert "Treated as derived: square = age²." in words(result)
+        assert "Treated as derived: square = age^2." in words(result)
 
 
 def test_detect_must_be_a_flag(cement):

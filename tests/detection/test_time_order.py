@@ -23,7 +23,7 @@ def test_a_variables_own_lags(macro):
     expected = vif_by_regression(np.column_stack([np.ones(len(steps)), steps]))
     assert_allclose(list(report._history.vifs.values()), expected)
     assert "are one variable and its own lags" in report.findings[0].text
-    assert f"in differences their VIFs are at most {expected.max():.2f}" in words(report)
+    assert f"In first differences their VIFs are at most {expected.max():.2f}" in words(report)
     assert f"res.effect({LAGS!r})" in words(report)
 
 
@@ -38,9 +38,9 @@ def test_a_shared_trend_is_told_of_rows_that_have_a_time(macro):
             assert detected(report, "time order") == [columns]
             assert_allclose(list(report._history.vifs.values()), expected)
             assert f"ordered by {' and '.join(columns)}" in words(report)
-    assert "a shared trend in time" in words(smc.collinearity(dated.iloc[:, 1:]))
-    assert "trend" not in words(smc.ols(formula, bare).fit().collinearity())
-    assert "trend" not in words(smc.ols(formula, macro).fit().collinearity(detect=False))
+    assert "first differences" in words(smc.collinearity(dated.iloc[:, 1:]))
+    assert "differences" not in words(smc.ols(formula, bare).fit().collinearity())
+    assert "differences" not in words(smc.ols(formula, macro).fit().collinearity(detect=False))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_exact_lags_need_no_column_of_times(macro):
 def test_a_panel_is_no_series():
     report = smc.ols("gsp ~ pcap + pc + emp", real("plm/Produc")).fit().collinearity()
     assert report.findings
-    assert "trend" not in words(report)
+    assert "differences" not in words(report)
 
 
 def test_autocorrelation_needs_a_sign_of_time(macro):

@@ -68,7 +68,7 @@ def test_equations_4_5_20_and_22(example):
     for origin in ("min", {"x2": -1}):
         printed(example.variance_factors(origin=origin).factors, [0.8140, 1.0889, 1.0889])
     assert centered.table.deflated.tolist() == [True, False, False]
-    assert "variance is 0.9913 times" in words(example.collinearity())
+    printed([example.collinearity().intercept_factor], [0.9913])
 
 
 @pytest.mark.parametrize(

@@ -60,8 +60,9 @@ def test_latex_and_csv_have_no_hints_on_what_to_call(res):
 def test_a_finding_keeps_its_facts_where_it_loses_its_hint():
     data = pd.DataFrame({"g": ["a"] * 2 + ["b", "c"] * 100, "y": np.sin(np.arange(202))})
     summary = smc.ols("y ~ g", data).fit().collinearity().summary()
-    assert "has 2 rows; res.recode() takes" in words(summary)
-    assert "g: the reference level a has 2 rows." in summary.as_latex()
+    assert "VIFs. res.recode() takes" in words(summary)
+    assert "g: the reference level a has 2 rows" in summary.as_latex()
+    assert "recode" not in summary.as_latex()
 
 
 def test_latex_has_every_column_and_the_names_of_terms():
@@ -72,7 +73,7 @@ def test_latex_has_every_column_and_the_names_of_terms():
     latex = report.summary().as_latex()
     assert "of 11 columns" in words(report)
     assert "of 11 columns" not in latex
-    assert "Not affected: C(numdep) and np.log(exper)." in latex
+    assert "np.log(exper)" in latex
 
 
 def test_no_p_value_is_printed_as_zero(res):

@@ -95,7 +95,7 @@ def test_pandas_max_rows_is_honoured(wide, setting, expected):
 
 def table(caption, n_rows, expendable=0):
     frame = pd.DataFrame({"value": np.arange(n_rows)}, [f"{caption}{i}." for i in range(n_rows)])
-    made = Table(caption, frame, priority=frame.value)
+    made = Table(caption, frame, priority=frame.value, key=caption)
     made.expendable = expendable
     return made
 
@@ -113,7 +113,7 @@ def test_tables_are_cut_first_and_keep_the_rows_that_matter():
         rows = shown(text, caption)
         assert FEWEST_ROWS < len(rows) < 30
         assert rows == [f"{caption}{i}" for i in range(30 - len(rows), 30)]
-    assert "Not shown: parts of tables." in text
+    assert text.count("of 30 rows") == 3
 
 
 def test_then_the_most_expendable_blocks_go_and_are_counted():
@@ -125,7 +125,7 @@ def test_then_the_most_expendable_blocks_go_and_are_counted():
     assert len(text.splitlines()) <= MAX_LINES
     assert kept == [f"Finding {i}." for i in range(len(kept))]
     assert len(shown(text, "A")) == FEWEST_ROWS
-    assert f'Not shown: {40 - len(kept)} more of the findings and notes, "B" and' in words(text)
+    assert f"And {40 - len(kept)} more" in words(text)
     assert text.endswith("What it rests on.")
     summary.full = True
     assert "Finding 39." in str(summary)

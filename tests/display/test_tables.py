@@ -26,7 +26,8 @@ def test_both_names_work_and_todays_prints(cement, make, attribute, old, new):
     result = make(cement)
     for table in (getattr(result, attribute), [*result.summary().tables.values()][-1]):
         assert_array_equal(table[old], table[new])
-    header = next(line.split() for line in str(result).splitlines() if f"  {new} " in line)
+    lines = str(result.summary(full=True)).splitlines()
+    header = next(line.split() for line in lines if f"  {new} " in line)
     assert header.count(new) == 1
     assert old not in header
 
@@ -44,7 +45,7 @@ def test_a_variable_with_an_older_name_keeps_it():
     printed = f"{res.collinearity().summary(full=True)} {res.joint_effects()}"
     assert "ssr" not in printed
     # Here the variables name the columns, as the older names do elsewhere.
-    header = Table("Correlations", res.collinearity().correlations).grid().header
+    header = Table("Correlations", res.collinearity().correlations, key="").grid().header
     assert header == ["", "rss", "F", "estimate", "x4"]
 
 
@@ -66,5 +67,5 @@ def test_latex_is_plain_and_wide_tables_come_in_parts():
     html_heads = re.findall(r"<thead>.*?</thead>", summary.as_html())
     latex_heads = re.findall(r"\\begin\{tabular\}\{([lr]+)\}", summary.as_latex())
     # The variance proportions alone have 31 columns.
-    assert 10 <= max(head.count("</th>") for head in html_heads) <= 13
+    assert max(head.count("</th>") for head in html_heads) == 32
     assert 10 <= max(map(len, latex_heads)) <= 13

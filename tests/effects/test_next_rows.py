@@ -124,7 +124,7 @@ def test_unusable_candidates_are_counted_and_far_ones_marked(d):
     assert plan.is_far[plan.is_far].index.tolist() == [63]
     said = words(plan)
     assert "== These 4 rows narrow the CI of a to" in said
-    for part in ("3 candidates", "check for errors: 63", "model holds", "not the HC1", "a high"):
+    for part in ("3 candidates", "model holds", "not the HC1", "a high"):
         assert part in said
 
 

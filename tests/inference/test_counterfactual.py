@@ -19,7 +19,7 @@ def fits(d):
 def test_perturbing(fits):
     stored, written = (res.stability("perturb", replications=20, seed=0) for res in fits)
     assert_allclose(stored.table, written.table, rtol=1e-5)
-    assert "Treated as derived: log = log(age); both = c·log." in words(stored)
+    assert "Treated as derived: log = log(age); both = c*log." in words(stored)
 
 
 def test_next_rows(fits):

@@ -131,7 +131,8 @@ def test_a_wholly_absorbed_predictor_of_a_weighted_panel():
 def test_the_verdict_says_what_the_fixed_effects_cost():
     columns = ["union", "expersq", "married", "nr", "year"]
     text = words(smc.collinearity(real("wooldridge/wagepan")[columns], absorb=["nr", "year"]))
-    assert "97% of the variance of expersq. Its VIF is 1.01 within them, and 29.2 with" in text
+    assert "with the fixed effects' dummies up to 29.2" in text
+    assert "expersq 1.01 0.96" in text
     assert "No multicollinearity problem" not in text
 
 
@@ -146,7 +147,7 @@ def test_nested_factors_and_constant_numbers_in_any_order(order):
         "donor is nested in cond: cond is constant within each level of donor",
         "old is constant within each level of donor",
     ]
-    assert "random effects" in words(report)
+    assert "cluster" not in words(report)  # too few donors for that
     assert "Drop" not in words(report)
 
 
@@ -179,7 +180,7 @@ def test_remedies_deal_with_exact_dependence_first():
     remedies = smc.ols("lwage ~ C(nr) + educ + exper + expersq", men).fit().remedies()
     assert remedies.for_interpretation == "as is"
     assert "first deal with the exact collinearity" in words(remedies)
-    assert "educ is constant within each level of C(nr)" in words(remedies)
+    assert "of C(nr) and educ" in words(remedies)
 
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC1"])

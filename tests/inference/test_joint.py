@@ -74,9 +74,10 @@ def test_shrunk_and_pruned_fits_say_what_they_are_not(bodyfat):
     for fit in (bodyfat.ridge(), bodyfat.principal_components()):
         said = words(fit)
         assert not any(text in said for text in ("P>|t|", "pvalue", "tvalue"))
-        assert "res.joint_effects()" in said
+        assert "no valid test" in said
         assert f"{bodyfat.conf_int().loc['thigh', 0]:.3f}" in said
-    assert "thigh and midarm now also include the effect of triceps" in words(bodyfat.prune())
+    assert bodyfat.prune().path.stand_ins[1] == ("thigh", "midarm")
+    assert "now include the effects" in words(bodyfat.prune())
 
 
 def test_no_sentence_moves_a_square_or_a_crowd(d):
@@ -85,7 +86,7 @@ def test_no_sentence_moves_a_square_or_a_crowd(d):
     assert "res.effect(name)" in text
     meats = real("modeldata/meats")
     spectrum = smc.ols("fat ~ " + " + ".join(meats.filter(like="x_")), meats).fit().joint_effects()
-    assert "The table has the joint effect of each" in words(spectrum)
+    assert "A 1-unit increase" not in words(spectrum)
     assert (spectrum.table.population_bse > 4 * spectrum.table.joint_bse).all()
 
 

@@ -72,7 +72,7 @@ def test_centring_that_would_raise_the_vifs_is_neither_done_nor_advised():
     by_hand = smc.ols("perf ~ mmax + center(syct) * center(estperf) + I(center(syct)**2)", cpus)
     assert largest(by_hand.fit()) > 5 * largest(res) > 50
     assert largest(res.recode()) == pytest.approx(largest(res))
-    assert "Centring syct and estperf would raise the VIFs" in words(res.collinearity())
+    assert "Centring" not in words(res.collinearity())
 
 
 @pytest.mark.parametrize("factor", ["g", "C(g)", "C(g, Sum)"])

@@ -44,10 +44,8 @@ def test_advice(d):
     meats = real("modeldata/meats")
     spectra = smc.OLS(meats.fat, meats.filter(like="x_").assign(const=1)).fit().remedies()
     assert (spectra.for_interpretation, spectra.for_prediction) == ("as is", "ridge")
-    assert "(the fall in error) is optimistic" in words(spectra)
-    assert set(spectra.fits["prune"].params.index) | set(re.findall(r"x_\d+", words(spectra))) > {
-        *meats.filter(like="x_")
-    }
+    assert "That is optimistic" in words(spectra)
+    assert "x_0" not in words(spectra)
 
 
 def test_pruning_is_for_description_and_spares_what_is_kept(bodyfat):
@@ -55,7 +53,7 @@ def test_pruning_is_for_description_and_spares_what_is_kept(bodyfat):
     assert remedies.for_interpretation == "as is"
     assert "thigh" in remedies.fits["prune"].params
     assert "res.effect(name)" in words(remedies)
-    assert "For description only" in words(remedies)
+    assert "prune(keep=" in words(remedies)
     assert "liu" in remedies.table.index
     assert "liu" not in str(remedies)
 
@@ -83,7 +81,7 @@ def test_a_time_series_gets_no_promise():
     macro = load("macrodata")
     remedies = smc.ols("realinv ~ realgdp + realcons + realdpi + pop", macro[:30]).fit().remedies()
     assert remedies.for_prediction == "as is"
-    assert "cannot show that ridge would forecast better" in words(remedies)
+    assert "says nothing of forecasts" in words(remedies)
     with pytest.warns(smc.BoundaryWarning):
         res = smc.gls("np.log(realcons) ~ np.log(m1) + cpi", macro, sigma=smc.AR1()).fit()
     assert res.remedies().table.error.isna().all()
@@ -95,7 +93,8 @@ def test_separation_names_the_terms_and_advises_no_shrunk_coefficients(d):
     d = d.assign(rare=1.0 * ((d.index < 12) & (d.z == 1)))
     remedies = smc.glm("z ~ a + rare", d, family=sm.families.Binomial()).fit().remedies()
     assert (remedies.for_interpretation, remedies.for_prediction) == ("as is", "ridge")
-    assert "no fit is valid until you deal with rare." in words(remedies)
+    assert "rare separates" in words(remedies)
+    assert "no fit is valid" in words(remedies)
     assert np.isnan(remedies.table.error["as is"])
 
 
@@ -145,7 +144,7 @@ def test_a_panels_units_are_its_clusters_unless_each_has_a_dummy():
     assert table.cluster_error["as is"] > table.error["as is"]
     fixed = smc.gls("invest ~ value + capital + firm", firms, sigma=sigma).fit().remedies()
     assert fixed.table.cluster_error.isna().all()
-    assert "cannot predict a cluster that it has not seen" in words(fixed)
+    assert "no new cluster can be predicted" in words(fixed)
     with pytest.raises(ValueError, match="needs a fit with clusters"):
         smc.ols("invest ~ value", firms).fit().ridge("clusters")
 
@@ -172,14 +171,9 @@ def test_more_columns_than_rows():
     assert np.isfinite(remedies.table.error[remedies.for_prediction])
 
 
-def test_pruned_factors_keep_their_names():
-    cars = smc.ols("hwy ~ manufacturer + model + displ + I(displ**2)", real("ggplot2/mpg")).fit()
-    assert "Pruning drops manufacturer," in words(cars.remedies())
-
-
-def test_a_vif_under_the_threshold_is_given_its_cost():
+def test_a_vif_under_the_threshold_is_named():
     res = smc.ols("realcons ~ cpi + tbilrate + pop", load("macrodata")).fit()
     text = words(res.remedies(vif_threshold=1000))
     largest = max(vif_by_regression(res.model.exog))
     assert "No remedy is needed" not in text
-    assert f"makes one CI {largest**0.5:.2g} times" in text
+    assert f"VIF is {largest:.3g}" in text

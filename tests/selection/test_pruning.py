@@ -111,8 +111,8 @@ def test_preferences():
 
 def test_a_heavy_loss_comes_first(d, bodyfat):
     costly = smc.ols("I(b - a) ~ a + b", d.assign(b=d.a + d.c / 9 + d.w / 99)).fit().prune()
-    assert str(costly).splitlines()[2].startswith("Pruning loses much of the fit: R² goes from")
-    assert "R² goes from 0.8014 to 0.7757" in words(bodyfat.prune())
+    assert str(costly).splitlines()[2].startswith("Pruning loses much of the fit: R^2 goes from")
+    assert "R^2 goes from 0.8014 to 0.7757" in words(bodyfat.prune())
 
 
 def test_a_selection_says_what_it_glossed_over(d):

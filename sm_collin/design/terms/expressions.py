@@ -198,3 +198,14 @@ def factor_variable(code: str, columns: Collection[Hashable]) -> Hashable | None
         case ast.Call(func=ast.Name(id="C" | "i"), args=[first, *_]):
             code = ast.unparse(first).removesuffix(".astype(object)")
     return bare_variable(code, columns)
+
+
+def names_reference(code: str) -> bool:
+    """Whether a factor is given its reference level, as in C(g, Treatment("b")), or its levels."""
+    match parse(code):
+        case ast.Call(func=ast.Name("C"), args=[_, *others], keywords=keywords):
+            for argument in [*others, *(keyword.value for keyword in keywords)]:
+                if isinstance(argument, ast.Call) and (argument.args or argument.keywords):
+                    return True
+            return any(keyword.arg == "levels" for keyword in keywords)
+    return False

@@ -117,6 +117,8 @@ class Levels(Stored):
         Whether the counts are only shares of the weight, scaled to add up to the rows.
     is_recodable : bool
         Whether a formula can name the levels, and so drop them or change the reference.
+    is_reference_written : bool
+        Whether the formula names the reference level, which is then the user's choice.
     """
 
     names: list[str]
@@ -124,6 +126,7 @@ class Levels(Stored):
     counts: Array
     weighted: bool = False
     is_recodable: bool = False
+    is_reference_written: bool = False
 
     @property
     def reference(self) -> int | None:

@@ -1,18 +1,19 @@
 """Words for the inflation that comes from a model's coding: its origins and reference levels.
 
-Such inflation changes the VIFs and leaves the fitted values alone. `recode` is the call that would
-fix it, as the user would write it, or None if their object has no such method.
+Such inflation changes the VIFs and leaves the fitted values alone. `recode` is the method that
+would fix it, as the user would write it, or None if their object has none.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arguments import join_names, pluralize
 from ...design.design import Design
-from ...design.terms.centring import is_free_to_centre, off_centre
+from ...design.terms.centring import off_centre
 from ...design.terms.hierarchy import quotient
 from ...design.terms.terms import Term
 from ...design.terms.views import BASE_LEVEL
@@ -20,6 +21,14 @@ from ...display.equations import name_levels
 
 # Each term of a group of powers and products, with the terms that it is built on
 ProductGroup = dict[Term, list[Term]]
+
+
+class Remark(NamedTuple):
+    """What is the matter, what to do by hand, and what to call instead."""
+
+    statement: str
+    advice: str = ""
+    hint: str = ""
 
 
 def describe_products(group: ProductGroup) -> str:
@@ -45,8 +54,8 @@ def advise_centring(
     inflated: list[Term],
     worth_centring: Collection[Hashable],
     recode: str | None,
-) -> str:
-    """Which variables to centre for the `inflated` terms of a group, or why centring will not do.
+) -> tuple[str, str]:
+    """The advice and the hint on which variables to centre for the `inflated` terms of a group.
 
     Centring a variable helps a pair of terms if one is the other times that variable.
     """
@@ -61,38 +70,26 @@ def advise_centring(
     to_centre = [name for name in culprits if name in worth_centring]
 
     if not to_centre:
-        advice = "Keep these terms, and judge them together."
-        if not culprits:
-            return advice
-        keeps_fit = any(is_free_to_centre(design, name) for name in culprits)
-        harm = (
-            "raise the VIFs" if keeps_fit else "change this model, which lacks a lower-order term"
-        )
-        return f"Centring {join_names(culprits)} would {harm}. {advice}"
+        return "", ""
     advice = f"Centring {join_names(to_centre)} before multiplying leaves the fit as it is."
-    if recode:
-        advice = f"{recode} centres {join_names(to_centre)}, with the same fitted values."
-    if unhelped := [term.name for term in inflated if causes[term].isdisjoint(to_centre)]:
-        advice += (
-            f" Centring does not help {join_names(unhelped)}, which is best "
-            "judged with its products."
-        )
-    return advice
+    return advice, f"{recode}() does that." if recode else ""
 
 
-def describe_empty_levels(design: Design, term: Term, recode: str | None) -> str | None:
+def describe_empty_levels(design: Design, term: Term, recode: str | None) -> Remark | None:
     """Says so if some of a factor's levels have no rows."""
     levels = (design.levels or {}).get(term.name)
     if levels is None or not levels.empty:
         return None
     them = "it" if len(levels.empty) == 1 else "them"
-    remedy = _remedy(design, term, recode, f"drops {them}", f"drop {them}")
-    return f"{name_levels(term, levels.empty, ('has', 'have'))} no rows; {remedy}"
+    statement = f"{name_levels(term, levels.empty, ('has', 'have'))} no rows."
+    if recode and levels.is_recodable:
+        return Remark(statement, hint=f"{recode}() drops {them}.")
+    return Remark(statement, f"Drop {them}.")
 
 
 def describe_rare_reference(
     design: Design, term: Term, threshold: float, recode: str | None
-) -> str | None:
+) -> Remark | None:
     """Says so if a factor's reference level is rare enough to inflate its dummies' VIFs.
 
     From the other dummies alone, that of a level with the share p of the rows has the VIF
@@ -113,26 +110,11 @@ def describe_rare_reference(
         size = f"has {pluralize(round(levels.counts[reference]), 'row')}"
     better = levels.names[commonest]
     if levels.names[reference] == BASE_LEVEL:
-        return (
-            f"{term.name} are dummies of one factor, whose reference level {size}; give that "
-            f"level a dummy in the place of {better}."
-        )
-    remedy = _remedy(design, term, recode, f"takes {better}", f"take {better} instead")
-    return f"{term.name}: the reference level {levels.names[reference]} {size}; {remedy}"
-
-
-def describe_rare_references(design: Design, terms: list[Term], recode: str | None) -> str:
-    """One sentence for several factors with rare reference levels."""
-    remedy = _remedy(design, terms[0], recode, "takes the commonest", "take the commonest instead")
-    return (
-        f"{join_names((term.name for term in terms), 12)} have rare reference levels, which "
-        f"inflate their dummies' VIFs and harm nothing else; {remedy}"
+        statement = f"{term.name} are dummies of one factor, whose reference level {size}."
+        return Remark(statement, f"Give that level a dummy in the place of {better}.")
+    statement = (
+        f"{term.name}: the reference level {levels.names[reference]} {size}, which inflates its "
+        "dummies' VIFs."
     )
-
-
-def _remedy(design: Design, factor: Term, recode: str | None, by_recode: str, by_hand: str) -> str:
-    """What `recode` does, if it can handle this factor; otherwise what to do by hand."""
-    levels = (design.levels or {}).get(factor.name)
-    if recode and levels is not None and levels.is_recodable:
-        return f"{recode} {by_recode}."
-    return f"{by_hand}."
+    can_recode = recode and levels.is_recodable and not levels.is_reference_written
+    return Remark(statement, hint=f"{recode}() takes {better}." if can_recode else "")

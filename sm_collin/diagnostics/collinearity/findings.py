@@ -25,10 +25,10 @@ from ...design.rows import Rows
 from ...design.terms.centring import worth_centring
 from ...design.terms.hierarchy import product_groups
 from ...design.terms.names import readable_name
-from ...design.terms.terms import Term
 from ...design.terms.views import group_dummies, residualize_on_lower_terms, spare_dummies
 from ...display import equations
 from ...display.descriptions import describe_model
+from ...display.kinds import KINDS
 from ...display.text import number
 from ...inference.identification import Identification
 from ...storage import Stored
@@ -38,6 +38,7 @@ from .search import NearDependency, NearDependencySearch
 MAX_PREDICTORS = 12  # in one finding; a longer list would blame no one
 # A term that is collinear with other variables is also blamed on its powers if they double its VIF.
 ORIGIN_MATTERS = 2.0
+RARE_REFERENCE = "rare reference"
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,10 @@ class Finding(Stored):
     kind : {"exact", "near", "common", "centering", "coding"}
         "common": many terms on one factor. "centering": a variable with its powers or products.
         "coding": within one term, as with an empty or rare reference level.
-    statement, equation, advice : str
-        The parts of `text`; the last two may be empty.
+    statement, equation, advice, hint : str
+        The parts of `text`; all but the first may be empty. The hint says what to call.
+    cause : str
+        Names a cause that several findings may share, such as "rare reference".
     vif : float
         The VIF that it causes in its worst term; NaN for a matter of coding.
 
@@ -70,12 +73,14 @@ class Finding(Stored):
     equation: str = ""
     advice: str = ""
     vif: float = np.nan
+    hint: str = ""
+    cause: str = ""
 
     @property
     def text(self) -> str:
         """What was found, what it costs, and what to do."""
         equation = self.equation and f"{self.equation}."
-        return " ".join(filter(None, [self.statement, equation, self.advice]))
+        return " ".join(filter(None, [self.statement, equation, self.advice, self.hint]))
 
 
 class FindingsBuilder(Identification):
@@ -87,16 +92,23 @@ class FindingsBuilder(Identification):
     threshold : float
         A term with a larger VIF is inflated.
     calls : mapping
-        By the name of a method that the advice may recommend, how the user would call it.
+        By the name of a method that the advice may recommend, how the user would write it.
     """
 
     def __init__(self, design: Design, threshold: float, calls: Mapping[str, str]) -> None:
-        super().__init__(design, calls.get("effect", "").removesuffix("()"))
+        super().__init__(design, calls.get("effect"))
         self.threshold = threshold * (1 + VIF_TOLERANCE)  # rounding takes a VIF of 1 past 1
         self.calls = calls
         self.recode = calls.get("recode")
         self.vifs = self.grouped.term_vifs.copy()
-        self.vifs[self.absorbed] = 1  # nobody estimates them, so their own VIF is of no interest
+        self.net_vifs = self._residualized.term_vifs.copy() if self.needs_net_vifs else self.vifs
+        for vifs in self.vifs, self.net_vifs:
+            vifs[self.absorbed] = 1  # nobody estimates them, so their own VIF is of no interest
+
+    @property
+    def needs_net_vifs(self) -> bool:
+        """Whether there are powers or products, whose plain VIFs depend on origins and coding."""
+        return any(self.lower_order_terms)
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -120,18 +132,29 @@ class FindingsBuilder(Identification):
 
     def merge_rare_references(self, findings: list[Finding]) -> list[Finding]:
         """For printing: the rare reference levels of several factors as one finding."""
-        factors = {self._rare_reference(term): term for term in self.terms if not term.members}
-        terms = [factors[found.statement] for found in findings if found.statement in factors]
+        rare = [found for found in findings if found.cause == RARE_REFERENCE]
+        terms = [term for term in self.terms if any(f.terms == (term.name,) for f in rare)]
         if len(terms) < 2:
             return findings
-        statement = coding.describe_rare_references(self.grouped, terms, self.recode)
-        others = [found for found in findings if found.statement not in factors]
-        return [*others, Finding(tuple(term.name for term in terms), "coding", statement)]
+        names = tuple(term.name for term in terms)
+        others = [found for found in findings if found not in rare or found.terms[0] not in names]
+        statement = f"Rare reference levels inflate the dummies' VIFs in {join_names(names, 12)}."
+        hint = f"{self.recode}() takes the commonest." if all(found.hint for found in rare) else ""
+        return [*others, Finding(names, "coding", statement, hint=hint)]
 
     @property
     def term_vifs(self) -> pd.Series:
         """The VIFs that the findings rest on, by the terms' names."""
         return vifs_by_term(self.written, self.grouped).drop(FIXED_EFFECTS, errors="ignore")
+
+    @property
+    def net_term_vifs(self) -> pd.Series:
+        """The same with each power and product net of its lower-order terms."""
+        vifs = self.term_vifs
+        if not self.needs_net_vifs:
+            return vifs
+        # An exact dependency holds whatever the origins.
+        return vifs.where(np.isinf(vifs), np.delete(self.net_vifs, self.absorbed))
 
     def _written_names(self, names: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
         members = {m for term in self.terms if term.name in names for m in term.written_names}
@@ -168,7 +191,9 @@ class FindingsBuilder(Identification):
                 yield Finding((term.name,), "exact", statement, "", advice, np.inf)
 
     def _exact(self, dependency: ExactDependency) -> Finding:
-        return Finding(self.names(dependency.terms), "exact", *self.explain(dependency), np.inf)
+        statement, equation, advice, hint, cause = self.explain(dependency)
+        names = self.names(dependency.terms)
+        return Finding(names, "exact", statement, equation, advice, np.inf, hint, cause)
 
     # Near dependencies
 
@@ -193,7 +218,7 @@ class FindingsBuilder(Identification):
                 f"{len(names)} terms all follow one principal component: {join_names(names, 6)}."
             )
             components = equations.leading_components(self.design, self._columns(group))
-            advice = f"{components}. {self._describe_cost(group)}"
+            advice = f"{components}. {self._describe_cost(group)}".strip()
             yield Finding(names, "common", statement, "", advice, self._search.vifs[group].max())
 
     def _near_dependencies(self) -> Iterator[NearDependency]:
@@ -253,14 +278,8 @@ class FindingsBuilder(Identification):
             inflated = [term for term in set(terms) - reported if self.vifs[term] > self.threshold]
             advice = self._describe_cost(inflated)
             reported.update(terms)
-            # Where remedies() exists, the summary leaves the advice to it.
-            if "remedies" not in self.calls and equation and targets[0] not in self.needed:
-                advice += (
-                    f" If they measure the same thing, drop {self.terms[targets[0]].name} "
-                    "or combine them."
-                )
             vif = max(dependency.vif for dependency in group)
-            yield Finding(self.names(terms), "near", statement, equation, advice.strip(), vif)
+            yield Finding(self.names(terms), "near", statement, equation, advice, vif)
 
     def _describe_near(
         self, targets: list[int], predictors: list[int], unexplained: float
@@ -277,7 +296,6 @@ class FindingsBuilder(Identification):
         fit = equations.format_rsquared(unexplained)
         if len(targets) > 1:
             fit += " or more"
-        # Products were residualised for the search, so the R² is not that of their raw columns.
         has_products = any(self.lower_order_terms[term] for term in members)
         if self.are_numeric(members) and not has_products:
             columns = self._columns(predictors)
@@ -285,6 +303,8 @@ class FindingsBuilder(Identification):
             return f"{join_names(self.names(members))} are nearly collinear ({fit}):", equation
 
         by = f"nearly determined by {join_names(self.names(predictors))}"
+        if has_products:  # the search has residualised them, so no plain regression has its R²
+            return f"Net of lower-order terms, {subject} {by}.", ""
         if len(target.columns) == 1:
             return f"{subject} {by} ({fit}).", ""
         others = [self.terms[term] for term in predictors]
@@ -295,6 +315,12 @@ class FindingsBuilder(Identification):
         return f"{subject} {by}.", ""
 
     def _describe_cost(self, terms: list[int]) -> str:
+        """Of the terms outside powers and products, for which it is also their effect's cost."""
+        if self.absorbed or self.fitted.unprojected is not None:  # an effect has another baseline
+            return ""
+        in_products = {term for group in product_groups(self.lower_order_terms) for term in group}
+        is_all = in_products.isdisjoint(terms)
+        terms = [term for term in terms if term not in in_products]
         vifs = self.vifs[terms]
         factors = np.sqrt(vifs[np.isfinite(vifs)])
         if not factors.size:
@@ -302,6 +328,8 @@ class FindingsBuilder(Identification):
         low, high = number(factors.min(), 2), number(factors.max(), 2)
         sizes = low if low == high else f"{low} to {high}"
         subject = "Standard errors are"
+        if not is_all:
+            subject = f"The standard errors of {join_names(self.names(terms), 4)} are"
         if len(terms) == 1:
             subject = f"The standard error of {self.terms[terms[0]].name} is"
         return f"{subject} {sizes} times as large as with uncorrelated predictors."
@@ -314,9 +342,9 @@ class FindingsBuilder(Identification):
         wide = [
             place
             for place, term in enumerate(self.terms)
-            if len(term.columns) > 1 and self.vifs[place] <= self.threshold
+            if len(term.columns) > 1 and self.net_vifs[place] <= self.threshold
         ]
-        if (self.vifs > self.threshold).any():  # that term tells what fixed effects would tell
+        if (self.net_vifs > self.threshold).any():  # that term tells what fixed effects would tell
             wide = [place for place in wide if place not in self.absorbed]
         if not wide:
             return {}
@@ -343,21 +371,18 @@ class FindingsBuilder(Identification):
                     f"A combination of {named} is nearly determined by the fixed effects (VIF "
                     f"{number(vif, 3)})."
                 )
-                advice = "The VIFs of the single terms hide this."
             elif subject.categorical:
                 sources = [self.terms[other] for other in others]
                 levels, _ = determined_levels(self.grouped, subject, sources, 1 / self.threshold)
                 part = f"A combination of the levels of {subject.name} is"
                 part = equations.name_levels(subject, levels) if levels else part
                 statement = f"{part} nearly determined by {named} (VIF {number(vif, 3)})."
-                advice = "The VIF of the whole term averages over its levels, and hides this."
             else:
                 statement = (
                     f"Some shapes of {subject.name} are nearly those of {named}: its concurvity is "
                     f"{1 - 1 / vif:.4f}, a VIF of {number(vif, 3)} at worst."
                 )
-                advice = "Its fitted curve cannot be interpreted separately from theirs."
-            yield Finding(self.names([term, *others]), "near", statement, "", advice, vif)
+            yield Finding(self.names([term, *others]), "near", statement, vif=vif)
 
     def _sources_of_worst(self, term: int) -> list[int]:
         """By forward selection, a few terms that take this one's worst VIF past the threshold."""
@@ -397,33 +422,41 @@ class FindingsBuilder(Identification):
             statement = (
                 f"{coding.describe_products(group)}, which gives VIFs up to {number(vif, 3)}."
             )
-            advice = coding.advise_centring(
+            advice, hint = coding.advise_centring(
                 self.written, group, [terms[i] for i in blamed], self._worth_centring, self.recode
             )
-            yield Finding(self.names(members), "centering", statement, "", advice, vif)
+            yield Finding(self.names(members), "centering", statement, "", advice, vif, hint)
 
     def _coding(self) -> Iterator[Finding]:
         """At most one finding for each term whose own columns inflate one another."""
         for place, term in enumerate(self.terms):
-            if term.members:
-                vif = self.hidden_vifs.get(place, self.vifs[place])
-                statement = self._rare_reference(term) or self._inflated_dummies(term, vif)
-            else:
-                statement = (
-                    coding.describe_empty_levels(self.grouped, term, self.recode)
-                    or self.describe_redundant_columns(place)
-                    or self._rare_reference(term)
+            if empty := coding.describe_empty_levels(self.grouped, term, self.recode):
+                yield Finding(
+                    (term.name,), "coding", empty.statement, "", empty.advice, hint=empty.hint
                 )
-            if statement:
+            elif statement := self.describe_redundant_columns(place):
+                yield Finding((term.name,), "coding", statement)
+            elif rare := coding.describe_rare_reference(
+                self.grouped, term, self.threshold, self.recode
+            ):
+                yield Finding(
+                    (term.name,),
+                    "coding",
+                    rare.statement,
+                    "",
+                    rare.advice,
+                    hint=rare.hint,
+                    cause=RARE_REFERENCE,
+                )
+            elif statement := self._inflated_dummies(place):
                 yield Finding((term.name,), "coding", statement)
 
-    def _rare_reference(self, term: Term) -> str | None:
-        return coding.describe_rare_reference(self.grouped, term, self.threshold, self.recode)
-
-    def _inflated_dummies(self, term: Term, term_vif: float) -> str | None:
+    def _inflated_dummies(self, place: int) -> str | None:
         """Explains the marks in the tables by column, where the factor as a whole has none."""
-        largest = self.written.explicit.basis.vif[list(term.columns)].max()
-        if term_vif <= self.threshold and self.threshold < largest < np.inf:
+        term = self.terms[place]
+        if not term.members or self.hidden_vifs.get(place, self.vifs[place]) > self.threshold:
+            return None
+        if self.threshold < self.written.explicit.basis.vif[list(term.columns)].max() < np.inf:
             return f"{term.name} are dummies of one factor, and are judged as one term."
         return None
 
@@ -445,7 +478,7 @@ def collinear_groups(design: Design, threshold: float) -> list[list[Hashable]]:
             gravest, *others = overlapping
             gravest.update(finding.terms, *others)
             groups = [group for group in groups if group not in others]
-        elif len(finding.terms) > 1 and finding.kind != "coding":
+        elif len(finding.terms) > 1 and KINDS[finding.kind].forms_group:
             groups.append(set(finding.terms))
     return [[term.name for term in design.slope_terms if term.name in group] for group in groups]
 
@@ -483,20 +516,14 @@ class TimeSeriesVIFs(Stored, stored_as="History"):
             [list(family.columns) for family in lags],
         )
 
-    def explain(self, finding: Finding, threshold: float, effect: str | None) -> Finding:
-        """The finding, with its cause added to the advice. `effect` is as in 'res.effect'."""
+    def explain(self, finding: Finding, effect: str | None) -> Finding:
+        """The finding, with its VIFs in differences. `effect` is as in 'res.effect'."""
         vifs = [self.vifs[name] for name in finding.terms if name in self.vifs]
         if finding.kind not in ("near", "common") or not vifs:
             return finding
-        largest = f"in differences their VIFs are at most {number(max(vifs), 3)}"
-        lags = next((own for own in self.lags if len(set(own) & set(finding.terms)) > 1), None)
-        if lags:
-            cause = f"{join_names(lags, 6)} are one variable and its own lags; {largest}."
-            if effect:
-                call = f"{effect}({[readable_name(str(lag)) for lag in lags]!r})"
-                cause += f" Their sum may be well determined: {call}."
-        elif max(vifs) <= threshold:
-            cause = f"The collinearity comes from a shared trend in time: {largest}."
-        else:
-            cause = f"The collinearity is more than a shared trend: {largest}."
-        return replace(finding, advice=f"{finding.advice} {cause}".strip())
+        fact, hint = f"In first differences their VIFs are at most {number(max(vifs), 3)}.", ""
+        if lags := next((own for own in self.lags if len({*own} & {*finding.terms}) > 1), None):
+            fact = f"{join_names(lags, 6)} are one variable and its own lags. {fact}"
+            names = [readable_name(str(lag)) for lag in lags]
+            hint = f"{effect}({names!r}) estimates their sum." if effect else ""
+        return replace(finding, advice=f"{finding.advice} {fact}".strip(), hint=hint)

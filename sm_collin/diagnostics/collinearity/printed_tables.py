@@ -4,46 +4,71 @@ from __future__ import annotations
 
 import pandas as pd
 
+from ...display.glossary import COLUMN_MEANINGS
 from ...display.tables import Table
 from ...display.text import number
 
 SHOWN_DIMENSIONS = 6  # the weakest, so that the table fits on a page
+SHOWN_COEFFICIENTS = 16
+VIF_COLUMNS = ("vif", "vif_with_dummies", "net_vif")
+MEANINGS = {
+    "df": "columns; vif is the generalised VIF^(1/df)",
+    "gvif": "generalised VIF",
+    "worst": "the largest VIF of any combination of the term's columns",
+    "absorbed": "the share of its variance that the fixed effects explain",
+    "vif_with_dummies": "its VIF with dummies for them",
+    "net_vif": "with powers and products net of their lower-order terms, so that no origin matters",
+}
 
 
-def by_term(frame: pd.DataFrame, threshold: float, max_rows: int) -> Table:
+def _vif_table(caption: str, frame: pd.DataFrame, threshold: float, key: str) -> Table:
+    """A table of VIFs, which keeps the largest if it is cut."""
+    vifs = frame[[name for name in VIF_COLUMNS if name in frame]]
+    formats = dict.fromkeys(frame, ".2f") | {"absorbed": ".4f", "tolerance": ""}
+    marked, priority = f"above {threshold:g}", vifs.iloc[:, -1].fillna(0)
+    table = Table(caption, frame, formats, vifs > threshold, priority, key=key, marked=marked)
+    table.is_detail = bool(key)
+    return table
+
+
+def for_screen(frame: pd.DataFrame, threshold: float, max_rows: int) -> Table:
+    """The terms' VIFs. The last column has those that the verdict quotes, largest first."""
+    shown = ["df"] if (frame["df"] > 1).any() else []
+    shown += ["vif", *(name for name in ("absorbed", *VIF_COLUMNS[1:]) if name in frame)]
+    frame = frame.sort_values(shown[-1], ascending=False, kind="stable")
+    if shown[-1] == "vif":  # beside another VIF, it would seem to be that one's cost
+        shown.append("se_factor")
+    table = _vif_table("VIFs", frame[shown], threshold, "")
+    table.max_rows, table.is_extract = max_rows, True
+    meanings = COLUMN_MEANINGS | MEANINGS
+    table.note = " ".join(f"{name}: {meanings[name]}." for name in shown if name != "vif")
+    return table
+
+
+def by_term(frame: pd.DataFrame, threshold: float) -> Table:
     """The terms' VIFs, largest first, with the further columns that add something."""
     has_wide_terms = (frame["df"] > 1).any()
     shown = ["vif", "se_factor"]
     if has_wide_terms:
         shown += ["df", "gvif", "worst"]
-    shown += [name for name in ("absorbed", "vif_with_dummies") if name in frame]
+    shown += [name for name in ("absorbed", *VIF_COLUMNS[1:]) if name in frame]
     frame = frame[shown].sort_values("vif", ascending=False, kind="stable")
-    formats = dict.fromkeys(frame, ".2f") | {"absorbed": ".4f"}
-    caption = f"By term (marked: VIF above {threshold:g})"
-    table = Table(caption, frame, formats, frame[["vif"]] > threshold, max_rows=max_rows)
+    table = _vif_table("By term", frame, threshold, "by_term")
     if has_wide_terms:  # a single column's are both its VIF
         table.blank = pd.DataFrame(dict.fromkeys(["gvif", "worst"], frame["df"] == 1))
-    return table.explained(
-        df="the term's number of columns",
-        gvif="generalised VIF of several columns, whose vif is gvif^(1/df)",
-        worst="the largest VIF of any combination of them",
-        absorbed="the share of its variance that the fixed effects explain",
-        vif_with_dummies="its VIF in the model with dummies for the fixed effects",
-    )
+    return table.explained(**MEANINGS)
 
 
 def by_column(frame: pd.DataFrame, threshold: float) -> list[Table]:
     """The columns' VIFs, and then all their measures, folded away."""
-    frame = frame.drop(columns="rsquared")
-    formats = dict.fromkeys(frame.columns.drop("tolerance"), ".2f")
-    high = frame[["vif"]] > threshold
-    priority = frame["vif"].fillna(0)
-    marked = f"marked: VIF above {threshold:g}"
-    essentials = frame[["vif", "tolerance", "se_factor"]]
-    short = Table(f"By column ({marked})", essentials, formats, high, priority).explained()
-    caption = f"Variance inflation ({marked}; angles in degrees)"
-    whole = Table(caption, frame, formats, high, priority)
-    whole.is_folded = True
+    essentials = frame[
+        [name for name in ("vif", "tolerance", "se_factor", "net_vif") if name in frame]
+    ]
+    short = _vif_table("By column", essentials, threshold, "by_column").explained(**MEANINGS)
+    measures = frame.drop(columns=["rsquared", "net_vif"], errors="ignore")
+    caption = "Variance inflation (angles in degrees)"
+    whole = _vif_table(caption, measures, threshold, "variance_inflation")
+    whole.is_detail, whole.is_folded = False, True
     return [short, whole]
 
 
@@ -64,6 +89,8 @@ def proportions(
         high=(frame > proportion_threshold) & is_weak,
         priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
         header=[number(index, 3) for index in indices],
+        max_rows=SHOWN_COEFFICIENTS,
+        key="variance_proportions",
     )
     table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
     table.note = (
@@ -76,7 +103,7 @@ def proportions(
 
 def instruments(frame: pd.DataFrame) -> Table:
     """What collinear predictors and weak instruments each cost."""
-    return Table("Instruments", frame, ".3f").explained(
+    return Table("Instruments", frame, ".3f", key="instruments").explained(
         unprojected_vif="the VIF that least squares would have",
         shea_rsquared="Shea's partial R², which is small if the instruments are weak",
         se_factor="the factor by which the instruments multiply the standard error",

@@ -1,44 +1,34 @@
 """The collinearity report: its tables, its findings and its summary.
 
-The numbers come from `inflation` and `dependencies`, and the findings from `findings`. The summary
-puts together the `verdict`, the findings, and the `printed_tables` behind them.
+The numbers come from `inflation` and `dependencies`, the findings from `findings`, and the summary
+from `wording`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...arguments import check_choice, check_number, join_names, pluralize
+from ...arguments import check_choice, check_number
 from ...design.design import UNKNOWN_NOBS, Design
-from ...design.detections import Detection
 from ...design.projections import FIXED_EFFECTS
 from ...design.spectrum import CENTERED_SCALINGS, Scaling, condition_number
-from ...design.terms.views import group_dummies, rounded_dependencies
-from ...detection.model import detection_table, detections_of, term_detections
+from ...design.terms.views import group_dummies
+from ...detection.model import detection_table, detections_of
 from ...display.canvas import Axes, Figure
 from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
-from ...display.descriptions import describe_detections, describe_model, describe_scaling
+from ...display.kinds import KINDS
 from ...display.summary import Paragraph, Report, Summary
-from ...display.tables import Table
-from ...display.text import number, p_value
 from ...errors import DataError
 from ..reference_designs import Reference
-from . import inflation, printed_tables
+from . import inflation
 from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
 from .findings import Finding, FindingsBuilder, TimeSeriesVIFs, vifs_by_term
-from .verdict import describe_absorption, describe_instruments, describe_verdict
-
-SMALL_MODEL = 15  # up to this many columns, the tables by column are printed
-WIDE_MODEL = 400  # from so many columns, a summary does without the singular value decomposition
-MAX_FINDINGS = 30
-SPACED_FINDINGS = 3  # more are printed without blank lines between them
-FAR_FROM_ZERO = 5  # in standard deviations: the mean from which a note blames a variable's origin
-# How expendable each kind of block is. On a full page, the highest go first.
-ESSENTIAL, REMARK, FINDING, CODING, COLUMN_TABLE = range(5)
+from .wording import SMALL_MODEL, WIDE_MODEL, ReportWording
 
 
 class CollinearityReport(Report):
@@ -92,6 +82,11 @@ class CollinearityReport(Report):
         self._history = history
         if design.n_columns == len(design.constant_columns) == 1:
             raise DataError("The model has no predictors beside the intercept.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if state.get("format_version", 1) < 5:  # the calls had their brackets
+            self._calls = {name: call.removesuffix("()") for name, call in self._calls.items()}
 
     @property
     def nobs(self) -> float:
@@ -246,23 +241,12 @@ class CollinearityReport(Report):
         return FindingsBuilder(self._design, self.vif_threshold, self._calls)
 
     @cached_property
-    def _grouped(self) -> Design:
-        """The fitted design with ready-made dummies as one term, as the summary's table has it."""
-        is_as_fitted = self._builder.written is self._design
-        return self._builder.grouped if is_as_fitted else group_dummies(self._design)
-
-    @cached_property
-    def _term_vifs(self) -> pd.Series:
-        return vifs_by_term(self._design, self._grouped)
-
-    @cached_property
     def findings(self) -> list[Finding]:
         """The problems found, the most serious first. Each term above the threshold is in one."""
         findings = self._builder.findings_as_written()
         if self._history is None:
             return findings
-        effect = self._calls.get("effect", "").removesuffix("()")
-        return [self._history.explain(found, self.vif_threshold, effect) for found in findings]
+        return [self._history.explain(found, self._calls.get("effect")) for found in findings]
 
     def plot(self) -> Figure:
         """The terms' VIFs, largest first; for a small model, beside the variance proportions.
@@ -273,7 +257,7 @@ class CollinearityReport(Report):
         """
         is_small = self._design.n_columns <= SMALL_MODEL
         return plot_collinearity(
-            self._term_vifs,
+            vifs_by_term(self._design, group_dummies(self._design)),
             self.vif_threshold,
             self.variance_proportions if is_small else None,
             self.condition_indices,
@@ -311,199 +295,13 @@ class CollinearityReport(Report):
         findings = [
             (found.kind, tuple(name for name in found.terms if name != FIXED_EFFECTS))
             for found in self._builder.findings
-            if found.kind != "coding"
+            if KINDS[found.kind].forms_group
         ]
         return plot_dependencies(findings, self._builder.term_vifs, self.vif_threshold, ax)
 
     def _summary(self) -> Summary:
-        """The verdict, the findings, and the tables behind them."""
-        design = self._grouped
-        size = pluralize(len(design.slope_terms), "term")
-        if len(design.slopes) > len(design.slope_terms):
-            size += f" in {design.n_columns:,} columns"
-        verdict = describe_verdict(self._builder, self.vif_threshold)
-        if self._design.absorption is not None:
-            with_dummies = self._builder.term_vifs
-            verdict += describe_absorption(self._absorbed_by_term, self._term_vifs, with_dummies)
-        endogenous = list(self._design.endogenous)
-        summary = Summary(
-            f"Multicollinearity among {size} ({describe_model(design)})",
-            self.fit_warning and f"Warning. {self.fit_warning}",
-            *(Paragraph(line, follows=place > 0) for place, line in enumerate(verdict)),
-            self._describe_estimable(),
-            describe_instruments(self.instruments.loc[endogenous]) if endogenous else None,
-            self._describe_whitening(),
-            *(Paragraph(note, expendable=REMARK) for note in design.notes),
-            describe_detections(self._detections_in_use()),
-            *self._finding_paragraphs(),
-            self._next_step(),
-            self._term_table(),
-            None if design.unprojected is None else printed_tables.instruments(self.instruments),
-            *self._tables_by_column(),
-        ).with_notes(*self._notes())
-        if measures := self._describe_overall():
-            summary.blocks.append(Paragraph(measures, is_note=True, is_folded=True))
+        summary = ReportWording(self, self._builder, self._raw_vif).summary()
         for part in list(self.parts.values())[1:]:  # the first is this report's own design
             other = part._summary()
             summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
         return summary
-
-    @property
-    def _absorbed_by_term(self) -> pd.Series:
-        """The mean share of the variance of each term's columns that fixed effects take."""
-        shares = self.absorbed.reindex(self._design.labels()).to_numpy()
-        means = [shares[list(term.columns)].mean() for term in self._grouped.slope_terms]
-        return pd.Series(means, self._term_vifs.index)
-
-    def _describe_estimable(self) -> str | None:
-        builder = self._builder
-        is_exact = any(found.kind == "exact" for found in builder.findings)
-        return builder.describe_estimable() if is_exact and not builder.is_too_wide else None
-
-    def _detections_in_use(self) -> list[Detection]:
-        """The inferences that the findings rest on."""
-        used = [*term_detections(self._design), *rounded_dependencies(self._design)]
-        if self._history and any(found.kind in ("near", "common") for found in self.findings):
-            used += detections_of(self._design, ["time order", "lags"])
-        return used
-
-    def _describe_whitening(self) -> str | None:
-        if np.isnan(self._raw_vif):
-            return None
-        return (
-            "These VIFs allow for the errors' weights or correlation, as the standard errors do. "
-            f"Among the raw columns the largest VIF is {number(self._raw_vif)}."
-        )
-
-    def _finding_paragraphs(self) -> Iterator[Paragraph]:
-        """The findings, numbered. The first stays on any page, unless it is a matter of coding."""
-        follows = False
-        given = set()  # several variables that are constant within units have the same advice
-        for place, found in enumerate(self._builder.merge_rare_references(self.findings), start=1):
-            expendable = ESSENTIAL if place == 1 else FINDING
-            yield Paragraph(
-                f"{place}. {found.statement}",
-                found.equation,
-                "" if found.kind == "exact" and found.advice in given else found.advice,
-                is_detail=place > MAX_FINDINGS,
-                expendable=CODING if found.kind == "coding" else expendable,
-                follows=follows,
-            )
-            given.add(found.advice)
-            follows = found.kind == "coding" or len(self.findings) > SPACED_FINDINGS
-
-    def _next_step(self) -> str | None:
-        if (remedies := self._calls.get("remedies")) is None:
-            return None
-        effect = remedies.replace("remedies()", "effect(name)")
-        return f"{effect} says whether this matters for your variable; {remedies} says what to do."
-
-    @property
-    def _prints_columns(self) -> bool:
-        """Whether the tables by column are printed without `full=True`."""
-        return self._design.n_columns <= SMALL_MODEL and not self._design.centred_only
-
-    def _term_table(self) -> Table | None:
-        """The VIFs by term, unless a printed table by column says the same."""
-        design = self._grouped
-        has_wide_terms = any(len(term.columns) != 1 for term in design.terms)
-        if self._prints_columns and not has_wide_terms and design.pivot is None:
-            return None
-        vifs = self._term_vifs
-        frame = inflation.term_table(design).assign(vif=vifs, se_factor=np.sqrt(vifs))
-        if design.absorbed is not None:
-            frame["absorbed"] = self._absorbed_by_term
-        if design.absorption is not None:
-            frame["vif_with_dummies"] = self._builder.term_vifs.where(frame["absorbed"].notna())
-        return printed_tables.by_term(frame, self.vif_threshold, SMALL_MODEL)
-
-    def _tables_by_column(self) -> list[Table]:
-        """The VIFs, the whole of `table` folded away, and the variance proportions."""
-
-        def proportions(caption: str) -> Table:
-            thresholds = self.index_threshold, self.proportion_threshold
-            return printed_tables.proportions(
-                caption, self.variance_proportions, self.condition_indices, *thresholds
-            )
-
-        caption = f"Variance proportions ({describe_scaling(self._design, self.scaling)})"
-        tables = printed_tables.by_column(self.table, self.vif_threshold)
-        tables.append(Table.deferred(caption, proportions))
-        for table in tables:
-            table.is_detail = not self._prints_columns
-            table.expendable = COLUMN_TABLE
-        return tables
-
-    def _describe_overall(self) -> str | None:
-        overall = self.overall
-        if self._design.centred_only or self.aliased or overall["farrar_glauber_df"] == 0:
-            return None
-        return (
-            f"Mean VIF {number(overall['mean_vif'])}; det R {number(overall['determinant'], 3)}; "
-            f"Red indicator {number(overall['red_indicator'], 3)}; Farrar–Glauber χ² "
-            f"{number(overall['farrar_glauber_chi2'])} on {overall['farrar_glauber_df']:.0f} "
-            f"df ({p_value(overall['farrar_glauber_pvalue'])})."
-        )
-
-    def _notes(self) -> Iterator[str | None]:
-        """The small print: the condition number, and why anything is undefined."""
-        design = self._design
-        condition = f"Condition number {number(self.condition_number, 5)}."
-        if design.centred_only:
-            undefined = ["Uncentred VIFs", "uncentred scalings"]
-            if not design.is_from_matrix:
-                undefined.append("the Farrar–Glauber test")
-            yield (
-                f"{condition} {join_names(undefined)} are undefined, as {design.centred_only}; the "
-                f'scaling is "{self.scaling}".'
-            )
-            if np.isnan(self.nobs):
-                yield "The Farrar–Glauber test needs nobs=."
-            return
-        if self.aliased:
-            condition += " inf and NaN mark what exact collinearity leaves undefined."
-        yield condition
-        yield self._describe_intercept()
-
-    def _describe_intercept(self) -> str | None:
-        """What the model's constant, or the lack of one, means for the tables."""
-        design = self._design
-        if not design.has_constant:
-            return "There is no intercept, so nothing is centred: the VIFs are uncentred."
-        if len(design.constant_columns) > 1:
-            return (
-                f"{join_names(design.labels(design.constant_columns), 4)} add up to a constant. "
-                "Like an intercept they have no centred VIF (NaN); the rest is as with an "
-                "intercept."
-            )
-        if self.fit_warning is None and (far := self._far_from_zero()):
-            return (
-                "The intercept is the prediction where all predictors are 0, far from the data of "
-                f"{join_names(far, 3)}. That widens its standard error and raises the condition "
-                "number, and is harmless otherwise."
-            )
-        if design.n_columns > SMALL_MODEL:
-            return None
-        factor = number(self.intercept_factor)
-        return (
-            f"The intercept has no VIF (NaN). Its variance is {factor} times what it would be with "
-            "uncorrelated predictors of the same means and spreads."
-        )
-
-    def _far_from_zero(self) -> list[str]:
-        """The numeric terms, with their means, that are collinear with the intercept alone."""
-        design = self._design
-        is_far = design.constant_length * np.abs(design.means) > FAR_FROM_ZERO * design.spreads
-        named = {name for finding in self.findings for name in finding.terms}
-        far = [
-            term
-            for term in design.slope_terms
-            if is_far[term.columns[0]] and not term.categorical and term.name not in named
-        ]
-        if not far or not self.condition_number > self.index_threshold:
-            return []
-        return [
-            f"{term.name} (mean {number(design.means[term.columns[0]], 3)})"
-            for term in far
-            if term.columns[0] in self._dependency_builder.nearly_constant
-        ]

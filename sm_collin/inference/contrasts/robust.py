@@ -188,7 +188,7 @@ class Robust(Inference):
                 f"Standard errors: heteroskedasticity-robust (HC2), {df}. Where the fit's own "
                 f"({self.regression.cov_type}) CI is wider, that is given instead."
             )
-        is_weighted = self.regression.design.errors.startswith("with weights")
+        is_weighted = self.regression.design.is_weighted and self.regression.prior_weights is None
         weights = " The weights are read as precisions (inverse variances)." if is_weighted else ""
         clusters = pluralize(len(self._counts), "cluster")
         return f"Standard errors: cluster-robust (CR2, {clusters}), {df}.{weights}"

@@ -18,7 +18,7 @@ import patsy
 from ...design.design import Design
 from ...design.linalg import Array
 from ...design.rows import Rows
-from ...design.terms.expressions import names_in, variables_in
+from ...design.terms.expressions import names_in, names_reference, variables_in
 from ...design.terms.terms import Levels, Term, count_levels
 from ...errors import DataError
 from .. import private
@@ -156,7 +156,8 @@ def read_levels(
         is_recodable = all(isinstance(level, _LITERALS) for level in levels)
         is_recodable &= bool(np.count_nonzero(counts) > 1) and "C" not in shadowed
         by_weight = is_weighted and rows is None
-        found[term.name] = Levels(list(map(str, levels)), coding, counts, by_weight, is_recodable)
+        names, is_written = list(map(str, levels)), names_reference(term.name)
+        found[term.name] = Levels(names, coding, counts, by_weight, is_recodable, is_written)
     return found
 
 

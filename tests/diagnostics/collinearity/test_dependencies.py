@@ -51,7 +51,7 @@ def test_collinearity_with_the_intercept(noise):
 def test_what_centring_removes(noise, formula):
     report = smc.ols(formula, noise.assign(a=noise.a + 9, b=noise.b + 9)).fit().collinearity()
     assert report.dependencies[0].kind == "centering"
-    assert "centres a" in words(report)
+    assert "Centring a" in words(report)
     assert smc.ols(formula, noise).fit().collinearity().dependencies == []
 
 
@@ -69,4 +69,4 @@ def test_a_rare_reference_level_is_a_matter_of_coding(noise):
 def test_a_healthy_model_gets_a_short_verdict(noise):
     lines = str(smc.collinearity(noise)).splitlines()
     assert lines[2].startswith("No multicollinearity problem")
-    assert lines[4] == ""
+    assert lines[3] == ""

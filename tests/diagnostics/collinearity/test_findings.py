@@ -28,11 +28,11 @@ def inflated(report):
 
 
 def test_ames_fits_on_a_page_and_names_the_real_problems(ames):
-    assert len(str(ames).splitlines()) <= 70
+    assert len(str(ames).splitlines()) <= 55
     assert inflated(ames) <= {name for found in ames.findings for name in found.terms}
     text = words(ames)
     assert "Longitude and Latitude are each nearly determined by Neighborhood" in text
-    assert text.count("reference level") == 1
+    assert words(ames.summary(full=True)).count("reference level") == 1
     assert any("the reference level A_agr has 2 rows" in found.text for found in ames.findings)
     assert "Exactly collinear: MS_SubClass, Bldg_Type, Exterior_1st and Exterior_2nd." in text
     assert "trend" not in text
@@ -81,7 +81,7 @@ def test_every_term_past_the_threshold_is_in_a_finding(seed, threshold, terms):
     d["h"] = d.g.where(d.c < 1, "s")
     report = smc.ols("y ~ " + " + ".join(terms), d).fit().collinearity(vif_threshold=threshold)
     assert inflated(report) <= {name for found in report.findings for name in found.terms}
-    assert len(str(report).splitlines()) <= 70
+    assert len(str(report).splitlines()) <= 55
 
 
 def test_an_inflated_term_that_a_short_equation_omits_gets_its_own_finding():
@@ -98,10 +98,10 @@ def test_the_verdict_comes_first(d):
     lines = str(res.collinearity(vif_threshold=5)).splitlines()[2:4]
     assert lines == [
         "Collinear (variance inflation factor, VIF, up to 6.89): a and b.",
-        "Not affected: age.",
+        "",
     ]
     assert "No multicollinearity problem" not in words(res.collinearity())
-    assert "makes its CI 2.6 times as wide" in words(res.collinearity())
+    assert "(VIF) is 6.89" in words(res.collinearity())
 
 
 def test_no_term_that_a_finding_names_is_cleared(d):
@@ -109,15 +109,15 @@ def test_no_term_that_a_finding_names_is_cleared(d):
     (found,) = report.findings
     assert found.terms == ("a", "c", "near")
     assert report.vif["c"] < MODERATE_VIF  # by its VIF alone, c would be cleared
-    assert "Involved, but below the threshold: c. Not affected: age." in words(report)
+    assert "Not affected" not in words(report)
 
 
-def test_a_model_with_a_finding_is_not_cleared(d):
+def test_an_empty_level_is_a_matter_of_coding(d):
     d = d.assign(g=pd.Categorical(d.g, [*sorted(set(d.g)), "unused"]))
     report = smc.ols("y ~ g + age", d).fit().collinearity()
     assert [found.kind for found in report.findings] == ["coding"]
     assert (report.terms.gvif < MODERATE_VIF).all()
-    assert "No term passes the threshold" in words(report)
+    assert "g's level unused has no rows" in words(report)
 
 
 def test_specialists_measures_fold_away(cement):
@@ -145,8 +145,8 @@ def test_centring_is_promised_only_where_it_is_free(d):
         smc.ols(f"y ~ age + I(age**{power})", d).fit().collinearity().findings[0]
         for power in (2, 3)
     )
-    assert "res.recode() centres age" in free.text
-    assert "would change this model" in costly.text
+    assert "Centring age before multiplying" in free.text
+    assert "Centring" not in costly.text
 
 
 def test_stored_powers_and_products_are_recognised(d):
@@ -171,10 +171,9 @@ def test_only_calls_that_the_object_has_are_recommended(d):
         assert " ".join(sorted(set(found))) == expected
 
 
-def test_the_intercept_is_a_note(d):
+def test_a_distant_origin_is_no_finding(d):
     report = smc.ols("y ~ year + a", d.assign(year=2000 + 5 * d.c)).fit().collinearity()
     assert report.findings == []
-    assert "far from the data of year" in words(report)
     assert "nearly constant" not in words(report)
 
 
@@ -182,7 +181,7 @@ def test_whitening_is_set_beside_the_raw_columns():
     macro = sm.datasets.macrodata.load_pandas().data
     formula = "infl ~ realgdp + realcons + pop"
     raw = smc.ols(formula, macro).fit().collinearity().vif.max()
-    assert f"largest VIF is {raw:.4g}" in words(
+    assert f"largest is {raw:.4g}" in words(
         smc.gls(formula, macro, sigma=smc.AR1(0.9)).fit().collinearity()
     )
 
@@ -236,7 +235,7 @@ def test_two_collinear_variables_are_not_blamed_on_their_products():
 def test_a_slope_for_each_level(d):
     (found,) = smc.ols("y ~ g + g:age", d).fit().collinearity().findings
     assert "g:age is a product of g and age" in found.text
-    assert "res.recode() centres age" in found.text
+    assert "Centring age before multiplying" in found.text
 
 
 def test_the_mincer_equation_keeps_experience_and_its_square():

@@ -160,7 +160,7 @@ def test_without_a_correction_the_level_is_a_large_sample_one(d):
         joint = res.joint_effects(["a", "b"])
         assert_allclose(joint.table.bse, res.bse[1:])
         assert "asymptotic" in words(joint.summary(full=True))
-        assert f"χ² = {2 * joint.groups.statistic[1]:.1f} on 2 df" in words(joint)
+        assert f"chi^2 = {2 * joint.groups.statistic[1]:.1f} on 2 df" in words(joint)
         assert_allclose(joint.groups.pvalue, stats.chi2.sf(2 * joint.groups.statistic, 2))
     assert "asymptotic" in words(smc.scan("y ~ a + b", lambda: [d]))
 

@@ -184,4 +184,4 @@ def test_what_is_undefined_gives_its_reason():
     report = smc.collinearity(R_FITS["cox"]())
     assert report.table.vif_uncentered.isna().all()
     assert "covariance" in report.table.attrs["reason"]
-    assert "undefined, as only the slopes' covariance is used" in words(report)
+    assert "undefined, as only the slopes' covariance is used" in words(report.summary(full=True))
