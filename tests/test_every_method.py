@@ -47,9 +47,11 @@ def test_every_method(kind, source, constant, rank):
     assert all(isinstance(table, pd.Series | pd.DataFrame) for table in everything.tables(res))
     for report in everything.reports(res).values():
         everything.attributes(report)
-        assert max(map(len, str(report).splitlines())) <= 100
+        text = str(report)
+        assert text.isascii()
+        assert max(map(len, text.splitlines())) <= 100
         assert "<table>" in report._repr_html_()
-        assert str(pickle.loads(pickle.dumps(report))) == str(report)
+        assert str(pickle.loads(pickle.dumps(report))) == text
         if hasattr(report, "selected"):
             assert_allclose(report.results.predict(new), report.results.fittedvalues)
         # Plots are slow and do not depend on the errors' structure beyond these two.

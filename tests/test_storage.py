@@ -18,6 +18,7 @@ from .support import USES_FORMULAIC
 
 # Whiteners and a procedure that live only while something is computed.
 NEVER_STORED = {"Deleted", "RowSubset", "_QuasiDemeaning", "_RandomEffects", "PlainFit"}
+NEVER_STORED |= {"Understated"}  # only format 4 has it
 
 
 def load(version):

@@ -101,7 +101,11 @@ def table(caption, n_rows, expendable=0):
 
 
 def shown(text, caption):
-    return [line.split(".")[0] for line in text.splitlines() if line.startswith(caption)][1:]
+    return [
+        line.split(".")[0]
+        for line in text.splitlines()
+        if line.split(" ")[0].rstrip("0123456789.") == caption
+    ][1:]
 
 
 def test_tables_are_cut_first_and_keep_the_rows_that_matter():

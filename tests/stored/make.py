@@ -57,7 +57,7 @@ def objects():
     stored |= _beyond_least_squares(
         make_data(60).assign(z=lambda d: 1 * (d.y > 3), near=lambda d: d.a + d.wt / 9)
     )
-    return stored | time_series() | _with_detections()
+    return stored | time_series() | _with_detections() | _of_any_fit()
 
 
 def time_series():
@@ -70,6 +70,19 @@ def time_series():
     return {
         "shared trend": smc.ols("y ~ a + b", series).fit().collinearity(),
         "lags": smc.ols("y ~ a + a_lag", series).fit().collinearity(),
+    }
+
+
+def _of_any_fit():
+    """What format 5 is the first to hold."""
+    data = make_data(60).assign(near=lambda d: d.a + d.wt / 9)
+    res = smc.ols("y ~ a + I(a**2) + near + g", data).fit()
+    return {
+        "cox effect": smc.effect(smf.phreg("wt ~ a + b + g", data).fit(), "a", without=["b"]),
+        "robust effects": smc.effect(smf.rlm("y ~ a + near + g", data).fit()),
+        "contrast": res.effect("a", contrast=(0, 1), without=["near"]),
+        "own simulation": res.compare_estimators().simulate(20, seed=0),
+        "forward pruning": res.prune(max_correlation=0.8, direction="forward"),
     }
 
 
