@@ -12,6 +12,7 @@ import sm_collin as smc
 from .support import make_data, make_survey
 
 matplotlib.use("Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for xdist's workers, which share the cores
 os.environ.pop("MPLBACKEND", None)  # or the notebooks' kernels would inherit it, and show no plots
 settings.register_profile("quick", max_examples=20, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

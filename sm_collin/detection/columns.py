@@ -25,9 +25,13 @@ _ROW_COUNTER = re.compile(rf"unnamed: \d+|{ID_NAME.pattern}", re.I)
 _TIME_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
+def is_named_like_an_id(name: Hashable) -> bool:
+    return bool(_ROW_COUNTER.fullmatch(str(name)))
+
+
 def find_row_counter(name: Hashable, column: pd.Series) -> Detection | None:
     """A column that merely numbers the rows. Only its name tells that from a time trend."""
-    if _ROW_COUNTER.fullmatch(str(name)) and column.dtype.kind in "iu" and column.is_unique:
+    if is_named_like_an_id(name) and column.dtype.kind in "iu" and column.is_unique:
         evidence = "it is named like an ID, and has a whole number of its own for each row"
         return Detection("id", (name,), "an ID", evidence)
     return None

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
-from ..arguments import as_list, check_choice, check_number
+from ..arguments import as_list, check_choice, check_flag
 from ..design.spectrum import Scaling
 from ..diagnostics.collinearity.findings import TimeSeriesVIFs
-from ..diagnostics.collinearity.report import CollinearityReport
+from ..diagnostics.collinearity.report import CollinearityReport, check_thresholds, deferred_report
 from ..readers.families.registry import can_extend, columns_in_time, raw_vif, read_any
 from ..readers.private import held_regression
+from ..readers.small_tables import quick_vifs
 
 
 def collinearity(
@@ -78,19 +80,27 @@ def collinearity(
     """
     check_choice("scaling", scaling, Scaling)
     fixed_effects = as_list(() if absorb is None else absorb)
-    design, warning = read_any(obj, intercept, fixed_effects, nobs, detect=detect)
-    thresholds = vif_threshold, index_threshold, proportion_threshold
-    calls = _calls(obj) if design.absorbed is None else {}
-    is_inflated = (design.term_vifs > check_number("vif_threshold", vif_threshold, 1)).any()
-    in_differences = None
-    if is_inflated and (series := columns_in_time(obj, design, detect)):
-        x, lags = series
-        in_differences = TimeSeriesVIFs.of(design, x, lags)
-        if lags:
-            design = replace(design, detections=(*design.detections, *lags))
-    return CollinearityReport(
-        design, scaling, *thresholds, warning, calls, raw_vif(obj, design), in_differences
-    )
+    thresholds = check_thresholds(vif_threshold, index_threshold, proportion_threshold)
+
+    def read(source: object) -> CollinearityReport:
+        design, warning = read_any(source, intercept, fixed_effects, nobs, detect=detect)
+        calls = _calls(source) if design.absorbed is None else {}
+        is_inflated = (design.term_vifs > vif_threshold).any()
+        in_differences = None
+        if is_inflated and (series := columns_in_time(source, design, detect)):
+            x, lags = series
+            in_differences = TimeSeriesVIFs.of(design, x, lags)
+            if lags:
+                design = replace(design, detections=(*design.detections, *lags))
+        raw = raw_vif(source, design)
+        return CollinearityReport(design, scaling, *thresholds, warning, calls, raw, in_differences)
+
+    is_plain = intercept is None and not fixed_effects and nobs is None
+    if is_plain and (vifs := quick_vifs(obj)) is not None:
+        check_flag("detect", detect)
+        snapshot = copy.deepcopy(obj)  # the user may change the table before the rest is asked for
+        return deferred_report(vifs, lambda: read(snapshot))
+    return read(obj)
 
 
 def _calls(obj: object) -> dict[str, str]:

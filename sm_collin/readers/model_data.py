@@ -243,12 +243,17 @@ def design_of(
 
 
 def design_of_rows(
-    rows: Rows, names: list[Hashable], terms: tuple[Term, ...], factor: Factor | None = None
+    rows: Rows,
+    names: list[Hashable],
+    terms: tuple[Term, ...],
+    factor: Factor | None = None,
+    detect: bool = True,
 ) -> Design:
     """As `design_of`, for rows without a model."""
     factor = factor or rows.factorize(lambda: names, None)
     design = Design(factor, names, terms, errors=rows.whitener.describe())
-    _add_detections(design, rows, None)
+    if detect:
+        _add_detections(design, rows, None)
     return design
 
 

@@ -74,7 +74,7 @@ def read_frame(
     design = None
     dropped: Sequence[int] = ()
     if is_numeric and not any(find_row_counter(name, columns[name]) for name in names):
-        design = _design_if_complete(frame.to_numpy(dtype=float), names, weights)
+        design = _design_if_complete(frame.to_numpy(dtype=float), names, weights, detect)
     if design is None:
         table = ScreenedTable(columns, keeps_gaps=fills_gaps, detect=detect)
         design, _ = _screened_design(table, intercept, weights)
@@ -97,7 +97,7 @@ def read_array(array: Any, intercept: bool, fills_gaps: bool, detect: bool) -> D
         raise ValueError(f"obj must be an array of rows by columns; got {x.ndim} dimensions.")
     x = x[:, None] if x.ndim == 1 else x
     names = array_names(x.shape[1], None)
-    design = _design_if_complete(x, names) if x.dtype.kind in "biuf" else None
+    design = _design_if_complete(x, names, None, detect) if x.dtype.kind in "biuf" else None
     if design is None:
         ones = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
         frame = pd.DataFrame(x, columns=array_names(len(names), ones))
@@ -105,7 +105,7 @@ def read_array(array: Any, intercept: bool, fills_gaps: bool, detect: bool) -> D
     ones = _column_of_ones(design)
     if ones is not None:  # statsmodels calls that column const, and numbers the others
         names = array_names(len(names), ones)
-        design = design_of_rows(_rows(x), names, column_terms(names), design.factor)
+        design = design_of_rows(_rows(x), names, column_terms(names), design.factor, detect)
     return _with_intercept(design) if intercept else design
 
 
@@ -340,7 +340,7 @@ def _screened_design(
         terms.append(Term(name, tuple(range(start, len(names))), (name,), categorical=categorical))
     x = np.vstack([block.T for block in blocks], dtype=float).T  # in Fortran order
     read = _design_with_gaps if table.keeps_gaps and np.isnan(x).any() else _design
-    design = read(x, distinct_names(names)[0], tuple(terms), weights)
+    design = read(x, distinct_names(names)[0], tuple(terms), weights, table.detect)
     design = replace(
         design,
         n_dropped=len(table.dropped),
@@ -371,12 +371,16 @@ def _dummies(
 
 
 def _design(
-    x: Array, names: list[Hashable], terms: tuple[Term, ...], weights: Array | None = None
+    x: Array,
+    names: list[Hashable],
+    terms: tuple[Term, ...],
+    weights: Array | None = None,
+    detect: bool = True,
 ) -> Design:
     """The design of a matrix without missing values."""
     if not names:
         raise DataError("There are no predictors: the data have no columns.")
-    return design_of_rows(_rows(x, weights), names, terms)
+    return design_of_rows(_rows(x, weights), names, terms, detect=detect)
 
 
 def _rows(x: Array, weights: Array | None = None) -> Rows:
@@ -385,14 +389,14 @@ def _rows(x: Array, weights: Array | None = None) -> Rows:
 
 
 def _design_if_complete(
-    x: Array, names: list[Hashable], weights: Array | None = None
+    x: Array, names: list[Hashable], weights: Array | None, detect: bool
 ) -> Design | None:
     """The design of a matrix, or None if it has missing values.
 
     They show when the rows are factored. To look for them first would cost complete data a pass.
     """
     try:
-        return _design(x, names, column_terms(names), weights)
+        return _design(x, names, column_terms(names), weights, detect)
     except DataError:
         if not np.isnan(x).any():
             raise
@@ -400,7 +404,7 @@ def _design_if_complete(
 
 
 def _design_with_gaps(
-    x: Array, names: list[Hashable], terms: tuple[Term, ...], weights: Array | None
+    x: Array, names: list[Hashable], terms: tuple[Term, ...], weights: Array | None, detect: bool
 ) -> Design:
     """The design of a matrix with missing values, from its estimated moments."""
     gaps = np.isnan(x)
@@ -408,7 +412,8 @@ def _design_with_gaps(
     filled = _rows(np.where(gaps, 0, x), weights)
     design = Design(filled.factorize(lambda: names, None), names, terms)
     design.errors = filled.whitener.describe()
-    design.terms, design.detections = detect_all(design, x)
+    if detect:
+        design.terms, design.detections = detect_all(design, x)
     covariance, means = em_moments(x, np.ones(len(x)) if weights is None else weights)
     factor, noise = factor_of(covariance, means, len(x))
     n_incomplete = int(gaps.any(axis=1).sum())

@@ -126,7 +126,19 @@ def _report(n, p, is_ill, target):
         yield Figure("report / statsmodels' VIF loop (49 × one column)", size, ours, 49 * one, None)
 
 
+def _small_table(n, p):
+    x = regression(n, p + 1, 0.5)[1]
+    table = pd.DataFrame(x[:, 1:]).add_prefix("x")
+    both = seconds(
+        lambda: [smc.collinearity(table).vif for _ in range(100)],
+        lambda: [variance_inflation_factor(x, j + 1) for _ in range(100) for j in range(p)],
+    )
+    return Figure("100 times `.vif` / statsmodels' VIF loop", f"{n:,} × {p}", *both, 1)
+
+
 def collinearity(times):
+    if times == 1:
+        yield from (_small_table(n, p) for n, p in [(30, 2), (100, 5), (1000, 10)])
     for n, p, is_ill, target in [
         (10**6, 50, False, 2),
         (10**6, 50, True, 5),

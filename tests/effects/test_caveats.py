@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -75,3 +76,16 @@ def test_the_advised_refit_of_an_extended_model_has_effects_too():
     res = smc.extend(sm.formula.poisson("Days ~ Eth + Sex", real("MASS/quine")).fit(disp=0))
     call = words(res.effect("Eth")).split("For robust CIs, use ")[1].split(". ")[0]
     assert "Warning" not in words(eval(call.replace('")', '", disp=0)')).effect("Eth"))
+
+
+def test_a_ratio_that_chance_explains_brings_no_warning():
+    """With 15 rows and a skewed predictor, the robust standard error is often far the larger."""
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"const": 1.0, "x": rng.lognormal(size=15)})
+    n_larger = n_warned = 0
+    for _ in range(200):
+        res = smc.OLS(rng.normal(size=15), x).fit()
+        n_larger += res.HC2_se["x"] > 1.25 * res.bse["x"]
+        n_warned += "too small" in words(res.effect("x"))
+    assert n_larger >= 10
+    assert n_warned <= 3

@@ -146,3 +146,18 @@ def test_the_matrix_is_patsys(d, right):
         patsy.dmatrices(f"y ~ {right}", d[::-1], return_type="dataframe"),
     )
     pd.testing.assert_frame_equal(model.data.orig_exog, expected[1], check_exact=True)
+
+
+def test_a_design_as_hard_as_filips():
+    """A polynomial of degree 10 over a range that is far from zero, as in NIST's problem."""
+    rng = np.random.default_rng(0)
+    t = rng.uniform(-8.8, -3.1, 82)
+    x, y = np.vander(t, 11, increasing=True), np.tanh(t + 6) + rng.normal(0, 0.003, 82)
+    assert np.linalg.cond(x) > 1e14
+    params, vifs = support.exact_least_squares(y, x)
+    # One coefficient happens to be near zero, which costs it a digit.
+    has_extended_precision = np.finfo(np.longdouble).eps < 1e-18
+    tolerance = 1e-9 if has_extended_precision else 1e-6
+    res = smc.OLS(y, x).fit()
+    assert_allclose(res.params, params, rtol=tolerance)
+    assert_allclose(res.collinearity().vif, vifs, rtol=tolerance)

@@ -1,5 +1,7 @@
 """Tables as people load them."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,3 +76,16 @@ def test_a_constant_is_not_the_intercept(d, value):
     assert [name[:6] for name in report.aliased] == ["height"]
     assert_allclose(report.vif[["a", "age"]], plain_vifs(d[["a", "age"]]))
     assert smc.collinearity(np.c_[d.a, np.full(200, 170)]).aliased == ["x2"]
+
+
+@pytest.mark.parametrize("as_array", [False, True])
+def test_a_small_tables_vifs_come_first_and_the_rest_is_as_it_was_then(as_array):
+    table = smc.datasets.bodyfat().drop(columns="bodyfat")
+    table = table.to_numpy().copy() if as_array else table
+    report, whole = smc.collinearity(table), smc.collinearity(table, intercept=True)
+    table[:] = 0.0
+    pd.testing.assert_series_equal(report.vif, whole.vif, rtol=1e-11)
+    assert "_design" not in vars(report)
+    assert str(pickle.loads(pickle.dumps(report))) == str(whole)
+    with pytest.raises(ValueError, match="vif_threshold"):
+        smc.collinearity(smc.datasets.bodyfat(), vif_threshold=0)

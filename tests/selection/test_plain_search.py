@@ -17,3 +17,14 @@ def test_the_plain_search_agrees_with_the_general_one(monkeypatch, criterion, op
         plain = res.best_subsets(criterion, **options).selected
     monkeypatch.setattr(subsets, "can_search_plainly", lambda board: False)
     assert plain == res.best_subsets(criterion, **options).selected
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_few_rows_and_many_weak_predictors(seed, monkeypatch):
+    """Here the eigenvalue's bound is tight, so that any slack in it loses the best subset."""
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(60), rng.normal(size=(60, 26))])
+    res = smc.OLS(x @ rng.normal(0, 0.25, 27) + rng.normal(size=60), x).fit()
+    plain = res.best_subsets().selected
+    monkeypatch.setattr("sm_collin.selection.plain_search.MAX_VIF", 0)  # for the general search
+    assert plain == res.best_subsets().selected

@@ -6,14 +6,14 @@ from `wording`.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ...arguments import check_choice, check_number
+from ...arguments import check_number
 from ...design.design import UNKNOWN_NOBS, Design
 from ...design.projections import FIXED_EFFECTS
 from ...design.spectrum import CENTERED_SCALINGS, Scaling, condition_number
@@ -29,6 +29,14 @@ from . import inflation
 from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
 from .findings import Finding, FindingsBuilder, TimeSeriesVIFs, vifs_by_term
 from .wording import SMALL_MODEL, WIDE_MODEL, ReportWording
+
+
+def check_thresholds(vif: float, index: float, proportion: float) -> tuple[float, float, float]:
+    return (
+        check_number("vif_threshold", vif, 1),
+        check_number("index_threshold", index, 1),
+        check_number("proportion_threshold", proportion, 0, 1),
+    )
 
 
 class CollinearityReport(Report):
@@ -53,6 +61,7 @@ class CollinearityReport(Report):
     _calls: Mapping[str, str] = {}
     _raw_vif = np.nan
     _history: TimeSeriesVIFs | None = None
+    _quick_vifs: pd.Series | None = None
 
     def __init__(
         self,
@@ -67,14 +76,13 @@ class CollinearityReport(Report):
         history: TimeSeriesVIFs | None = None,
     ) -> None:
         """`calls` are what the user's object can do; `raw_vif` is the largest without whitening."""
-        check_choice("scaling", scaling, Scaling)
         self.scaling = scaling
         if design.centred_only and scaling not in CENTERED_SCALINGS:
             # Without the means, take the centred counterpart of what was asked for.
             self.scaling = "correlation" if scaling == "unit" else "centered"
-        self.vif_threshold = check_number("vif_threshold", vif_threshold, 1)
-        self.index_threshold = check_number("index_threshold", index_threshold, 1)
-        self.proportion_threshold = check_number("proportion_threshold", proportion_threshold, 0, 1)
+        self.vif_threshold = vif_threshold
+        self.index_threshold = index_threshold
+        self.proportion_threshold = proportion_threshold
         self.fit_warning = fit_warning
         self._design = design
         self._calls = calls or {}
@@ -82,6 +90,21 @@ class CollinearityReport(Report):
         self._history = history
         if design.n_columns == len(design.constant_columns) == 1:
             raise DataError("The model has no predictors beside the intercept.")
+
+    def _complete(self) -> None:
+        if read := vars(self).get("_read"):
+            vars(self).update(vars(read()))
+            del vars(self)["_read"]
+
+    if not TYPE_CHECKING:  # or mypy would let any name pass
+
+        def __getattr__(self, name):
+            self._complete()
+            return object.__getattribute__(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._complete()
+        return super().__getstate__()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -133,6 +156,8 @@ class CollinearityReport(Report):
     @property
     def vif(self) -> pd.Series:
         """Variance inflation factors of the slopes; `inf` in an exact dependency."""
+        if self._quick_vifs is not None:
+            return self._quick_vifs.copy()
         design = self._design
         vifs = inflation.column_vifs(design)[design.slopes]
         return pd.Series(vifs, design.labels(design.slopes), name="vif")
@@ -305,3 +330,10 @@ class CollinearityReport(Report):
             other = part._summary()
             summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
         return summary
+
+
+def deferred_report(vifs: pd.Series, read: Callable[[], CollinearityReport]) -> CollinearityReport:
+    """A report that knows its VIFs, and is `read` only if more than those is needed."""
+    report = CollinearityReport.__new__(CollinearityReport)
+    vars(report).update(_quick_vifs=vifs, _read=read)
+    return report
