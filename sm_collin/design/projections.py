@@ -54,7 +54,7 @@ def within_design(
     root[1:, 1:] = within
     # A column that never varied has no variance to share out.
     shares = 1 - sum_of_squares(within.T) / np.where(totals > noise, totals, np.nan) ** 2
-    note = f"The column vif is within the fixed effects of {join_names(sizes)}."
+    note = f"The fixed effects of {join_names(sizes)} are absorbed."
     between = _between(design, within[:, :-1], noise[:-1])[:df]
     return replace(
         design,

@@ -82,7 +82,8 @@ class Answer:
         )
         contrasts = [self.question.unit.label] * len(levels)
         if target.reference:
-            contrasts = [f"{level} vs {target.reference}" for level in levels]
+            subject = f"{target.condition}: " if target.condition else ""
+            contrasts = [f"{subject}{level} vs {target.reference}" for level in levels]
         elif len(levels) > 1:
             contrasts = [f"{self.question.unit.label} of {level}" for level in levels]
         settings = [()] if target.settings is None else list(target.settings)

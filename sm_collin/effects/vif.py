@@ -15,6 +15,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
@@ -23,7 +24,7 @@ import numpy as np
 from ..design.design import Design
 from ..design.linalg import Array, log_gram_determinant, residualize, sum_of_squares
 from ..design.terms.centring import with_common_slopes
-from ..design.terms.hierarchy import is_built_on
+from ..design.terms.hierarchy import is_built_on, lower_order_terms
 from ..design.terms.names import own_terms, position, unknown_name_error
 from ..design.terms.terms import Term
 from ..design.terms.views import group_dummies
@@ -69,8 +70,11 @@ class ContrastVIF:
         An effect at some values rests on fewer rows than the average, or extrapolates. What that
         costs is not collinearity.
         """
-        average = self.target.average
-        return self if average is None else ContrastVIF(self._written, average)
+        design, average = self._written, self.target.average or self.target
+        is_covariance_alone = design.centred_only and design.absorption is None
+        if is_covariance_alone and average.is_average and average.kind in ("slope", "levels"):
+            average = _where_information_lies(design, average)
+        return self if average is self.target else ContrastVIF(design, average)
 
     def identifies(self, weights: Array) -> Array:
         """Whether each row of weights on the coefficients is estimable, and not zero."""
@@ -317,6 +321,22 @@ class ContrastVIF:
         is_involved = self._full.aliased_with(self._weights[row])
         others = self.other_variables
         return [name for name, columns in others.items() if is_involved[columns].any()]
+
+
+def _where_information_lies(design: Design, target: Target) -> Target:
+    """The effect with its interactions averaged by the fit's information, and not over the rows.
+
+    Under a random slope the two averages lie far apart, and what that costs is not collinearity.
+    """
+    terms, weights = design.slope_terms, target.contrasts.copy()
+    lowers = lower_order_terms(terms)
+    for term, lower in sorted(zip(terms, lowers, strict=True), key=lambda pair: pair[0].degree):
+        if lower and term in target.terms and not set(term.variables) <= set(target.variables):
+            columns = _columns(terms[low] for low in lower)
+            basis = design.basis_of(columns)
+            slopes = basis.inverse_root @ basis.q.T @ design.basis.coordinates[:, term.columns]
+            weights[:, term.columns] = weights[:, columns] @ slopes
+    return replace(target, contrasts=weights, is_average=False)
 
 
 def _columns(terms: Iterable[Term]) -> list[int]:

@@ -250,7 +250,7 @@ def _describe_estimate(effects: Effects) -> Paragraph:
     slope += f" ({interval})."
     hint = "contrast=(a, b) compares two values." if target.per == 1 else ""
     if target.settings is None and (test := _joint_test(effects)):
-        return Paragraph(f"{opening}, {test[0]} together have {test[1]}. The {slope}", hint=hint)
+        return Paragraph(f"{opening}, the test of {test[0]} has {test[1]}. The {slope}", hint=hint)
     return Paragraph(f"{opening}, the {slope}", hint=hint)
 
 
@@ -335,7 +335,7 @@ def _describe_variation(effects: Effects) -> Iterator[Block]:
     if names or target.parts:
         subject = "This" if len(effects.asked) == 1 else "Each estimate"
         scale = f" on the scale of {link.scale}" if link.measure != "difference" else ""
-        cause = f": the effect varies with {join_names(names, SHOWN_NAMES)}" if names else ""
+        cause = f", over the values of {join_names(names, SHOWN_NAMES)}" if names else ""
         sentences.append(f"{subject} is an average marginal effect{scale}{cause}.")
     if names and unit.kind != "slope" and (test := _joint_test(effects)):
         sentences.append(f"Joint test of {test[0]}: {test[1]}.")
@@ -401,8 +401,8 @@ def _describe_vif(effects: Effects) -> str:
         which = f"the CI of the average effect of {target.name}"
     if answer.fit.design.absorption is not None:
         measure += " within the fixed effects"
-    if answer.fit.design.unprojected is not None:
-        measure += " of the projections on the instruments"
+    if answer.fit.design.unprojected is not None:  # weak instruments raise it too
+        return f"Among the projections on the instruments, its {measure} is {number(vif, 3)}."
     figure = f"{measure} {number(vif, 3)}{effects.fit.vif_caveat}"
     if vif < NOTICEABLE_VIF:
         return f"Multicollinearity hardly widens {which} ({figure})."
@@ -433,7 +433,7 @@ def _describe_partners(effects: Effects, partners: Frame) -> Iterator[Block]:
     names = answer.inflation.partners if answer.is_inflated else {}
     table = _less_adjusted(effects)
     sentences = []
-    if names:
+    if names and answer.fit.design.unprojected is None:
         sentences.append(f"{answer.target.name} is correlated with {join_names(names, 5)}.")
     if table:
         sentences.append(

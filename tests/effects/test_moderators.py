@@ -15,7 +15,7 @@ def conditional(effect):
 def test_a_difference_in_differences():
     res = smc.ols("rprice ~ y81 * nearinc", real("wooldridge/kielmc")).fit()
     table = conditional(res.effect("nearinc"))
-    assert table.index.tolist() == ["y81 = 0", "y81 = 1", "y81 = 1 minus 0"]
+    assert table.index.tolist() == ["y81 = 0", "y81 = 1", "y81 = 1 vs 0, interaction"]
     assert_allclose(table.coef, [-18824.37, -30688.27, -11863.90], rtol=1e-6)
     assert_allclose(table.pvalue.iloc[-1], res.pvalues["y81:nearinc"])
 
@@ -61,7 +61,7 @@ def test_an_effect_at_a_value_has_no_collinearity_in_a_balanced_design():
 def test_a_mostly_constant_moderator_is_shown_at_a_typical_other_value():
     effect = smc.ols("hours ~ educ * kidslt6", real("wooldridge/mroz")).fit().effect("educ")
     shown = effect.summary().tables["conditional_effects"].index.tolist()
-    assert shown == ["kidslt6 = 0", "kidslt6 = 1", "kidslt6 = 1 minus 0"]
+    assert shown == ["kidslt6 = 0", "kidslt6 = 1", "kidslt6 = 1 vs 0, interaction"]
 
 
 def test_a_long_step_on_a_curve_is_called_a_scaled_slope(d):
@@ -69,3 +69,15 @@ def test_a_long_step_on_a_curve_is_called_a_scaled_slope(d):
     with pytest.warns(smc.DataWarning, match="slope times the step.*contrast="):
         assert "average slope in w" in words(curve.effect("w", per=5))
     assert "slope times" not in words(line.effect("w", per=5))
+
+
+def test_no_rows_for_a_variable_that_the_effect_does_not_vary_with():
+    schools = real("AER/CASchools").assign(ratio=lambda d: d.students / d.teachers)
+    res = smc.ols("read ~ ratio + np.log(students) + np.log(teachers)", schools).fit()
+    assert "teachers =" not in words(res.effect("ratio"))
+
+
+def test_a_threshold_keeps_its_condition():
+    res = smc.ols("wage ~ I(educ < 12) + exper", real("wooldridge/wage1")).fit()
+    assert "I(educ < 12) = True rather than False" in words(res.effect("educ"))
+    assert "I(educ < 12)" in words(res.effect())

@@ -407,3 +407,11 @@ def test_a_refit_survives_where_newton_overshoots():
     )
     without = smc.effect(large, "albumin", without=["bili"]).tidy().estimate[1]
     assert_allclose(without, smc.effect(small, "albumin").tidy().estimate[0], rtol=1e-4)
+
+
+def test_a_random_slope_is_no_collinearity():
+    chicks = real("datasets/ChickWeight").groupby("Chick").filter(lambda chick: len(chick) == 12)
+    fit = smf.mixedlm("weight ~ Time * C(Diet)", chicks, groups="Chick", re_formula="~Time").fit()
+    assert_allclose(smc.effect(fit).table.vif, 1)
+    assert "correlated" not in words(smc.effect(fit, "Diet"))
+    assert str(smc.collinearity(fit)).isascii()

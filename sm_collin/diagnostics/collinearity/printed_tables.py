@@ -15,7 +15,7 @@ MEANINGS = {
     "df": "columns; vif is the generalised VIF^(1/df)",
     "gvif": "generalised VIF",
     "worst": "the largest VIF of any combination of the term's columns",
-    "absorbed": "the share of its variance that the fixed effects explain",
+    "absorbed": "the share of its variance that the fixed effects explain; vif is within them",
     "vif_with_dummies": "its VIF with dummies for them",
     "net_vif": "with powers and products net of their lower-order terms, so that no origin matters",
 }

@@ -22,6 +22,7 @@ from .units import Unit
 # What fits on a page. Other values are for `at=`.
 MAX_MODERATORS = 3
 MAX_ROWS = 12
+SAME_EFFECT = 1e-7  # numerical slopes agree to about this
 QUARTILES = (0.25, 0.5, 0.75)
 SHOWN_DIGITS = 3  # a quartile is rounded to so many of its distance from the others
 
@@ -54,9 +55,12 @@ def moderated(
         if len(rows) + len(settings) * len(target.labels) > MAX_ROWS:
             continue
         found = {where: read(averaging.setting(at)).contrasts for where, at in settings.items()}
+        stacked = np.array([*found.values()])
+        if np.allclose(stacked, stacked[0], rtol=SAME_EFFECT, atol=0) and len(found) > 1:
+            continue  # as in log(x·z), whose slope in x does not depend on z
         if len(found) == 2:
             (low, first), (high, second) = found.items()
-            found[f"{high} minus {low.removeprefix(f'{name} = ')}"] = second - first
+            found[f"{high} vs {low.removeprefix(f'{name} = ')}, interaction"] = second - first
         for place in range(len(target.labels)):
             rows |= {(place, where): contrasts[place] for where, contrasts in found.items()}
     if not rows:

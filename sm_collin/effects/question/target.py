@@ -73,6 +73,8 @@ class Target(Stored):
         How many units of the variable the contrasts are for.
     average : Target or None
         With `settings`, the same question without them.
+    condition : str
+        An expression such as I(x < 12), if the levels True and False are its values.
     """
 
     name: str
@@ -89,6 +91,7 @@ class Target(Stored):
     settings: pd.MultiIndex | None = None
     per: float = 1.0
     average: Target | None = None
+    condition: str = ""
 
     @property
     def index(self) -> pd.Index:
@@ -289,7 +292,11 @@ def _variable_target(averaging: Averaging, name: Hashable, involved: list[Term])
 
     factors = [term for term in involved if term.name in (design.levels or {})]
     if len(factors) == 1:
-        return replace(_factor_target(averaging, factors[0], involved), name=str(name))
+        target = _factor_target(averaging, factors[0], involved)
+        is_condition = target.reference in ("False", "True")
+        is_condition &= not _is_factor_of(design, factors[0], name)
+        condition = str(factors[0].name) if is_condition else ""
+        return replace(target, name=str(name), condition=condition)
     if is_factor(regression, name):  # it has no main effect, as g in x + x:g
         levels = sorted_levels(averaging.observed[name])
         means = means_at_levels(averaging, name, levels, involved)

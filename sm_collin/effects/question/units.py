@@ -106,7 +106,9 @@ def step_unit(design: Design, target: Target, per: Per = 1) -> Unit:
     """The unit of a target as it stands: a step of `target.per` units, or a change of level."""
     name = f"the column {target.name}" if target.kind == "coefficients" else target.name
     if target.kind == "levels":
-        return Unit(change=f"{name} = {target.labels[0]} rather than {target.reference}")
+        return Unit(
+            change=f"{target.condition or name} = {target.labels[0]} rather than {target.reference}"
+        )
     if isinstance(per, str):
         size = number(target.per, 3)
         change = f"an increase in {name} of one {SPREADS[per]} ({size})"
