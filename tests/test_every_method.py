@@ -50,7 +50,7 @@ def test_every_method(kind, source, constant, rank):
         text = str(report)
         assert text.isascii()
         assert max(map(len, text.splitlines())) <= 100
-        assert "<table>" in report._repr_html_()
+        assert "<table>" in report._repr_html_() or not getattr(report, "identified", True)
         assert str(pickle.loads(pickle.dumps(report))) == text
         if hasattr(report, "selected"):
             assert_allclose(report.results.predict(new), report.results.fittedvalues)

@@ -106,6 +106,7 @@ class Design(Stored):
     is_from_matrix: bool = False  # of correlations or covariances
     unprojected: Design | None = None  # under instruments, the predictors themselves
     endogenous: tuple[Hashable, ...] = ()  # the columns that are not among the instruments
+    has_random_effects: bool = False
     is_on_boundary: bool = False  # whether the errors' estimated ρ or θ is ±1
     detections: tuple[Detection, ...] = ()  # read them through `detection.model.detections_of`
 

@@ -24,7 +24,7 @@ MIN_PLAIN_EXPONENT, MAX_PLAIN_EXPONENT = -4, 7
 Spelling = dict[int, str]
 ASCII: Spelling = str.maketrans(
     {"²": "^2", "³": "^3", "σ": "sigma", "χ": "chi", "√": "sqrt", "±": "+/-", "≈": "~", "·": "*"}
-    | {"–": "-", "−": "-", "×": "x", "→": "->", "⁻": "^-", "¹": "1"}
+    | {"–": "-", "−": "-", "×": "x", "→": "->", "⁻": "^-", "¹": "1", "°": " deg"}
 )
 
 # LaTeX's names for the Greek letters are Unicode's, but for one spelling.

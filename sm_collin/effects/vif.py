@@ -71,8 +71,7 @@ class ContrastVIF:
         costs is not collinearity.
         """
         design, average = self._written, self.target.average or self.target
-        is_covariance_alone = design.centred_only and design.absorption is None
-        if is_covariance_alone and average.is_average and average.kind in ("slope", "levels"):
+        if design.has_random_effects and average.is_average and average.kind in ("slope", "levels"):
             average = _where_information_lies(design, average)
         return self if average is self.target else ContrastVIF(design, average)
 

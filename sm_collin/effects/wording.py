@@ -163,14 +163,18 @@ def _table(
     return Table(caption, frame, formats, header=header, key=key)
 
 
-def _estimates_table(effects: Effects) -> Table | None:
-    """The estimates that were asked for, unless the sentence has given the only one."""
+def _estimates_table(effects: Effects) -> Table:
+    """The estimates that were asked for, as a detail if the sentence has given the only one."""
     rows, target = effects.asked, effects.answers[0].target
-    if len(rows) == 1:
-        return None
     basis = f" (compared with {target.name} = {target.reference})" if target.reference else ""
-    table = _table(effects, f"Estimates{basis}", "estimates", rows, rows["name"].tolist())
-    table.max_rows = SHOWN_ROWS
+    table = _table(
+        effects,
+        f"Estimates{basis}",
+        "estimates" if len(rows) > 1 else "",
+        rows,
+        rows["name"].tolist(),
+    )
+    table.max_rows, table.is_detail = SHOWN_ROWS, len(rows) == 1
     if target.settings is None:
         table.priority = -rows["pvalue"].fillna(1).to_numpy()
     else:  # a spread of the values, and not only the first
@@ -433,8 +437,9 @@ def _describe_partners(effects: Effects, partners: Frame) -> Iterator[Block]:
     names = answer.inflation.partners if answer.is_inflated else {}
     table = _less_adjusted(effects)
     sentences = []
-    if names and answer.fit.design.unprojected is None:
-        sentences.append(f"{answer.target.name} is correlated with {join_names(names, 5)}.")
+    if names:
+        where = "" if answer.fit.design.unprojected is None else "Among them, "
+        sentences.append(f"{where}{answer.target.name} is correlated with {join_names(names, 5)}.")
     if table:
         sentences.append(
             "An estimate with less adjustment includes the effects of what is omitted, so each "

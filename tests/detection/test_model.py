@@ -35,7 +35,7 @@ def make_cross_section(seed, n=3000):
 def answers(data, terms):
     res = smc.ols(f"y ~ {' + '.join(terms)}", data).fit()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*apparently computed")
+        warnings.filterwarnings("ignore", ".*is computed from")
         effects = [res.effect(name) for name in ("age", "size", "treated", "x", "west")]
     report, remedies = res.collinearity(), res.remedies()
     labels = [

@@ -46,10 +46,10 @@ def test_in_full_nothing_is_cut():
     res = smc.OLS(x[:, 0], x[:, 1:]).fit()
     for report in (res.collinearity(), res.variance_factors(), res.ridge(1), res.added_variable()):
         assert len(str(report).splitlines()) <= 70
-        assert "summary(full=True)" in words(report)
+        assert " rows)" in words(report)
         full = report.summary(full=True)
         assert all(f"\nx{j} " in full.as_text() for j in range(1, 61))
-        assert "Not shown" not in full.as_html()
+        assert " rows)" not in full.as_html()
 
 
 @pytest.mark.parametrize(
@@ -139,4 +139,4 @@ def test_then_the_most_expendable_blocks_go_and_are_counted():
 def test_what_must_stay_stays_though_the_page_overflows():
     text = str(Summary("Title", *(f"Line {i}." for i in range(MAX_LINES))))
     assert text.count("Line") == MAX_LINES
-    assert "Not shown" not in text
+    assert "more, which" not in text

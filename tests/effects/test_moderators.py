@@ -1,3 +1,4 @@
+import numpy as np  # noqa: F401 - for the formulas
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf

@@ -94,4 +94,4 @@ def test_a_curve_has_a_slope_after_the_joint_test_and_no_step(d):
     effect = res.effect("x")
     assert effect.tidy().measure[0] == "slope"
     assert_allclose(effect.tidy().estimate[0], effect.table.coef)
-    assert words(effect).index("together have F") < words(effect).index("average slope")
+    assert words(effect).index("has F") < words(effect).index("average slope")

@@ -26,6 +26,7 @@ from .covariance import aliased_within_groups, beside_baseline, from_covariance,
 def read_mixed(results: Results) -> Design:
     """The design of a mixed model's fixed effects, whitened at the fitted variances."""
     design = read_predictors(results.model, _random_effects_whitener(results))
+    design.has_random_effects = True
     measure = "the fixed effects, from X'V⁻¹X at the fitted variances"
     return with_note(design, measure, errors="")
 
