@@ -7,9 +7,10 @@ function's path is the only one that a stored result depends on, so any other fi
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from functools import cached_property
 from types import ModuleType
-from typing import Any, ClassVar, SupportsIndex, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 FORMAT_VERSION = 5
 
@@ -132,3 +133,33 @@ class Stored:
 
     def _migrate(self) -> None:
         """Bring state that was stored before format 3 up to date."""
+
+
+class Deferred:
+    """A mixin for a `Stored` object that has some parts, and is built when more is needed."""
+
+    def _complete(self) -> None:
+        if build := vars(self).get("_build"):
+            vars(self).update(vars(build()))
+            del vars(self)["_build"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._complete()
+        return Stored.__getstate__(cast(Stored, self))
+
+    if not TYPE_CHECKING:  # or mypy would let any name pass
+
+        def __getattr__(self, name):
+            # Python calls this only for what is missing.
+            self._complete()
+            return object.__getattribute__(self, name)
+
+
+Built = TypeVar("Built", bound=Deferred)
+
+
+def deferred(kind: type[Built], build: Callable[[], Built], **parts: Any) -> Built:
+    """An object with these attributes, which takes its others from `build` on first use."""
+    instance = kind.__new__(kind)
+    vars(instance).update(parts, _build=build)
+    return instance

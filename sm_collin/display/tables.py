@@ -20,7 +20,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..design.terms.names import readable_name
-from ..storage import Stored
+from ..storage import Deferred, Stored, deferred
 from .glossary import COLUMN_MEANINGS
 from .text import (
     ASCII,
@@ -56,7 +56,7 @@ LATEX_WRAPPING_COLUMN = r"p{12.5em}"
 TextColumn = list[list[str]]
 
 
-class Table(Stored):
+class Table(Deferred, Stored):
     """A data frame ready for display.
 
     Parameters
@@ -122,23 +122,7 @@ class Table(Stored):
     @classmethod
     def deferred(cls, caption: str, build: Callable[[str], Table], key: str) -> Table:
         """A costly table, which is built from its caption only if more than that is needed."""
-        table = cls.__new__(cls)
-        vars(table).update(caption=caption, key=key, _build=build)
-        return table
-
-    def _complete(self) -> None:
-        if build := vars(self).get("_build"):
-            vars(self).update(vars(build(self.caption)))
-            del vars(self)["_build"]
-
-    def __getattr__(self, name: str) -> Any:
-        # Python calls this only for what is missing, as a deferred table's contents are.
-        self._complete()
-        return object.__getattribute__(self, name)
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._complete()
-        return super().__getstate__()
+        return deferred(cls, lambda: build(caption), caption=caption, key=key)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)

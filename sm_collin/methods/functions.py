@@ -9,10 +9,11 @@ from dataclasses import replace
 from ..arguments import as_list, check_choice, check_flag
 from ..design.spectrum import Scaling
 from ..diagnostics.collinearity.findings import TimeSeriesVIFs
-from ..diagnostics.collinearity.report import CollinearityReport, check_thresholds, deferred_report
+from ..diagnostics.collinearity.report import CollinearityReport, check_thresholds
 from ..readers.families.registry import can_extend, columns_in_time, raw_vif, read_any
 from ..readers.private import held_regression
 from ..readers.small_tables import quick_vifs
+from ..storage import deferred
 
 
 def collinearity(
@@ -99,7 +100,7 @@ def collinearity(
     if is_plain and (vifs := quick_vifs(obj)) is not None:
         check_flag("detect", detect)
         snapshot = copy.deepcopy(obj)  # the user may change the table before the rest is asked for
-        return deferred_report(vifs, lambda: read(snapshot))
+        return deferred(CollinearityReport, lambda: read(snapshot), _quick_vifs=vifs)
     return read(obj)
 
 

@@ -27,6 +27,7 @@ class ForwardPruner(Pruner):
     """Keeps each term, the most wanted first, that leaves the limits met."""
 
     def _run(self) -> None:
+        """Start from no terms, and consider each family in turn."""
         waiting = self._in_order()
         self.present = np.zeros(len(self.terms), dtype=bool)
         self._spanned_by_present: set[int] = set()
@@ -228,6 +229,7 @@ class GrowingModel:
         return len(self._orthonormal(larger)[0]) == len(self._orthonormal(smaller)[0])
 
     def trial(self, members: list[int]) -> Trial:
+        """The model with this family too. Nothing changes until it is passed to `add`."""
         space = self.space
         rows, is_aliased = self._orthonormal(members)
         variances = self.variances + sum_of_squares(rows[:, self.length :].T)

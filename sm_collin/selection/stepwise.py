@@ -99,6 +99,7 @@ class StepwiseSelection(Selection[Fit]):
         return _walk(space, **options)[-1].terms
 
     def _path_table(self) -> Table:
+        """The steps, with the largest VIF after each."""
         formats = dict.fromkeys(["aic", "aicc", "bic", "max_vif", "vif"], ".2f")
         threshold = self._threshold or MARKED_VIF
         high = self.path[["max_vif"]] > threshold

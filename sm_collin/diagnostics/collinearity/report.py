@@ -6,9 +6,9 @@ from `wording`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from ...display.collinearity_plots import plot_collinearity, plot_correlations, 
 from ...display.kinds import KINDS
 from ...display.summary import Paragraph, Report, Summary
 from ...errors import DataError
+from ...storage import Deferred
 from ..reference_designs import Reference
 from . import inflation
 from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
@@ -39,7 +40,7 @@ def check_thresholds(vif: float, index: float, proportion: float) -> tuple[float
     )
 
 
-class CollinearityReport(Report):
+class CollinearityReport(Deferred, Report):
     """Which predictors are collinear, and what that costs. Made by `collinearity`.
 
     Attributes
@@ -90,21 +91,6 @@ class CollinearityReport(Report):
         self._history = history
         if design.n_columns == len(design.constant_columns) == 1:
             raise DataError("The model has no predictors beside the intercept.")
-
-    def _complete(self) -> None:
-        if read := vars(self).get("_read"):
-            vars(self).update(vars(read()))
-            del vars(self)["_read"]
-
-    if not TYPE_CHECKING:  # or mypy would let any name pass
-
-        def __getattr__(self, name):
-            self._complete()
-            return object.__getattribute__(self, name)
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._complete()
-        return super().__getstate__()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -330,10 +316,3 @@ class CollinearityReport(Report):
             other = part._summary()
             summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
         return summary
-
-
-def deferred_report(vifs: pd.Series, read: Callable[[], CollinearityReport]) -> CollinearityReport:
-    """A report that knows its VIFs, and is `read` only if more than those is needed."""
-    report = CollinearityReport.__new__(CollinearityReport)
-    vars(report).update(_quick_vifs=vifs, _read=read)
-    return report

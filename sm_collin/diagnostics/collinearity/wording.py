@@ -43,6 +43,7 @@ class ReportWording:
         self.grouped = builder.grouped if is_as_fitted else group_dummies(self.design)
 
     def summary(self) -> Summary:
+        """The verdict first, then the findings, the tables and the small print."""
         report, design = self.report, self.grouped
         size = pluralize(len(design.slope_terms), "term")
         if len(design.slopes) > len(design.slope_terms):

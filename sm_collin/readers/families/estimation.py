@@ -113,6 +113,7 @@ def of_mixed(results: Results) -> Estimation:
 
 
 def of_gee(results: Results) -> Estimation:
+    """A GEE, with a fresh copy of its working correlation."""
     model = results.model
     given = _attributes(model, "groups", "family", "offset", "exposure", "weights", "dep_data")
     # Without times of its own, the model holds each row's place in its group, sorted by group.
