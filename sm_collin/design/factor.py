@@ -182,13 +182,16 @@ def _column_minima(x: Array) -> Array:
     return x.min(axis=0)
 
 
-def _is_well_conditioned(gram: Array) -> bool:
+def _is_well_conditioned(gram: Array, has_ones: bool = False) -> bool:
     """Whether the nonzero columns, at unit length, are within `GRAM_CONDITION_LIMIT`."""
     if not np.isfinite(gram).all():
         return False
     varies = np.diag(gram) > 0
     scale = np.sqrt(np.diag(gram)[varies])
     unit = gram[np.ix_(varies, varies)] / np.outer(scale, scale)
+    if has_ones and len(unit) > MANY_COLUMNS:
+        # Many columns together come close to the constant, which costs their slopes no digits.
+        unit = unit[1:, 1:] - np.outer(unit[0, 1:], unit[0, 1:])
     if not unit.size:
         return True
     if len(unit) <= MANY_COLUMNS:
@@ -206,7 +209,7 @@ def _is_well_conditioned(gram: Array) -> bool:
 def _cholesky(blocks: Iterable[Array]) -> Array | None:
     """The factor from the blocks' Gram matrix; None if that is too ill conditioned."""
     gram = np.asarray(sum(map(gram_of, blocks)))
-    if not _is_well_conditioned(gram):
+    if not _is_well_conditioned(gram, has_ones=True):
         return None
     root = np.zeros_like(gram)
     # Constant columns are zero after the shift, and would stop the decomposition.

@@ -43,6 +43,8 @@ def read_estimates(fit: Any) -> ForeignEstimates:
 
 
 def _of_pyfixest(fit: Any) -> ForeignEstimates:
+    """The estimates of a pyfixest fit, with a way to make its columns from other data."""
+
     def make_columns(table: pd.DataFrame, names: Sequence[Hashable]) -> Array:
         columns = private.fixest_raw_columns(fit, table.reset_index(drop=True))
         if len(columns) != len(table):
