@@ -108,7 +108,11 @@ class Pruner:
         self.size = len(written.terms)
         self.steps: list[dict[str, Any]] = []
         self._run()
-        excess = np.flatnonzero(self.vifs > self.limit).tolist()
+        is_above = self.vifs > self.limit
+        if self.max_correlation:
+            among_held = self.correlations * np.outer(self.is_held, self.is_held)
+            is_above |= (among_held > self.max_correlation).any(axis=1)[self.family_of]
+        excess = np.flatnonzero(is_above).tolist()
         self.stuck = [name for term in excess for name in self.terms[term].written_names]
 
     @property

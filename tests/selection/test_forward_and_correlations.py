@@ -197,3 +197,10 @@ def test_wrong_limits_are_named():
     for options in {"max_correlation": 7}, {"max_correlation": 0}, {"direction": "both"}:
         with pytest.raises(ValueError, match=next(iter(options))):
             smc.prune(X, **options)
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_a_kept_pair_above_the_limit_is_named(direction):
+    options = {"max_correlation": 0.9, "direction": direction}
+    pruning = smc.prune(X, np.inf, keep=["mean radius", "mean area"], **options)
+    assert pruning.notes == ["Kept, and still above the threshold: mean radius and mean area."]
