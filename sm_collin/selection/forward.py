@@ -71,7 +71,7 @@ class ForwardPruner(Pruner):
 
         def turn(family: int) -> tuple[int, int]:
             n_variables = len(self.terms[families[family][0]].monomial)
-            return places[lower[family]].max(initial=places[family]), n_variables
+            return int(places[lower[family]].max(initial=places[family])), n_variables
 
         return [families[family] for family in sorted(range(len(families)), key=turn)]
 

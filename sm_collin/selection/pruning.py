@@ -162,9 +162,8 @@ class Pruning(StepwiseSelection[Fit]):
     def _explained(self) -> tuple[float, float]:
         """R² at the start and at the end."""
         design = self._space.design
-        before, after = 1 - np.array([design.rss, self.path["ssr"].iloc[-1]]) / (
-            design.tss or np.nan
-        )
+        rss = np.array([design.rss, self.path["ssr"].iloc[-1]])
+        before, after = 1 - rss / (design.tss or np.nan)
         return before, after
 
     @property
