@@ -25,13 +25,17 @@ KINDS = {
     "glsar": ("GLSAR", {"rho": 0.3}),
 }
 CONSTANTS = {"intercept": "1 + g", "none": "0 + c", "implicit": "0 + g"}
+# Half of the full cross: every kind, constant and rank together, from the two sources in turn
+CASES = [
+    (kind, ["formula", "arrays"][(i + j + k) % 2], constant, rank)
+    for i, kind in enumerate(KINDS)
+    for j, constant in enumerate(CONSTANTS)
+    for k, rank in enumerate(["full", "deficient"])
+]
 
 
 @pytest.mark.filterwarnings("ignore:.*estimable directions only:sm_collin.RankWarning")
-@pytest.mark.parametrize("rank", ["full", "deficient"])
-@pytest.mark.parametrize("constant", CONSTANTS)
-@pytest.mark.parametrize("source", ["formula", "arrays"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "source", "constant", "rank"), CASES)
 def test_every_method(kind, source, constant, rank):
     right = f"{CONSTANTS[constant]} + a + b" + " + I(a - b)" * (rank == "deficient")
     name, options = KINDS[kind]

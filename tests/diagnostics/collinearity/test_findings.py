@@ -217,7 +217,8 @@ def test_nested_factors_are_told_once_and_the_drops_hold_together():
     dropped = re.findall(r"model is nested in (\w+):", " ".join(found.text for found in findings))
     assert dropped == ["manufacturer", "drv"]
     rest = " + ".join(term for term in terms if term not in dropped)
-    assert_allclose(smf.ols(f"hwy ~ {rest}", cars).fit().fittedvalues, res.fittedvalues)
+    x = smf.ols(f"hwy ~ {rest}", cars).exog  # still deficient, which statsmodels' fit may misjudge
+    assert_allclose(x @ np.linalg.lstsq(x, cars.hwy, rcond=1e-10)[0], res.fittedvalues)
 
 
 def test_no_term_is_dropped_for_two_relations(d):
