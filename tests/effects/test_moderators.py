@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import sm_collin as smc
 
-from ..support import real, words
+from ..support import USES_FORMULAIC, real, words
 
 
 def conditional(effect):
@@ -78,6 +78,7 @@ def test_no_rows_for_a_variable_that_the_effect_does_not_vary_with():
     assert "teachers =" not in words(res.effect("ratio"))
 
 
+@pytest.mark.skipif(USES_FORMULAIC, reason="formulaic takes a condition for a number")
 def test_a_threshold_keeps_its_condition():
     res = smc.ols("wage ~ I(educ < 12) + exper", real("wooldridge/wage1")).fit()
     assert "I(educ < 12) = True rather than False" in words(res.effect("educ"))

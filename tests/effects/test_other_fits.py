@@ -20,7 +20,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 import sm_collin as smc
 
 from ..everything import close
-from ..support import make_survey, real, words
+from ..support import USES_FORMULAIC, make_survey, real, words
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # the other packages' own
 R = json.loads((Path(__file__).parents[1] / "reference" / "other_fits.json").read_text())
@@ -305,6 +305,8 @@ def test_a_model_without_an_explicit_intercept(kind):
 
 @pytest.mark.parametrize("index", [D.index, D.index // 2])
 def test_a_gee_that_drops_rows(index):
+    if USES_FORMULAIC and not index.is_unique:
+        pytest.skip("statsmodels cannot fit that with formulaic")
     data = D.assign(c=D.c.mask(D.index < 9)).set_axis(index)
     ours, theirs = (smf.gee("y ~ np.log(w) + c", "unit", d).fit() for d in (data, D[9:]))
     assert_allclose(smc.effect(ours, "w").table, smc.effect(theirs, "w").table)
