@@ -18,7 +18,6 @@ from ..design.covariance.likelihood import is_on_boundary
 from ..design.criteria import criterion
 from ..design.deletion import ClusterHatBlocks
 from ..design.glm.problem import GLMProblem
-from ..design.glm.separation import Separation
 from ..design.linalg import Array, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.terms import Term
@@ -53,7 +52,6 @@ class Scorer(ABC):
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
         self.fit_warning: str | None = None
-        self.separation: Separation | None = None
 
     @abstractmethod
     def original(self) -> Scores:
@@ -209,7 +207,6 @@ class GLMScorer(Scorer):
         super().__init__(model.working)
         self.model = model
         self.fit_warning = model.fit_warning
-        self.separation = model.separation
 
     def original(self) -> Scores:
         scores = self._of_terms(self.model, self.model.prior.slope_terms)
