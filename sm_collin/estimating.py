@@ -9,6 +9,7 @@ from typing import Any
 from .arguments import check_flag, check_number
 from .detection.model import as_written, detecting
 from .effects.coefficient_fit import CoefficientFit
+from .effects.question.asking import Asking
 from .effects.question.averaging import WeightSpec
 from .effects.question.contrast import ContrastSpec
 from .effects.question.target import TargetSpec
@@ -87,14 +88,14 @@ def effect(
     """
     options: dict[str, Any] = {"at": at, "per": per, "weights": weights, "detect": detect}
     options |= {"contrast": contrast, "without": without, "variables": variables}
-    if isinstance(fit, CommonMethods):
-        return fit.effect(target, alpha, **options)
-    if can_extend(fit):
-        return extend(fit).effect(target, alpha, **options)
+    if isinstance(fit, CommonMethods) or can_extend(fit):
+        extended = fit if isinstance(fit, CommonMethods) else extend(fit)
+        return extended.effect(target, alpha, **options)
     alpha = check_number("alpha", alpha, 0, 1, strict=True)
     coefficients, population, estimation = read_fit(fit)
     if not check_flag("detect", detect):
         coefficients = replace(coefficients, design=as_written(coefficients.design))
     refitter = estimation and CoefficientRefit(unwrap(fit).model, estimation)
     fitted = CoefficientFit(coefficients, alpha, refitter)
-    return estimate_effects(fitted, detecting(population, detect), target, **options)
+    asking = Asking.of(fitted, detecting(population, detect), at, per, weights, contrast)
+    return estimate_effects(asking, target, variables, without, detect)

@@ -9,7 +9,7 @@ from .glm_results import GLMResults, extend_glm
 from .readers.families import glm, linear
 from .readers.families.registry import can_read, family_of
 from .readers.foreign import is_foreign
-from .readers.model_data import check_results, model_kind
+from .readers.model_checks import check_results, model_kind
 from .results import RegressionResultsWrapper, extend_linear
 
 

@@ -15,10 +15,10 @@ from .fitting.inputs import check_predictors, find_constant, numeric_inputs
 from .fitting.least_squares import is_small, is_well_scaled
 from .fitting.likelihood import fit_irls, fit_likelihood, named_options
 from .glm_results import GLMResults, with_glm_methods
-from .models import FromFormula
 from .readers import private
 from .readers.families import glm
-from .readers.model_data import check_model
+from .readers.formulas.matrices import FromFormula
+from .readers.model_checks import check_model
 from .storage import storable
 
 

@@ -28,7 +28,7 @@ from .fitting.wald import wald_test_terms
 from .methods.glm import GLMMethods
 from .readers import compat, private
 from .readers.families import glm
-from .readers.model_data import check_results, model_kind
+from .readers.model_checks import check_results, model_kind
 from .readers.private import unwrap
 from .results import FromStatsmodels, with_notes
 from .storage import Stored, storable

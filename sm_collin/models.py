@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,47 +31,12 @@ from .fitting.inputs import (
 from .fitting.least_squares import Solution, is_small, is_well_scaled, read_solution
 from .fitting.rank import NO_DEPENDENCIES, announcing, find_null_vectors
 from .readers import compat, private
-from .readers.columns import Frame
 from .readers.families.linear import factor_sigma, read_rows
-from .readers.formulas import matrices
+from .readers.formulas.matrices import FromFormula
 from .readers.model_data import design_of
 from .readers.private import unwrap
 from .results import RegressionResultsWrapper, with_methods
 from .storage import storable
-
-Kind = TypeVar("Kind")
-
-
-class FromFormula:
-    """Formulas, with this package's care over dtypes and missing values."""
-
-    @classmethod
-    def from_formula(
-        cls: type[Kind],
-        formula: str,
-        data: Frame,
-        subset: Any = None,
-        drop_cols: Any = None,
-        *args: Any,
-        **kwargs: Any,
-    ) -> Kind:
-        """Create a model from a formula and a data frame, as statsmodels does.
-
-        Parameters
-        ----------
-        formula : str
-        data : DataFrame
-        subset, drop_cols : array_like, optional
-            The rows to use, and the design's columns to leave out.
-        *args, **kwargs
-            Passed to the model.
-
-        Returns
-        -------
-        model
-        """
-        env = matrices.environment(kwargs.pop("eval_env", None))
-        return matrices.from_formula(cls, formula, data, subset, drop_cols, env, *args, **kwargs)
 
 
 class _Extended(FromFormula, linear_model.RegressionModel):

@@ -5,9 +5,12 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, TypeVar
 
 from .arguments import import_extra
+
+Item = TypeVar("Item")
 
 PATIENCE = 2.0  # the seconds after which a job counts as long
 
@@ -59,3 +62,13 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def tracked(
+    items: Collection[Item], title: str, unit: str, wanted: bool | None = None
+) -> Iterator[Item]:
+    """The items, under a progress bar that counts each as done when the next is asked for."""
+    with Progress(wanted, title, len(items), unit) as bar:
+        for item in items:
+            yield item
+            bar.advance(1)

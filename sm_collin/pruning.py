@@ -8,8 +8,10 @@ from typing import Any
 from .arguments import as_list
 from .design.regression import Regression
 from .extending import extend
+from .methods.common import prune_results
 from .readers.families.registry import can_extend, read_any
 from .readers.formulas.encoder import Encoder
+from .readers.tables import Reading
 from .scanning import ScanResults
 from .selection.pruning import PredictorPruning, PruningDirection, pruning_options
 from .selection.space import Names
@@ -68,21 +70,10 @@ def prune(
     ['x1', 'x2', 'x3']
     """
     fixed_effects = as_list(() if absorb is None else absorb)
-    if (
-        intercept is None
-        and not fixed_effects
-        and (isinstance(table, ScanResults) or can_extend(table))
-    ):
-        fit = table if isinstance(table, ScanResults) else extend(table)
-        return fit.prune(
-            vif_threshold,
-            keep=keep,
-            prefer=prefer,
-            detect=detect,
-            max_correlation=max_correlation,
-            direction=direction,
-        )
     options = pruning_options(vif_threshold, prefer, detect, max_correlation, direction)
-    design, _ = read_any(table, intercept, fixed_effects, fills_gaps=True, detect=detect)
-    regression = Regression(design, None, Encoder(design.names))
-    return PredictorPruning(regression, keep, options)
+    is_as_fitted = intercept is None and not fixed_effects
+    if is_as_fitted and (isinstance(table, ScanResults) or can_extend(table)):
+        fit = table if isinstance(table, ScanResults) else extend(table)
+        return prune_results(fit, keep, options)
+    design, _ = read_any(table, Reading(intercept, fixed_effects, detect, fills_gaps=True))
+    return PredictorPruning(Regression(design, None, Encoder(design.names)), keep, options)

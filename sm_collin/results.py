@@ -329,15 +329,10 @@ def with_notes(summary: Summary, results: Results) -> Summary:
             f"to {where} instead of 0."
         )
         frame = model.data.frame
-        if any(
-            name in frame and set(pd.Series(frame[name]).dropna()) <= {0, 1} for name in centres
-        ):
+        values = (set(pd.Series(frame[name]).dropna()) for name in centres if name in frame)
+        if any(own <= {0, 1} for own in values):
             notes.append(CENTRED_DUMMY)
     for note in notes:
-        summary.add_extra_txt(
-            [
-                summary.extra_txt or "",
-                textwrap.fill(note, SUMMARY_WIDTH, break_long_words=False, break_on_hyphens=False),
-            ]
-        )
+        text = textwrap.fill(note, SUMMARY_WIDTH, break_long_words=False, break_on_hyphens=False)
+        summary.add_extra_txt([summary.extra_txt or "", text])
     return summary

@@ -88,21 +88,11 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
 
     def _coefficient_table(self) -> Table:
         """The coefficients under the headings of statsmodels' summary."""
-        statistic = "t" if self._regression.use_t else "z"
-        p_value = f"P>|{statistic}|"
-        interval = self.conf_int()
-        columns = {
-            "coef": self.params,
-            "std err": self.bse,
-            statistic: self.tvalues,
-            p_value: self.pvalues,
-            "[0.025": interval[0],
-            "0.975]": interval[1],
-        }
-        formats = {statistic: ".3f", p_value: P_VALUE}
-        return Table(
-            "Coefficients", pd.DataFrame(columns), formats, priority=self._sizes, key="coefficients"
-        )
+        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int()]
+        frame = pd.concat(columns, axis=1)
+        frame.columns = ["coef", "std err", "t", "P>|t|", "[0.025", "0.975]"]
+        formats = {"t": ".3f", "P>|t|": P_VALUE}
+        return Table("Coefficients", frame, formats, priority=self._sizes, key="coefficients")
 
     def _summary(self) -> Summary:
         """The fit and its coefficients."""
@@ -112,9 +102,7 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
             f"R² = {self.rsquared:.4f}; s = {number(self.scale**0.5)} on {self.df_resid:,} df.",
             self._coefficient_table(),
         )
-        dependence = None
-        if design.aliased.size:
-            dependence = describe_inestimable(design.inestimable_names)
+        dependence = design.aliased.size and describe_inestimable(design.inestimable_names)
         if design.df_resid == 0:
             errors = "No residual degrees of freedom are left, so standard errors are NaN."
         else:

@@ -21,7 +21,7 @@ from .detection.model import as_written
 from .errors import DataError
 from .readers.columns import as_numbers, distinct_names, from_polars, package_of
 from .readers.formulas.encoder import Encoder
-from .readers.tables import read_frame
+from .readers.tables import Reading, read_table
 from .selection.pruner import as_preference
 from .selection.pruning import PredictorPruning, PruningDirection, pruning_options
 from .selection.space import Names
@@ -206,7 +206,7 @@ class VIFSelector(SelectorMixin, BaseEstimator):
             weights = _weights(sample_weight, len(table))
             table, weights = table[weights > 0], weights[weights > 0]
         detect = check_flag("detect", self.detect)
-        design = read_frame(table, intercept=True, fills_gaps=True, weights=weights, detect=detect)
+        design = read_table(table, Reading(detect=detect, fills_gaps=True, weights=weights))
         design = design if detect else as_written(design)
         if not set(responses) <= set(design.names):
             raise DataError("y is missing in too many rows.")
@@ -243,15 +243,13 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         keep = named(() if self.keep is None else self.keep, "keep")
         prefer = as_preference(self.prefer)
         if isinstance(prefer, dict):
-            prefer = {
-                name: score for key, score in prefer.items() for name in named([key], "prefer")
-            }
+            scores = prefer.items()
+            prefer = {name: score for key, score in scores for name in named([key], "prefer")}
         elif prefer is not None and not self._uses_y:
             prefer = named(prefer, "prefer")
         regression = Regression(design, None, Encoder(design.names))
-        options = pruning_options(
-            self.vif_threshold, prefer, self.detect, self.max_correlation, self.direction
-        )
+        limits = self.max_correlation, self.direction
+        options = pruning_options(self.vif_threshold, prefer, self.detect, *limits)
         pruning = PredictorPruning(regression, keep, options, responses)
         self.support_ = np.asarray(table.columns.isin([*pruning.selected, *keep, *self.left_out_]))
         self.path_ = pruning.path
@@ -281,9 +279,8 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         kept = table.loc[:, support]
         if container != "numpy":
             return kept
-        return (
-            kept.to_numpy() if any(t.kind in "mM" for t in table.dtypes) else super().transform(X)
-        )
+        has_dates = any(dtype.kind in "mM" for dtype in table.dtypes)
+        return kept.to_numpy() if has_dates else super().transform(X)
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)

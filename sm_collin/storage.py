@@ -14,36 +14,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, SupportsIndex, TypeVar, cast
 
 FORMAT_VERSION = 5
 
-# Format 1 named classes by their modules. These are those modules, and the classes in each.
+# Format 1 named classes by their modules. These are the classes that have moved since.
 FORMAT_1_PATHS = {
     "design.compat": ["FormulaData"],
-    "design.design": ["Design"],
     "design.encoder": ["Encoder"],
-    "design.factor": ["Factor"],
-    "design.regression": ["Regression"],
-    "design.rows": ["Rows"],
     "design.serial": ["AR1", "MA1", "Autoregressive", "MovingAverage"],
     "design.terms": ["Term"],
     "design.whitening": ["Whitener", "Weights", "Dense", "Conditional"],
-    "diagnostics.added_variable": ["AddedVariable", "AddedVariables"],
     "diagnostics.collinearity": ["CollinearityReport"],
     "diagnostics.dependencies": ["Dependency"],
     "diagnostics.influence": ["Influence"],
-    "diagnostics.variance_factors": ["VarianceFactors"],
-    "display.summary": ["Paragraph", "Summary"],
-    "display.tables": ["Table"],
-    "estimators.canonical": ["Canonical"],
-    "estimators.comparison": ["EstimatorComparison"],
-    "estimators.fit": ["ShrinkageFit", "LeastSquares", "PrincipalComponentsFit"],
     "estimators.path": ["ShrinkagePath"],
-    "estimators.simulation": ["Simulation"],
-    "models": ["OLS", "WLS", "GLS", "GLSAR"],
-    "results": ["OLSResults", "RegressionResults", "RegressionResultsWrapper", "Refit"],
-    "scanning": ["ScanResults"],
-    "selection.anova": ["NestedTest"],
-    "selection.space": ["Candidate", "Space"],
-    "selection.stepwise": ["StepwiseSelection"],
-    "selection.subsets": ["SubsetSelection"],
 }
 
 # Classes of earlier formats whose work another class, with the same state, has taken over.

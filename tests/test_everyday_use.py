@@ -8,7 +8,7 @@ from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
-from sm_collin.display.canvas import GREEN, ORANGE
+from sm_collin.display.colors import GREEN, ORANGE
 
 from .support import real, words
 

@@ -108,6 +108,45 @@ def test_format_1_opens_before_the_package_is_imported():
     assert b"Pruning" in subprocess.check_output([sys.executable, "-c", script])
 
 
+FORMAT_1_PATHS = {
+    "design.compat": ["FormulaData"],
+    "design.design": ["Design"],
+    "design.encoder": ["Encoder"],
+    "design.factor": ["Factor"],
+    "design.regression": ["Regression"],
+    "design.rows": ["Rows"],
+    "design.serial": ["AR1", "MA1", "Autoregressive", "MovingAverage"],
+    "design.terms": ["Term"],
+    "design.whitening": ["Whitener", "Weights", "Dense", "Conditional"],
+    "diagnostics.added_variable": ["AddedVariable", "AddedVariables"],
+    "diagnostics.collinearity": ["CollinearityReport"],
+    "diagnostics.dependencies": ["Dependency"],
+    "diagnostics.influence": ["Influence"],
+    "diagnostics.variance_factors": ["VarianceFactors"],
+    "display.summary": ["Paragraph", "Summary"],
+    "display.tables": ["Table"],
+    "estimators.canonical": ["Canonical"],
+    "estimators.comparison": ["EstimatorComparison"],
+    "estimators.fit": ["ShrinkageFit", "LeastSquares", "PrincipalComponentsFit"],
+    "estimators.path": ["ShrinkagePath"],
+    "estimators.simulation": ["Simulation"],
+    "models": ["OLS", "WLS", "GLS", "GLSAR"],
+    "results": ["OLSResults", "RegressionResults", "RegressionResultsWrapper", "Refit"],
+    "scanning": ["ScanResults"],
+    "selection.anova": ["NestedTest"],
+    "selection.space": ["Candidate", "Space"],
+    "selection.stepwise": ["StepwiseSelection"],
+    "selection.subsets": ["SubsetSelection"],
+}
+
+
+@pytest.mark.parametrize("path", FORMAT_1_PATHS)
+def test_every_class_of_format_1_is_where_that_format_names_it(path):
+    module = sys.modules[f"sm_collin.{path}"]
+    for name in FORMAT_1_PATHS[path]:
+        assert getattr(module, name) is storage._classes[name], "add it to storage.FORMAT_1_PATHS"
+
+
 class Derived(smc.OLS):
     pass
 

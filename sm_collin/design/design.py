@@ -8,7 +8,7 @@ the coefficients.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,7 +22,7 @@ from .detections import Detection
 from .factor import Factor
 from .linalg import EPS, Array, column_norms, nonzero, residualize, sum_of_squares
 from .terms.hierarchy import is_built_on
-from .terms.terms import Levels, Term
+from .terms.terms import Levels, Term, columns_of
 
 MAX_COLUMNS = 5000
 UNKNOWN_NOBS = 10**9  # stands for the rows behind a matrix, where their number is not known
@@ -65,6 +65,12 @@ class Absorption(Stored):
     between: Array
     constant_within: dict[Hashable, Hashable]
     sizes: dict[Hashable, float] | None = None
+
+    def select(self, columns: Sequence[int] | Array) -> Absorption:
+        return replace(self, between=self.between[:, list(columns)])
+
+    def mixed(self, mixing: Array) -> Absorption:
+        return replace(self, between=self.between @ mixing)
 
 
 @dataclass(eq=False)
@@ -267,6 +273,11 @@ class Design(Stored):
         matrix, noise = self.basis.coordinates[:, chosen], self.noise_xy[chosen]
         return Basis(matrix, noise, self.basis.rank, self.basis.independent(chosen))
 
+    def regress(self, columns: Sequence[int], on: Sequence[int]) -> Array:
+        """The slopes (rows) of some columns on others."""
+        basis = self.basis_of(on)
+        return basis.inverse_root @ (basis.q.T @ self.basis.coordinates[:, columns])
+
     @property
     def rank(self) -> int:
         return self.basis.rank + self.has_constant
@@ -406,6 +417,10 @@ class Design(Stored):
         intercept = tuple(self.explicit.constant_columns)
         return [term for term in self.explicit.terms if term.columns != intercept]
 
+    def term_columns(self, terms: Iterable[int]) -> list[int]:
+        """The columns of the `slope_terms` at these positions."""
+        return columns_of(self.slope_terms[term] for term in terms)
+
     @cached_property
     def by_term(self) -> Design:
         """The explicit design without the columns that a term's own coding makes redundant.
@@ -477,7 +492,7 @@ class Design(Stored):
             pivot=position.get(self.pivot),
             prior_noise=np.broadcast_to(self.prior_noise, self.n_columns + 1)[[*columns, -1]],
             absorbed=None if self.absorbed is None else self.absorbed[list(columns)],
-            absorption=self._absorption_of(lambda between: between[:, list(columns)]),
+            absorption=self.absorption and self.absorption.select(columns),
         )
 
     def named_like(self, other: Design) -> Design:
@@ -490,27 +505,20 @@ class Design(Stored):
             detections=other.detections,
         )
 
+    def counting(self, nobs: float) -> Design:
+        """This design as one of so many observations, where a row may stand for several."""
+        return replace(self, factor=replace(self.factor, nobs=round(nobs)))
+
     def mixed(self, mixing: Array) -> Design:
         """The design of XM, whose columns carry the rounding of those that they are made of."""
         noise = np.append(self.noise_xy[:-1] @ np.abs(mixing), 0)
-        absorption = self._absorption_of(lambda between: between @ mixing)
+        absorption = self.absorption and self.absorption.mixed(mixing)
         factor = self.factor.mixed(mixing)
         return replace(self, factor=factor, prior_noise=noise, absorption=absorption)
 
-    def _absorption_of(self, new_columns: Callable[[Array], Array]) -> Absorption | None:
-        if self.absorption is None:
-            return None
-        return replace(self.absorption, between=new_columns(self.absorption.between))
-
     def with_intercept(self, name: str = "const") -> Design:
         """A column of ones in front, without touching the rows."""
-        old = self.factor
-        factor = replace(
-            old,
-            root=np.insert(old.root, 1, 0.0, axis=1),
-            shift=np.append(1, old.shift),
-            minima=np.append(1, old.minima),
-        )
+        factor = self.factor.with_ones()
         name = next(free for free in (name, f"{name}.1", f"{name}.2") if free not in self.names)
         terms = [replace(term, columns=tuple(j + 1 for j in term.columns)) for term in self.terms]
         return replace(

@@ -11,7 +11,7 @@ import numpy as np
 from .basis import Basis
 from .design import Design
 from .linalg import Array, column_norms, residualize, sum_of_squares
-from .terms.terms import Levels, Term
+from .terms.terms import Levels, Term, Terms, columns_of
 
 NEGLIGIBLE = 1e-7  # of a quantity's size: what is left is rounding
 FEWEST_TREND_LEVELS = 3  # any two levels lie on a line
@@ -30,7 +30,7 @@ class ExactDependency:
         A term that the others span, and still do when other dependencies' redundant terms are gone.
     """
 
-    terms: frozenset[int]
+    terms: Terms
     column: int
     vector: Array
     redundant: int | None = None
@@ -42,12 +42,12 @@ def exact_dependencies(design: Design, needed: Collection[int]) -> list[ExactDep
     `needed` terms are never called redundant.
     """
     term_of = {j: place for place, term in enumerate(design.slope_terms) for j in term.columns}
-    first_found: dict[frozenset[int], tuple[int, Array]] = {}
+    first_found: dict[Terms, tuple[int, Array]] = {}
     for column, vector in _null_vectors(design):
         terms = frozenset(term_of[j] for j in np.flatnonzero(vector).tolist() if j in term_of)
         first_found.setdefault(terms, (column, vector))
 
-    found: dict[frozenset[int], ExactDependency] = {}
+    found: dict[Terms, ExactDependency] = {}
     for terms in sorted(first_found, key=len):
         # A term that others here already span adds nothing: what a car's maker and its model
         # determine, the model determines alone.
@@ -80,15 +80,11 @@ def _null_vectors(design: Design) -> Iterable[tuple[int, Array]]:
 
 def rank_of(design: Design, terms: Iterable[int]) -> int:
     """The rank of some of `slope_terms`, beside the constant."""
-    columns = [j for term in sorted(terms) for j in design.slope_terms[term].columns]
-    return design.basis_of(columns).rank
+    return design.basis_of(design.term_columns(sorted(terms))).rank
 
 
 def _redundant_term(
-    design: Design,
-    terms: frozenset[int],
-    earlier: Collection[ExactDependency],
-    needed: Collection[int],
+    design: Design, terms: Terms, earlier: Collection[ExactDependency], needed: Collection[int]
 ) -> int | None:
     """The last of these terms that can be dropped, along with the `earlier` redundant terms."""
     dropped = {dependency.redundant for dependency in earlier}
@@ -107,9 +103,9 @@ def is_linear_trend(weights: Array, levels: Levels | None) -> bool:
 
     Without `levels`, the columns are taken for the dummies of all levels but one.
     """
-    scores = (
-        np.append(0, weights) if levels is None else (levels.coding @ weights)[levels.counts > 0]
-    )
+    scores = np.append(0, weights)
+    if levels is not None:
+        scores = (levels.coding @ weights)[levels.counts > 0]
     if len(scores) < FEWEST_TREND_LEVELS or not np.ptp(scores) > NEGLIGIBLE * np.abs(scores).max():
         return False
     # Names such as "lead 2" tell no order, so there equal steps in any order count.
@@ -132,7 +128,7 @@ def determined_levels(
         return [], False
     matrix = design.basis.matrix
     indicators = matrix[:, _all_columns(design, factor)] @ levels.indicators(design.has_constant)
-    columns = [column for term in others for column in term.columns]
+    columns = columns_of(others)
     q = Basis(matrix[:, columns], design.noise_xy[columns], design.nobs).q
     rss = sum_of_squares(residualize(indicators, q).T)
     has_rows = levels.counts > 0

@@ -76,6 +76,12 @@ class Factor(Stored):
         shift[columns] = 0
         return replace(self, root=root, shift=shift, minima=self.minima.copy())
 
+    def with_ones(self) -> Factor:
+        """The factor with a column of ones in front: a column of zeros with a shift of 1."""
+        root = np.insert(self.root, 1, 0.0, axis=1)
+        shift, minima = np.append(1, self.shift), np.append(1, self.minima)
+        return replace(self, root=root, shift=shift, minima=minima)
+
     def mixed(self, mixing: Array) -> Factor:
         """The factor of XM and y, whose minima are unknown."""
         root, shift = self.root.copy(), self.shift.copy()
@@ -88,13 +94,10 @@ class Factor(Stored):
         # A change of shift adds a multiple of the constant, which lies wholly in the top row.
         moved = other.root.copy()
         moved[0, 1:] += moved[0, 0] * (other.shift - self.shift)
-        return Factor(
-            qr_triangle(np.vstack([self.root, moved])),
-            self.shift,
-            np.minimum(self.minima, other.minima),
-            self.nobs + other.nobs,
-            self.log_det + other.log_det,
-        )
+        root = qr_triangle(np.vstack([self.root, moved]))
+        minima = np.minimum(self.minima, other.minima)
+        nobs, log_det = self.nobs + other.nobs, self.log_det + other.log_det
+        return Factor(root, self.shift, minima, nobs, log_det)
 
 
 @ignore_float_errors

@@ -7,8 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 Array = NDArray[Any]
 Numbers: TypeAlias = Any  # a number or an array of them, which broadcast
@@ -16,11 +14,6 @@ Distribution: TypeAlias = Any  # one of scipy.stats, whose classes are private
 EPS = float(np.finfo(float).eps)
 MODERATE_VIF = 4.0  # the VIF at which an interval is twice as wide
 VIF_TOLERANCE = 1e-9  # VIFs this close are equal but for rounding
-# An ordinary SVD loses log10(s₁/sₚ) digits of the smallest value. Jacobi's slower method can do
-# better, but only for columns of unlike lengths.
-SVD_CONDITION_LIMIT = 1e5
-UNLIKE_LENGTHS = 10.0
-LANCZOS_TOLERANCE = 1e-8  # on the residual; the error of the eigenvalue is about its square
 HALVED_FROM = 200  # LU does not know of the zeros; halving a larger triangle spares most of them
 TILE_ROWS = 400  # in each of the small products that `gram_of` adds up
 TILED_WIDTH = 48  # beyond this BLAS's symmetric product is the faster
@@ -97,70 +90,6 @@ def invert_triangle(upper: Array) -> Array:
 def log_gram_determinant(matrix: Array) -> float:
     """ln det(M'M) of a matrix with independent columns."""
     return 2 * float(np.log(np.abs(np.diag(qr_triangle(matrix)))).sum())
-
-
-def _are_accurate(values: Array, matrix: Array) -> bool:
-    """Whether an ordinary SVD has given these singular values as well as any method could."""
-    if not values.size or values[0] < SVD_CONDITION_LIMIT * values[-1]:
-        return True
-    sizes = column_norms(matrix)
-    return bool(sizes.max() < UNLIKE_LENGTHS * sizes[sizes > 0].min())
-
-
-def graded_singular_values(matrix: Array) -> Array:
-    """The s of `graded_svd`, in a third of its time."""
-    values = np.linalg.svd(matrix, compute_uv=False)
-    return values if _are_accurate(values, matrix) else graded_svd(matrix)[1]
-
-
-def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """U, s and V of a matrix with independent rows, accurate whatever its columns' units."""
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    if _are_accurate(values, matrix):
-        return left, values, right.T
-    # Only Jacobi's method keeps the small singular values of badly scaled columns.
-    is_wide = matrix.shape[0] < matrix.shape[1]  # `dgejsv` takes only tall matrices
-    values, left, right, work, _, _ = lapack.dgejsv(
-        matrix.T if is_wide else matrix, joba=2, jobr=0, jobp=0
-    )
-    values = values * (work[0] / work[1])  # LAPACK has scaled them against overflow
-    return (right, values, left) if is_wide else (left, values, right)
-
-
-def largest_singular_value(matrix: Array) -> float:
-    """The 2-norm by Lanczos' method, which takes some hundred products with vectors, and no SVD."""
-    start = np.cos(np.arange(matrix.shape[1]))  # without a pattern, and without a random state
-    gram = LinearOperator((len(start),) * 2, lambda v: matrix.T @ (matrix @ v), dtype=float)
-    (value,) = eigsh(gram, 1, v0=start, tol=LANCZOS_TOLERANCE, return_eigenvectors=False)
-    return float(np.sqrt(value))
-
-
-def drop_column_in_place(root: Array, column: int) -> Array:
-    """Overwrite L, where LL' = (X'X)⁻¹, with the L of the model without column j.
-
-    Returns s = (X'X)⁻¹eⱼ/(X'X)⁻¹ⱼⱼ. The coefficients b of the larger model become b − s·bⱼ, and
-    row j of L becomes zero. L must be in C order, or BLAS would update a copy.
-    """
-    row = root[column].copy()
-    share = blas.dgemv(1.0, root.T, row, trans=1)
-    share /= share[column]
-    blas.dger(-1.0, row, share, a=root.T, overwrite_a=True)
-    return np.asarray(share)
-
-
-def drop_column(roots: Array, columns: Array) -> tuple[Array, Array]:
-    """The new L and the s of `drop_column_in_place`, for a stack of L with a column for each."""
-    position = np.asarray(columns)[..., None, None]
-    row = np.take_along_axis(roots, position, axis=-2)
-    share = roots @ row.swapaxes(-1, -2) / sum_of_squares(row)[..., None]
-    # Exactly 1, so that the column's row cancels to exactly zero.
-    np.put_along_axis(share, position, 1.0, axis=-2)
-    return roots - share * row, share[..., 0]
-
-
-def rss_increase(rows: Array, params: Array) -> float:
-    """The rise in the RSS without some columns: b'(LL')⁻¹b, for their `params` and `rows` of L."""
-    return float(sum_of_squares(np.linalg.solve(qr_triangle(rows.T).T, params)))
 
 
 def weighted_gram(q: Array, scale: Array) -> Array:

@@ -21,7 +21,7 @@ from .covariance.whitening import Weights, Whitener
 from .design import Absorption, Design
 from .factor import Factor, factorize
 from .linalg import Array, column_norms, qr_triangle, residualize, sum_of_squares
-from .terms.terms import Term
+from .terms.terms import Term, columns_of
 
 # Conjugate gradients stop at this residual, relative to the column. Its error may be larger by the
 # condition number of the fixed effects' system, for which the second constant allows.
@@ -100,12 +100,8 @@ def with_fixed_effects(design: Design) -> Design:
     top = np.insert(old.root[0], 1, np.zeros(count))
     effects = np.hstack([np.zeros((count, 1)), np.eye(count), between, np.zeros((count, 1))])
     within = np.pad(old.root[1:], [(0, 0), (count, 0)])
-    factor = replace(
-        old,
-        root=np.vstack([top, effects, within]),
-        shift=np.pad(old.shift, (count, 0)),
-        minima=np.pad(old.minima, (count, 0)),
-    )
+    shift, minima = np.pad(old.shift, (count, 0)), np.pad(old.minima, (count, 0))
+    factor = replace(old, root=np.vstack([top, effects, within]), shift=shift, minima=minima)
     own = Term(FIXED_EFFECTS, tuple(range(count)), (), categorical=(FIXED_EFFECTS,))
     terms = [replace(t, columns=tuple(j + count for j in t.columns)) for t in design.terms]
     return replace(
@@ -127,7 +123,7 @@ def absorb_terms(design: Design, terms: list[int]) -> Design:
         design = design.with_intercept()
     design = design.explicit
     absorbed = [design.slope_terms[term] for term in terms]
-    columns = [column for term in absorbed for column in term.columns]
+    columns = columns_of(absorbed)
     rest = np.delete(np.arange(design.n_columns), columns)
     q = design.basis.q @ design.basis_of(columns).q
     smaller = design.select(rest)
@@ -275,9 +271,8 @@ def _sparse_dummies(codes: Sequence[Array]) -> sparse.csr_array:
     columns = np.column_stack(codes) + starts[:-1]
     n_rows = len(columns)
     pointers = np.arange(n_rows + 1) * len(codes)  # each row has one entry for each factor
-    return sparse.csr_array(
-        (np.ones(columns.size), columns.ravel(), pointers), (n_rows, starts[-1])
-    )
+    entries = np.ones(columns.size), columns.ravel(), pointers
+    return sparse.csr_array(entries, (n_rows, starts[-1]))
 
 
 def project_on_instruments(design: Design, joint: Design) -> Design:
@@ -313,7 +308,5 @@ def project_on_instruments(design: Design, joint: Design) -> Design:
         notes=(note, *design.notes),
         prior_noise=design.noise_xy,
         unprojected=design,
-        endogenous=tuple(
-            design.labels(np.intersect1d(np.flatnonzero(is_endogenous), design.slopes))
-        ),
+        endogenous=tuple(design.labels(np.flatnonzero(is_endogenous & (design.constant == 0)))),
     )

@@ -55,7 +55,7 @@ class Rows(Stored):
 
     def design_like(self, design: Design) -> Design:
         """The design of these rows, with the names and terms of another of the same columns."""
-        return replace(design, factor=self.factorize(lambda: design.names, None))
+        return replace(design, factor=self.factorize(lambda: design.names, design.response))
 
     @ignore_float_errors
     def check(self, design: Design) -> None:
@@ -81,6 +81,10 @@ class Rows(Stored):
         self.check(design)
         return _deviations(self.x, design)
 
+    def _centered_y(self, design: Design) -> Array:
+        y = np.asarray(self.y, dtype=float)
+        return y - design.factor.shift[-1] - design.offsets_xy[-1] if design.has_constant else y
+
     def in_basis(self, design: Design) -> tuple[Array, Array]:
         """The columns that whiten to the design's orthonormal Q, and the unwhitened residuals."""
         self.check(design)
@@ -91,24 +95,24 @@ class Rows(Stored):
         basis = np.empty((len(self.x), design.rank))
         for rows in row_blocks(len(basis)):
             np.matmul(_deviations(self.x[rows], design), root, out=basis[rows])
-        y = np.asarray(self.y, dtype=float)
-        if design.has_constant:
-            y = y - design.factor.shift[-1] - design.offsets_xy[-1]
-        residuals = y - basis @ np.pad(design.slope_qty, (n_constants, 0))
+        residuals = self._centered_y(design) - basis @ np.pad(design.slope_qty, (n_constants, 0))
         if design.has_constant:
             basis[:, 0] = 1 / design.constant_length
         # A perfect fit leaves only rounding, unless some rows took no part in it.
-        if design.rss == 0 and self.whitener.nobs == len(y):
+        if design.rss == 0 and self.whitener.nobs == len(basis):
             residuals[:] = 0
         return basis, residuals
+
+    def whitened(self, design: Design) -> tuple[Array, Array]:
+        """The rows of the design's orthonormal Q, and the whitened residuals."""
+        basis, residuals = self.in_basis(design)
+        return self.whitener.whiten(basis), self.whitener.whiten(residuals)
 
     def cluster_scores(self, design: Design, clusters: Array) -> Array:
         """Each cluster's Q'e, for independent rows. The columns are summed first, then rotated."""
         self.check(design)
         slopes = design.basis.inverse_root @ design.slope_qty
-        y = np.asarray(self.y, dtype=float)
-        if design.has_constant:
-            y = y - design.factor.shift[-1] - design.offsets_xy[-1]
+        y = self._centered_y(design)
         # Column by column, so that the deviations stay in the cache.
         columns = range(self.x.shape[1])
         residuals = y - sum(slopes[j] * _deviations(self.x, design, j) for j in columns)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arguments import check_choice
 from .design import Design
-from .linalg import Array, graded_svd, invert_triangle, largest_singular_value, nonzero
+from .linalg import Array, invert_triangle, nonzero
+from .svd import graded_svd, largest_singular_value
 
 Scaling = Literal["none", "unit", "centered", "correlation", "standard"]
 CENTERED_SCALINGS = ("centered", "correlation", "standard")

@@ -93,9 +93,8 @@ def suspect_levels(
             advice = misread.describe(name, f"became a factor with {count:,} levels")
             return f"{advice} If a factor is meant, write C() around it."
     if count >= FEWEST_DOUBTFUL_LEVELS and count > ID_SHARE * n_rows:
-        return (
-            f"{name!r} looks like an ID: it has {count:,} levels in {n_rows:,} rows. Leave it out."
-        )
+        size = f"{count:,} levels in {n_rows:,} rows"
+        return f"{name!r} looks like an ID: it has {size}. Leave it out."
     return None
 
 

@@ -156,7 +156,7 @@ class Agreement(NamedTuple):
         return None
 
 
-def find_derived(sources: Sequence[Source], columns: Sequence[Array]) -> list[Derivation]:
+def find_derived(sources: list[Source], columns: Sequence[Array]) -> list[Derivation]:
     """The derived ones among columns in memory, each after those that it is computed from."""
     if len(columns) < 2 or len(columns[0]) < FEWEST_ROWS:
         return []
@@ -235,9 +235,7 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
 
 
 def accept(
-    sources: Sequence[Source],
-    proposals: Sequence[Proposal],
-    measure: Callable[[Proposal], Agreement],
+    sources: list[Source], proposals: list[Proposal], measure: Callable[[Proposal], Agreement]
 ) -> list[Derivation]:
     """For each column, the first proposal that all rows confirm and that is not circular."""
     accepted: dict[int, tuple[Proposal, Derivation]] = {}
@@ -281,18 +279,12 @@ def mark_terms(
 
     products = [derivation for derivation in derivations if not derivation.has_logarithm]
     derived = {derivation.name for derivation in products}
-    plain = {
-        base
-        for source in sources
-        for base, power in source.product.monomial.items()
-        if source.variables and source.name not in derived
-        if source.product.monomial == {base: 1}
-    }
+    own = [s.product.monomial for s in sources if s.variables and s.name not in derived]
+    plain = {base for monomial in own for base in monomial if monomial == {base: 1}}
     for derivation in products:
         written = by_name[derivation.name].product
-        monomial, units = multiply(
-            expanded(by_name[name].product) for name, _ in derivation.factors
-        )
+        factors = (expanded(by_name[name].product) for name, _ in derivation.factors)
+        monomial, units = multiply(factors)
         # A product can be judged beside its lower-order terms only if the model has them.
         if plain.issuperset(monomial):
             (base,) = written.monomial
@@ -336,9 +328,8 @@ def _allowed_multiples(z: Array, f: Array, tolerance: Array) -> Array:
         return np.array([np.inf, -np.inf])
     ratios = z[~is_zero] / f[~is_zero]
     margins = tolerance[~is_zero] / np.abs(f[~is_zero])
-    return np.array(
-        [(ratios - margins).max(initial=-np.inf), (ratios + margins).min(initial=np.inf)]
-    )
+    lows, highs = ratios - margins, ratios + margins
+    return np.array([lows.max(initial=-np.inf), highs.min(initial=np.inf)])
 
 
 def _intersection(first: Array, second: Array) -> Array:

@@ -63,10 +63,8 @@ def find_dummy_sets(
     numbers: dict[Hashable, int] = {}
     detections = []
     for group in sorted(group for group in groups if len(group.members) > 1):
-        in_order = sorted(
-            (dummies[position] for position in group.members), key=lambda t: t.columns
-        )
-        members = tuple(term.name for term in in_order)
+        own = [dummies[position] for position in group.members]
+        members = tuple(term.name for term in sorted(own, key=lambda term: term.columns))
         numbers |= dict.fromkeys(members, group.members[0])
         detections.append(Detection("dummies", members, set_label(members), group.evidence))
     marked = tuple(
@@ -101,10 +99,8 @@ def _group_by_prefix(names: list[str], excludes: Array) -> list[Group]:
         members = with_prefix[prefix]
         n_exclusive = np.count_nonzero(excludes[np.ix_(members, members)]) // 2
         if n_exclusive == comb(len(members), 2) > 0 and not is_taken[members].any():
-            evidence = (
-                f"all {len(members):,} dummies that start with {prefix!r} exclude one another"
-            )
-            groups.append(Group(members, evidence))
+            subject = f"all {len(members):,} dummies that start with {prefix!r}"
+            groups.append(Group(members, f"{subject} exclude one another"))
             is_taken[members] = True
     return groups + [Group([position]) for position in np.flatnonzero(~is_taken).tolist()]
 

@@ -95,9 +95,8 @@ def _are_codes(name: Hashable, values: list[str], is_unique: bool) -> bool:
     if not all(text.isdigit() and text.isascii() for text in digits):
         return False
     is_padded = any(len(text) > 1 and text.startswith("0") for text in digits)
-    is_serial = is_unique and (
-        len(set(map(len, digits))) == 1 or max(map(int, digits)) <= len(digits)
-    )
+    has_one_length = len(set(map(len, digits))) == 1
+    is_serial = is_unique and (has_one_length or max(map(int, digits)) <= len(digits))
     return is_padded or is_serial or bool(_CODE_NAME.fullmatch(str(name)))
 
 
@@ -127,9 +126,8 @@ def _remedy_for_words(name: Hashable, words: list[str]) -> str:
     coerce = f'pd.to_numeric(data[{name!r}], errors="coerce")'
     if len(words) > SHOWN_MARKERS:
         return f"To take values such as {words[0]!r} as missing, use {coerce}."
-    remedy = (
-        f"To take such cells as missing, pass na_values={words!r} to read_csv, or use {coerce}."
-    )
+    option = f"na_values={words!r}"
+    remedy = f"To take such cells as missing, pass {option} to read_csv, or use {coerce}."
     if not all(_MISSING.fullmatch(word.strip()) for word in words):
         remedy += " A row of titles, units or totals is left out by read_csv's skiprows=."
     return remedy

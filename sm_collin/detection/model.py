@@ -80,10 +80,7 @@ def design_sources(design: Design, has_raw_data: bool = False) -> dict[int, Sour
 
 
 def with_dummy_sets(
-    design: Design,
-    sources: Sequence[Source],
-    derivations: Sequence[Derivation],
-    x: Array | None = None,
+    design: Design, sources: list[Source], derivations: list[Derivation], x: Array | None = None
 ) -> tuple[tuple[Term, ...], tuple[Detection, ...]]:
     """Mark the derived columns, and then the dummies, so that no product passes for a level."""
     marked = mark_terms(design.terms, sources, derivations)
@@ -201,11 +198,7 @@ def with_followed_logarithms(regression: Regression, terms: Sequence[Term]) -> R
         return regression
     read = {name for term in terms for name in (term.name, *term.variables)}
     _, found = detect_all(design, rows.x, regression.variables)
-    logarithms = [
-        each
-        for each in found
-        if isinstance(each, Derivation) and each.has_logarithm and each.name in read
-    ]
-    return replace(
-        regression, design=replace(design, detections=(*logarithms, *detections_of(design)))
-    )
+    derivations = (each for each in found if isinstance(each, Derivation))
+    logarithms = [each for each in derivations if each.has_logarithm and each.name in read]
+    design = replace(design, detections=(*logarithms, *detections_of(design)))
+    return replace(regression, design=design)

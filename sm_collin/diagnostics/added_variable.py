@@ -168,17 +168,11 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
 
     def _summarize(self, members: list[AddedVariable]) -> Summary:
         table = self._tabulate(members)
-        summary = Summary(
-            f"Added variables for {self._design.response} ({describe_model(self._design)})",
-            Table(
-                "Given all other columns",
-                table,
-                priority=table["partial_rsquared"].fillna(0),
-                key="given_all_other_columns",
-            ),
-        )
+        title = f"Added variables for {self._design.response} ({describe_model(self._design)})"
+        shown = Table("Given all other columns", table, key="given_all_other_columns")
+        shown.priority = table["partial_rsquared"].fillna(0).to_numpy()
         reasons = [added.reason for added in members if added.reason]
-        return summary.with_notes(*reasons[:SHOWN_REASONS])
+        return Summary(title, shown).with_notes(*reasons[:SHOWN_REASONS])
 
     def _summary(self) -> Summary:
         """The slopes and partial R²."""

@@ -48,6 +48,12 @@ REASONS = {
     "max_dfbetas": "DFBETAS",
     "cov_ratio": "COVRATIO",
 }
+MEANINGS = {
+    "student_resid": "studentised deleted residual",
+    "hat_diag": "leverage",
+    "max_dfbetas": "the most that deleting the row moves a coefficient, in standard errors",
+    "cov_ratio": "COVRATIO",
+}
 
 
 class InfluenceReport(Report):
@@ -68,9 +74,8 @@ class InfluenceReport(Report):
         """The deletion formulas' ingredients and the raw residuals, from one pass over the rows."""
         whitener = self._rows.whitener
         basis, residuals = self._rows.in_basis(self._design)
-        deletion = Deletion(
-            whitener.whiten(basis), whitener.whiten(residuals), self._design, whitener
-        )
+        q, whitened = whitener.whiten(basis), whitener.whiten(residuals)
+        deletion = Deletion(q, whitened, self._design, whitener)
         return deletion, residuals[whitener.observed]
 
     @property
@@ -409,9 +414,8 @@ class InfluenceReport(Report):
         # Joining words row by row would be slow. There are only 2⁶ combinations, so each is worded
         # once, and a row looks up its own by a number with a bit for each measure.
         bits = 2 ** np.arange(len(REASONS))
-        wordings = [
-            ", ".join(compress(REASONS.values(), code & bits)) for code in range(2 ** len(REASONS))
-        ]
+        codes = range(2 ** len(REASONS))
+        wordings = [", ".join(compress(REASONS.values(), code & bits)) for code in codes]
         reasons = np.array(wordings, dtype=object)[passes.to_numpy() @ bits]
         return table.assign(reasons=reasons), passes
 
@@ -517,45 +521,26 @@ class InfluenceReport(Report):
         shown = order[: count or SHOWN_UNFLAGGED]
         if not count:
             table = table.drop(columns="reasons")
-        summary = Summary(
-            f"Influential rows in the fit of {self._design.response} "
-            f"({describe_model(self._design)})",
-            self._verdict(order[:count]),
-            Table(
-                "By Cook's distance",
-                table.iloc[shown],
-                ".3f",
-                passes.iloc[shown],
-                max_rows=SHOWN_ROWS,
-                key="by_cooks_distance",
-            ).explained(
-                student_resid="studentised deleted residual",
-                hat_diag="leverage",
-                max_dfbetas=(
-                    "the most that deleting the row moves a coefficient, in standard errors"
-                ),
-                cov_ratio="COVRATIO",
-            ),
-        )
-        limits = ", ".join(
-            f"{REASONS[name]} {limit:.3g}" for name, limit in cutoffs.items() if np.isfinite(limit)
-        )
+        rows, high = table.iloc[shown], passes.iloc[shown]
+        printed = Table("By Cook's distance", rows, ".3f", high, key="by_cooks_distance")
+        printed.max_rows = SHOWN_ROWS
+        design = self._design
+        title = f"Influential rows in the fit of {design.response} ({describe_model(design)})"
+        summary = Summary(title, self._verdict(order[:count]), printed.explained(**MEANINGS))
+        finite = cutoffs[np.isfinite(cutoffs)].rename(REASONS)
+        limits = ", ".join(f"{name} {limit:.3g}" for name, limit in finite.items())
         return summary.with_notes(f"Cut-offs: {limits}.", *self.notes)
 
     def _verdict(self, serious: Array) -> Paragraph:
         """Names the rows at these positions, and says why `flags()` lists more, if it does."""
         count, n_flags = len(serious), len(self.flags())
+        verdict = "No row is an outlier, has high leverage or moves the fit by a standard error."
+        listed = f"flags() lists {pluralize(n_flags, 'row')} all the same"
         if count:
-            rows = (
-                f"{pluralize(count, 'row')} {'is' if count == 1 else 'are'} outlying or influential"
-            )
-            verdict = f"{rows}: {join_names(row_labels(self.row_labels[serious]), SHOWN_ROWS)}."
+            rows = f"{pluralize(count, 'row')} {'is' if count == 1 else 'are'}"
+            names = join_names(row_labels(self.row_labels[serious]), SHOWN_ROWS)
+            verdict = f"{rows} outlying or influential: {names}."
             listed = f'flags("serious") lists these. flags() lists {n_flags:,}'
-        else:
-            verdict = (
-                "No row is an outlier, has high leverage or moves the fit by a standard error."
-            )
-            listed = f"flags() lists {pluralize(n_flags, 'row')} all the same"
         hint = f"{listed}, as it uses the lower {self.cutoffs().name} cut-offs."
         return Paragraph(verdict, hint="" if n_flags == count else hint)
 

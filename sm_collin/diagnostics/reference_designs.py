@@ -12,6 +12,7 @@ a reference keeps n and each column's mean and length, and changes only the cros
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -417,12 +418,10 @@ def _is_downhill(length: float, changes: Array, decrement: float) -> bool:
 
 def _newton_step(whitened: Array, descent: Array) -> Array:
     """Solve H·step = descent, where H holds the squared products of `whitened`'s columns."""
-    try:
-        hessian = (whitened.T @ whitened) ** 2
+    hessian = (whitened.T @ whitened) ** 2
+    with suppress(np.linalg.LinAlgError):
         if np.diag(np.linalg.cholesky(hessian)).min() > MIN_CHOLESKY_PIVOT:
             return np.linalg.solve(hessian, descent)
-    except np.linalg.LinAlgError:
-        pass
     # The Hessian is the Gram matrix of the outer products; factoring those keeps twice the digits.
     rows, columns = np.triu_indices(len(whitened))
     if len(rows) * len(descent) > MAX_QR_ENTRIES:

@@ -22,6 +22,7 @@ from ..arguments import as_list, check_choice, join_names
 from ..design.deletion import DELICATE, Deletion
 from ..design.design import Design
 from ..design.linalg import VIF_TOLERANCE, Array, sum_of_squares
+from ..design.regression import Regression
 from ..design.rows import Rows, require_rows
 from ..design.terms.names import find_columns
 from ..display.canvas import Axes, Figure
@@ -44,9 +45,8 @@ from .reference_designs import (
 
 MAX_PAIRS = 12  # every pair doubles the rows of the linkage table
 N_CORRELATED_PAIRS = 6  # 64 patterns, which fit on a page
-NEGLIGIBLE_SHARE = (
-    1e-16  # of a coefficient's variance: the square of a rounding error, with a margin
-)
+# Of a coefficient's variance: the square of a rounding error, with a margin
+NEGLIGIBLE_SHARE = 1e-16
 
 Groups = Hashable | Iterable[Hashable | Iterable[Hashable]]
 
@@ -68,18 +68,13 @@ class VarianceFactors(Report):
     """
 
     def __init__(
-        self,
-        design: Design,
-        rows: Rows | None,
-        reference: str,
-        linked: Groups,
-        unlink: str,
-        origin: Origin,
+        self, regression: Regression, reference: str, linked: Groups, unlink: str, origin: Origin
     ) -> None:
+        design = regression.design
         check_choice("reference", reference, ReferenceKind)
         check_choice("unlink", unlink, Unlink)
         self.reference, self.unlink = reference, unlink
-        self._design, self._rows = design, rows
+        self._design, self._rows = design, regression.rows
         groups = [_group_columns(design, group, "linked") for group in _list_groups(linked)]
         self._links = _adjacency(design.n_columns, groups)
         self._origin = read_origin(design, origin)
@@ -320,7 +315,7 @@ def ratios_without(design: Design, rows: Rows, deleted: Array, kind: str, origin
     """
     rows.check(design)
     rest = replace(rows, whitener=rows.whitener.without(deleted))
-    reduced = replace(design, factor=rest.factorize(lambda: design.names, design.response))
+    reduced = rest.design_like(design)
     after = mask_implicit_constant(reduced, Reference(reduced.explicit, kind, origin).factors)
     before = mask_implicit_constant(design, Reference(design.explicit, kind, origin).factors)
     # A column that has become constant, and so taken for the intercept, has no variance left.

@@ -9,22 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.cluster import hierarchy
 
-from ..design.spectrum import Scaling
-from .canvas import (
-    BLUE,
-    GREY,
-    MAX_BARS,
-    ORANGE,
-    Axes,
-    Figure,
-    labels,
-    largest,
-    log_bars,
-    named_ticks,
-    panel,
-    panels,
-    subset_note,
-)
+from .axes import labels, log_bars, named_ticks, vif_bars
+from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
+from .colors import BLUE, GREY, ORANGE
 from .kinds import KINDS
 from .text import number
 
@@ -39,33 +26,27 @@ MAX_ORDERED = 300  # the best order of the leaves takes cubic time
 
 
 def plot_collinearity(
-    vif: pd.Series,
-    threshold: float,
-    proportions: pd.DataFrame | None,
-    indices: pd.Series,
-    scaling: Scaling,
+    vif: pd.Series, threshold: float, shares: pd.DataFrame | None, indices: pd.Series, scaling: str
 ) -> Figure:
     """VIFs by term, beside the variance proportions of the weakest dimensions if they are given."""
     shown = vif.sort_values(ascending=False, kind="stable").iloc[:MAX_TERMS]
-    n_coefficients = 0 if proportions is None else proportions.shape[1]
+    n_coefficients = 0 if shares is None else shares.shape[1]
     height = 1.9 + 0.24 * max(len(shown), n_coefficients, 4)
-    if proportions is None:
+    if shares is None:
         figure, left = panel(None, (7.5, height))
     else:
         figure, (left, right) = panels(1, 2, (11.5, height), width_ratios=[1, 1.25])
-        _plot_proportions(right, proportions, indices, scaling)
+        _plot_proportions(right, shares, indices, scaling)
     values = shown.to_numpy()
-    span = (1.0, threshold if np.isfinite(threshold) else 10.0)
     colors = np.select([np.isinf(values), values > threshold], [KINDS["exact"].color, ORANGE], BLUE)
-    log_bars(left, shown.index, values, colors, span)
-    left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
+    vif_bars(left, shown.index, values, colors, threshold)
     left.set_title(f"Variance inflation by term{subset_note(len(shown), len(vif), 'largest')}")
     left.set_xlabel(f"Variance inflation factor (orange: above {threshold:g})")
     return figure
 
 
 def _plot_proportions(
-    ax: Axes, proportions: pd.DataFrame, indices: pd.Series, scaling: Scaling
+    ax: Axes, proportions: pd.DataFrame, indices: pd.Series, scaling: str
 ) -> None:
     """A heat map of the weakest dimensions, with the larger proportions written in."""
     weakest = proportions.iloc[-MAX_DIMENSIONS:]
@@ -112,10 +93,7 @@ def plot_correlations(matrix: pd.DataFrame, ax: Axes | None) -> Figure:
 
 
 def plot_dependencies(
-    findings: Sequence[tuple[str, tuple[Hashable, ...]]],
-    vif: pd.Series,
-    threshold: float,
-    ax: Axes | None,
+    findings: Sequence[tuple[str, Any]], vif: pd.Series, threshold: float, ax: Axes | None
 ) -> Figure:
     """A line for each finding, given as its kind and its terms, joins those terms' dots.
 

@@ -51,8 +51,7 @@ def join_equation(
 
 def auxiliary_regression(design: Design, column: int, others: list[int]) -> Array:
     """The constant and the slopes of one column's regression on some others."""
-    basis = design.basis_of(others)
-    slopes = basis.inverse_root @ (design.basis.coordinates[:, column] @ basis.q)
+    slopes = design.regress([column], others)[:, 0]
     constant = design.means[column] - design.means[others] @ slopes if design.has_constant else 0
     return np.append(constant, slopes)
 

@@ -8,42 +8,11 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ..design.linalg import Array
-from .canvas import (
-    BLUE,
-    GREY,
-    MAX_BARS,
-    Axes,
-    Figure,
-    label,
-    labels,
-    largest,
-    panel,
-    panels,
-    plain_log_ticks,
-    subset_note,
-)
+from .axes import draw_intervals, label, label_rows, labels, log_axis
+from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
+from .colors import BLUE, GREY
 
 MAX_PANELS = 12  # a grid of three by four
-
-
-def label_rows(ax: Axes, names: pd.Index, title: str, unit: str, origin: float = 0) -> None:
-    """Finish a panel that has a row for each name, and its legend under the title."""
-    ax.axvline(origin, color=GREY, linewidth=0.5)
-    ax.set_yticks(range(len(names)), labels(names, 36))
-    ax.set(ylim=(max(len(names), 1) - 0.5, -0.5), xlabel=unit)
-    has_legend = bool(ax.get_legend_handles_labels()[0])
-    ax.set_title(title, pad=26 if has_legend else None)
-    if has_legend:
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-
-
-def draw_intervals(
-    ax: Axes, table: pd.DataFrame, places: Array, color: str, name: str = ""
-) -> None:
-    """Draw each row's `coef`, on a line from `lower` to `upper`."""
-    ax.hlines(places, table["lower"], table["upper"], color)
-    ax.plot(table["coef"], places, "o", color=color, markersize=4, label=name)
 
 
 def plot_widths(
@@ -69,12 +38,8 @@ def plot_joint(alone: pd.DataFrame, joint: pd.DataFrame, unit: str, ax: Axes | N
     if len(rows):
         draw_intervals(ax, alone.iloc[shown], places - 0.15, GREY, "Others held fixed")
         draw_intervals(ax, rows, places + 0.15, BLUE, "Rest of the group changing too")
-    title = (
-        f"Joint effects{subset_note(len(rows), len(joint), 'largest')}"
-        if len(rows)
-        else "No groups"
-    )
-    label_rows(ax, rows.index, title, label(unit, 80))
+    title = f"Joint effects{subset_note(len(rows), len(joint), 'largest')}"
+    label_rows(ax, rows.index, title if len(rows) else "No groups", label(unit, 80))
     return figure
 
 
@@ -96,9 +61,9 @@ def plot_bounded(
         ax.axvline(bound, color="black", linestyle="--")
         if least_bound > path.index[0]:
             ax.axvspan(path.index[0], least_bound, color=GREY, alpha=0.25, lw=0)
-        ax.set(xscale="log", xlim=(path.index[0], path.index[-1]))
+        ax.set(xlim=(path.index[0], path.index[-1]))
         ax.set_title(name, fontsize="medium")
-        plain_log_ticks(ax.xaxis)
+        log_axis(ax, "x")
     for ax in axes[len(paths) :]:
         ax.set_visible(False)
     figure.supxlabel("Bound (dashed: yours; grey: contradicted by the data)", fontsize="medium")

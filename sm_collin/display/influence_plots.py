@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..design.linalg import Array
-from .canvas import BLUE, GREY, ORANGE, Axes, Figure, label, panel, panels
+from .axes import label
+from .canvas import Axes, Figure, panel, panels
+from .colors import BLUE, GREY, ORANGE, SKY
 from .text import row_labels
 
 MAX_LABELS = 6  # rows that are named in one panel
@@ -18,9 +20,8 @@ MAX_GRID = 24  # panels of added variables
 FEW_POINTS = 200  # more get smaller markers
 MANY_POINTS = 2000  # more are thinned and rasterised, to keep the figure quick and small
 RESOLUTION = 250  # thinning keeps one point in each cell of a grid with so many cells a side
-TINT = "#56B4E9"
 # A row's grade: not flagged, only in `flags()`, or named by the summary
-GRADE_COLORS = (BLUE, TINT, ORANGE)
+GRADE_COLORS = (BLUE, SKY, ORANGE)
 LISTED, SERIOUS = 1, 2
 
 
@@ -61,7 +62,7 @@ def plot_influence(
     counts = np.bincount(grades, minlength=len(GRADE_COLORS))
     bubbles.plot([], "o", color=ORANGE, label=f"Outlying or influential: {counts[SERIOUS]:,}")
     if counts[LISTED]:
-        bubbles.plot([], "o", color=TINT, label=f"Past a lower cut-off: {counts[LISTED]:,}")
+        bubbles.plot([], "o", color=SKY, label=f"Past a lower cut-off: {counts[LISTED]:,}")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     missing = int(table["student_resid"].isna().sum())
     undefined = f"; undefined for {missing:,} of {len(table):,} rows" if missing else ""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .canvas import BLUE, GREY, ORANGE, PINK, PURPLE
+from .colors import BLUE, GREY, ORANGE, PINK, PURPLE
 
 
 class Kind(NamedTuple):

@@ -13,25 +13,18 @@ import pandas as pd
 
 from ..design.linalg import Array
 from ..errors import TooLargeError
-from .canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    MAX_BARS,
-    PALETTE,
-    SKY,
-    Axes,
-    Figure,
+from .axes import (
+    draw_intervals,
     label,
+    label_rows,
     labels,
-    largest,
-    log_bars,
+    legend_above,
+    log_axis,
     named_ticks,
-    panel,
-    panels,
-    plain_log_ticks,
-    subset_note,
+    vif_bars,
 )
+from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
+from .colors import BLUE, GREEN, GREY, PALETTE, SKY
 from .text import measure_name
 
 SLOPE_LABEL = "Coefficient × standard deviation"
@@ -45,11 +38,7 @@ SEARCH_LOG_RATIO = 20
 
 
 def plot_coefficients(
-    baseline: pd.DataFrame,
-    estimate: pd.Series,
-    is_ordered: bool,
-    ax: Axes | None,
-    unshrunk: str,
+    baseline: pd.DataFrame, estimate: pd.Series, is_ordered: bool, ax: Axes | None, unshrunk: str
 ) -> Figure:
     """Shrunk slopes beside the unshrunk ones and their CIs.
 
@@ -61,14 +50,10 @@ def plot_coefficients(
     figure, ax = panel(ax, (7, 1.9 + 0.3 * max(len(shown), 3)))
     places = np.arange(len(shown))
     rows = baseline.iloc[shown]
-    ax.hlines(places, rows["lower"], rows["upper"], color=GREY)
-    ax.plot(rows["coef"], places, "o", color=GREY, label=f"{unshrunk}, 95% CI")
+    draw_intervals(ax, rows, places, GREY, f"{unshrunk}, 95% CI")
     ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
-    ax.axvline(0, color=GREY, linewidth=0.5)
-    ax.set_yticks(places, labels(rows.index))
-    ax.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel=SLOPE_LABEL)
-    ax.set_title(f"Slopes{subset_note(len(shown), len(estimate), 'largest')}", pad=26)
-    _legend_above(ax)
+    title = f"Slopes{subset_note(len(shown), len(estimate), 'largest')}"
+    label_rows(ax, rows.index, title, SLOPE_LABEL)
     return figure
 
 
@@ -91,7 +76,7 @@ def _plot_channels(
     named_ticks(ax.xaxis, list(estimate.index), 12, rotation=45, ha="right")
     ax.set_ylabel(SLOPE_LABEL)
     ax.set_title(f"All {len(estimate)} slopes, in the columns' order", pad=26)
-    _legend_above(ax)
+    legend_above(ax)
     return figure
 
 
@@ -113,8 +98,7 @@ def plot_path(slopes: pd.DataFrame, criterion: pd.Series, chosen: float, title: 
     bottom.plot(criterion, color=BLUE)
     bottom.set(xlabel=slopes.index.name, ylabel=str(criterion.name).upper())
     if _needs_log_axis(criterion, PATH_LOG_RATIO):
-        bottom.set_yscale("log")
-        plain_log_ticks(bottom.yaxis)
+        log_axis(bottom, "y")
     # k spans decades, but a log axis has no place for k = 0.
     positive = slopes.index[slopes.index > 0]
     if slopes.index.name == "k" and len(positive) == len(slopes) and chosen > 0:
@@ -138,7 +122,7 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None) -> Figure:
     ax.set_yticks(places, table.index)
     ax.invert_yaxis()
     ax.set_xlabel("Plug-in mean squared error of the scaled coefficients (it favours shrinkage)")
-    _legend_above(ax)
+    legend_above(ax)
     return figure
 
 
@@ -165,9 +149,8 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
         ax.set_visible(False)
     figure.supxlabel(along)
     figure.supylabel("MSE relative to GLS")
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
-    )
+    entries = axes[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
@@ -196,11 +179,9 @@ def plot_remedies(
     figure, (left, right) = panels(1, 2, (10, 1.7 + 0.36 * len(table)), sharey=True)
     colors = np.where(table.index == to_read, GREEN, BLUE)
     vifs = table["max_vif"].clip(lower=SMALLEST_VIF).to_numpy()
-    log_bars(left, table.index, vifs, colors, (1, threshold if np.isfinite(threshold) else 10))
-    left.axvline(threshold, color="black", linestyle="--", linewidth=1, zorder=1)
-    left.set(
-        title="For interpretation (green: advised)", xlabel=f"Largest VIF (dashed: {threshold:g})"
-    )
+    vif_bars(left, table.index, vifs, colors, threshold)
+    left.set_title("For interpretation (green: advised)")
+    left.set_xlabel(f"Largest VIF (dashed: {threshold:g})")
     errors = table["error"]
     colors = np.where(table.index == to_predict, GREEN, BLUE)
     bars = right.barh(np.arange(len(table)), errors.fillna(0), 0.7, color=colors)
@@ -246,10 +227,6 @@ def plot_steps(
     return figure
 
 
-def _legend_above(ax: Axes) -> None:
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
-
-
 def _mark_selected(ax: Axes, x: Any, y: Any) -> None:
     ax.plot(x, y, "o", color=GREEN, markersize=10, label="Selected")
     ax.legend(frameon=False)
@@ -264,6 +241,5 @@ def _set_y_axis(ax: Axes, values: pd.Series) -> None:
     # Sums of squares and VIFs often span decades; information criteria are logarithms already.
     is_logarithm = values.name in ("aic", "aicc", "bic")
     if not is_logarithm and _needs_log_axis(values[np.isfinite(values)], SEARCH_LOG_RATIO):
-        ax.set_yscale("log")
-        plain_log_ticks(ax.yaxis)
+        log_axis(ax, "y")
     ax.set_ylabel(measure_name(values.name))

@@ -13,7 +13,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
@@ -21,8 +21,9 @@ from ..design.design import Design
 from ..design.terms.names import readable_name
 from ..errors import ON_BOUNDARY
 from ..storage import Stored
+from .escaping import ASCII, Spelling, escape_csv, escape_html, escape_latex, spelling_for
 from .tables import Grid, Table
-from .text import ASCII, WIDTH, Spelling, escape_csv, escape_html, escape_latex, spelling_for
+from .text import WIDTH
 
 MAX_LINES = 70  # a page
 FEWEST_ROWS = 8  # a table is cut no further to make room
@@ -122,7 +123,8 @@ class Paragraph(Stored):
         return [part for part in (self._numbered, self.equation, self.details) if part]
 
 
-Block: TypeAlias = str | Paragraph | Table | None  # what is empty or None is left out
+# What is empty, None or false is left out, so that a caller can write `condition and text`.
+Block: TypeAlias = str | Paragraph | Table | Literal[False, 0] | None
 
 
 class Tables(dict[str, pd.DataFrame]):
@@ -166,12 +168,8 @@ class Summary(Stored):
         -------
         Summary
         """
-        given = Summary("", *notes).blocks
-        small_print = [
-            replace(p, is_note=True)
-            for p in given
-            if isinstance(p, Paragraph) and (p.text or p.hint)
-        ]
+        given = (block for block in Summary("", *notes).blocks if isinstance(block, Paragraph))
+        small_print = [replace(note, is_note=True) for note in given if note.text or note.hint]
         return Summary(self.title, *self.blocks, *small_print)
 
     @property

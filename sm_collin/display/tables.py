@@ -10,7 +10,7 @@ import math
 import numbers
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product, zip_longest
 from typing import Any
@@ -20,17 +20,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..design.terms.names import readable_name
-from ..storage import Deferred, Stored, deferred
-from .glossary import COLUMN_MEANINGS
+from ..storage import Deferred, Stored
+from .escaping import ASCII, Spelling, escape_html, escape_latex
 from .text import (
-    ASCII,
     LABEL_WIDTH,
     MAX_PLAIN_EXPONENT,
     WIDTH,
-    Spelling,
     display_width,
-    escape_html,
-    escape_latex,
     number,
     row_labels,
     shorten,
@@ -39,6 +35,20 @@ from .text import (
 
 MAX_ROWS = 30
 P_VALUE = "p-value"  # a format, in which no p-value is rounded to zero
+# What the columns mean that several tables print, for the notes under those tables
+COLUMN_MEANINGS = {
+    "vif": "variance inflation factor",
+    "tolerance": "1/VIF",
+    "se_factor": "√(VIF), the factor by which collinearity multiplies the standard error",
+    "max_vif": "the model's largest variance inflation factor (VIF)",
+    "size": "the number of terms",
+    "ssr": "sum of squared residuals",
+    "mse": "mean squared error (MSE) of the coefficients",
+    "press": "sum of squared leave-one-out errors (PRESS)",
+    "gcv": "generalised cross-validation (GCV), an approximation to PRESS",
+    "df_effective": "effective number of parameters",
+    "bse": "standard error",
+}
 # One name for each thing in all results. Programs may use the older names, so those stay.
 CURRENT_NAMES = {"rss": "ssr", "estimate": "coef", "F": "statistic"}
 
@@ -119,18 +129,12 @@ class Table(Deferred, Stored):
         self.priority = np.zeros(len(frame)) if priority is None else np.asarray(priority, float)
         self.header = list(map(str, header or frame.columns))
 
-    @classmethod
-    def deferred(cls, caption: str, build: Callable[[str], Table], key: str) -> Table:
-        """A costly table, which is built from its caption only if more than that is needed."""
-        return deferred(cls, lambda: build(caption), caption=caption, key=key)
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "key" not in state:  # before format 5, "By Cook's distance" gave by_cooks_distance
             title = re.split(r" \(|, |:", self.caption)[0].lower()
-            self.key = "_".join(
-                re.findall("[a-z]+", title.replace("'", "").replace("r²", "rsquared"))
-            )
+            words = re.findall("[a-z]+", title.replace("'", "").replace("r²", "rsquared"))
+            self.key = "_".join(words)
         if "frame" not in state:  # format 1 held the cells as they were printed, labels first
             labels, *cells = vars(self).pop("columns")
             index = pd.Index(labels, name=self.header.pop(0) or None)
@@ -160,11 +164,8 @@ class Table(Deferred, Stored):
         if n_rows is not None:
             rows = np.sort(np.argsort(-self.priority, kind="stable")[:n_rows])
             columns = columns[self.shown_columns]
-        remarks = (
-            [f"marked: {self.marked}"]
-            if self.high[np.ix_(rows, columns)].any() and self.marked
-            else []
-        )
+        has_marks = self.marked and self.high[np.ix_(rows, columns)].any()
+        remarks = [f"marked: {self.marked}"] if has_marks else []
         if len(rows) < len(frame):
             remarks.append(f"{len(rows)} of {len(frame):,} rows")
         if len(columns) < len(self.header):
@@ -256,9 +257,8 @@ class Grid:
         columns = {j: self._text_column(j) for j in range(1, len(self.columns))}
         # Labels give up some of their width if that keeps the table in one piece.
         spare = _spare_width(columns.values())
-        labels = self._text_column(
-            0, spare if MIN_TEXT_WIDTH <= spare < LABEL_WIDTH else LABEL_WIDTH
-        )
+        label_width = spare if MIN_TEXT_WIDTH <= spare < LABEL_WIDTH else LABEL_WIDTH
+        labels = self._text_column(0, label_width)
         panels = [[labels]]
         for position, column in columns.items():
             spare = _spare_width(panels[-1])

@@ -12,9 +12,9 @@ from ..arguments import join_names
 from ..design.design import Design
 from ..design.linalg import Array
 from ..design.terms.names import own_terms
-from ..design.terms.terms import Term
+from ..design.terms.terms import Term, columns_of
 from ..display.text import LABEL_WIDTH
-from ..progress import Progress
+from ..progress import tracked
 from .fitted import Fitted
 from .question.target import Target
 from .vif import ContrastVIF
@@ -49,11 +49,9 @@ def less_adjusted(
 ) -> pd.DataFrame:
     """Some `rows` of the target in each smaller model, with its `without`, `vif` and `warning`."""
     tables = []
-    with Progress(None, "Smaller models", len(omissions), "fits") as progress:
-        for label, columns in omissions.items():
-            table = _without(fit, inflation, columns, rows)
-            tables.append(table.assign(without=pd.Series([label] * len(rows), dtype=object)))
-            progress.advance(1)
+    for label, columns in tracked(omissions.items(), "Smaller models", "fits"):
+        table = _without(fit, inflation, columns, rows)
+        tables.append(table.assign(without=pd.Series([label] * len(rows), dtype=object)))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -78,7 +76,7 @@ def _in_submodel(target: Target, design: Design, mixing: Array) -> Target:
     """The same target, in the model of the columns X·`mixing`, which has this `design`."""
 
     def remaining(terms: list[Term] | tuple[Term, ...]) -> list[Term]:
-        involved = mixing[[column for term in terms for column in term.columns]]
+        involved = mixing[columns_of(terms)]
         return [term for term in own_terms(design) if involved[:, term.columns].any()]
 
     return replace(

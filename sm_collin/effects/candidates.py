@@ -40,11 +40,7 @@ class CandidateSet:
     """
 
     def __init__(
-        self,
-        regression: Regression,
-        model: GLMProblem | None,
-        candidates: Any,
-        vary: Limits | None,
+        self, regression: Regression, model: GLMProblem | None, candidates: Any, vary: Limits | None
     ) -> None:
         self._regression = regression
         self._model = model

@@ -243,9 +243,8 @@ def describe_understated(
 
 def _cause(regression: Regression, dispersion: float) -> str:
     observations = regression.observations
-    if regression.design.model in ("logit", "probit") and np.all(
-        observations == regression.freq_weights
-    ):
+    is_binomial = regression.design.model in ("logit", "probit")
+    if is_binomial and np.all(observations == regression.freq_weights):
         # A 0/1 response has no other variance.
         if np.any(regression.prior_weights != observations):
             return "weights that are not precisions, such as survey weights"

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,58 +11,28 @@ import pandas as pd
 from ..design.coefficients import Coefficients
 from ..design.design import Design
 from ..design.linalg import Array, nonzero
-from ..design.link import Link
 from ..display.text import format_df
 from ..errors import ignore_float_errors
 from ..inference.contrasts.estimates import Estimates, Region, Test
 from ..storage import Stored
 from .caveats import Caveat
-from .estimability import Estimability
-
-
-class CoefficientRefitter(Protocol):
-    """Fits a statsmodels model again, on the columns X·`mixing`."""
-
-    def mixed(self, mixing: Array) -> Coefficients | None: ...
+from .fitted import Fitted, Refitter
 
 
 @dataclass(eq=False)
-class CoefficientFit(Stored):
-    """Any fit but least squares and GLMs; see `Fitted`. Another package's has no `refitter`."""
+class CoefficientFit(Fitted, Stored):
+    """Any fit but least squares and GLMs. Another package's has no `refitter`."""
 
     coefficients: Coefficients
     alpha: float
-    refitter: CoefficientRefitter | None = None
+    refitter: Refitter | None = None
 
-    n_separated = 0
-
-    @property
-    def design(self) -> Design:
-        return self.coefficients.design
-
-    @property
-    def link(self) -> Link:
-        return self.coefficients.link
-
-    @property
-    def qty(self) -> Array:
-        return self.design.coordinates @ np.nan_to_num(self.coefficients.estimates)
-
-    @property
-    def is_converged(self) -> bool:
-        return self.coefficients.is_converged
-
-    @property
-    def vif_caveat(self) -> str:
-        return "" if self.coefficients.is_model_based else ", under model-based errors"
-
-    @property
-    def can_omit(self) -> bool:
-        return self.refitter is not None
-
-    @cached_property
-    def _estimability(self) -> Estimability:
-        return Estimability(self.design)
+    def __post_init__(self) -> None:
+        fit = self.coefficients
+        self.design, self.link, self.is_converged = fit.design, fit.link, fit.is_converged
+        self.qty = fit.design.coordinates @ np.nan_to_num(fit.estimates)
+        self.vif_caveat = "" if fit.is_model_based else ", under model-based errors"
+        self.can_omit = self.refitter is not None
 
     def coefficients_times(self, weights: Array) -> Array:
         estimates = self.coefficients.estimates
@@ -76,9 +44,8 @@ class CoefficientFit(Stored):
     def _covariance(self, weights: Array) -> Array:
         """LVL', from the columns that have weight, as the others' variances may be NaN."""
         used = np.flatnonzero(np.nan_to_num(weights).any(axis=0))
-        return (
-            weights[:, used] @ self.coefficients.covariance[np.ix_(used, used)] @ weights[:, used].T
-        )
+        block = self.coefficients.covariance[np.ix_(used, used)]
+        return weights[:, used] @ block @ weights[:, used].T
 
     @ignore_float_errors
     def estimates(self, weights: Array) -> pd.DataFrame:
@@ -94,17 +61,11 @@ class CoefficientFit(Stored):
         region = Region(self._covariance(weights), self.coefficients.df)
         return region.test(self.coefficients_times(weights))
 
-    def restricted(self, contrasts: Array, span: Array) -> None:
-        return None
-
     def refitted(self, mixing: Array, like: Design) -> CoefficientFit | None:
         assert self.refitter is not None
         if (smaller := self.refitter.mixed(mixing)) is None:
             return None
         return CoefficientFit(replace(smaller, design=smaller.design.named_like(like)), self.alpha)
-
-    def is_power_known(self, weights: Array, effect: float) -> bool:
-        return False
 
     def warnings(self, weights: Array, names: Sequence[str]) -> Iterator[Caveat]:
         if not self.is_converged:
@@ -118,10 +79,6 @@ class CoefficientFit(Stored):
             )
 
     def notes(self, weights: Array) -> list[str]:
-        df = self.coefficients.df
-        reference = (
-            "normal distribution" if np.isinf(df) else f"t distribution with {format_df(df)} df"
-        )
-        return [
-            f"Standard errors: the fit's own, {self.coefficients.standard_errors}; {reference}."
-        ]
+        df, kind = self.coefficients.df, self.coefficients.standard_errors
+        null = "normal distribution" if np.isinf(df) else f"t distribution with {format_df(df)} df"
+        return [f"Standard errors: the fit's own, {kind}; {null}."]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -28,35 +28,41 @@ from .power import is_power_steady
 
 
 class Fitted(Protocol):
-    """A fit of any kind. Tables have `coef`, `bse`, `df`, `pvalue`, `lower` and `upper`."""
+    """A fit of any kind. Tables have `coef`, `bse`, `df`, `pvalue`, `lower` and `upper`.
+
+    Attributes
+    ----------
+    design : Design
+        Its terms and its information, for VIFs and for what is estimable.
+    qty : ndarray
+        Its coefficients in the design's orthonormal basis.
+    vif_caveat : str
+        What to add to a VIF, if the CIs do not come from the covariance that it describes.
+    n_separated : int
+        The rows that are left out because it predicts them perfectly.
+    can_omit : bool
+        Whether its smaller models can be had.
+    """
 
     alpha: float
+    design: Design
+    link: Link
+    qty: Array
+    vif_caveat: str
+    n_separated: int = 0
+    can_omit: bool = True
+    is_converged: bool = True
 
-    @property
-    def design(self) -> Design:
-        """Its terms and its information, for VIFs and for what is estimable."""
+    def __post_init__(self) -> None:
+        """Derive the attributes above from the fields."""
 
-    @property
-    def link(self) -> Link: ...
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Stored.__setstate__(cast(Stored, self), state)
+        self.__post_init__()
 
-    @property
-    def qty(self) -> Array:
-        """Its coefficients in the design's orthonormal basis."""
-
-    @property
-    def n_separated(self) -> int:
-        """The rows that are left out because it predicts them perfectly."""
-
-    @property
-    def is_converged(self) -> bool: ...
-
-    @property
-    def vif_caveat(self) -> str:
-        """What to add to a VIF, if the CIs do not come from the covariance that it describes."""
-
-    @property
-    def can_omit(self) -> bool:
-        """Whether its smaller models can be had."""
+    @cached_property
+    def _estimability(self) -> Estimability:
+        return Estimability(self.design)
 
     def coefficients_times(self, weights: Array) -> Array:
         """L·b alone."""
@@ -69,12 +75,14 @@ class Fitted(Protocol):
 
     def restricted(self, contrasts: Array, span: Array) -> pd.DataFrame | None:
         """Contrasts in the model that lacks the directions `span`; None if that takes a refit."""
+        return None
 
     def refitted(self, mixing: Array, like: Design) -> Fitted | None:
         """The fit of the columns X·`mixing`, with the terms of `like`; None if there is none."""
 
     def is_power_known(self, weights: Array, effect: float) -> bool:
         """Whether the standard errors would be the same if the truth were ±`effect`."""
+        return False
 
     def warnings(self, weights: Array, names: Sequence[str]) -> Iterator[caveats.Caveat]:
         """What may make these estimates, or their intervals, wrong."""
@@ -84,13 +92,13 @@ class Fitted(Protocol):
 
 
 class Refitter(Protocol):
-    """Fits a statsmodels model again, on the columns X·`mixing`."""
+    """Fits a statsmodels model again, on the columns X·`mixing`. It gives None if that fails."""
 
-    def mixed(self, mixing: Array) -> Regression | None: ...
+    def mixed(self, mixing: Array) -> Any: ...
 
 
 @dataclass(eq=False)
-class RegressionFit(Stored):
+class RegressionFit(Fitted, Stored):
     """A linear model, or the working regression of a GLM, with small-sample corrections.
 
     Attributes
@@ -110,7 +118,12 @@ class RegressionFit(Stored):
     problem: GLMProblem | None = None
     autocorrelation: float = 0.0
 
-    can_omit = is_converged = True
+    def __post_init__(self) -> None:
+        regression = self.regression
+        self.design, self.qty = regression.design, regression.design.qty
+        self.link = regression.effect_link
+        self.n_separated = regression.n_separated
+        self.vif_caveat = "" if regression.cov_type == "nonrobust" else ", under classical errors"
 
     def checked(self, detect: bool) -> RegressionFit:
         """This fit, once its residuals have been searched for autocorrelation."""
@@ -118,33 +131,9 @@ class RegressionFit(Stored):
         self.autocorrelation = caveats.ignored_autocorrelation(self.regression, sample, detect)
         return self
 
-    @property
-    def design(self) -> Design:
-        return self.regression.design
-
-    @property
-    def link(self) -> Link:
-        return self.regression.effect_link
-
-    @property
-    def qty(self) -> Array:
-        return self.design.qty
-
-    @property
-    def n_separated(self) -> int:
-        return self.regression.n_separated
-
-    @property
-    def vif_caveat(self) -> str:
-        return "" if self.regression.cov_type == "nonrobust" else ", under classical errors"
-
     @cached_property
     def _inference(self) -> Inference:
         return inference_for(self.regression, self.alpha)
-
-    @cached_property
-    def _estimability(self) -> Estimability:
-        return Estimability(self.design)
 
     def _on_qty(self, weights: Array) -> Array:
         return self.design.pad_for_constant(self._estimability.on_slope_qty(weights))
@@ -204,14 +193,12 @@ class RegressionFit(Stored):
             yield caveats.Caveat(single_rows, is_raised=False)
 
     def notes(self, weights: Array) -> list[str]:
-        notes = [note] if (note := describe_perfect_fit(self.design)) else []
-        if count := self.regression.n_separated:
-            notes.append(
-                f"Left out: {pluralize(count, 'row')} that the model predicts perfectly "
-                "(separation)."
-            )
         if self.design.df_resid <= 0 and self.regression.prior_weights is None:
             return ["No residual degrees of freedom are left for a CI."]
+        notes = [note] if (note := describe_perfect_fit(self.design)) else []
+        if self.n_separated:
+            rows = pluralize(self.n_separated, "row")
+            notes.append(f"Left out: {rows} that the model predicts perfectly (separation).")
         return notes + self._inference.notes(self._on_qty(weights))
 
 
@@ -221,6 +208,5 @@ def has_smaller_models_by_algebra(regression: Regression) -> bool:
         return True
     is_estimated = regression.rows.whitener.is_estimated
     is_classical = regression.cov_type == "nonrobust" and regression.sandwich is None
-    return not is_estimated and (
-        is_classical or (regression.is_one_way and regression.design.rss > 0)
-    )
+    is_clustered = regression.is_one_way and regression.design.rss > 0
+    return not is_estimated and (is_classical or is_clustered)

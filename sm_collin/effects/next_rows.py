@@ -22,7 +22,7 @@ import pandas as pd
 
 from ..arguments import check_count, join_names, pluralize
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem
+from ..design.glm.problem import FitData, GLMProblem, for_inference
 from ..design.linalg import Array, nonzero, row_blocks, sum_of_squares
 from ..design.regression import Regression
 from ..detection.model import derivations_of
@@ -79,14 +79,10 @@ class NextRows(Report):
     """
 
     def __init__(
-        self,
-        regression: Regression,
-        model: GLMProblem | None,
-        n: int,
-        candidates: Any,
-        focus: TargetSpec | None,
-        vary: Limits | None,
+        self, data: FitData, n: int, candidates: Any, focus: TargetSpec | None, vary: Limits | None
     ) -> None:
+        regression = for_inference(data, "next_rows()")
+        model = data if isinstance(data, GLMProblem) else None
         count = check_count("n", n, 1)
         design = regression.design
         if regression.rows is not None and regression.rows.whitener.mixes_rows:
@@ -198,17 +194,14 @@ class NextRows(Report):
         for name, values in columns.items():
             frame[f"({name})" if name in frame else name] = np.asarray(values)
         summary.blocks += self._row_tables(frame)
+        left_out = pluralize(self.n_left_out, "candidate")
         robust = "" if self._cov_type == "nonrobust" else f", not the {self._cov_type} ones"
         return summary.with_notes(
             "sd: residual standard deviations from what the other variables predict. far: far "
             "outside the data.",
             "The gain assumes that the model holds at these unusual rows too.",
-            f"{pluralize(self.n_left_out, 'candidate')} left out: missing values or unknown levels."
-            if self.n_left_out
-            else None,
-            "A candidate counts with the data's mean weight and offset."
-            if self._has_mean_weights
-            else None,
+            self.n_left_out and f"{left_out} left out: missing values or unknown levels.",
+            self._has_mean_weights and "A candidate counts with the data's mean weight and offset.",
             f"The widths use classical standard errors{robust}.",
         )
 
@@ -432,7 +425,7 @@ def _largest_leverage(regression: Regression) -> float:
     design, rows = regression.design, regression.rows
     if rows is None:
         return USUAL_LEVERAGE * design.rank / design.nobs
-    leverage = sum_of_squares(rows.whitener.whiten(rows.in_basis(design)[0]))
+    leverage = sum_of_squares(rows.whitened(design)[0])
     if regression.freq_weights is not None:
         leverage /= regression.freq_weights
     return float(leverage.max())

@@ -9,21 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..design.link import PERCENT
-from ..display.canvas import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PALETTE,
-    Axes,
-    Figure,
-    label,
-    labels,
-    panel,
-    panels,
-    plain_log_ticks,
-    subset_note,
-)
-from ..display.inference_plots import draw_intervals, label_rows
+from ..display.axes import draw_intervals, label, label_rows, labels, log_axis
+from ..display.canvas import Axes, Figure, panel, panels, subset_note
+from ..display.colors import BLUE, GREY, ORANGE, PALETTE
 from ..display.measures import is_ratio
 from ..display.text import confidence_level
 from .question.units import ONE_AGAINST_ZERO, ONE_UNIT
@@ -77,9 +65,8 @@ def _stacked_panels(ax: Axes | None, heights: list[float]) -> tuple[Figure, list
     ax.set_axis_off()
     shares = np.array(heights) / sum(heights)
     bottoms = 1 - np.cumsum(shares)
-    return figure, [
-        ax.inset_axes((0, b + 0.3 * s, 1, 0.7 * s)) for b, s in zip(bottoms, shares, strict=True)
-    ]
+    places = zip(bottoms + 0.3 * shares, 0.7 * shares, strict=True)
+    return figure, [ax.inset_axes((0, bottom, 1, height)) for bottom, height in places]
 
 
 def _names(effects: Effects) -> list[str]:
@@ -102,11 +89,10 @@ def _title(effects: Effects) -> str:
     (answer,) = effects.answers
     target, contrasts = answer.target, effects.asked["contrast"].unique()
     if len(contrasts) > 1:
-        return f"Effect of {target.name}" + (
-            f", against {target.reference}" if target.reference else ""
-        )
-    is_usual = contrasts[0] in (ONE_UNIT, "1%")
-    return f"Effect of {target.name}" + ("" if is_usual else f", {contrasts[0]}")
+        detail = f", against {target.reference}" if target.reference else ""
+    else:
+        detail = "" if contrasts[0] in (ONE_UNIT, "1%") else f", {contrasts[0]}"
+    return f"Effect of {target.name}{detail}"
 
 
 def _axis_label(measure: str, outcome: str) -> str:
@@ -125,11 +111,8 @@ def _curve_variable(effects: Effects) -> int | None:
 
 
 def _fits_log_axis(rows: pd.DataFrame) -> bool:
-    limits = rows[LIMITS].to_numpy()
-    limits = limits[~np.isnan(limits)]
-    return bool(
-        limits.size and ((limits > 10**-LOG_AXIS_REACH) & (limits < 10**LOG_AXIS_REACH)).all()
-    )
+    limits = pd.Series(rows[LIMITS].to_numpy().ravel())
+    return bool(limits.min() > 10**-LOG_AXIS_REACH and limits.max() < 10**LOG_AXIS_REACH)
 
 
 def _draw_forest(ax: Axes, rows: pd.DataFrame, title: str, unit: str, of_ratios: bool) -> None:
@@ -145,8 +128,7 @@ def _draw_forest(ax: Axes, rows: pd.DataFrame, title: str, unit: str, of_ratios:
         ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")
     label_rows(ax, pd.Index(rows["name"]), title, unit, origin=float(of_ratios))
     if of_ratios and _fits_log_axis(rows):
-        ax.set_xscale("log")
-        plain_log_ticks(ax.xaxis)
+        log_axis(ax, "x")
 
 
 def _draw_curves(
@@ -167,13 +149,11 @@ def _draw_curves(
     for name, curve, color in zip(names, curves.values(), cycle(PALETTE), strict=False):
         curve = curve.sort_values("x")
         ax.fill_between(curve["x"], curve["lower"], curve["upper"], color=color, alpha=0.2, lw=0)
-        ax.plot(
-            curve["x"], curve["estimate"], "-" if len(curve) > 1 else "o", color=color, label=name
-        )
+        style = "-" if len(curve) > 1 else "o"
+        ax.plot(curve["x"], curve["estimate"], style, color=color, label=name)
     ax.axhline(float(of_ratios), color=GREY, linewidth=0.5)
     ax.set_xlabel(label(effects.at_names[along], 50))
     if len(curves) > 1:
         ax.legend(frameon=False)
     if of_ratios and _fits_log_axis(rows):
-        ax.set_yscale("log")
-        plain_log_ticks(ax.yaxis)
+        log_axis(ax, "y")

@@ -39,9 +39,7 @@ def is_power_steady(problem: GLMProblem, contrast: Array, effect: float) -> bool
         if not (np.isfinite(weights).all() and weights.min() >= 0):
             return False
         information = weighted_gram(basis, np.sqrt(weights))
-        ratio = np.sqrt(
-            contrast @ np.linalg.pinv(information, hermitian=True) @ contrast / variance
-        )
-        if not lowest <= ratio <= highest:
+        new_variance = contrast @ np.linalg.pinv(information, hermitian=True) @ contrast
+        if not lowest <= np.sqrt(new_variance / variance) <= highest:
             return False
     return True

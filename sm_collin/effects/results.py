@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,21 +12,18 @@ import pandas as pd
 
 from ..design.design import Design
 from ..design.link import PERCENT
-from ..design.regression import Regression
 from ..detection.model import detection_table, detections_of, with_followed_logarithms
 from ..display.canvas import Axes, Figure
 from ..display.summary import Report, Summary
 from ..errors import DataWarning, ignore_float_errors, warn
 from .adjustment import less_adjusted
 from .caveats import apparently_computed
-from .fitted import Fitted, RegressionFit
+from .fitted import RegressionFit
 from .plots import plot_effects
 from .power import minimum_detectable
 from .question.asking import Asking, Question
-from .question.averaging import Averaging, WeightSpec, read_at
-from .question.contrast import ContrastSpec
 from .question.target import Target, TargetSpec
-from .question.units import Per, Unit, step_unit
+from .question.units import Unit, step_unit
 from .table import Effects, read_without
 from .vif import ContrastVIF
 from .wording import summarize_effect, summarize_table
@@ -230,10 +227,8 @@ def _index_of(targets: list[Target]) -> pd.Index:
     """'age' and 'sex[m]', under the values that variables are set to, if any."""
 
     def names(target: Target) -> list[Hashable]:
-        is_factor = target.kind == "levels"
-        return (
-            [f"{target.name}[{label}]" for label in target.labels] if is_factor else target.labels
-        )
+        levels: list[Hashable] = [f"{target.name}[{label}]" for label in target.labels]
+        return levels if target.kind == "levels" else target.labels
 
     settings = targets[0].settings
     if settings is None:
@@ -243,19 +238,10 @@ def _index_of(targets: list[Target]) -> pd.Index:
 
 
 def estimate_effects(
-    fit: Fitted,
-    population: Regression,
-    target: TargetSpec,
-    *,
-    at: Mapping[Hashable, Any] | None,
-    per: Per,
-    weights: WeightSpec,
-    detect: bool,
-    contrast: ContrastSpec,
-    without: Any,
-    variables: Any,
+    asking: Asking, target: TargetSpec, variables: Any, without: Any, detect: bool
 ) -> Effect | EffectTable:
-    """What `effect` does for any fit. `population` has the rows that effects are averaged over."""
+    """What `effect` does for any fit."""
+    fit = asking.fit
     if target is not None and variables is not None:
         raise ValueError("variables chooses the rows of the table of effects, so give no target.")
     omitted = read_without(without)
@@ -264,13 +250,10 @@ def estimate_effects(
             "without= needs a refit, and sm_collin refits only statsmodels' models. Fit the "
             f"smaller {fit.design.model} model on the same rows, and pass that to smc.effect."
         )
-    averaging = Averaging.of(population, weights)
-    settings = None if at is None else read_at(averaging, at)
-    asking = Asking(averaging, fit.link, fit.coefficients_times, settings, per, contrast)
     questions = asking.about_each(variables) if target is None else [asking.about(target)]
     targets = [question.target for question in questions]
-    computed = apparently_computed(population, targets) if detect else []
-    effects = Effects(fit, questions, omitted, computed, target is not None, per != 1)
+    computed = apparently_computed(asking.averaging.regression, targets) if detect else []
+    effects = Effects(fit, questions, omitted, computed, target is not None, asking.per != 1)
     return EffectTable(effects) if target is None else Effect(effects)
 
 

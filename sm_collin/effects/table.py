@@ -77,9 +77,8 @@ class Answer:
     def _labels(self) -> pd.DataFrame:
         """The columns that say what each of the target's rows is."""
         target = self.target
-        levels = (
-            list(map(str, target.labels)) if len(target.labels) > 1 or target.reference else [""]
-        )
+        has_levels = len(target.labels) > 1 or target.reference
+        levels = list(map(str, target.labels)) if has_levels else [""]
         contrasts = [self.question.unit.label] * len(levels)
         if target.reference:
             subject = f"{target.condition}: " if target.condition else ""
@@ -204,9 +203,8 @@ class Effects(Stored):
         """For each answer, the smaller models that were asked for and that have its target."""
         found: list[Omissions] = []
         for answer in self.answers:
-            columns = {
-                join_names(own, 40): answer.inflation.columns_of(own) for own in self.without or ()
-            }
+            sets = self.without or ()
+            columns = {join_names(own, 40): answer.inflation.columns_of(own) for own in sets}
             needed = set(answer.inflation.baseline_columns)
             found.append({label: own for label, own in columns.items() if needed.isdisjoint(own)})
             if self.is_single and (lost := columns.keys() - found[0].keys()):

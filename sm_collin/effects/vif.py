@@ -280,9 +280,8 @@ class ContrastVIF:
             if place not in self._simple:
                 columns = [*self.baseline_columns, *own]
                 larger = Estimability(self._design, columns)
-                variances[place] = sum_of_squares(
-                    larger.on_slope_qty(self._weights[:, columns])[row]
-                )
+                contrasts = larger.on_slope_qty(self._weights[:, columns])
+                variances[place] = sum_of_squares(contrasts[row])
         return variances
 
     @cached_property
@@ -332,9 +331,7 @@ def _where_information_lies(design: Design, target: Target) -> Target:
     for term, lower in sorted(zip(terms, lowers, strict=True), key=lambda pair: pair[0].degree):
         if lower and term in target.terms and not set(term.variables) <= set(target.variables):
             columns = _columns(terms[low] for low in lower)
-            basis = design.basis_of(columns)
-            slopes = basis.inverse_root @ basis.q.T @ design.basis.coordinates[:, term.columns]
-            weights[:, term.columns] = weights[:, columns] @ slopes
+            weights[:, term.columns] = weights[:, columns] @ design.regress(term.columns, columns)
     return replace(target, contrasts=weights, is_average=False)
 
 

@@ -11,6 +11,7 @@ from ..arguments import join_names
 from ..design.detections import Detection
 from ..design.link import PERCENT
 from ..design.terms.hierarchy import is_built_on, quotient
+from ..design.terms.terms import columns_of
 from ..design.terms.views import rounded_dependencies
 from ..detection.model import derivations_of, detections_of
 from ..display.descriptions import describe_detections, describe_model
@@ -20,6 +21,7 @@ from ..display.tables import P_VALUE, Table
 from ..display.text import confidence_level, number, p_value, row_labels
 from ..inference.contrasts.estimates import describe_test
 from ..inference.identification import Identification
+from ..storage import deferred
 from .power import POWER
 from .question.moderators import moderators
 from .table import LIMITS, Answer, Effects
@@ -67,7 +69,7 @@ def summarize_table(effects: Effects, table: Frame) -> Summary:
     """The warnings, the table of effects, and how to read it."""
     design = effects.fit.design
     rows = effects.rows
-    shown = _table(effects, "Estimates", "estimates", rows, names_in_table(effects), is_mixed=True)
+    shown = _table(effects, "Estimates", "estimates", rows.assign(name=names_in_table(effects)))
     shown.max_rows = SHOWN_TABLE_ROWS
     # If rows are cut, the levels of the largest factors go first.
     shown.priority = -rows.groupby(["term", "without"])["term"].transform("size").to_numpy(float)
@@ -91,9 +93,8 @@ def summarize_table(effects: Effects, table: Frame) -> Summary:
         describe_detections(detections_of(design, ["derived", "dummies", "rounding"])),
         _per_unit_table(table, effects),
     ]
-    return Summary(_title(effects, "Effects"), *blocks).with_notes(
-        *effects.fit.notes(effects.weights)
-    )
+    summary = Summary(_title(effects, "Effects"), *blocks)
+    return summary.with_notes(*effects.fit.notes(effects.weights))
 
 
 def names_in_table(effects: Effects) -> list[str]:
@@ -108,12 +109,8 @@ def names_in_table(effects: Effects) -> list[str]:
 
 def names_without(rows: pd.DataFrame) -> list[str]:
     """What one effect's table and plot call its less adjusted rows."""
-    has_several = rows["name"].nunique() > 1
-    pairs = zip(rows["name"], rows["without"], strict=True)
-    return [
-        f"{name}, without {omitted}" if has_several else f"without {omitted}"
-        for name, omitted in pairs
-    ]
+    names = "without " + rows["without"]
+    return (rows["name"] + ", " + names if rows["name"].nunique() > 1 else names).tolist()
 
 
 def _title(effects: Effects, subject: str) -> str:
@@ -132,34 +129,26 @@ def _in_role(effects: Effects, role: str) -> pd.DataFrame:
 # Tables
 
 
-def _table(
-    effects: Effects,
-    caption: str,
-    key: str,
-    rows: pd.DataFrame,
-    names: list[str],
-    is_mixed: bool = False,
-) -> Table:
+def _table(effects: Effects, caption: str, key: str, rows: pd.DataFrame) -> Table:
     """Estimates with their CIs and p-values. Rows of several variables show their units too."""
     measures = rows["measure"].replace("slope", "difference").unique()
     heading, columns = "estimate", ["coef", "lower", "upper"]
     if len(measures) > 1:
         columns = LIMITS
-    elif measures[0] == PERCENT or is_ratio(measures[0]):  # in `tables`, these are no coefficients
-        heading, kind = (
-            ("% change", "percent") if measures[0] == PERCENT else (measures[0], "ratio")
-        )
-        columns = [kind, f"{kind}_lower", f"{kind}_upper"]
+    elif measures[0] == PERCENT:  # in `tables`, these and ratios are no coefficients
+        heading, columns = "% change", ["percent", "percent_lower", "percent_upper"]
+    elif is_ratio(measures[0]):
+        heading, columns = measures[0], ["ratio", "ratio_lower", "ratio_upper"]
     elif measures[0] == "elasticity":
         heading = "elasticity"
     frame = rows[LIMITS].set_axis(columns, axis=1)
-    spec = "" if is_mixed else decimals_for(measures[0], rows["lower"], rows["upper"])
+    spec = decimals_for(measures[0], rows["lower"], rows["upper"]) if effects.is_single else ""
     formats = dict.fromkeys(columns, spec) | {"pvalue": P_VALUE, "vif": ".2f"}
     header = [heading, f"{confidence_level(effects.fit.alpha)} CI from", "to", "p"]
-    further = ["pvalue", *(["vif", "contrast"] if is_mixed else [])]
+    further = ["pvalue"] if effects.is_single else ["pvalue", "vif", "contrast"]
     further += ["measure"] if len(measures) > 1 else []
     header += ["VIF" if name == "vif" else name for name in further[1:]]
-    frame = frame.join(rows[further]).set_axis(pd.Index(names))
+    frame = frame.join(rows[further]).set_axis(pd.Index(rows["name"].tolist()))
     return Table(caption, frame, formats, header=header, key=key)
 
 
@@ -167,13 +156,7 @@ def _estimates_table(effects: Effects) -> Table:
     """The estimates that were asked for, as a detail if the sentence has given the only one."""
     rows, target = effects.asked, effects.answers[0].target
     basis = f" (compared with {target.name} = {target.reference})" if target.reference else ""
-    table = _table(
-        effects,
-        f"Estimates{basis}",
-        "estimates" if len(rows) > 1 else "",
-        rows,
-        rows["name"].tolist(),
-    )
+    table = _table(effects, f"Estimates{basis}", "estimates" if len(rows) > 1 else "", rows)
     table.max_rows, table.is_detail = SHOWN_ROWS, len(rows) == 1
     if target.settings is None:
         table.priority = -rows["pvalue"].fillna(1).to_numpy()
@@ -189,22 +172,24 @@ def _less_adjusted(effects: Effects) -> Table | None:
     caption = "With less adjustment"
     if rows["name"].nunique() == 1 < len(effects.asked):
         caption += f", for {rows['name'].iloc[0]}"
-    return _table(effects, caption, "with_less_adjustment", rows, names_without(rows))
+    return _table(effects, caption, "with_less_adjustment", rows.assign(name=names_without(rows)))
 
 
 def _per_unit_table(table: Frame, effects: Effects) -> Table:
     """The attribute `table`, for a summary in full."""
 
-    def build(caption: str) -> Table:
-        frame = table()
-        if effects.is_single and frame.index.nlevels > 1:
-            frame = frame.set_axis(pd.Index(row_labels(frame.index)))
-        return Table(caption, frame, {"pvalue": P_VALUE}, key="effect")
+    def frame() -> pd.DataFrame:
+        whole = table()
+        has_levels = effects.is_single and whole.index.nlevels > 1
+        return whole.set_axis(pd.Index(row_labels(whole.index))) if has_levels else whole
 
-    return _in_full_only(Table.deferred("On the scale of the coefficients", build, "effect"))
+    return _in_full_only("On the scale of the coefficients", frame, "effect")
 
 
-def _in_full_only(table: Table) -> Table:
+def _in_full_only(caption: str, frame: Frame, key: str) -> Table:
+    """A table that is computed only for a summary in full."""
+    formats = {"pvalue": P_VALUE}
+    table = deferred(Table, lambda: Table(caption, frame(), formats, key=key), key=key)
     table.is_detail = table.is_folded = True
     return table
 
@@ -245,9 +230,8 @@ def _describe_estimate(effects: Effects) -> Paragraph:
     per = unit.label.removeprefix("slope ")
     if target.parts:
         noun, per = ("slopes", f" {per}") if unit.kind == "slope" else ("effects", f" for {per}")
-        return Paragraph(
-            f"{opening}, the sum of the {noun} {target.name} is {size}{per} ({interval})."
-        )
+        text = f"the sum of the {noun} {target.name} is {size}{per} ({interval})"
+        return Paragraph(f"{opening}, {text}.")
     if target.variables and target.variables[0] in effects.at_names:
         return Paragraph(f"{opening}, the slope in {target.name} is {size} {per} ({interval}).")
     slope = f"average slope in {target.name} (its average marginal effect) is {size} {per}"
@@ -276,9 +260,8 @@ def _joint_test(effects: Effects) -> tuple[str, str] | None:
         return None
     terms = join_names((term.name for term in [*target.terms, *target.jumps]), SHOWN_NAMES)
     is_one_term = len(target.terms) + len(target.jumps) == 1
-    return f"the columns of {terms}" if is_one_term else terms, describe_test(
-        effects.fit.test(weights)
-    )
+    subject = f"the columns of {terms}" if is_one_term else terms
+    return subject, describe_test(effects.fit.test(weights))
 
 
 def _describe_extrapolation(ranges: list[str]) -> str:
@@ -351,7 +334,7 @@ def _describe_variation(effects: Effects) -> Iterator[Block]:
     yield " ".join(filter(None, sentences))
     if len(rows := _in_role(effects, "conditional")):
         caption = f"Conditional effects ({unit.label})" if unit.label else "Conditional effects"
-        yield _table(effects, caption, "conditional_effects", rows, rows["name"].tolist())
+        yield _table(effects, caption, "conditional_effects", rows)
 
 
 def _describe_unidentified(answer: Answer) -> Block:
@@ -383,7 +366,7 @@ def _describe_unidentified(answer: Answer) -> Block:
 def _describe_causes(answer: Answer) -> tuple[str, str]:
     """The target's exact dependencies, with the first one's advice; and its hint."""
     identification = Identification(answer.fit.design, "effect")
-    columns = [column for term in answer.target.terms for column in term.columns]
+    columns = columns_of(answer.target.terms)
     explanations, redundancies = identification.causes(columns)
     if not explanations:
         return " ".join(redundancies[:SHOWN_CAUSES]), ""
@@ -450,11 +433,7 @@ def _describe_partners(effects: Effects, partners: Frame) -> Iterator[Block]:
     yield from _describe_refits(effects.rows)
     if names and effects.fit.can_omit:
         caption = "Without each correlated predictor, on the scale of the coefficients"
-        yield _in_full_only(
-            Table.deferred(
-                caption, lambda text: Table(text, partners(), key="partners"), "partners"
-            )
-        )
+        yield _in_full_only(caption, partners, "partners")
 
 
 def _describe_refits(rows: pd.DataFrame) -> Iterator[str]:

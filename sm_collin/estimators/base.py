@@ -279,17 +279,13 @@ class ShrunkFit(LinearFit, Repeatable):
         origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
         scaling = describe_scaling(design, self.scaling)
         columns = {"coef": self.params, "std err": self.bse, **parts.columns}
-        coefficients = pd.DataFrame(columns, design.labels())
+        caption = f"Coefficients ({self._unshrunk_key})"
+        frame = pd.DataFrame(columns, design.labels())
         summary = Summary(
             f"{self._title} estimate of {parts.response} ({describe_model(design)})",
             f"{self._setting.text}, {origin}; {scaling}. {parts.goodness_of_fit}",
             parts.warning,
-            Table(
-                f"Coefficients ({self._unshrunk_key})",
-                coefficients,
-                priority=self._sizes,
-                key="coefficients",
-            ),
+            Table(caption, frame, priority=self._sizes, key="coefficients"),
             *parts.tables,
         )
         return summary.with_notes(BIAS_NOTE, *parts.notes, *interval_notes)

@@ -72,11 +72,10 @@ class Canonical(Stored):
         vars(other).update(spectrum=self.spectrum, qty=qty, least_rss=rss)
         return other
 
-    def with_residuals(self, original: Canonical, residuals: Array, rule: str) -> Canonical:
-        """Give one `drawn` response the rows that the rule "press" or "clusters" leaves out."""
-        name = "leave_cluster_out" if rule == "clusters" else "leave_one_out"
-        principal = self.qty[self.spectrum.n_fixed :]
-        vars(self)[name] = getattr(original, name).with_response(principal, residuals)
+    def with_residuals(self, rows: LeaveOneOut, residuals: Array) -> Canonical:
+        """Give one `drawn` response the original's rows, to leave out singly or by cluster."""
+        own = rows.with_response(self.qty[self.spectrum.n_fixed :], residuals)
+        vars(self).update(leave_one_out=own, leave_cluster_out=own)
         return self
 
     @cached_property

@@ -19,6 +19,7 @@ from ..display.tables import Table
 from ..display.text import number
 from .base import setting_of
 from .canonical import Canonical
+from .draws import Draws
 from .filters import ESTIMATORS
 from .fit import PLUG_IN_NOTE, ShrinkageFit, caveats, fit_estimator, least_squares, measures_of
 from .fit_simulation import FitSimulation
@@ -100,13 +101,12 @@ class ShrinkagePath(Report):
         named = criteria.rename(lambda value: number(value) if isinstance(value, float) else value)
         scaling = describe_scaling(design, self.fit.scaling)
         title = ESTIMATORS[self.estimator].title
+        table = Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES, key="criteria")
         origin = f'The rule "{self.fit.rule}" chooses' if self.fit.rule else "Marked:"
         summary = Summary(
             f"{title} path of {design.response} ({describe_model(design)})",
             f"{origin} {setting_of(self.fit).text}; {scaling}.",
-            Table(
-                "Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES, key="criteria"
-            ).explained(),
+            table.explained(),
         )
         return summary.with_notes(PLUG_IN_NOTE, *caveats(self._canonical, criteria))
 
@@ -117,7 +117,7 @@ class ShrinkagePath(Report):
         -------
         matplotlib.figure.Figure
         """
-        design = self._canonical.design
+        design = self._design
         slopes = (self.params * design.weighted_sds).iloc[:, design.slopes]
         criterion = self.criteria[self.fit.rule if self.fit.rule in CRITERIA else "gcv"]
         title = f"{ESTIMATORS[self.estimator].title} trace (dashed: {setting_of(self.fit).text})"
@@ -175,9 +175,8 @@ class EstimatorComparison(Report):
         fits = self.fits.values()
         if np.isnan(self._canonical.qty_cov).any():
             return pd.DataFrame(pd.NA, names, names, dtype="boolean")
-        return pd.DataFrame(
-            [[row.dominates(column) for column in fits] for row in fits], names, names
-        )
+        wins = [[row.dominates(column) for column in fits] for row in fits]
+        return pd.DataFrame(wins, names, names)
 
     def simulate(
         self,
@@ -211,7 +210,8 @@ class EstimatorComparison(Report):
         [1.0, 1.1, 0.9]
         """
         check_count("replications", replications, 2)
-        return FitSimulation(self._canonical, self.fits, beta, replications, read_seed(seed))
+        draws = Draws.of(self._canonical, beta, replications, read_seed(seed))
+        return FitSimulation(self._canonical, self.fits, draws)
 
     @property
     def _design(self) -> Design:
@@ -221,16 +221,12 @@ class EstimatorComparison(Report):
         """Measures and coefficients, but no winner: each rule has made its own measure small."""
         design, table = self._canonical.design, self.table
         wins = self.dominance.fillna(False).astype(bool)
-        rules = {
-            name: [
-                setting_of(fit).text,
-                fit.rule or "given",
-                join_names(wins.columns[wins.loc[name]]),
-            ]
-            for name, fit in self.fits.items()
-        }
-        rules["least_squares"][:2] = "", ""  # it has no parameter, though it is fitted as k = 0
-        settings = pd.DataFrame(rules, ["value", "rule", "dominates (matrix MSE)"]).T
+        settings = pd.DataFrame(index=table.index)
+        settings["value"] = [setting_of(fit).text for fit in self.fits.values()]
+        settings["rule"] = [fit.rule or "given" for fit in self.fits.values()]
+        settings.loc["least_squares"] = ""  # it has no parameter, though it is fitted as k = 0
+        settings["dominates (matrix MSE)"] = [join_names(wins.columns[row]) for row in wins.values]
+        scaling = describe_scaling(design, self._canonical.scaling)
         summary = Summary(
             f"Estimators of {design.response} compared ({describe_model(design)})",
             Paragraph(
@@ -238,11 +234,7 @@ class EstimatorComparison(Report):
                 "rule has chosen it.",
                 hint="simulate() counts the cost of that choice.",
             ),
-            Table(
-                f"Measures ({describe_scaling(design, self._canonical.scaling)})",
-                table,
-                key="measures",
-            ).explained(),
+            Table(f"Measures ({scaling})", table, key="measures").explained(),
             Table("Settings", settings, header=["value", "rule"], key="settings"),
             Table("Coefficients", self.params, key="coefficients"),
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,8 +15,8 @@ from ..design.linalg import Array, residualize, sum_of_squares
 from ..design.rows import require_rows
 from ..design.spectrum import Scaling, scaled_columns
 from ..design.terms.names import find_columns
-from ..errors import CollinWarning, ignore_float_errors
-from ..progress import Progress
+from ..errors import ignore_float_errors, muted
+from ..progress import tracked
 from .canonical import Canonical
 from .filters import ESTIMATORS
 from .tuning import RULES_ON_ROWS, check_values, is_labelled, make_tuner
@@ -40,6 +39,7 @@ class Draws:
     qty: Array
     rss: Array
     seed: int
+    is_fitted_truth: bool
 
     @classmethod
     def of(cls, canonical: Canonical, beta: Any, replications: int, seed: int) -> Draws:
@@ -54,7 +54,7 @@ class Draws:
         rng = np.random.default_rng(seed)
         noise = rng.standard_normal((replications, design.rank)) @ root
         rss = design.scale * rng.chisquare(design.df_resid, replications)
-        return cls(truth, truth + noise, rss, seed)
+        return cls(truth, truth + noise, rss, seed, beta is None)
 
     @ignore_float_errors
     def shrunk(self, canonical: Canonical, estimator: str, value: Any, rule: str | None) -> Array:
@@ -70,20 +70,19 @@ class Draws:
 
     def _tuned_on_rows(self, canonical: Canonical, qty: Array, estimator: str, rule: str) -> Array:
         """A column of the values that the rule chooses, given residuals of each draw's RSS."""
-        q = canonical.leave_one_out.least_squares.q
+        rows = canonical.leave_cluster_out if rule == "clusters" else canonical.leave_one_out
+        q = rows.least_squares.q
         whitener = require_rows(canonical.regression.rows, "PRESS").whitener
         has_weight = whitener.inverse_variances() > 0
         rng = np.random.default_rng([self.seed, 1])  # the same residuals for every estimator
         values = []
-        with Progress(None, f"Simulating {estimator}", len(qty), "draws") as progress:
-            for own_qty, rss in zip(qty, self.rss, strict=True):
-                residuals = residualize(rng.standard_normal(len(q)) * has_weight, q)
-                residuals *= np.sqrt(rss / sum_of_squares(residuals))
-                draw = canonical.drawn(own_qty, rss).with_residuals(canonical, residuals, rule)
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", CollinWarning)  # some choose no shrinkage
-                    values.append(make_tuner(draw, estimator).apply(rule))
-                progress.advance(1)
+        each_qty = tracked(qty, f"Simulating {estimator}", "draws")
+        for own_qty, rss in zip(each_qty, self.rss, strict=True):
+            residuals = residualize(rng.standard_normal(len(q)) * has_weight, q)
+            residuals *= np.sqrt(rss / sum_of_squares(residuals))
+            draw = canonical.drawn(own_qty, rss).with_residuals(rows, residuals)
+            with muted():  # some choose no shrinkage
+                values.append(make_tuner(draw, estimator).apply(rule))
         return np.array(values)[:, None]
 
 

@@ -53,10 +53,7 @@ class Estimator:
     title: str
     parameter: Literal["k", "d", "n_components"]
     default_rule = "gcv"
-
-    @property
-    def rules(self) -> Mapping[str, Rule]:
-        return {}
+    rules: Mapping[str, Rule] = {}
 
     def filter(self, gamma: Array, value: Numbers) -> tuple[Array, Array]:
         """The shares kept and lost, f and 1 − f. Either may be tiny, so each has its formula."""
@@ -107,9 +104,9 @@ class Liu(Estimator):
     default_rule = "mse"
     order = 1
 
-    @property
-    def rules(self) -> Mapping[str, Rule]:
-        return {"mse": self.least_mse, **LIU_RULES}
+    def __init__(self) -> None:
+        # The other rules are published for Liu's own estimator alone.
+        self.rules = {"mse": self.least_mse, **(LIU_RULES if self.order == 1 else {})}
 
     def filter(self, gamma: Array, value: Numbers) -> tuple[Array, Array]:
         return (gamma + value) / (gamma + 1), (1 - value) / (gamma + 1)
@@ -136,10 +133,6 @@ class AlmostUnbiasedLiu(Liu):
 
     title = "Almost unbiased Liu"
     order = 2
-
-    @property
-    def rules(self) -> Mapping[str, Rule]:
-        return {"mse": self.least_mse}
 
     def filter(self, gamma: Array, value: Numbers) -> tuple[Array, Array]:
         return _jackknifed(*LIU.filter(gamma, value))

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -29,16 +26,8 @@ LEAST_GAIN = 0.005  # a smaller one prints as a ratio of 1.00
 class FitSimulation(Simulation):
     """A `Simulation` of one regression. The first of the `fits` is least squares."""
 
-    def __init__(
-        self,
-        canonical: Canonical,
-        fits: Mapping[str, ShrinkageFit],
-        beta: Any,
-        replications: int,
-        seed: int,
-    ) -> None:
+    def __init__(self, canonical: Canonical, fits: dict[str, ShrinkageFit], draws: Draws) -> None:
         design, spectrum = canonical.design, canonical.spectrum
-        draws = Draws.of(canonical, beta, replications, seed)
         to_alpha = spectrum.rotation[:, spectrum.n_fixed :] / spectrum.singular_values
         errors = {name: fitted_in(draws, fit) - draws.truth for name, fit in fits.items()}
         of_coefficients = {name: sum_of_squares(each @ to_alpha) for name, each in errors.items()}
@@ -50,9 +39,9 @@ class FitSimulation(Simulation):
             for name in fits
         ]
         table = pd.DataFrame(rows).assign(gls_mse_exact=np.sum(canonical.alpha_variances))
-        super().__init__(table, replications, seed, "")
+        super().__init__(table, len(draws.qty), draws.seed, "")
         self._settings = [fit.rule or setting_of(fit).text for fit in fits.values()]
-        self._is_fitted_truth = beta is None
+        self._is_fitted_truth = draws.is_fitted_truth
         self._subject = f"{design.response} ({describe_model(design)})"
         self._scaling = describe_scaling(design, canonical.scaling)
 
@@ -73,15 +62,13 @@ class FitSimulation(Simulation):
         shown = self.table.set_index("estimator")[columns].assign(rule=self._settings).iloc[1:]
         header = ["coefficients", "s.e.", "fitted values", "s.e.", "rule"]
         caption = "Mean squared error relative to least squares (s.e.: Monte Carlo standard error)"
+        overstated = "Least squares overstates the coefficients' size on average"
         return Summary(
             f"Simulated estimators of {self._subject}",
             f"With {truth} as the truth, {first}; {second}.",
             Table(caption, shown.rename_axis(None), ".3f", header=header, key="relative_mse"),
         ).with_notes(
-            "Least squares overstates the coefficients' size on average, so this truth is hard on "
-            "shrinkage."
-            if self._is_fitted_truth
-            else None,
+            self._is_fitted_truth and f"{overstated}, so this truth is hard on shrinkage.",
             f"{self.replications:,} draws of normal errors with the fit's covariance, taken as "
             f"known; each rule is applied again in each draw; {self._scaling}; seed = {self.seed}.",
         )

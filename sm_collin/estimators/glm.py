@@ -13,10 +13,11 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy import optimize
 
-from ..arguments import check_choice
+from ..arguments import check_choice, check_number
 from ..design.glm.likelihood import CONVERGED, Maximum
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array, sum_of_squares
+from ..design.solving import minimise_within
 from ..design.spectrum import CENTERED_SCALINGS, Scaling, Spectrum, decompose
 from ..errors import BoundaryWarning, ignore_float_errors, warn
 from ..storage import storable
@@ -48,8 +49,8 @@ class Estimate(NamedTuple):
     mapping: Array  # takes a change in the working regression's Q'y to the change in `params`
     spreads: Array  # a factor of the centred information
     df_effective: float
-    deviance: float
-    alo: float
+    deviance: float = np.nan
+    alo: float = np.nan
 
 
 def slope_vifs(estimate: Estimate, slopes: Array) -> Array:
@@ -148,8 +149,6 @@ class GLMRidge:
             mapping=to_units @ kept @ from_qty,
             spreads=_centred(information_root @ from_units, self.model),
             df_effective=float(np.trace(kept)),
-            deviance=np.nan,
-            alo=np.nan,
         )
 
     @cached_property
@@ -159,6 +158,25 @@ class GLMRidge:
         # The information's eigenvalues are roughly the design's times the mean working weight.
         gamma = self.spectrum.eigenvalues * weights.sum() / self.likelihood.prior.sum()
         return np.log(gamma[-1] * LEAST_K / self.likelihood.count), np.log(gamma[0] * LARGEST_K)
+
+    def choose(self, given: float | str, vif_threshold: float) -> float:
+        """The given k, checked, or the one that a rule chooses."""
+        if isinstance(given, str):
+            k = self._by_rule(given, vif_threshold)
+        else:
+            k = check_number("k", given, 0, np.finfo(float).max)
+        # Under separation only the penalty keeps the estimate finite.
+        if k == 0 and self.model.separation:
+            self.model.require_maximum("k = 0")
+        return k
+
+    def _by_rule(self, rule: str, vif_threshold: float) -> float:
+        check_choice("k", rule, ("alo", "clusters", "vif"))
+        if not self.spectrum.eigenvalues.size:
+            return 0.0  # nothing to shrink
+        if rule == "vif":
+            return self.by_vif(check_number("vif_threshold", vif_threshold, 1))
+        return self.by_alo(by_cluster=rule == "clusters")
 
     def by_alo(self, by_cluster: bool = False) -> float:
         """The k with the least approximate deviance of left-out rows, or of left-out clusters."""
@@ -182,16 +200,12 @@ class GLMRidge:
                 break
         best = min(tried, key=tried.__getitem__)
         if best == high:
-            warn(
-                "k is on the boundary: the predictors do not seem to predict the response.",
-                BoundaryWarning,
-            )
+            text = "k is on the boundary: the predictors do not seem to predict the response."
+            warn(text, BoundaryWarning)
             return float(np.exp(best))
         upper = high if best == max(tried) else best + step
-        found = optimize.minimize_scalar(
-            criterion, bounds=(best - step, upper), method="bounded", options={"xatol": tolerance}
-        )
-        return float(np.exp(found.x if found.fun < tried[best] else best))
+        log_k, least = minimise_within(criterion, (best - step, upper), tolerance)
+        return float(np.exp(log_k if least < tried[best] else best))
 
     def by_vif(self, threshold: float) -> float:
         """The least k at which no VIF passes the threshold.
@@ -293,8 +307,10 @@ class GLMLiu:
         )
 
     @ignore_float_errors
-    def by_rule(self, rule: str) -> float:
-        """The d of least ALO, or that of a linear model's formula with the dispersion for σ²."""
+    def choose(self, rule: float | str, vif_threshold: float) -> float:
+        """The given d, that of least ALO, or a linear model's with the dispersion for σ²."""
+        if not isinstance(rule, str):
+            return check_number("d", rule, strict=True)
         formulas = self.estimator.rules
         check_choice("d", rule, ["alo", *formulas])
         spectrum = self.spectrum

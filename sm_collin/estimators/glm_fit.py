@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arguments import check_choice, check_number
+from ..arguments import check_choice
 from ..design.design import Design
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array
@@ -90,10 +90,7 @@ class GLMShrinkageFit(ShrunkFit):
 
     def _repeat(self, model: Any) -> Replicate:
         given = self.rule or self._value  # a rule chooses anew in each replication
-        if self.estimator == "ridge":
-            fit = fit_ridge(model, given, self.scaling, self._vif_threshold)
-        else:
-            fit = fit_liu(model, self.estimator, given, self.scaling)
+        fit = fit_glm(model, self.estimator, given, self.scaling, self._vif_threshold)
         return Replicate.from_shrunk(fit._coefficients, model.prior, self._model.prior)
 
     def _migrate(self) -> None:
@@ -125,11 +122,7 @@ class GLMShrinkageFit(ShrunkFit):
     @property
     def fittedvalues(self) -> pd.Series:
         """On the response's scale, with the fit's offset and exposure."""
-        model = self._model
-        model.rows.check(model.prior)
-        return pd.Series(
-            model.likelihood.mean(model.rows.x @ self._coefficients), model.rows.labels
-        )
+        return self.predict()
 
     @property
     def resid(self) -> pd.Series:
@@ -179,7 +172,7 @@ class GLMShrinkageFit(ShrunkFit):
         if which == "linear":
             return linear
         with np.errstate(over="ignore"):
-            return pd.Series(model.likelihood.family.link.inverse(linear.to_numpy()), linear.index)
+            return pd.Series(likelihood.family.link.inverse(linear.to_numpy()), linear.index)
 
     def _unshrunk(self) -> tuple[pd.DataFrame, list[str]]:
         """The maximum-likelihood estimate with its CIs; NaN where that fit is not sound."""
@@ -209,40 +202,23 @@ class GLMShrinkageFit(ShrunkFit):
         )
 
 
-def fit_ridge(
-    model: GLMProblem, k: float | str, scaling: Scaling, vif_threshold: float = 10
+def fit_glm(
+    model: GLMProblem, name: str, given: float | str, scaling: Scaling, vif_threshold: float = 10
 ) -> GLMShrinkageFit:
-    """Fit ridge at a given k, or at the one that a rule chooses."""
-    ridge = GLMRidge(model, scaling)
-    rule = k if isinstance(k, str) else None
-    if rule is None:
-        value = check_number("k", k, 0, np.finfo(float).max)
-    else:
-        check_choice("k", rule, ("alo", "clusters", "vif"))
-        if not ridge.spectrum.eigenvalues.size:
-            value = 0.0  # nothing to shrink
-        elif rule == "vif":
-            value = ridge.by_vif(check_number("vif_threshold", vif_threshold, 1))
-        else:
-            value = ridge.by_alo(by_cluster=rule == "clusters")
-    # Under separation only the penalty keeps the estimate finite.
-    if value == 0 and model.separation:
-        model.require_maximum("k = 0")
-    return GLMShrinkageFit(model, "ridge", scaling, ridge.estimate(value), rule, vif_threshold)
+    """Fit an estimator at a given k or d, or at the one that a rule chooses."""
+    solver = _solver(model, name, scaling)
+    estimate = solver.estimate(solver.choose(given, vif_threshold))
+    rule = given if isinstance(given, str) else None
+    return GLMShrinkageFit(model, name, scaling, estimate, rule, vif_threshold)
 
 
-def fit_liu(model: GLMProblem, estimator: str, d: float | str, scaling: Scaling) -> GLMShrinkageFit:
-    """Fit one of the Liu estimators at a given d, or at the one that a rule chooses."""
+def _solver(model: GLMProblem, estimator: str, scaling: Scaling) -> GLMRidge | GLMLiu:
+    if estimator == "ridge":
+        return GLMRidge(model, scaling)
     model.require_maximum(f"{estimator}()")
-    liu = GLMLiu(model, cast(filters.Liu, ESTIMATORS[estimator]), scaling)
-    rule = d if isinstance(d, str) else None
-    value = check_number("d", d, strict=True) if rule is None else liu.by_rule(rule)
-    return GLMShrinkageFit(model, estimator, scaling, liu.estimate(value), rule)
+    return GLMLiu(model, cast(filters.Liu, ESTIMATORS[estimator]), scaling)
 
 
 def clusters_left_out(fit: GLMShrinkageFit) -> Array:
     """Each row's linear predictor from the same estimator, fitted without the row's cluster."""
-    if fit.estimator == "ridge":
-        return GLMRidge(fit._model, fit.scaling).clusters_left_out(fit._value)
-    liu = GLMLiu(fit._model, cast(filters.Liu, ESTIMATORS[fit.estimator]), fit.scaling)
-    return liu.clusters_left_out(fit._value)
+    return _solver(fit._model, fit.estimator, fit.scaling).clusters_left_out(fit._value)

@@ -30,7 +30,7 @@ class LeaveOneOut:
     """
 
     def __init__(self, design: Design, rows: Rows, spectrum: Spectrum) -> None:
-        basis, residuals = map(rows.whitener.whiten, rows.in_basis(design))
+        basis, residuals = rows.whitened(design)
         self.least_squares = Deletion(basis, residuals, design)
         principal = spectrum.rotation[:, spectrum.n_fixed :]
         self.q = basis @ principal

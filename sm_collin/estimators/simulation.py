@@ -75,24 +75,15 @@ class Simulation(Report):
         ratios = cells.columns[len(varying) + 1 :]
         fixed = "".join(f", {s} = {table[s].iloc[0]}" for s in SETTINGS if s not in varying)
         cells = cells.set_index(varying[0])
-        summary = Summary(
-            f"Simulation of {pluralize(len(cells), 'cell')}, "
-            f"{self.replications:,} replications each",
-            f"{self._rules}, seed = {self.seed}{fixed}.",
-            Table(
-                "Mean squared error relative to GLS (au: almost unbiased)",
-                cells,
-                dict.fromkeys(ratios, ".3f"),
-                cells[ratios] > WORSE_RATIO,
-                max_rows=MAX_SHOWN_CELLS,
-                key="mse_relative_to_gls",
-                marked="worse than GLS",
-            ),
-        )
+        caption = "Mean squared error relative to GLS (au: almost unbiased)"
+        formats, is_worse = dict.fromkeys(ratios, ".3f"), cells[ratios] > WORSE_RATIO
+        shown = Table(caption, cells, formats, is_worse, key="mse_relative_to_gls")
+        shown.max_rows, shown.marked = MAX_SHOWN_CELLS, "worse than GLS"
+        size = f"{pluralize(len(cells), 'cell')}, {self.replications:,} replications each"
+        rules = f"{self._rules}, seed = {self.seed}{fixed}."
         largest = others.relative_mse_se.max()
-        summary = summary.with_notes(
-            f"The ratios' Monte Carlo standard errors are {largest:.2g} or less."
-        )
+        note = f"The ratios' Monte Carlo standard errors are {largest:.2g} or less."
+        summary = Summary(f"Simulation of {size}", rules, shown).with_notes(note)
         summary.max_lines = None  # the usual limit would cut the default grid short
         return summary
 
@@ -189,8 +180,7 @@ def simulate(
     rows = []
     for combination in product(*grid.values()):
         cell = dict(zip(grid, combination, strict=True))
-        settings: dict[str, Any] = cell | {"beta": betas[cell["beta"]]}
-        rows += [cell | outcome for outcome in _run_cell(rules, replications, seed, **settings)]
+        rows += _run_cell(cell, betas[cell["beta"]], rules, replications, seed)
     return Simulation(pd.DataFrame(rows), replications, seed, f"k = {k!r}, d = {d!r}")
 
 
@@ -229,19 +219,11 @@ def _rules(k: float | str, d: float | str) -> dict[str, Rule]:
 
 
 def _run_cell(
-    rules: dict[str, Rule],
-    replications: int,
-    seed: int,
-    *,
-    structure: str,
-    beta: str | Array,
-    n_regressors: int,
-    nobs: int,
-    gamma: float,
-    rho: float,
-    sigma: float,
+    cell: dict[str, Any], beta: str | Array, rules: dict[str, Rule], replications: int, seed: int
 ) -> list[dict[str, Any]]:
     """Simulate one cell, and return a row of the table for each estimator."""
+    nobs, n_regressors = cell["nobs"], cell["n_regressors"]
+    gamma, sigma = cell["gamma"], cell["sigma"]
     if nobs <= n_regressors:
         raise ValueError(f"nobs must exceed n_regressors = {n_regressors}; got {nobs}.")
     # Cells of the same shape share their random numbers, which makes their comparison less noisy.
@@ -249,7 +231,7 @@ def _run_cell(
     z = rng.standard_normal((nobs, n_regressors + 1))
     x = np.sqrt(1 - gamma**2) * z[:, :-1] + gamma * z[:, -1:]
     x -= x.mean(axis=0)
-    whitener = STRUCTURES[structure](nobs, np.ones(nobs - 1, dtype=int), rho)
+    whitener = STRUCTURES[cell["structure"]](nobs, np.ones(nobs - 1, dtype=int), cell["rho"])
     whitened = whitener.whiten(x / column_norms(x))
     _, singular_values, vectors = np.linalg.svd(whitened, full_matrices=False)
     if isinstance(beta, str):
@@ -270,7 +252,7 @@ def _run_cell(
 
     exact = sigma**2 * (1 / eigenvalues).sum()
     return [
-        {"estimator": name, **mean_losses(loss, losses["gls"]), "gls_mse_exact": exact}
+        cell | {"estimator": name, **mean_losses(loss, losses["gls"]), "gls_mse_exact": exact}
         for name, loss in losses.items()
     ]
 

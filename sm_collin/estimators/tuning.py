@@ -19,6 +19,7 @@ from scipy import optimize
 from ..arguments import check_choice, check_count, check_number, join_names
 from ..design.design import Design
 from ..design.linalg import Array, Numbers, sum_of_squares
+from ..design.solving import minimise_within
 from ..design.spectrum import Scaling, scaled_columns
 from ..design.terms.names import find_columns
 from ..errors import BoundaryWarning, RankWarning, TuningWarning, ignore_float_errors, warn
@@ -105,9 +106,8 @@ class Tuner:
             )
         if design.df_resid > 0 and design.rss == 0:
             return self.neutral  # a perfect fit has no variance to trade for bias
-        value = (
-            self.by_formula(rule).item() if rule in self.estimator.rules else self.minimise(rule)
-        )
+        has_formula = rule in self.estimator.rules
+        value = self.by_formula(rule).item() if has_formula else self.minimise(rule)
         if not np.isfinite(value):
             cause = "a row has leverage 1" if rule == "press" else "a principal coefficient is zero"
             raise ValueError(f"{self.name}={rule!r} is undefined, as {cause}. Use another rule.")
@@ -227,11 +227,8 @@ class KTuner(Tuner):
         low, high = np.log(self.gamma[[-1, 0]] * CLUSTER_K_RANGE)
         grid = np.linspace(low, high, int((high - low) / CLUSTER_K_STEP) + 2)
         best = int(np.argmin([error(log_k) for log_k in grid]))
-        bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        found = optimize.minimize_scalar(
-            error, bounds=bounds, method="bounded", options={"xatol": CLUSTER_K_TOLERANCE}
-        )
-        return float(np.exp(found.x))
+        log_k, _ = minimise_within(error, grid[max(best - 1, 0) : best + 2], CLUSTER_K_TOLERANCE)
+        return float(np.exp(log_k))
 
     def _by_vif(self) -> float:
         """The least k at which no VIF passes the threshold. Every VIF falls as k grows."""
@@ -283,9 +280,8 @@ class DTuner(Tuner):
         direction = canonical.deleted_residuals(liu, 0.0) - start
         strength = -(start @ direction) / sum_of_squares(direction)
         if strength < 0 and liu.order == 2:  # a square cannot be negative
-            warn(
-                "PRESS is least on the boundary, at d = 1, which is least squares.", BoundaryWarning
-            )
+            text = "PRESS is least on the boundary, at d = 1, which is least squares."
+            warn(text, BoundaryWarning)
             return 1.0
         return liu.d_at(strength)
 

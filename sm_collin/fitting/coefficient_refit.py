@@ -13,8 +13,8 @@ from ..design.coefficients import Coefficients
 from ..design.linalg import Array
 from ..readers.coefficients import read_coefficients
 from ..readers.families.estimation import MAX_ITERATIONS, Estimation
+from ..readers.model_checks import statsmodels_class
 from ..storage import Stored
-from .likelihood import statsmodels_class
 
 WITH_LINE_SEARCH = {"method": "bfgs", "maxiter": MAX_ITERATIONS, "gtol": 1e-8}
 

@@ -18,20 +18,13 @@ from statsmodels.base.model import Model, Results
 from ..design.deletion import LEVERAGE_TOLERANCE
 from ..design.design import Design
 from ..design.factor import Factor
-from ..design.linalg import (
-    EPS,
-    Array,
-    column_norms,
-    graded_singular_values,
-    invert_triangle,
-    nonzero,
-    sum_of_squares,
-)
+from ..design.linalg import EPS, Array, column_norms, invert_triangle, nonzero, sum_of_squares
 from ..design.rows import Rows
+from ..design.svd import graded_singular_values
 from ..errors import DataError, ignore_float_errors
 from ..readers import private
 from ..readers.families import linear
-from ..readers.model_data import check_model
+from ..readers.model_checks import check_model
 from ..readers.robust import TRUSTED_CONDITION, linear_stand_in
 from ..storage import Stored
 
@@ -127,15 +120,8 @@ def set_robust(results: Results, cov_type: str, use_t: bool, options: dict[str, 
     if solution is None or solution.design.rank != results.model.rank or "scale" in cov_type:
         return False
     design = solution.design
-    fit = linear_stand_in(
-        design,
-        solution.rows,
-        results.df_resid,
-        slice(None),
-        cov_type=cov_type,
-        cov_kwds=options,
-        use_t=use_t,
-    )
+    asked = {"cov_type": cov_type, "cov_kwds": options, "use_t": use_t}
+    fit = linear_stand_in(design, solution.rows, results.df_resid, slice(None), **asked)
     for name in ("cov_type", "cov_kwds", "use_t", "n_groups", "df_resid_inference", "het_scale"):
         if hasattr(fit, name):
             setattr(results, name, getattr(fit, name))

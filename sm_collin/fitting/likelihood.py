@@ -28,7 +28,7 @@ from ..readers import compat, private
 from ..readers.columns import package_of
 from ..readers.families import glm
 from ..readers.families.glm import offset_of
-from ..readers.model_data import model_kind
+from ..readers.model_checks import model_kind, statsmodels_class
 from ..readers.private import unwrap
 from ..readers.robust import uses_expected_information
 from .least_squares import is_well_scaled
@@ -245,11 +245,6 @@ def refit_options(results: Results) -> dict[str, Any]:
         if np.isclose(estimate, scale, rtol=SAME_DEVIANCE, atol=0, equal_nan=True):
             return options | {"scale": kind}
     return options
-
-
-def statsmodels_class(model: Model) -> Any:
-    """The statsmodels class that a model is, or is derived from."""
-    return next(cls for cls in type(model).__mro__ if cls.__module__.startswith("statsmodels."))
 
 
 @quiet_about_rank()

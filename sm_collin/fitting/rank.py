@@ -21,7 +21,7 @@ from ..design.linalg import Array
 from ..errors import DataError, RankWarning, warn
 from ..readers import private
 from ..readers.families import glm, linear
-from ..readers.model_data import check_model, model_kind
+from ..readers.model_checks import check_model, model_kind
 from .least_squares import is_well_scaled, read_solution
 
 # statsmodels' own warning, by whose words programs filter it
@@ -111,7 +111,7 @@ def is_estimable(weights: Array, null_vectors: Array) -> Array:
 
 def blank_covariance(results: Results) -> None:
     """Give the coefficients that are not estimable the covariance NaN, as R's `vcov` does."""
-    is_inestimable = results._null_vectors.any(axis=1)
+    is_inestimable = np.asarray(null_vectors_of(results).any(axis=1))
     if not is_inestimable.any() or results.normalized_cov_params is None:
         return
     results._generalized_inverse = np.asarray(results.cov_params())
@@ -141,7 +141,7 @@ def for_combinations(results: Results) -> Results:
         covariance = type(results).cov_params(finite, r_matrix, **options)
         if r_matrix is None or options.get("cov_p") is not None:
             return covariance
-        estimable = is_estimable(np.atleast_2d(r_matrix), results._null_vectors)
+        estimable = is_estimable(np.atleast_2d(r_matrix), null_vectors_of(results))
         return np.where(estimable[:, None] & estimable, covariance, np.nan)
 
     finite.cov_params = cov_params

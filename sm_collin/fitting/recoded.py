@@ -73,9 +73,8 @@ def _centring_coefficients(
     """
     plain = design.plain_columns
     x = np.asarray(model.exog, dtype=float)
-    parts = [
-        (x[:, plain[base]] - centres.get(base, 0)) ** power for base, power in term.monomial.items()
-    ]
+    powers = term.monomial.items()
+    parts = [(x[:, plain[base]] - centres.get(base, 0)) ** power for base, power in powers]
     lower = [t.columns[0] for t in design.terms if len(t.columns) == 1 and is_built_on(term, t)]
     columns = list(dict.fromkeys([term.columns[0], *lower, *design.constant_columns]))
     scale = nonzero(column_norms(x[:, columns]))

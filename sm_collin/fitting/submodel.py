@@ -20,7 +20,8 @@ from ..readers.families import glm
 from ..readers.formulas import specs
 from ..readers.formulas.data import convert_dtypes
 from ..readers.formulas.encoder import Encoder, has_own_names, order_by_name
-from ..readers.model_data import model_kind, rows_of
+from ..readers.model_checks import model_kind
+from ..readers.model_data import rows_of
 
 # What each kind of model has beside its response and its columns
 _OPTIONS = {

@@ -20,7 +20,7 @@ from statsmodels.stats.contrast import WaldTestResults
 from ..design.design import Design
 from ..design.linalg import Array, column_norms, nonzero
 from ..readers.families import glm, linear
-from ..readers.model_data import model_kind
+from ..readers.model_checks import model_kind
 
 ORTHOGONAL = 1e-6  # a smaller cosine with the null space, on columns of unit length, is zero
 REASON = (

@@ -22,6 +22,7 @@ from scipy import interpolate, optimize
 from ..arguments import check_number, join_names
 from ..design.linalg import Array, Distribution, Numbers, nonzero, sum_of_squares
 from ..design.regression import Regression
+from ..design.solving import bisect
 from ..design.spectrum import Spectrum, decompose
 from ..display.canvas import Figure, largest
 from ..display.descriptions import describe_model
@@ -30,9 +31,9 @@ from ..display.summary import Report, Summary
 from ..display.tables import Table
 from ..display.text import number, plus_minus
 from ..errors import DataError, ignore_float_errors
-from ..progress import Progress
+from ..progress import tracked
 from .contrasts.choice import inference_for
-from .contrasts.estimates import Inference, bisect, f_distribution
+from .contrasts.estimates import Inference, f_distribution
 
 # k is sought on a grid in ln k, which reaches this far beyond the eigenvalues.
 LOG_K_STEP = 0.1
@@ -203,11 +204,7 @@ class BoundedIntervals(Report):
         low, high = np.log(self._spectrum.eigenvalues[[-1, 0]])
         log_ks = np.arange(low - LOG_K_MARGIN, high + LOG_K_MARGIN, LOG_K_STEP)
         ks = np.array([0, *np.exp(log_ks), np.inf])
-        fits = []
-        with Progress(None, "Bounded intervals", len(ks), "penalties") as bar:
-            for k in ks:
-                fits.append(self._ridge(k))
-                bar.advance(1)
+        fits = [self._ridge(k) for k in tracked(ks, "Bounded intervals", "penalties")]
         return ks, Ridge(*np.swapaxes(fits, 0, 1))
 
     @ignore_float_errors
@@ -263,9 +260,8 @@ class BoundedIntervals(Report):
         scales = self.scales.where(self.scales > 0)
         coef = shortest.estimate / scales
         margin = (shortest.half_width / scales).mask(self._has_no_variance)
-        return pd.DataFrame(
-            {"coef": coef, "lower": coef - margin, "upper": coef + margin, "k": shortest.k}
-        )
+        limits = {"lower": coef - margin, "upper": coef + margin}
+        return pd.DataFrame({"coef": coef, **limits, "k": shortest.k})
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -322,7 +318,9 @@ class BoundedIntervals(Report):
                 f"norm of at least {number(self.least_bound, 3)}. Do not use these intervals."
             )
         zero = f"Zero is excluded for {join_names(named, 6)}." if named else "All include zero."
-        contrasts = self._contrasts(0.0)
+        least_bound = "There are too few clusters or rows to check the bound against the data."
+        if np.isfinite(self.least_bound):
+            least_bound = f"The data put the norm at {number(self.least_bound, 3)} or more."
         summary = Summary(
             f"Bounded intervals for {design.response} ({describe_model(design)})",
             contradiction,
@@ -342,13 +340,9 @@ class BoundedIntervals(Report):
         return summary.with_notes(
             "A standardised slope is the change in the response for one standard deviation of its "
             "predictor. The norm is the root of their sum of squares.",
-            f"The data put the norm at {number(self.least_bound, 3)} or more."
-            if np.isfinite(self.least_bound)
-            else "There are too few clusters or rows to check the bound against the data.",
-            "A coefficient is NaN if its column does not vary."
-            if table["coef"].isna().any()
-            else None,
-            *self._inference.notes(contrasts),
+            least_bound,
+            table["coef"].isna().any() and "A coefficient is NaN if its column does not vary.",
+            *self._inference.notes(self._contrasts(0.0)),
         )
 
     def plot(self) -> Figure:
@@ -361,9 +355,8 @@ class BoundedIntervals(Report):
         bounds = self.bound * np.geomspace(1 / 10, 30, 60)
         paths = pd.concat({bound: self._intervals(bound) for bound in bounds})
         shown = largest(np.abs(self._shortest(self.bound).estimate), MAX_PANELS)
-        frames = {
-            self.scales.index[j]: paths.iloc[j :: len(self.scales)].set_axis(bounds) for j in shown
-        }
+        names = self.scales.index
+        frames = {names[j]: paths.iloc[j :: len(names)].set_axis(bounds) for j in shown}
         return plot_bounded(frames, len(self.scales), self.bound, self.least_bound)
 
 

@@ -21,7 +21,7 @@ from ..design.linalg import Array
 from ..design.projections import FIXED_EFFECTS, with_fixed_effects
 from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.names import readable_name
-from ..design.terms.terms import Term
+from ..design.terms.terms import Term, Terms
 from ..design.terms.views import BASE_LEVEL, group_dummies, rounded_dependencies, without_rounding
 from ..display import equations
 
@@ -38,7 +38,7 @@ ARBITRARY = "Software drops a column, and the values that it prints for these de
 
 
 class Explanation(NamedTuple):
-    """An exact dependency in words; the fields are those of a `Finding`."""
+    """A problem in words; the fields are those of a `Finding`."""
 
     statement: str
     equation: str = ""
@@ -99,6 +99,9 @@ class Identification:
 
     def names(self, terms: Iterable[int]) -> tuple[Hashable, ...]:
         return tuple(self.terms[term].name for term in sorted(terms))
+
+    def columns(self, terms: Iterable[int]) -> list[int]:
+        return self.design.term_columns(sorted(terms))
 
     def are_numeric(self, terms: Iterable[int]) -> bool:
         """Whether each is a single numeric column, so that an equation among them can be read."""
@@ -164,7 +167,7 @@ class Identification:
         """A dependency among numbers: shares of a constant, a total, or a copy."""
         design = self.design
         names = self.names(dependency.terms)
-        columns = [self.terms[term].columns[0] for term in sorted(dependency.terms)]
+        columns = self.columns(dependency.terms)
         rounded = rounded_dependencies(self.fitted)
         is_rounded = any(design.names[dependency.column] == each.columns[0] for each in rounded)
         how = ", exact up to rounding" if is_rounded else ""
@@ -176,9 +179,8 @@ class Identification:
         has_total = dependency.vector[design.constant_columns].any() and not design.centred_only
         if has_total and np.allclose(dependency.vector[columns], 1):
             total = design.means[columns].sum()
-            statement = (
-                f"{join_names(names)} are shares that add up to a constant ({total:g}){how}:"
-            )
+            constant = f"a constant ({total:g}){how}"
+            statement = f"{join_names(names)} are shares that add up to {constant}:"
             return Explanation(statement, equation, inestimable, self._on_shares(names))
         statement = f"{join_names(names)} are exactly collinear:"
         if is_rounded:
@@ -255,24 +257,21 @@ class Identification:
             return Explanation(f"{statement} {inestimable}", "", TREND)
         statement = self._determined_levels(terms)
         if any(self.terms[term].members for term in terms):
-            return Explanation(
-                f"{statement} {inestimable}",
-                "",
-                OMIT_ONE if self._is_sum_determined(terms) else ARBITRARY,
-            )
+            advice = OMIT_ONE if self._is_sum_determined(terms) else ARBITRARY
+            return Explanation(f"{statement} {inestimable}", "", advice)
         if len(terms) == 2:
             statement += self._describe_empty_cells(*(self.terms[t] for t in sorted(terms)))
         return Explanation(f"{statement} {inestimable}", "", ARBITRARY)
 
-    def _levels_of(self, place: int, terms: frozenset[int]) -> list[str]:
+    def _levels_of(self, place: int, terms: Terms) -> list[str]:
         """The levels of one of these terms that the others determine."""
         others = [self.terms[term] for term in sorted(terms - {place})]
         return exact.determined_levels(self.grouped, self.terms[place], others, EXACT_SHARE)[0]
 
-    def _is_sum_determined(self, terms: frozenset[int]) -> bool:
+    def _is_sum_determined(self, terms: Terms) -> bool:
         return any(BASE_LEVEL in self._levels_of(place, terms) for place in terms)
 
-    def _determined_levels(self, terms: frozenset[int]) -> str:
+    def _determined_levels(self, terms: Terms) -> str:
         ordered = self._smallest_first(terms)
         for place in ordered:
             if levels := self._levels_of(place, terms):
@@ -282,7 +281,7 @@ class Identification:
         by = join_names(self.names(terms - {ordered[0]}))
         return f"A combination of the columns of {subject.name} is determined by {by}."
 
-    def _smallest_first(self, terms: frozenset[int]) -> list[int]:
+    def _smallest_first(self, terms: Terms) -> list[int]:
         """The terms that a sentence may be about, which absorbed fixed effects are not."""
         own = terms.difference(self.absorbed)
         return sorted(own, key=lambda term: (len(self.terms[term].columns), -term))

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..arguments import as_list, check_choice, check_count, join_names, read_seed
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem
+from ..design.glm.problem import FitData, GLMProblem, working_regression
 from ..design.linalg import Array
 from ..design.terms.hierarchy import Hierarchy, lower_order_terms
 from ..design.terms.names import Grouping, find_groups, find_term
@@ -28,7 +28,7 @@ from ..errors import DataError
 from ..storage import Stored
 from . import shares
 from .shares import Gains, gains_of
-from .stability import FitData, Repeatable, Replicate
+from .stability import Repeatable, Replicate
 
 METHODS = {"shapley": "the Shapley value", "johnson": "Johnson's weights"}
 # Exact shares whose sum misses R² by more than this have lost their digits to ill-conditioning.
@@ -67,7 +67,7 @@ class Importance(Repeatable):
         hierarchy: Hierarchy,
     ) -> None:
         self._model = data if isinstance(data, GLMProblem) else None
-        regression = data.working if isinstance(data, GLMProblem) else data
+        regression = working_regression(data)
         check_choice("method", method, ["shapley"] if self._model else METHODS)
         check_choice("hierarchy", hierarchy, Hierarchy)
         self._hierarchy = hierarchy
@@ -107,7 +107,7 @@ class Importance(Repeatable):
             if stage:
                 players = list(stage.values())
                 parts.append(self._divide_among(gains, players, given))
-                given = _columns(gains.design, (term for player in players for term in player))
+                given = gains.design.term_columns(term for player in players for term in player)
         estimates, errors = np.hstack(parts) / gains.total
         return estimates, errors
 
@@ -118,11 +118,11 @@ class Importance(Repeatable):
         design = gains.design
         no_errors = np.zeros(len(players))
         if self.method == "johnson":  # a group gets the sum of its terms' weights
-            terms = [_columns(design, [term]) for player in players for term in player]
+            terms = [design.term_columns([term]) for player in players for term in player]
             owners = np.repeat(np.arange(len(players)), [len(player) for player in players])
             return np.bincount(owners, shares.johnson(design, terms, given)), no_errors
 
-        columns = [_columns(design, player) for player in players]
+        columns = [design.term_columns(player) for player in players]
         lower_terms = lower_order_terms(design.slope_terms, self._hierarchy)
         predecessors = _predecessors(lower_terms, players)
         if gains.is_exact(len(players), self.replications):
@@ -159,10 +159,9 @@ class Importance(Repeatable):
         kept = {term for members in players.kept.values() for term in members}
 
         def gain(members: list[int], after: set[int]) -> float:
-            before = _columns(design, sorted(after - set(members)))
-            return (
-                self._gains.sequential([before, _columns(design, members)])[1] / self._gains.total
-            )
+            before = design.term_columns(sorted(after - set(members)))
+            gains = self._gains.sequential([before, design.term_columns(members)])
+            return gains[1] / self._gains.total
 
         all_players = (players.kept | players.free).values()
         columns = {
@@ -206,11 +205,10 @@ class Importance(Repeatable):
         """The largest shares in a sentence, and all of them in a table."""
         design = self._regression.design
         products = product_detections(design)
-        measure = self._gains.measure
+        measure, kept = self._gains.measure, self._players.kept
         table = self.table.sort_values("share", ascending=False)
-        leaders = [
-            f"{name} ({percent:.0f}%)" for name, percent in table["percent"].iloc[:4].items()
-        ]
+        percents = table["percent"].iloc[:4]
+        leaders = [f"{name} ({percent:.0f}%)" for name, percent in percents.items()]
         is_sampled = bool(self._errors.any())
         table = table if is_sampled else table.drop(columns="mc_error")
         summary = Summary(
@@ -218,9 +216,7 @@ class Importance(Repeatable):
             f"By {METHODS[self.method]}, the largest shares of {measure} = "
             f"{self._shares.sum():.4f} go to {join_names(leaders)}.",
             self._model.fit_warning if self._model else None,
-            f"Always entered first: {join_names(self._players.kept)}."
-            if self._players.kept
-            else None,
+            len(kept) and f"Always entered first: {join_names(kept)}.",
             self._hierarchy_warning(),
             describe_detections(products if self._hierarchy == "full" else [], is_optional=False),
             Table(
@@ -230,11 +226,9 @@ class Importance(Repeatable):
                 key="shares_of_the_explained_deviance" if self._model else "shares_of_rsquared",
             ),
         )
+        orders = f"These are means over {self.replications:,} random orders (seed {self.seed})"
         return summary.with_notes(
-            f"These are means over {self.replications:,} random orders (seed {self.seed}); "
-            "mc_error is their Monte Carlo standard error."
-            if is_sampled
-            else None,
+            is_sampled and f"{orders}; mc_error is their Monte Carlo standard error.",
             "first, last: what a term adds if it enters the model first or last.",
         )
 
@@ -291,10 +285,6 @@ class Players(Stored):
             else:
                 raise ValueError(f"groups overlap with keep: only a part of {label!r} is kept.")
         return cls(kept, free)
-
-
-def _columns(design: Design, terms: Iterable[int]) -> list[int]:
-    return [column for term in terms for column in design.slope_terms[term].columns]
 
 
 def _predecessors(lower_terms: list[list[int]], players: list[list[int]]) -> list[set[int]]:

@@ -18,6 +18,7 @@ from ..design.linalg import Array, residualize, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms, product_groups
 from ..design.terms.names import Grouping, find_groups
+from ..design.terms.terms import columns_of
 from ..detection.model import term_detections
 from ..display.canvas import Axes, Figure
 from ..display.descriptions import describe_detections, describe_model
@@ -31,6 +32,7 @@ from .contrasts.choice import inference_for
 from .contrasts.estimates import Estimates, Inference, Test, describe_test
 
 SENTENCES = 4  # for each group, in a summary that is not full
+IN_POPULATION = "In the population, allowing for sampling error in the predictors' correlations"
 NAMED_PARTNERS = 4  # in one sentence
 MOST_PARTNERS = 12  # a change of more variables at once is none that a reader can picture
 NEGLIGIBLE_MOVE = 1e-9  # in standard deviations; a smaller one is rounding
@@ -75,7 +77,7 @@ class JointEffects(Report):
         return [column for columns in self._columns for column in columns]
 
     def _outside(self, columns: list[int]) -> Array:
-        return np.setdiff1d([j for term in self._design.slope_terms for j in term.columns], columns)
+        return np.setdiff1d(columns_of(self._design.slope_terms), columns)
 
     @cached_property
     def _residualised(self) -> list[Array]:
@@ -221,9 +223,8 @@ class JointEffects(Report):
         opening = f"{join_names(terms)} together: {describe_test(test)}."
         members = [term for term in self._design.slope_terms if term.name in terms]
         # One more unit of a square, or with its own square moving along, is no one's question.
-        in_products = {
-            place for family in product_groups(lower_order_terms(members)) for place in family
-        }
+        families = product_groups(lower_order_terms(members))
+        in_products = {place for family in families for place in family}
         plain_columns = {
             term.columns[0]
             for place, term in enumerate(members)
@@ -231,15 +232,9 @@ class JointEffects(Report):
         }
         if len(self._columns[group - 1]) > 1 + MOST_PARTNERS:
             plain_columns = set()
-        hint = (
-            "For a variable with powers or products, ask res.effect(name)." if in_products else ""
-        )
+        hint = "For a variable with powers or products, ask res.effect(name)."
         has_interval = self._quoted["bse"].notna().to_numpy()
-        places = [
-            place
-            for place, column in enumerate(self._members)
-            if column in plain_columns and has_interval[place]
-        ]
+        places = np.flatnonzero(np.isin(self._members, [*plain_columns]) & has_interval).tolist()
         sentences = [
             Paragraph(
                 f"- {self._sentence(place)}",
@@ -249,25 +244,24 @@ class JointEffects(Report):
             )
             for count, place in enumerate(places)
         ]
-        return [Paragraph(opening, expendable=int(group > 1), hint=hint), *sentences]
+        first = Paragraph(opening, expendable=int(group > 1), hint=hint if in_products else "")
+        return [first, *sentences]
 
     def _summary(self) -> Summary:
         """Each group in words, then the tables for these rows and for the population."""
         design, table = self._design, self.table
         title = f"Joint effects on {design.response} ({describe_model(design)})"
         if not self._terms:
-            return Summary(
-                title, "No terms are collinear, so there is no group to estimate jointly."
-            )
+            verdict = "No terms are collinear, so there is no group to estimate jointly."
+            return Summary(title, verdict)
         paragraphs = []
         for group, terms in enumerate(self._terms, 1):
             paragraphs += self._paragraphs(group, terms)
         detected = describe_detections(term_detections(design), is_optional=False)
         strength = (table["joint_coef"] / table["joint_bse"]).abs().fillna(0)
         own = table.drop(columns=table.filter(like="population"))
-        effects = Table(
-            "Effects (alone, and joint)", own, {"pvalue": P_VALUE}, priority=strength, key="effects"
-        )
+        caption = "Effects (alone, and joint)"
+        effects = Table(caption, own, {"pvalue": P_VALUE}, priority=strength, key="effects")
         effects.note = (
             "coef and its standard error, bse, hold the other predictors fixed. joint_coef lets "
             "the rest of the group change along with the predictor; pvalue and the CI are for it."
@@ -277,19 +271,13 @@ class JointEffects(Report):
         tables = [effects]
         whose = "The CIs take the correlations within each group as known."
         if self._inference.sample is not None:
-            caption = (
-                "In the population, allowing for sampling error in the predictors' correlations"
-            )
-            columns = ["joint_coef", *table.filter(like="population")]
-            tables.append(
-                Table(caption, table[columns], priority=strength, key="in_the_population")
-            )
+            frame = table[["joint_coef", *table.filter(like="population")]]
+            tables.append(Table(IN_POPULATION, frame, priority=strength, key="in_the_population"))
             whose = "The sentences give the CIs for the population."
+        has_gaps = bool(table[["coef", "joint_coef"]].isna().any(axis=None))
         return Summary(title, *paragraphs, detected, *tables).with_notes(
             whose,
-            "A coefficient is NaN where exact collinearity leaves it inestimable."
-            if table[["coef", "joint_coef"]].isna().any(axis=None)
-            else None,
+            has_gaps and "A coefficient is NaN where exact collinearity leaves it inestimable.",
             *self._inference.notes(self._contrasts(self._residualised)),
         )
 

@@ -18,10 +18,9 @@ from scipy import linalg
 
 from ..design.criteria import sequential_sums
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem, SubmodelFit
+from ..design.glm.problem import FitData, GLMProblem, SubmodelFit
 from ..design.linalg import Array, nonzero, residualize, sum_of_squares
-from ..design.regression import Regression
-from ..progress import Progress
+from ..progress import Progress, tracked
 
 MAX_EXACT = 22  # players; 2²² subsets take a few seconds and some hundred megabytes
 AFFORDABLE_FITS = 2**10  # so many subsets of a GLM are fitted even if sampling would take fewer
@@ -117,7 +116,7 @@ class DevianceGains(Gains):
         return deviances
 
 
-def gains_of(data: Regression | GLMProblem) -> Gains:
+def gains_of(data: FitData) -> Gains:
     return DevianceGains(data) if isinstance(data, GLMProblem) else Gains(data.design)
 
 
@@ -146,10 +145,9 @@ def sampled_gains(
 ) -> Array:
     """The players' gains (columns) in each of `count` random admissible orders (rows)."""
     draws = np.zeros((count, len(players)))
-    with Progress(None, "Sampling orders", count, "orders") as bar:
-        for draw, order in zip(draws, _random_orders(predecessors, count, rng), strict=True):
-            draw[order] = gains.sequential([given, *(players[player] for player in order)])[1:]
-            bar.advance(1)
+    orders = _random_orders(predecessors, count, rng)
+    for draw, order in zip(draws, tracked(orders, "Sampling orders", "orders"), strict=True):
+        draw[order] = gains.sequential([given, *(players[player] for player in order)])[1:]
     return draws
 
 

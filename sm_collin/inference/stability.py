@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,12 @@ from scipy.linalg import blas, lapack
 
 from ..arguments import check_choice, check_count, join_names, pluralize, read_seed
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem
+from ..design.glm.problem import FitData, GLMProblem, working_regression
 from ..design.linalg import Array, column_norms, nonzero
 from ..design.regression import Regression
 from ..design.rows import Rows, require_rows
 from ..design.terms.names import own_terms
-from ..design.terms.terms import Term
+from ..design.terms.terms import Term, columns_of
 from ..design.terms.views import group_dummies
 from ..detection.model import derivations_of
 from ..display.canvas import Figure
@@ -37,8 +37,6 @@ from ..errors import DataError, muted
 from ..progress import Progress
 from . import resampling
 from .resampling import Draw, Method
-
-FitData: TypeAlias = Regression | GLMProblem
 
 MANY_LEVELS = 10  # from so many on, a factor is taken for fixed effects
 UNSTEADY = 0.1  # a summary names a sign or a choice that differs in this share of the replications
@@ -66,7 +64,58 @@ class Replicate(NamedTuple):
         return cls(np.where(is_lost, np.nan, params))
 
 
-class Repeatable(Report):
+class StabilityMethod:
+    """The method `stability`, which fits share with the results of their other methods."""
+
+    def _repeatable(self) -> Repeatable:
+        """The procedure to repeat."""
+        return cast(Repeatable, self)
+
+    def stability(
+        self,
+        method: Method = "bootstrap",
+        *,
+        replications: int = 1000,
+        seed: int | np.random.Generator | None = None,
+        noise: resampling.Noise = 0.01,
+        progress: bool | None = None,
+    ) -> Stability:
+        """How much this result changes when the data are resampled or perturbed.
+
+        Every replication repeats the whole procedure, its tuning and search included. This
+        describes instability; it gives no confidence intervals.
+
+        Parameters
+        ----------
+        method : {"bootstrap", "halves", "perturb"}
+            "bootstrap" draws rows; whole clusters if the covariance has them; and whitened
+            residuals if the errors are correlated. "halves" fits both halves of each split, the
+            first being first against last. "perturb" adds noise to the measured variables, and
+            computes the terms again.
+        replications : int
+        seed : int, optional
+        noise : float or mapping
+            For "perturb": the noise's standard deviation as a share of each variable's, or by
+            variable in its own units.
+        progress : bool, optional
+            By default a long run shows a bar if tqdm is installed.
+
+        Returns
+        -------
+        Stability
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
+        >>> res.stability("perturb", replications=20, seed=0).draws.shape
+        (20, 5)
+        """
+        subject = self._repeatable()
+        return Stability(subject, method, replications, read_seed(seed), noise, progress)
+
+
+class Repeatable(StabilityMethod, Report):
     """A result whose procedure can be run again on other rows."""
 
     # A subclass has a `_regression`, and defines `_repeat` and `_procedure`.
@@ -118,48 +167,6 @@ class Repeatable(Report):
         drawn = _drawn_regression(data, draw)
         return self._repeat(drawn), drawn.design.rank < data.design.rank
 
-    def stability(
-        self,
-        method: Method = "bootstrap",
-        *,
-        replications: int = 1000,
-        seed: int | np.random.Generator | None = None,
-        noise: resampling.Noise = 0.01,
-        progress: bool | None = None,
-    ) -> Stability:
-        """How much this result changes when the data are resampled or perturbed.
-
-        Every replication repeats the whole procedure, its tuning and search included. This
-        describes instability; it gives no confidence intervals.
-
-        Parameters
-        ----------
-        method : {"bootstrap", "halves", "perturb"}
-            "bootstrap" draws rows; whole clusters if the covariance has them; and whitened
-            residuals if the errors are correlated. "halves" fits both halves of each split, the
-            first being first against last. "perturb" adds noise to the measured variables, and
-            computes the terms again.
-        replications : int
-        seed : int, optional
-        noise : float or mapping
-            For "perturb": the noise's standard deviation as a share of each variable's, or by
-            variable in its own units.
-        progress : bool, optional
-            By default a long run shows a bar if tqdm is installed.
-
-        Returns
-        -------
-        Stability
-
-        Examples
-        --------
-        >>> import sm_collin as smc
-        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
-        >>> res.stability("perturb", replications=20, seed=0).draws.shape
-        (20, 5)
-        """
-        return Stability(self, method, replications, read_seed(seed), noise, progress)
-
 
 class PlainFit(Repeatable):
     """The least-squares or maximum-likelihood fit itself, as a procedure to repeat."""
@@ -168,7 +175,7 @@ class PlainFit(Repeatable):
         self._given = data
         if isinstance(data, GLMProblem):
             data.require_maximum("stability()")
-        self._regression = data.working if isinstance(data, GLMProblem) else data
+        self._regression = working_regression(data)
 
     @property
     def _data(self) -> FitData:
@@ -191,9 +198,7 @@ class PlainFit(Repeatable):
     @cached_property
     def _whitened(self) -> tuple[Array, Array]:
         """The rows of Q, and the residuals."""
-        rows = require_rows(self._regression.rows, "stability()")
-        q, residuals = map(rows.whitener.whiten, rows.in_basis(self._regression.design))
-        return q, residuals
+        return require_rows(self._regression.rows, "stability()").whitened(self._design)
 
     def _replicate(self, draw: Draw) -> tuple[Replicate, bool]:
         """Least squares on drawn rows, without factoring the columns again.
@@ -370,7 +375,7 @@ class Stability(Report):
 
     @property
     def _is_fixed_effect(self) -> Array:
-        columns = [column for term in self._fixed_effects for column in term.columns]
+        columns = columns_of(self._fixed_effects)
         return np.isin(np.arange(self._design.n_columns), columns)
 
     @property
@@ -407,16 +412,9 @@ class Stability(Report):
         """The coefficients without fixed effects. If rows are cut, the least stable signs stay."""
         is_aside = self._is_fixed_effect
         priority = self.table["sign_changes"].fillna(0).mask(is_aside, -1)
-        n_rows = min(MAX_ROWS, int((~is_aside).sum()))
         formats = {"sign_changes": ".3f"}
-        table = Table(
-            "Coefficients",
-            self.table,
-            formats,
-            priority=priority,
-            max_rows=n_rows,
-            key="coefficients",
-        )
+        table = Table("Coefficients", self.table, formats, priority=priority, key="coefficients")
+        table.max_rows = min(MAX_ROWS, int((~is_aside).sum()))
         return table.with_current_names().explained(
             sd="standard deviation over the runs",
             sign_changes="the share of runs whose sign is opposite to the fit's",
@@ -427,13 +425,9 @@ class Stability(Report):
         inclusion["selected"] = [name in selected for name in inclusion.index]
         models = self.models.drop(columns="terms").rename(lambda place: place + 1)
         models["terms"] = [", ".join(map(str, terms)) or "(none)" for terms in self.models["terms"]]
+        caption = "Inclusion (the share of runs that select each term)"
         return [
-            Table(
-                "Inclusion (the share of runs that select each term)",
-                inclusion,
-                ".3f",
-                key="inclusion",
-            ),
+            Table(caption, inclusion, ".3f", key="inclusion"),
             Table("Models (those most often selected)", models, ".3f", max_rows=5, key="models"),
         ]
 
@@ -458,18 +452,13 @@ class Stability(Report):
             describe_detections(derived, is_optional=False),
             *tables,
         )
+        lost = "the data lost a level or the rank; what they could not estimate is left out"
+        failed = "the procedure was undefined, as under separation"
+        serial = f"The runs ignore the serial correlation that {self._cov_type} allows for."
         return summary.with_notes(
-            f"In {pluralize(self.n_deficient, 'run')} the data lost a level or the rank; what they "
-            "could not estimate is left out."
-            if self.n_deficient
-            else None,
-            f"In {pluralize(self.n_failed, 'run')} the procedure was undefined, as under "
-            "separation."
-            if self.n_failed
-            else None,
-            f"The runs ignore the serial correlation that {self._cov_type} allows for."
-            if self._cov_type in ("HAC", "hac-groupsum") and self.method != "perturb"
-            else None,
+            self.n_deficient and f"In {pluralize(self.n_deficient, 'run')} {lost}.",
+            self.n_failed and f"In {pluralize(self.n_failed, 'run')} {failed}.",
+            self._cov_type in ("HAC", "hac-groupsum") and self.method != "perturb" and serial,
             "The percentiles describe the runs. They are not confidence limits.",
         )
 
@@ -507,14 +496,13 @@ def _distinct_share(method: str, rows: Rows) -> float:
 
 def _drawn_regression(regression: Regression, draw: Draw) -> Regression:
     """The regression on a draw's rows."""
-    design = regression.design
     rows = draw.to_rows()
-    factor = rows.factorize(lambda: design.names, design.response)
+    design = rows.design_like(regression.design)
     # The copies of a cluster keep its label, so that tuning by clusters leaves them out together.
     clusters = regression.units
     if clusters is not None and draw.chosen is not None:
         clusters = clusters[draw.chosen]
-    return Regression(replace(design, factor=factor), rows, regression.encoder, clusters=clusters)
+    return Regression(design, rows, regression.encoder, clusters=clusters)
 
 
 def _drawn_model(model: GLMProblem, draw: Draw) -> GLMProblem:
@@ -525,6 +513,5 @@ def _drawn_model(model: GLMProblem, draw: Draw) -> GLMProblem:
     # A row that is drawn twice is one row of twice the weight, so that tuning leaves out both.
     rows, counts = np.unique(draw.chosen, return_counts=True)
     likelihood = model.likelihood.resampled(rows, counts)
-    return model.fit_to_rows(
-        draw.rows.x[rows], likelihood, None if clusters is None else clusters[rows]
-    )
+    clusters = None if clusters is None else clusters[rows]
+    return model.fit_to_rows(draw.rows.x[rows], likelihood, clusters)

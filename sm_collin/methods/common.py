@@ -10,8 +10,7 @@ import numpy as np
 
 from ..arguments import check_number
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem, working_regression
-from ..design.regression import Regression
+from ..design.glm.problem import FitData, for_inference, working_regression
 from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
 from ..design.terms.names import Grouping
@@ -22,6 +21,7 @@ from ..diagnostics.collinearity.report import CollinearityReport
 from ..effects.candidates import Limits
 from ..effects.fitted import RegressionFit, has_smaller_models_by_algebra
 from ..effects.next_rows import NextRows
+from ..effects.question.asking import Asking
 from ..effects.question.averaging import WeightSpec
 from ..effects.question.contrast import ContrastSpec
 from ..effects.question.target import TargetSpec, reference_levels
@@ -30,16 +30,19 @@ from ..effects.results import Effect, EffectTable, estimate_effects
 from ..fitting.recoded import Recoding, recoded_model
 from ..inference.importance import Importance
 from ..inference.joint import JointEffects
-from ..inference.resampling import Method, Noise
-from ..inference.stability import FitData, PlainFit, Repeatable, Stability
+from ..inference.stability import PlainFit, Repeatable, StabilityMethod
 from ..readers.columns import Frame, from_polars
 from ..remedies.recoding import fit_best_recoding
-from ..selection.result import Fit, Refit
+from ..remedies.report import Remedies
+from ..selection.glm_space import GLMSpace, space_of
+from ..selection.pruning import GLMPruning, Pruning, PruningDirection, pruning_options
+from ..selection.result import Fit, Options, Refit
 from ..selection.space import Names
+from ..selection.stepwise import StepwiseSelection
 from .functions import collinearity
 
 
-class CommonMethods(Generic[Fit]):
+class CommonMethods(StabilityMethod, Generic[Fit]):
     """The report, effects, and the other methods of every kind of results."""
 
     def _data(self) -> FitData:
@@ -113,7 +116,7 @@ class CommonMethods(Generic[Fit]):
 
     def _for_effects(self, alpha: float, detect: bool) -> RegressionFit:
         """The fit as effects see it."""
-        regression = detecting(_for_inference(self._data(), "effect()"), detect)
+        regression = detecting(for_inference(self._data(), "effect()"), detect)
         refitter: Any = None if has_smaller_models_by_algebra(regression) else self._refitter()
         return RegressionFit(regression, alpha, refitter)
 
@@ -220,21 +223,98 @@ class CommonMethods(Generic[Fit]):
         """
         alpha = check_number("alpha", alpha, 0, 1, strict=True)
         fit = self._for_effects(alpha, detect).checked(detect)
-        result = estimate_effects(
-            fit,
-            fit.regression,
-            target,
-            at=at,
-            per=per,
-            weights=weights,
-            detect=detect,
-            contrast=contrast,
-            without=without,
-            variables=variables,
-        )
+        asking = Asking.of(fit, fit.regression, at, per, weights, contrast)
+        result = estimate_effects(asking, target, variables, without, detect)
         if fit.problem and fit.n_separated and result.table["coef"].isna().all():
             raise fit.problem.no_maximum("effect()")
         return result
+
+    def remedies(
+        self, vif_threshold: float = 10, *, keep: Names = (), detect: bool = True
+    ) -> Remedies[Fit]:
+        """Try each remedy for collinearity on this fit, and learn which to take.
+
+        For interpretation it advises the model as it is or recoded, and for prediction that or
+        ridge. Its table also has pruning, ridge to the VIF threshold, Liu and, for a linear
+        model, principal components.
+
+        Parameters
+        ----------
+        vif_threshold : float
+        keep : name or list of names
+            Terms or variables that pruning must not drop.
+        detect : bool
+            False infers nothing from the data's values or names, so that each numeric column is
+            one predictor, and the rows are no time series unless the fit says so.
+
+        Returns
+        -------
+        Remedies
+
+        See Also
+        --------
+        effect : What the data say about one variable.
+        next_rows : Which new rows would help most.
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
+        >>> res.remedies().table.max_vif.round(1).tolist()[:3]
+        [282.5, 282.5, 1.1]
+        """
+        return Remedies(self, vif_threshold, keep, detect)
+
+    def prune(
+        self,
+        vif_threshold: float = 10,
+        *,
+        keep: Names = (),
+        prefer: Names = None,
+        detect: bool = True,
+        max_correlation: float | None = None,
+        direction: PruningDirection = "backward",
+    ) -> StepwiseSelection[Fit]:
+        """Drop terms one at a time until no variance inflation factor is above the threshold.
+
+        Aliased terms go first, and a product before the terms that it is built on. A variable and
+        its powers count as one term, and so do ready-made dummies. A generalised linear model is
+        fitted again after each step, as its weights change.
+
+        Parameters
+        ----------
+        vif_threshold : float
+            Applies to a VIF, or to the square of an adjusted GVIF.
+        keep : name or list of names
+            Terms that stay, even above the threshold.
+        prefer : "fit", list of names or mapping, optional
+            Which inflated term goes. By default the most inflated, and the response plays no
+            part. With "fit", the one that adds least to the fit. A list names the terms that you
+            would rather keep, the most wanted first. A mapping gives scores, and higher scores
+            stay. Terms that are not named go before any that are.
+        detect : bool
+            False infers nothing from the data's values or names, so that each numeric column is
+            judged by its own VIF, as in the textbooks. None is then left above the threshold.
+        max_correlation : float, optional
+            No two kept terms correlate more than this, in absolute value. For a factor it is the
+            largest canonical correlation. For this limit alone, set `vif_threshold` to infinity.
+        direction : {"backward", "forward"}
+            "forward" takes the terms in order of preference, by default the least inflated first,
+            and keeps each that leaves the limits met.
+
+        Returns
+        -------
+        StepwiseSelection
+
+        Examples
+        --------
+        >>> import sm_collin as smc
+        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
+        >>> res.prune().selected
+        ['x1', 'x2', 'x3']
+        """
+        options = pruning_options(vif_threshold, prefer, detect, max_correlation, direction)
+        return prune_results(self, keep, options)
 
     def next_rows(
         self,
@@ -280,10 +360,7 @@ class CommonMethods(Generic[Fit]):
         >>> plan.width.round(3).tolist()
         [0.062, 0.049]
         """
-        data = self._data()
-        regression = _for_inference(data, "next_rows()")
-        model = data if isinstance(data, GLMProblem) else None
-        return NextRows(regression, model, n, from_polars(candidates), focus, vary)
+        return NextRows(self._data(), n, from_polars(candidates), focus, vary)
 
     def joint_effects(
         self, groups: Grouping | None = None, *, alpha: float = 0.05, vif_threshold: float = 10
@@ -321,7 +398,7 @@ class CommonMethods(Generic[Fit]):
         >>> res.joint_effects().groups.statistic.round(3).tolist()
         [21.516]
         """
-        regression = _for_inference(self._data(), "joint_effects()")
+        regression = for_inference(self._data(), "joint_effects()")
         if groups is None:
             regression = replace(regression, design=with_pivot(regression.design))
             threshold = check_number("vif_threshold", vif_threshold, 1)
@@ -381,20 +458,8 @@ class CommonMethods(Generic[Fit]):
         """
         return Importance(self._data(), method, groups, keep, replications, seed, hierarchy)
 
-    def stability(
-        self,
-        method: Method = "bootstrap",
-        *,
-        replications: int = 1000,
-        seed: int | np.random.Generator | None = None,
-        noise: Noise = 0.01,
-        progress: bool | None = None,
-    ) -> Stability:
-        return PlainFit(self._data()).stability(
-            method, replications=replications, seed=seed, noise=noise, progress=progress
-        )
-
-    stability.__doc__ = Repeatable.stability.__doc__
+    def _repeatable(self) -> Repeatable:
+        return PlainFit(self._data())
 
 
 class Recodable(Protocol[Fit]):
@@ -442,9 +507,9 @@ def recode(self: Recodable[Fit]) -> Fit:
     return fit_best_recoding(regression.design, fit_recoded) or self._extended()
 
 
-def _for_inference(data: FitData, purpose: str) -> Regression:
-    """The regression with its rows. A GLM must have reached a maximum of its likelihood."""
-    if isinstance(data, Regression):
-        return data
-    data.require_maximum(purpose)
-    return data.with_rows
+def prune_results(results: CommonMethods[Fit], keep: Names, options: Options) -> Pruning[Fit]:
+    """Prune a linear or generalised linear fit, which can give the model that is left."""
+    data: Any = results._data()
+    space = space_of(detecting(data, not options["is_plain"]), keep, "formula")
+    kind = GLMPruning if isinstance(space, GLMSpace) else Pruning
+    return kind(space, results._refitter(), options)

@@ -13,6 +13,7 @@ from ..diagnostics.collinearity.report import CollinearityReport, check_threshol
 from ..readers.families.registry import can_extend, columns_in_time, raw_vif, read_any
 from ..readers.private import held_regression
 from ..readers.small_tables import quick_vifs
+from ..readers.tables import Reading
 from ..storage import deferred
 
 
@@ -84,7 +85,7 @@ def collinearity(
     thresholds = check_thresholds(vif_threshold, index_threshold, proportion_threshold)
 
     def read(source: object) -> CollinearityReport:
-        design, warning = read_any(source, intercept, fixed_effects, nobs, detect=detect)
+        design, warning = read_any(source, Reading(intercept, fixed_effects, detect), nobs)
         calls = _calls(source) if design.absorbed is None else {}
         is_inflated = (design.term_vifs > vif_threshold).any()
         in_differences = None

@@ -9,13 +9,10 @@ from ..arguments import join_names, refuses_keyword
 from ..design.glm.problem import GLMProblem
 from ..design.spectrum import Scaling
 from ..design.terms.hierarchy import Hierarchy
-from ..detection.model import detecting
-from ..estimators.glm_fit import GLMShrinkageFit, fit_liu, fit_ridge
+from ..estimators.glm_fit import GLMShrinkageFit, fit_glm
 from ..readers.families.glm import KINDS, read_glm_problem
-from ..readers.model_data import check_results
-from ..remedies.report import Remedies
+from ..readers.model_checks import check_results
 from ..selection.glm_space import GLMSpace
-from ..selection.pruning import GLMPruning, PruningDirection, pruning_options
 from ..selection.result import Fit
 from ..selection.space import Names
 from ..selection.stepwise import Direction, StepwiseSelection, stepwise
@@ -74,7 +71,7 @@ class GLMMethods(CommonMethods[Fit]):
         >>> res.ridge().df_effective < 4
         True
         """
-        return fit_ridge(self._data(), k, scaling, vif_threshold)
+        return fit_glm(self._data(), "ridge", k, scaling, vif_threshold)
 
     def liu(
         self,
@@ -110,7 +107,7 @@ class GLMMethods(CommonMethods[Fit]):
         >>> round(res.liu(1).df_effective)
         4
         """
-        return fit_liu(self._data(), "liu", d, scaling)
+        return fit_glm(self._data(), "liu", d, scaling)
 
     def almost_unbiased_liu(
         self, d: float | Literal["mse", "alo"] = "mse", *, scaling: Scaling = "correlation"
@@ -142,52 +139,7 @@ class GLMMethods(CommonMethods[Fit]):
         >>> res.almost_unbiased_liu(0.5).df_effective > res.liu(0.5).df_effective
         True
         """
-        return fit_liu(self._data(), "almost_unbiased_liu", d, scaling)
-
-    def prune(
-        self,
-        vif_threshold: float = 10,
-        *,
-        keep: Names = (),
-        prefer: Names = None,
-        detect: bool = True,
-        max_correlation: float | None = None,
-        direction: PruningDirection = "backward",
-    ) -> StepwiseSelection[Fit]:
-        """Drop inflated terms as for a linear model, fitting again after each.
-
-        Parameters
-        ----------
-        vif_threshold : float
-        keep : name or list of names
-            Terms that stay, even above the threshold.
-        prefer : "fit", list of names or mapping, optional
-            By default the most inflated term goes; with "fit", the one with the least Wald
-            statistic. A list names the terms that you would rather keep, the most wanted
-            first. A mapping gives scores, and higher scores stay.
-        detect : bool
-            False infers nothing from the data's values or names, so that each numeric column is
-            judged by its own VIF, as in the textbooks. None is then left above the threshold.
-        max_correlation : float, optional
-            No two kept terms correlate more than this, in absolute value. For a factor it is the
-            largest canonical correlation. For this limit alone, set `vif_threshold` to infinity.
-        direction : {"backward", "forward"}
-            "forward" takes the terms in order of preference, by default the least inflated first,
-            and keeps each that leaves the limits met.
-
-        Returns
-        -------
-        StepwiseSelection
-
-        Examples
-        --------
-        >>> import sm_collin as smc
-        >>> smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0).prune().selected
-        ['cap', 't1', 't2']
-        """
-        model = detecting(self._data(), detect)
-        options = pruning_options(vif_threshold, prefer, detect, max_correlation, direction)
-        return GLMPruning(model, self._refitter(), keep, options)
+        return fit_glm(self._data(), "almost_unbiased_liu", d, scaling)
 
     def stepwise(
         self,
@@ -223,33 +175,6 @@ class GLMMethods(CommonMethods[Fit]):
         """
         space = GLMSpace(self._data(), keep, hierarchy, float(self.llf))
         return stepwise(space, self._refitter(), direction, criterion, start=start)
-
-    def remedies(
-        self, vif_threshold: float = 10, *, keep: Names = (), detect: bool = True
-    ) -> Remedies[Fit]:
-        """Try recoding, pruning, ridge and Liu on this fit, and learn which to take.
-
-        Parameters
-        ----------
-        vif_threshold : float
-        keep : name or list of names
-            Terms or variables that pruning must not drop.
-        detect : bool
-            False infers nothing from the data's values or names, so that each numeric column is
-            one predictor, and the rows are no time series unless the fit says so.
-
-        Returns
-        -------
-        Remedies
-
-        Examples
-        --------
-        >>> import sm_collin as smc
-        >>> res = smc.logit("pr ~ cap + t1 + t2", smc.datasets.nuclear()).fit(disp=0)
-        >>> res.remedies().for_prediction
-        'ridge'
-        """
-        return Remedies(self, vif_threshold, keep, detect)
 
 
 def _refusal(name: str, available: list[str]) -> Callable[..., NoReturn]:

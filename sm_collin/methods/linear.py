@@ -19,9 +19,7 @@ from ..inference.bounded import BoundedIntervals
 from ..readers import compat, private
 from ..readers.families.linear import read_regression
 from ..readers.private import unwrap
-from ..remedies.report import Remedies
 from ..selection.result import Fit
-from ..selection.space import Names
 from .common import CommonMethods
 from .selection import SelectionMethods
 from .shrinkage import ShrinkageMethods
@@ -32,41 +30,6 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
 
     def _data(self) -> Regression:
         return read_regression(self)
-
-    def remedies(
-        self, vif_threshold: float = 10, *, keep: Names = (), detect: bool = True
-    ) -> Remedies[Fit]:
-        """Try each remedy for collinearity on this fit, and learn which to take.
-
-        For interpretation it advises the model as it is or recoded, and for prediction that or
-        ridge. Its table also has pruning, ridge to the VIF threshold, Liu and principal components.
-
-        Parameters
-        ----------
-        vif_threshold : float
-        keep : name or list of names
-            Terms or variables that pruning must not drop.
-        detect : bool
-            False infers nothing from the data's values or names, so that each numeric column is
-            one predictor, and the rows are no time series unless the fit says so.
-
-        Returns
-        -------
-        Remedies
-
-        See Also
-        --------
-        effect : What the data say about one variable.
-        next_rows : Which new rows would help most.
-
-        Examples
-        --------
-        >>> import sm_collin as smc
-        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
-        >>> res.remedies().table.max_vif.round(1).tolist()[:3]
-        [282.5, 282.5, 1.1]
-        """
-        return Remedies(self, vif_threshold, keep, detect)
 
     def variance_factors(
         self,
@@ -111,10 +74,7 @@ class LinearMethods(ShrinkageMethods, SelectionMethods[Fit], CommonMethods[Fit])
         >>> factors.round(4).tolist()
         [0.9196, 1.0073, 1.0282, 1.0208]
         """
-        regression = read_regression(self)
-        return VarianceFactors(
-            regression.design, regression.rows, reference, linked, unlink, origin
-        )
+        return VarianceFactors(read_regression(self), reference, linked, unlink, origin)
 
     def linkage_table(
         self, pairs: Groups = None, *, unlink: Unlink = "partial", origin: Origin = None

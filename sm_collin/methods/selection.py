@@ -8,10 +8,8 @@ from typing import Generic, Literal
 import pandas as pd
 
 from ..design.terms.hierarchy import Hierarchy
-from ..detection.model import detecting
 from ..readers.families.linear import read_regression
 from ..selection.anova import NestedTest, anova, criteria, nested_test
-from ..selection.pruning import Pruning, PruningDirection, pruning_options
 from ..selection.result import Fit, Refit
 from ..selection.space import Criterion, Names, Space
 from ..selection.stepwise import Direction, StepwiseSelection, stepwise
@@ -194,57 +192,5 @@ class SelectionMethods(Generic[Fit]):
         ['x1', 'x4']
         """
         space = Space(read_regression(self), keep, hierarchy)
-        return stepwise(
-            space, self._refitter(), direction, criterion, alpha_enter, alpha_remove, start
-        )
-
-    def prune(
-        self,
-        vif_threshold: float = 10,
-        *,
-        keep: Names = (),
-        prefer: Names = None,
-        detect: bool = True,
-        max_correlation: float | None = None,
-        direction: PruningDirection = "backward",
-    ) -> StepwiseSelection[Fit]:
-        """Drop terms one at a time until no variance inflation factor is above the threshold.
-
-        Aliased terms go first, and a product before the terms that it is built on. A variable and
-        its powers count as one term, and so do ready-made dummies.
-
-        Parameters
-        ----------
-        vif_threshold : float
-            Applies to a VIF, or to the square of an adjusted GVIF.
-        keep : name or list of names
-            Terms that stay, even above the threshold.
-        prefer : "fit", list of names or mapping, optional
-            Which inflated term goes. By default the most inflated, and the response plays no
-            part. With "fit", the one that adds least to the fit. A list names the terms that you
-            would rather keep, the most wanted first. A mapping gives scores, and higher scores
-            stay. Terms that are not named go before any that are.
-        detect : bool
-            False infers nothing from the data's values or names, so that each numeric column is
-            judged by its own VIF, as in the textbooks. None is then left above the threshold.
-        max_correlation : float, optional
-            No two kept terms correlate more than this, in absolute value. For a factor it is the
-            largest canonical correlation. For this limit alone, set `vif_threshold` to infinity.
-        direction : {"backward", "forward"}
-            "forward" takes the terms in order of preference, by default the least inflated first,
-            and keeps each that leaves the limits met.
-
-        Returns
-        -------
-        StepwiseSelection
-
-        Examples
-        --------
-        >>> import sm_collin as smc
-        >>> res = smc.ols("y ~ x1 + x2 + x3 + x4", smc.datasets.cement()).fit()
-        >>> res.prune().selected
-        ['x1', 'x2', 'x3']
-        """
-        space = Space(detecting(read_regression(self), detect), keep)
-        options = pruning_options(vif_threshold, prefer, detect, max_correlation, direction)
-        return Pruning(space, self._refitter(), options)
+        refit = self._refitter()
+        return stepwise(space, refit, direction, criterion, alpha_enter, alpha_remove, start)

@@ -25,7 +25,8 @@ from .foreign_columns import ColumnFunction, read_levels, recover_variables
 from .foreign_estimates import read_estimates
 from .formulas.data import formula_variables
 from .formulas.encoder import Encoder
-from .model_data import check_results, read_predictors, variables_of
+from .model_checks import check_results
+from .model_data import read_predictors, variables_of
 from .private import unwrap
 
 WITH_EFFECTS = [kind for family in FAMILIES if family.estimation for kind in family.kinds]
@@ -50,8 +51,8 @@ def read_fit(fit: Any) -> ReadFit:
     model, design = fit.model, coefficients.design
     encoder = Encoder.of_model(model, design.names[-model.exog.shape[1] :])
     variables, labels = _fitted_variables(model, encoder)
-    weights = estimation.model.get("weights")
-    population = _population(design, model.exog, labels, encoder, variables, weights)
+    population = _population(design, model.exog, labels, encoder)
+    population.variables, population.prior_weights = variables, estimation.model.get("weights")
     return ReadFit(coefficients, population, estimation)
 
 
@@ -138,27 +139,20 @@ def _fitted_variables(model: Model, encoder: Encoder) -> tuple[Variables | None,
     return Variables(frame.iloc[rows[is_kept]], variables.names), labels[is_kept]
 
 
-def _population(
-    design: Design,
-    x: Array,
-    labels: pd.Index,
-    encoder: Any,
-    variables: Variables | None,
-    weights: Array | None,
-) -> Regression:
+def _population(design: Design, x: Array, labels: pd.Index, encoder: Any) -> Regression:
     """The raw columns without a response, behind any column of ones that the design has added."""
     columns = np.ones((len(x), design.n_columns), order="F")
     columns[:, design.n_columns - x.shape[1] :] = x
     rows = Rows(columns, np.broadcast_to(0.0, len(x)), labels, Whitener(len(x)))
     raw = replace(rows.design_like(design), prior_noise=0.0)
-    return Regression(raw, rows, encoder, variables=variables, prior_weights=weights)
+    return Regression(raw, rows, encoder)
 
 
 def _read_foreign(fit: Any) -> ReadFit:
     """A fit of pyfixest or linearmodels. The columns that it dropped have no coefficients."""
     design, x, warning = foreign.read_fit(fit)
     own = read_estimates(fit)
-    levels = read_levels(design, x, own.data)
+    levels = read_levels(design, x, pd.DataFrame(own.data))
     design = replace(design, response=own.response, levels=levels)
     names = design.labels()
     is_fitted = names.isin(own.params.index)
@@ -167,18 +161,12 @@ def _read_foreign(fit: Any) -> ReadFit:
     missing = np.where(design.is_inestimable | (design.constant != 0), 0, np.nan)
     estimates = np.where(is_fitted, own.params.reindex(names), missing)
     covariance = own.covariance.reindex(index=names, columns=names, fill_value=0.0).to_numpy()
-    coefficients = Coefficients(
-        design,
-        estimates,
-        covariance,
-        own.df,
-        own.link,
-        own.standard_errors,
-        own.is_model_based,
-        warning is None,
-    )
+    coefficients = Coefficients(design, estimates, covariance, own.df, own.link, own.errors)
+    coefficients.is_converged = warning is None
+    coefficients.is_model_based = own.errors in ("iid", "unadjusted")
     data = recover_variables(design, x) if own.data is None else own.data
     used = dict.fromkeys(name for term in design.terms for name in term.variables if name in data)
-    encoder, variables = ColumnFunction(own.make_columns), Variables(data, list(used))
-    population = _population(design, x.to_numpy(), x.index, encoder, variables, own.weights)
-    return ReadFit(coefficients, replace(population, observations=own.frequencies), None)
+    population = _population(design, x.to_numpy(), x.index, ColumnFunction(own.make_columns))
+    population.variables = Variables(data, list(used))
+    population.prior_weights, population.observations = own.weights, own.frequencies
+    return ReadFit(coefficients, population, None)

@@ -38,9 +38,8 @@ def _term_of(name: Hashable) -> Term:
         # A spline's columns have suffixes too, but are merely numbered.
         if level and (code.startswith(("C(", "i(")) or not level[1:-1].isdigit()):
             categorical.append(code)
-    variables = dict.fromkeys(
-        v for code in factors for v in names_in(code) or [code] if v not in MODULES
-    )
+    read = (name for code in factors for name in names_in(code) or [code])
+    variables = dict.fromkeys(name for name in read if name not in MODULES)
     return Term(":".join(factors), (), tuple(variables), tuple(factors), tuple(categorical))
 
 
@@ -136,6 +135,5 @@ def _owners(x: Array, columns: list[int], places: list[int | None], n_terms: int
     candidates = [before, *missing, after]
     if not len(missing) < len(groups) <= len(candidates) - (after == n_terms):
         return []
-    return [
-        place for place, own in zip(candidates, groups, strict=False) for j in own if j in columns
-    ]
+    owned = zip(candidates, groups, strict=False)
+    return [place for place, own in owned for column in own if column in columns]

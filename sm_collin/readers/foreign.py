@@ -27,7 +27,8 @@ from ..errors import DataError
 from . import private
 from .column_names import name_dropped_columns, terms_from_names
 from .columns import distinct_names, package_of
-from .model_data import INSTEAD, NOT_CONVERGED, design_of_rows, whitener_for, with_note
+from .model_checks import INSTEAD, NOT_CONVERGED
+from .model_data import design_of_rows, whitener_for, with_note
 from .private import FixestParts
 
 # Older releases keep their data in other ways, and would be misread.
@@ -36,6 +37,7 @@ OLDEST_VERSIONS = {"pyfixest": (0, 50), "linearmodels": (7, 1)}
 # variance. pyfixest's own demeaning is far closer.
 SAME_COLUMN = 1e-4
 SOLVER_TOLERANCE = 1e-14
+Codes = Mapping[Hashable, Array]  # each row's level, by fixed effect
 Read = tuple[Design, pd.DataFrame]  # a fit's design, and its raw columns
 
 
@@ -101,7 +103,7 @@ def _read_pyfixest(fit: Any) -> Read:
         measure = "the slopes, from the information at the fitted coefficients"
         design = with_note(design, measure, errors="")
     if parts.nobs > len(x):  # the weights are frequencies
-        design = replace(design, factor=replace(design.factor, nobs=parts.nobs))
+        design = design.counting(parts.nobs)
     return _note_dropped(design, "pyfixest", parts.dropped), x
 
 
@@ -113,11 +115,8 @@ def _fixest_columns(fit: Any, parts: FixestParts) -> tuple[pd.DataFrame, Array, 
     demeaned = parts.demeaned.reindex(columns=parts.names).astype(float)
     if not parts.fixed_effects and demeaned.shape == parts.demeaned.shape:
         return demeaned, demeaned.to_numpy(), []
-    raw = (
-        private.fixest_raw_columns(fit, private.fixest_data(fit))
-        .reindex_like(demeaned)
-        .astype(float)
-    )
+    raw = private.fixest_raw_columns(fit, private.fixest_data(fit))
+    raw = raw.reindex_like(demeaned).astype(float)
     demeaned = demeaned.fillna(raw).fillna(0)
     if not parts.fixed_effects:
         return demeaned, demeaned.to_numpy(), []
@@ -233,7 +232,7 @@ def _read_two_stage(fit: Any) -> Read:
     columns = np.column_stack([model.exog.ndarray, model.endog.ndarray])
     x = pd.DataFrame(columns, columns=[*model.exog.cols, *model.endog.cols])
     z = np.column_stack([model.exog.ndarray, model.instruments.ndarray])
-    return _instrumented(x, z, whitener_for(model.weights.ndarray), {}), x
+    return _instrumented(x, z, whitener_for(model.weights.ndarray), {}, None), x
 
 
 # By package, the reader for each kind of fit
@@ -260,10 +259,7 @@ def _design_of_columns(x: pd.DataFrame, whitener: Whitener) -> Design:
 
 
 def _within(
-    x: pd.DataFrame,
-    whitener: Whitener,
-    fixed_effects: Mapping[Hashable, Array],
-    demeaned: Array | None = None,
+    x: pd.DataFrame, whitener: Whitener, fixed_effects: Codes, demeaned: Array | None = None
 ) -> Design:
     """The design of x residualised on the fixed effects, if there are any.
 
@@ -288,11 +284,7 @@ def _with_one_intercept(design: Design) -> Design:
 
 
 def _instrumented(
-    x: pd.DataFrame,
-    z: Array,
-    whitener: Whitener,
-    fixed_effects: Mapping[Hashable, Array],
-    demeaned: Array | None = None,
+    x: pd.DataFrame, z: Array, whitener: Whitener, fixed_effects: Codes, demeaned: Array | None
 ) -> Design:
     """As `_within`, projected on z: all the instruments, the exogenous predictors included."""
     design = _within(x, whitener, fixed_effects, demeaned)

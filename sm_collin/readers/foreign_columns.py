@@ -56,9 +56,7 @@ def _columns_of(term: Term, design: Design, x: pd.DataFrame) -> Array:
     return x.iloc[:, [column - n_added for column in term.columns]].to_numpy(dtype=float)
 
 
-def read_levels(
-    design: Design, x: pd.DataFrame, data: pd.DataFrame | None
-) -> dict[Hashable, Levels]:
+def read_levels(design: Design, x: pd.DataFrame, data: pd.DataFrame) -> dict[Hashable, Levels]:
     """The levels of each factor that is coded by dummies. `data` can name the reference level."""
     found = {}
     for term in (term for term in design.terms if term.categorical == term.factors == (term.name,)):
@@ -69,15 +67,11 @@ def read_levels(
         names = [_level_name(split_name(str(name))[0][1]) for name in design.labels(term.columns)]
         coding, counts = np.eye(len(names)), dummies.sum(axis=0)
         if not totals.all():
-            variable = None if data is None else factor_variable(str(term.name), data.columns)
-            values = (
-                [] if data is None or variable is None else data[variable][totals == 0].unique()
-            )
+            variable = factor_variable(str(term.name), data.columns)
+            values = data[variable][totals == 0].unique() if variable in data else []
             names.insert(0, str(values[0]) if len(values) == 1 else UNNAMED_REFERENCE)
-            coding, counts = (
-                np.pad(coding, [(1, 0), (0, 0)]),
-                np.append((totals == 0).sum(), counts),
-            )
+            coding = np.pad(coding, [(1, 0), (0, 0)])
+            counts = np.append((totals == 0).sum(), counts)
         found[term.name] = Levels(names, coding, counts)
     return found
 
@@ -93,9 +87,8 @@ def recover_variables(design: Design, x: pd.DataFrame) -> pd.DataFrame:
             levels = (design.levels or {})[term.name]
             codes = columns.argmax(axis=1) + (levels.reference is not None) * columns.any(axis=1)
             variable = factor_variable(str(term.name), term.variables)
-            table[variable] = pd.Categorical.from_codes(
-                codes, pd.Index(map(_as_value, levels.names), dtype=object)
-            )
+            values = pd.Index(map(_as_value, levels.names), dtype=object)
+            table[variable] = pd.Categorical.from_codes(codes, values)
         elif len(term.columns) == 1 and term.is_written_plain and not term.categorical:
             (base,), units = term.written
             argument, log_base = logarithm_of(str(base))

@@ -27,15 +27,11 @@ class ForeignEstimates(NamedTuple):
     df: float
     response: str
     link: Link
-    standard_errors: str
+    errors: str  # the kind of standard errors
     weights: Array
-    make_columns: Callable[[pd.DataFrame, Sequence[Hashable]], Array]
+    make_columns: Callable[[pd.DataFrame, Sequence[Hashable]], Array] = columns_by_name
     data: pd.DataFrame | None = None
     frequencies: Array | None = None
-
-    @property
-    def is_model_based(self) -> bool:
-        return self.standard_errors in ("iid", "unadjusted")
 
 
 def read_estimates(fit: Any) -> ForeignEstimates:
@@ -56,28 +52,18 @@ def _of_pyfixest(fit: Any) -> ForeignEstimates:
     is_poisson = type(fit).__name__ == "Fepois"
     link = Link.of(response, "log", "rate ratio") if is_poisson else Link.of(response, "identity")
     weights, are_frequencies = private.fixest_weights(fit)
-    return ForeignEstimates(
-        params,
-        pd.DataFrame(covariance, params.index, params.index),
-        df,
-        response,
-        link,
-        kind,
-        weights,
-        make_columns,
-        private.fixest_data(fit),
-        weights if are_frequencies else None,
-    )
+    labelled = pd.DataFrame(covariance, params.index, params.index)
+    found = ForeignEstimates(params, labelled, df, response, link, kind, weights, make_columns)
+    frequencies = weights if are_frequencies else None
+    return found._replace(data=private.fixest_data(fit), frequencies=frequencies)
 
 
 def _of_linearmodels(fit: Any) -> ForeignEstimates:
     model = fit.model
     is_panel = hasattr(model.dependent, "vars")
     (response,) = model.dependent.vars if is_panel else model.dependent.cols
-    weights = model.weights.values2d if is_panel else model.weights.ndarray
+    weights = np.ravel(model.weights.values2d if is_panel else model.weights.ndarray)
     uses_t, kind = private.linearmodels_inference(fit)
     link = Link.of(response, "identity", is_code=bool(getattr(model, "formula", None)))
     df = float(fit.df_resid) if uses_t else np.inf
-    return ForeignEstimates(
-        fit.params, fit.cov, df, str(response), link, kind, np.ravel(weights), columns_by_name
-    )
+    return ForeignEstimates(fit.params, fit.cov, df, str(response), link, kind, weights)

@@ -64,7 +64,7 @@ def linear_stand_in(
     is_one_way = options["cov_type"] == "cluster" and np.shape(groups) == (len(rows.x),)
     if is_one_way and not rows.whitener.mixes_rows and isinstance(kept, slice) and design.rss > 0:
         return _clustered_stand_in(design, rows, df_resid, **options)
-    q, residuals = (rows.whitener.whiten(part)[kept] for part in rows.in_basis(design))
+    q, residuals = (part[kept] for part in rows.whitened(design))
     # statsmodels' corrections count the aliased columns too, and divide by what is left.
     width = min(design.n_columns, len(q) - 1)
     q = np.pad(q, [(0, 0), (0, width - design.rank)]) if width > design.rank else q[:, :width]
@@ -91,9 +91,8 @@ def _clustered_stand_in(
     model = linear_model.OLS(np.ones(n_groups), totals, hasconst=False)
     model.df_model, model.df_resid = design.rank, np.float64(df_resid)
     collapsed = cov_kwds | {"groups": np.arange(n_groups), "use_correction": False}
-    fit = _OrthonormalResults(
-        model, np.zeros(design.rank), np.eye(design.rank), cov_kwds=collapsed, **options
-    )
+    params, bread = np.zeros(design.rank), np.eye(design.rank)
+    fit = _OrthonormalResults(model, params, bread, cov_kwds=collapsed, **options)
     is_corrected = cov_kwds.get("use_correction", True)
     fit.cov_kwds |= {"groups": groups, "use_correction": is_corrected}
     if is_corrected:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,7 +35,7 @@ from ..detection.model import detect_all
 from ..detection.time_order import find_time_order
 from ..errors import DataError, DataWarning, warn
 from .columns import as_numbers, check_expansion, describe_missing, distinct_names, has_values
-from .model_data import design_of_rows
+from .model_data import add_detections, design_of_rows
 from .moments import em_moments, factor_of
 
 MAX_REASONS = 8  # in the sentence on the columns that were left out
@@ -48,20 +48,37 @@ TOO_FEW_ROWS = 0.1
 ENOUGH_ROWS = 0.5
 
 
-def read_frame(
-    frame: pd.DataFrame,
-    intercept: bool,
-    absorb: Sequence[Hashable] = (),
-    *,
-    fills_gaps: bool = False,
-    weights: Array | None = None,
-    detect: bool = True,
-) -> Design:
-    """The design of a frame: numeric columns as they are, and others as treatment-coded factors.
+class Reading(NamedTuple):
+    """How to read a table.
 
     Rows with missing values are dropped, unless it `fills_gaps`; only then may it have `weights`.
     Unless it may `detect` them, IDs and dates that are written as text are columns like any other.
     """
+
+    intercept: bool | None = None
+    absorb: Sequence[Hashable] = ()
+    detect: bool = True
+    fills_gaps: bool = False
+    weights: Array | None = None
+
+    @property
+    def has_ones(self) -> bool:
+        """Whether the design is to have an intercept, as it has by default."""
+        return self.intercept is None or bool(self.intercept)
+
+
+def read_table(table: Any, reading: Reading) -> Design:
+    """The design of a frame, a series or an array."""
+    if isinstance(table, np.ndarray | list):
+        if not reading.absorb:
+            return _read_array(table, reading)
+        table = pd.DataFrame(table, columns=array_names(np.shape(table)[1], None))
+    return _read_frame(pd.DataFrame(table), reading)
+
+
+def _read_frame(frame: pd.DataFrame, reading: Reading) -> Design:
+    """The design of a frame: numeric columns as they are, and others as treatment-coded factors."""
+    absorb = reading.absorb
     check_width(frame.shape[1])
     if in_index := [name for name in absorb if name in frame.index.names and name not in frame]:
         frame = frame.reset_index(list(dict.fromkeys(in_index)))
@@ -69,49 +86,49 @@ def read_frame(
     columns = dict(zip(names, (column for _, column in frame.items()), strict=True))
     if absorb:
         absorbed = list(dict.fromkeys(names[find_term(names, name, "absorb")] for name in absorb))
-        return _within(ScreenedTable(columns, absorbed, detect=detect), notes)
+        return _within(ScreenedTable(columns, Reading(True, absorbed, reading.detect)), notes)
     is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
     design = None
     dropped: Sequence[int] = ()
     if is_numeric and not any(find_row_counter(name, columns[name]) for name in names):
-        design = _design_if_complete(frame.to_numpy(dtype=float), names, weights, detect)
+        design = _design_if_complete(frame.to_numpy(dtype=float), names, reading)
     if design is None:
-        table = ScreenedTable(columns, keeps_gaps=fills_gaps, detect=detect)
-        design, _ = _screened_design(table, intercept, weights)
+        table = ScreenedTable(columns, reading)
+        design, _ = _screened_design(table)
         dropped = table.dropped
     time_order = filter(None, [find_time_order(Variables(frame, (), dropped))])
-    design = replace(
-        design, notes=(*notes, *design.notes), detections=(*design.detections, *time_order)
-    )
-    return _with_intercept(design) if intercept else design
+    detections = (*design.detections, *time_order)
+    design = replace(design, notes=(*notes, *design.notes), detections=detections)
+    return _with_intercept(design) if reading.has_ones else design
 
 
-def read_array(array: Any, intercept: bool, fills_gaps: bool, detect: bool) -> Design:
+def _read_array(array: Any, reading: Reading) -> Design:
     """The design of an array of rows by columns, named as statsmodels would name them."""
     if np.ma.isMaskedArray(array):
         array = np.ma.filled(array.astype(float), np.nan)
     x = np.asarray(array)
     if x.dtype.names:
-        return read_frame(pd.DataFrame(x), intercept, fills_gaps=fills_gaps, detect=detect)
+        return _read_frame(pd.DataFrame(x), reading)
     if x.ndim not in (1, 2):
         raise ValueError(f"obj must be an array of rows by columns; got {x.ndim} dimensions.")
     x = x[:, None] if x.ndim == 1 else x
     names = array_names(x.shape[1], None)
-    design = _design_if_complete(x, names, None, detect) if x.dtype.kind in "biuf" else None
+    design = _design_if_complete(x, names, reading) if x.dtype.kind in "biuf" else None
     if design is None:
         ones = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
-        frame = pd.DataFrame(x, columns=array_names(len(names), ones))
-        return read_frame(frame, intercept, fills_gaps=fills_gaps, detect=detect)
+        return _read_frame(pd.DataFrame(x, columns=array_names(len(names), ones)), reading)
     ones = _column_of_ones(design)
     if ones is not None:  # statsmodels calls that column const, and numbers the others
         names = array_names(len(names), ones)
-        design = design_of_rows(_rows(x), names, column_terms(names), design.factor, detect)
-    return _with_intercept(design) if intercept else design
+        design = replace(design, names=names, terms=column_terms(names))
+        if reading.detect:
+            add_detections(design, _rows(x), None)
+    return _with_intercept(design) if reading.has_ones else design
 
 
 def plain_design(x: Array, names: Sequence[Hashable]) -> Design:
     """The design of a matrix in which each column is a term."""
-    return _design(x, list(names), column_terms(names))
+    return design_of_rows(_rows(x), list(names), column_terms(names))
 
 
 class ScreenedTable:
@@ -121,12 +138,8 @@ class ScreenedTable:
     ----------
     columns : dict of Series
         The table as it was loaded.
-    absorbed : sequence
-        The columns of fixed effects. They are never left out, and become codes of their levels.
-    keeps_gaps : bool
-        Whether to keep the rows that have missing values.
-    detect : bool
-        Whether to look for IDs, and for dates that are written as text.
+    reading : Reading
+        The columns that it would `absorb` are never left out, and become codes of their levels.
 
     Attributes
     ----------
@@ -141,16 +154,8 @@ class ScreenedTable:
         The rows that were dropped for missing values.
     """
 
-    def __init__(
-        self,
-        columns: Mapping[Hashable, pd.Series],
-        absorbed: Sequence[Hashable] = (),
-        keeps_gaps: bool = False,
-        detect: bool = True,
-    ) -> None:
-        self.detect = detect
-        self.absorbed = absorbed
-        self.keeps_gaps = keeps_gaps
+    def __init__(self, columns: Mapping[Hashable, pd.Series], reading: Reading) -> None:
+        self.reading = reading
         self.columns: dict[Hashable, pd.Series] = {}
         self.left_out: dict[Hashable, str] = {}
         self.notes: list[str] = []
@@ -162,7 +167,7 @@ class ScreenedTable:
         for name, column in columns.items():
             self._add(name, column.reset_index(drop=True))
         self._leave_out_labels()
-        if keeps_gaps:
+        if reading.fills_gaps:
             self._leave_out_sparse()
         elif self.columns:
             self._keep_complete_rows()
@@ -190,12 +195,12 @@ class ScreenedTable:
 
     def _add(self, name: Hashable, column: pd.Series) -> None:
         """Take a column as numbers or as a factor, or leave it out."""
-        if name in self.absorbed:
+        if name in self.reading.absorb:
             codes = pd.factorize(column)[0]
             self.columns[name] = pd.Series(np.where(codes < 0, np.nan, codes))
         elif not has_values(column):
             self._leave_out(name, "no values")
-        elif self.detect and (counter := find_row_counter(name, column)):
+        elif self.reading.detect and (counter := find_row_counter(name, column)):
             self.detections.append(counter)
             self._leave_out(name, counter.claim)
         elif (numbers := as_numbers(column)) is not None:
@@ -214,7 +219,7 @@ class ScreenedTable:
             return
         if isinstance(column.dtype, pd.CategoricalDtype):
             self.columns[name] = pd.Series(factor)
-        elif self.detect and (days := as_days(column)) is not None:
+        elif self.reading.detect and (days := as_days(column)) is not None:
             evidence = "all its text is written as 2020-01-31"
             self.detections.append(Detection("dates", (name,), str(name), evidence))
             self.columns[name] = pd.Series(days)
@@ -228,7 +233,7 @@ class ScreenedTable:
         text_widths = {}
         for name, levels in self.levels().items():
             labels = find_labels(name, self.columns[name], name in self._text)
-            if self.detect and labels:
+            if self.reading.detect and labels:
                 self.detections.append(labels)
                 self._leave_out_factor(name, labels.claim)
             elif name in self._text:
@@ -274,7 +279,7 @@ class ScreenedTable:
             for position in np.argsort(-missing_by_column, kind="stable")[:-2]:
                 if np.count_nonzero(missing_by_row == 0) >= ENOUGH_ROWS * n_rows:
                     break
-                if names[position] not in self.absorbed:
+                if names[position] not in self.reading.absorb:
                     self._leave_out(names[position], "missing in too many rows")
                     missing_by_row -= is_missing[position]
         stays = [name in self.columns for name in names]
@@ -301,16 +306,15 @@ class ScreenedTable:
 
 def _within(table: ScreenedTable, notes: tuple[str, ...]) -> Design:
     """The design of a table's predictors, residualised on its fixed effects."""
-    codes = [pd.factorize(table.columns.pop(name))[0] for name in table.absorbed]
-    design, x = _screened_design(table, intercept=True)
+    codes = [pd.factorize(table.columns.pop(name))[0] for name in table.reading.absorb]
+    design, x = _screened_design(table)
     if _column_of_ones(design) is None:
         design = design.with_intercept()
-    return absorb_rows(replace(design, notes=(*notes, *design.notes)), x, codes, table.absorbed)
+    design = replace(design, notes=(*notes, *design.notes))
+    return absorb_rows(design, x, codes, table.reading.absorb)
 
 
-def _screened_design(
-    table: ScreenedTable, intercept: bool, weights: Array | None = None
-) -> tuple[Design, Array]:
+def _screened_design(table: ScreenedTable) -> tuple[Design, Array]:
     """The design of a screened table, and its matrix, which the caller may overwrite."""
     left_out = table.describe_left_out()
     if not table.columns:
@@ -330,7 +334,7 @@ def _screened_design(
         start = len(names)
         if name in levels:
             # As in a formula, the first factor stands in for an absent intercept.
-            keeps_all_levels = not intercept and not factors
+            keeps_all_levels = not table.reading.has_ones and not factors
             block, labels, factors[name] = _dummies(name, column, keeps_all_levels)
         else:
             block, labels = column.to_numpy(), [name]
@@ -339,8 +343,10 @@ def _screened_design(
         categorical = (name,) if name in levels else ()
         terms.append(Term(name, tuple(range(start, len(names))), (name,), categorical=categorical))
     x = np.vstack([block.T for block in blocks], dtype=float).T  # in Fortran order
-    read = _design_with_gaps if table.keeps_gaps and np.isnan(x).any() else _design
-    design = read(x, distinct_names(names)[0], tuple(terms), weights, table.detect)
+    has_gaps = table.reading.fills_gaps and np.isnan(x).any()
+    read = _design_with_gaps if has_gaps else design_of_rows
+    rows = _rows(x, table.reading.weights)
+    design = read(rows, distinct_names(names)[0], tuple(terms), table.reading.detect)
     design = replace(
         design,
         n_dropped=len(table.dropped),
@@ -370,33 +376,18 @@ def _dummies(
     return dummies, labels, Levels(list(map(str, levels)), coding, np.bincount(codes[~is_missing]))
 
 
-def _design(
-    x: Array,
-    names: list[Hashable],
-    terms: tuple[Term, ...],
-    weights: Array | None = None,
-    detect: bool = True,
-) -> Design:
-    """The design of a matrix without missing values."""
-    if not names:
-        raise DataError("There are no predictors: the data have no columns.")
-    return design_of_rows(_rows(x, weights), names, terms, detect=detect)
-
-
 def _rows(x: Array, weights: Array | None = None) -> Rows:
     whitener = Whitener(len(x)) if weights is None else Weights(len(x), weights)
     return Rows(x, np.broadcast_to(0.0, len(x)), pd.RangeIndex(len(x)), whitener)
 
 
-def _design_if_complete(
-    x: Array, names: list[Hashable], weights: Array | None, detect: bool
-) -> Design | None:
+def _design_if_complete(x: Array, names: list[Hashable], reading: Reading) -> Design | None:
     """The design of a matrix, or None if it has missing values.
 
     They show when the rows are factored. To look for them first would cost complete data a pass.
     """
     try:
-        return _design(x, names, column_terms(names), weights, detect)
+        return design_of_rows(_rows(x, reading.weights), names, column_terms(names), reading.detect)
     except DataError:
         if not np.isnan(x).any():
             raise
@@ -404,17 +395,15 @@ def _design_if_complete(
 
 
 def _design_with_gaps(
-    x: Array, names: list[Hashable], terms: tuple[Term, ...], weights: Array | None, detect: bool
+    rows: Rows, names: list[Hashable], terms: tuple[Term, ...], detect: bool
 ) -> Design:
     """The design of a matrix with missing values, from its estimated moments."""
-    gaps = np.isnan(x)
+    x, gaps = rows.x, np.isnan(rows.x)
     # Zeros in the gaps leave dummies recognisable, but would hide products.
-    filled = _rows(np.where(gaps, 0, x), weights)
-    design = Design(filled.factorize(lambda: names, None), names, terms)
-    design.errors = filled.whitener.describe()
+    design = design_of_rows(replace(rows, x=np.where(gaps, 0, x)), names, terms, detect=False)
     if detect:
         design.terms, design.detections = detect_all(design, x)
-    covariance, means = em_moments(x, np.ones(len(x)) if weights is None else weights)
+    covariance, means = em_moments(x, rows.whitener.precisions())
     factor, noise = factor_of(covariance, means, len(x))
     n_incomplete = int(gaps.any(axis=1).sum())
     note = (

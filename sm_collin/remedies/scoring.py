@@ -7,9 +7,10 @@ closed form, and a GLM's are approximated by one Newton step (Rad and Maleki 202
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,16 +21,14 @@ from ..design.deletion import ClusterHatBlocks
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import Array, sum_of_squares
 from ..design.regression import Regression
-from ..design.terms.terms import Term
+from ..design.terms.terms import Term, columns_of
 from ..estimators.base import setting_of, term_vifs_of
 from ..estimators.canonical import Canonical
 from ..estimators.filters import ESTIMATORS
 from ..estimators.fit import ShrinkageFit, deleted_residuals_of, fit_estimator, least_squares
-from ..estimators.glm_fit import GLMShrinkageFit, clusters_left_out, fit_liu, fit_ridge
+from ..estimators.glm_fit import clusters_left_out, fit_glm
 from ..estimators.tuning import HIGH_LEVERAGE
-from ..selection.glm_space import GLMSpace
-from ..selection.pruning import Pruning, pruned_model_of
-from ..selection.space import Submodel
+from ..selection.space import Space, Submodel
 
 # Where rows are many and none has much leverage, GCV chooses as PRESS would, and reads no rows.
 FEW_ROWS = 1000
@@ -58,8 +57,8 @@ class Scorer(ABC):
         """Scores of the fit as it is."""
 
     @abstractmethod
-    def pruned(self, pruning: Pruning[Any]) -> Scores:
-        """Scores of the model that pruning has left."""
+    def pruned(self, data: Any, names: list[Hashable]) -> Scores:
+        """Scores of the model of these terms. `data` is the fit, or a recoded form of it."""
 
     @abstractmethod
     def tuning_rules(self) -> dict[str, str | None]:
@@ -108,10 +107,12 @@ class LinearScorer(Scorer):
     def original(self) -> Scores:
         return self._of_filter(least_squares(self._canonical), self.regression.design.term_vifs)
 
-    def pruned(self, pruning: Pruning[Any]) -> Scores:
-        """Scores of the model that pruning has left."""
-        space, terms, rsquared = pruned_model_of(pruning)
-        model = Submodel(space, terms)
+    def pruned(self, data: Any, names: list[Hashable]) -> Scores:
+        """Scores of the model of these terms."""
+        space = Space(data)
+        kept = frozenset(place for place, term in enumerate(space.terms) if term.name in names)
+        model = Submodel(space, kept)
+        rsquared = 1 - model.rss / (space.design.tss or np.nan)
         scores = Scores(max(model.term_vifs.values(), default=np.nan), rsquared)
         if self.regression.rows is None:
             gcv = float(criterion("gcv", space.design, model.rss, model.rank))
@@ -212,10 +213,8 @@ class GLMScorer(Scorer):
         scores = self._of_terms(self.model, self.model.prior.slope_terms)
         return Scores(scores.max_vif, scores.rsquared) if self.fit_warning else scores
 
-    def pruned(self, pruning: Pruning[Any]) -> Scores:
-        model = cast(GLMSpace, pruned_model_of(pruning).space).model
-        terms = [term for term in model.prior.slope_terms if term.name in pruning.selected]
-        return self._of_terms(model, terms)
+    def pruned(self, data: Any, names: list[Hashable]) -> Scores:
+        return self._of_terms(data, [t for t in data.prior.slope_terms if t.name in names])
 
     def tuning_rules(self) -> dict[str, str | None]:
         rules = {"ridge": None if self._scored_by_cluster is None else "clusters"}
@@ -225,12 +224,7 @@ class GLMScorer(Scorer):
 
     def shrink(self, estimator: str, rule: str | None, vif_threshold: float) -> tuple[Any, Scores]:
         """A shrinkage estimator's fit, and its scores."""
-        model = self.model
-        fit: GLMShrinkageFit
-        if estimator == "ridge":
-            fit = fit_ridge(model, rule or "alo", "correlation", vif_threshold)
-        else:
-            fit = fit_liu(model, estimator, rule or "alo", "correlation")
+        fit = fit_glm(self.model, estimator, rule or "alo", "correlation", vif_threshold)
         scores = Scores(max(term_vifs_of(fit), default=np.nan), fit.rsquared, fit.alo)
         if (scored := self._scored_by_cluster) is None:
             return fit, scores
@@ -250,7 +244,7 @@ class GLMScorer(Scorer):
     def _of_terms(self, model: GLMProblem, terms: list[Term]) -> Scores:
         """Scores of the maximum-likelihood fit of some terms."""
         likelihood = model.likelihood
-        columns = [column for term in terms for column in term.columns]
+        columns = columns_of(terms)
         maximum, z = model.refit(columns, model.linear)
         weighted = model.weighted_at(maximum.linear, columns)
         with_constant = np.union1d(weighted.constant_columns, columns).astype(int)

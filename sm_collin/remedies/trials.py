@@ -11,15 +11,14 @@ import numpy as np
 
 from ..arguments import as_list
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem, working_regression
-from ..design.regression import Regression
+from ..design.glm.problem import FitData, GLMProblem, working_regression
 from ..design.terms.names import find_term, position, variables_of
 from ..detection.model import detecting
 from ..detection.time_order import is_time_series
 from ..errors import muted
 from ..progress import Progress
 from ..readers.families import glm, linear
-from ..readers.model_data import model_kind
+from ..readers.model_checks import model_kind
 from ..selection.space import Names
 from ..storage import Stored
 from .recoding import changes_vifs, plan_recoding, translate_names
@@ -79,7 +78,7 @@ class Trials(Stored):
             self._try_shrinkage()
 
     @cached_property
-    def _data(self) -> Regression | GLMProblem:
+    def _data(self) -> FitData:
         return _read(self.results, self.detect)
 
     @cached_property
@@ -143,13 +142,13 @@ class Trials(Stored):
         if not self.detect:
             options += "detect=False, "
         call = f'{self.rows[start].call}.prune({options}prefer="fit").results'
-        self.pruning = self.fit(start).prune(
-            self.threshold, keep=keep, prefer="fit", detect=self.detect
-        )
+        unpruned = self.fit(start)
+        self.pruning = unpruned.prune(self.threshold, keep=keep, prefer="fit", detect=self.detect)
         if start == AS_IS and len(self.pruning.path) == 1:  # nothing was dropped
             self.rows["prune"] = replace(self.rows[AS_IS], call=call)
         else:
-            self.rows["prune"] = Trial(call, *self.scorer.pruned(self.pruning))
+            data = _read(unpruned, self.detect)
+            self.rows["prune"] = Trial(call, *self.scorer.pruned(data, self.pruning.selected))
 
     def _try_shrinkage(self) -> None:
         for estimator, rule in self.scorer.tuning_rules().items():
@@ -165,7 +164,7 @@ class Trials(Stored):
         self.rows[label] = Trial(f"res.{estimator}({arguments})", *scores)
 
 
-def _read(results: Any, detect: bool) -> Regression | GLMProblem:
+def _read(results: Any, detect: bool) -> FitData:
     if model_kind(getattr(results, "model", None)) in glm.KINDS:
         return detecting(glm.read_glm_problem(results), detect)
     return detecting(linear.read_regression(results), detect)

@@ -127,17 +127,13 @@ class NestedTest(Report):
         elif np.isnan(self.statistic):
             verdict += " No residuals are left to estimate σ² from."
         models = {"df_resid": [sum(self.df), self.df[1]], "rss": [self.rss_reduced, self.rss]}
-        table = Table(
-            "Models", pd.DataFrame(models, ["reduced", "full"]), key="models"
-        ).with_current_names()
+        table = Table("Models", pd.DataFrame(models, ["reduced", "full"]), key="models")
         title = f"F test of {join_names(self.dropped)}"
         if self._rows:  # older pickles lack them
             title += f" ({self._rows})"
-        return Summary(title, verdict, table).with_notes(
-            f"This is the classical test: it does not use the fit's {self._cov_type} covariance."
-            if self._cov_type != "nonrobust"
-            else None
-        )
+        note = f"This is the classical test: it does not use the fit's {self._cov_type} covariance."
+        summary = Summary(title, verdict, table.with_current_names())
+        return summary.with_notes(self._cov_type != "nonrobust" and note)
 
 
 def nested_test(regression: Regression, terms: Names) -> NestedTest:

@@ -9,17 +9,19 @@ between terms that are equal in every respect.
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..design.linalg import VIF_TOLERANCE, Array, sum_of_squares
+from ..design.linalg import VIF_TOLERANCE, Array
 from ..progress import Progress
-from .pairs import pairs_above
 from .pruner import Pruner, Reason
 from .redundancy import most_correlated, most_redundant
 from .space import Submodel
+
+PAIRS_AT_ONCE = 1000  # a walk over the sorted pairs skips those of dropped terms in such runs
 
 
 class Move(NamedTuple):
@@ -56,9 +58,8 @@ class BackwardPruner(Pruner):
         design = self.grouped
         if design.n_columns <= design.nobs:
             return
-        if returning := self._readmit(
-            [term for move in moves[n_correlated:] for term in move.terms]
-        ):
+        by_vif = [term for move in moves[n_correlated:] for term in move.terms]
+        if returning := self._readmit(by_vif):
             self._factor(np.ones(len(self.terms), dtype=bool))
             self._start_path()
             for move in moves:
@@ -109,15 +110,10 @@ class BackwardPruner(Pruner):
         def claim(family: int) -> tuple[float, ...]:
             """The weaker claim goes: last of all, that of the later term."""
             with_rest = round(correlations[family] @ present, 9)
-            return (
-                self.is_held[family],
-                self.worth[family],
-                bool(built_on(family)),
-                -with_rest,
-                -family,
-            )
+            has_products = bool(built_on(family))
+            return self.is_held[family], self.worth[family], has_products, -with_rest, -family
 
-        for pair in pairs_above(correlations, self.max_correlation or 1, present):
+        for pair in _pairs_above(correlations, self.max_correlation or 1, present):
             loser, winner = sorted(pair, key=claim)
             if self.is_held[loser]:
                 continue
@@ -194,7 +190,7 @@ class BackwardPruner(Pruner):
             term in self.space.lower_order_terms[other] for other in self.model.family(term)
         )
         # No update serves if a GLM's weights change, or if others were residualised on this term.
-        if self.reweigh is not None or is_lower_order or self._spanned:
+        if self.glm is not None or is_lower_order or self._spanned:
             self._factor(self.model.present)
         else:
             self.vifs = self.model.vifs()
@@ -207,10 +203,8 @@ class BackwardPruner(Pruner):
     def _free(self) -> Array:
         """The terms that may go: not kept, and with nothing built on them."""
         present = self.model.present
-        held = {
-            *self.space.keep,
-            *(t for t, high in self.higher_order.items() if present[high].any()),
-        }
+        needed = (term for term, high in self.higher_order.items() if present[high].any())
+        held = {*self.space.keep, *needed}
         free = present.copy()
         for term in {member for t in held for member in self.space.families[t]}:
             free[term] &= held.isdisjoint(self._dropped_with(term))
@@ -274,6 +268,15 @@ class BackwardPruner(Pruner):
 
     @cached_property
     def _explained_alone(self) -> Array:
-        space = self.space
-        bases = (space.basis(space.columns([term])).q for term in range(len(self.terms)))
-        return np.array([sum_of_squares(self.responses @ q).sum() for q in bases])
+        return self._explained_by(self.space, [[term] for term in range(len(self.terms))])
+
+
+def _pairs_above(correlations: Array, limit: float, present: Array) -> Iterator[tuple[int, int]]:
+    """The pairs beyond the limit, the most correlated first, as long as both are `present`."""
+    first, second = np.nonzero(np.triu(correlations > limit))
+    order = np.argsort(-correlations[first, second], kind="stable")
+    for start in range(0, len(order), PAIRS_AT_ONCE):
+        run = order[start : start + PAIRS_AT_ONCE]
+        for place in run[present[first[run]] & present[second[run]]]:
+            if present[first[place]] and present[second[place]]:
+                yield int(first[place]), int(second[place])

@@ -9,15 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..design.criteria import criterion
-from ..design.linalg import (
-    Array,
-    column_norms,
-    drop_column_in_place,
-    log_gram_determinant,
-    nonzero,
-    rss_increase,
-    sum_of_squares,
-)
+from ..design.linalg import Array, column_norms, log_gram_determinant, nonzero, sum_of_squares
+from ..design.updates import drop_column_in_place, rss_increase
 from ..errors import ignore_float_errors
 from .space import Space, Submodel, as_loss
 
@@ -97,9 +90,8 @@ class BackwardElimination:
         vectors = vectors[:, vectors.any(axis=0)]
         if not vectors.size:
             return len(columns)
-        return len(columns) - np.linalg.matrix_rank(
-            vectors / column_norms(vectors), SAME_DEPENDENCY
-        )
+        unit = vectors / column_norms(vectors)
+        return len(columns) - np.linalg.matrix_rank(unit, SAME_DEPENDENCY)
 
     @ignore_float_errors
     def vifs(self) -> Array:
@@ -198,10 +190,8 @@ def backward(space: Space, name: str) -> frozenset[int]:
         costs = np.where(is_free, params**2 / sum_of_squares(root), np.inf)
         # All candidates have the same rank, so the cheapest is the best by any criterion.
         term = int(np.argmin(costs))
-        values = criterion(
-            name, design, np.array([rss, rss + costs[term]]), np.array([rank, rank - 1])
-        )
-        before, after = as_loss(name, values)
+        both = np.array([rss, rss + costs[term]]), np.array([rank, rank - 1])
+        before, after = as_loss(name, criterion(name, design, *both))
         if after > before:
             break
         share = drop_column_in_place(root, term)

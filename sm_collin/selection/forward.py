@@ -13,7 +13,7 @@ import numpy as np
 
 from ..design.basis import SURE_WEIGHT
 from ..design.linalg import Array, nonzero, sum_of_squares
-from ..progress import Progress
+from ..progress import tracked
 from .elimination import adjusted_gvif
 from .pruner import Pruner, Reason
 from .space import Space
@@ -38,12 +38,10 @@ class ForwardPruner(Pruner):
         self._record("start", "")
         for name in self.spare:
             self._record("drop", name, Reason("vif", np.inf))
-        with Progress(None, "Pruning", len(waiting), "terms") as progress:
-            for family in waiting:
-                self._consider(family)
-                progress.advance(1)
+        for family in tracked(waiting, "Pruning", "terms"):
+            self._consider(family)
         # A GLM's weights change with its terms, so a VIF may fall again, and let a term in.
-        while self.reweigh is not None and self._readmits(waiting):
+        while self.glm is not None and self._readmits(waiting):
             pass
 
     def _in_order(self) -> list[list[int]]:
@@ -110,7 +108,7 @@ class ForwardPruner(Pruner):
             if sizes.max(initial=0) > self.max_correlation:
                 partner = self.families[kept[sizes.argmax()]][0]
                 return Reason("correlation", sizes.max(), self.terms[partner].name)
-        vifs = trial.vifs if self.reweigh is None else self._refitted_vifs(members)
+        vifs = trial.vifs if self.glm is None else self._refitted_vifs(members)
         vifs = np.where(self.vifs > self.limit, 0, vifs)  # those that were asked for may be above
         if vifs[members[0]] > self.limit:
             return Reason("vif", vifs[members[0]])
@@ -128,7 +126,7 @@ class ForwardPruner(Pruner):
         return found
 
     def _refit(self) -> None:
-        if self.reweigh is not None:
+        if self.glm is not None:
             self._factor(self.present.copy())
 
     def _accept(self, members: list[int], trial: Trial) -> None:

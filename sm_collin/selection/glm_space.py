@@ -13,11 +13,11 @@ import numpy as np
 
 from ..design.criteria import information_criterion
 from ..design.design import Design
-from ..design.glm.problem import GLMProblem, SubmodelFit
+from ..design.glm.problem import FitData, GLMProblem, SubmodelFit
 from ..design.linalg import Array
-from ..design.regression import Regression
 from ..design.terms.hierarchy import Hierarchy
-from .space import Candidate, Names, Space, Submodel, Terms, rss_and_rank
+from ..design.terms.terms import Terms
+from .space import Candidate, Names, Space, Submodel, rss_and_rank
 
 # After one Newton step a candidate's deviance falls by about its decrement. It is fitted in full if
 # this many times as much would make it the best.
@@ -70,9 +70,8 @@ class GLMSpace(Space):
             misfits = np.array([likelihood.minus_two_llf(deviance) for deviance in deviances])
         else:
             misfits = deviances / self.model.dispersion + self._constant
-        return information_criterion(
-            name, misfits, ranks, likelihood.count, likelihood.count, likelihood.has_dispersion
-        )
+        nobs = likelihood.count
+        return information_criterion(name, misfits, ranks, nobs, nobs, likelihood.has_dispersion)
 
 
 class GLMSubmodel(Submodel):
@@ -126,7 +125,7 @@ class GLMSubmodel(Submodel):
         return found
 
 
-def space_of(data: Regression | GLMProblem, keep: Names, hierarchy: Hierarchy) -> Space:
+def space_of(data: FitData, keep: Names, hierarchy: Hierarchy) -> Space:
     if isinstance(data, GLMProblem):
         return GLMSpace(data, keep, hierarchy)
     return Space(data, keep, hierarchy)

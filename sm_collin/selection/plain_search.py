@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..design.linalg import Array
+from ..design.solving import bisect
 from ..errors import ignore_float_errors
 from ..progress import Progress
 from .elimination import is_plain
 from .search import BATCH_NUMBERS, RSS_TOLERANCE, Leaderboard, largest_eigenvalue
 
 MAX_VIF = 1e4  # leaves updated costs far more digits than `RSS_TOLERANCE` asks
-BISECTIONS = 60  # more halvings than a double has bits
 FLOAT32_MARGIN = 1.0001  # covers the rounding of an eigenvalue's bound in single precision
 
 
@@ -87,12 +87,8 @@ class PlainSearch:
         """For each size, the RSS that a model must beat. Bisection inverts any criterion."""
         board, design = self.board, self.board.space.design
         if self._bound != board.bounds[0]:
-            low = np.zeros(len(self.ranks))
-            high = np.full(len(self.ranks), 2 * design.tss)
-            for _ in range(BISECTIONS):
-                middle = (low + high) / 2
-                wins = board.loss(middle, self.ranks) < board.bounds[0]
-                low, high = np.where(wins, middle, low), np.where(wins, high, middle)
+            low, high = np.outer([0, 2 * design.tss], np.ones(len(self.ranks)))
+            high = bisect(lambda rss: board.loss(rss, self.ranks) < board.bounds[0], low, high)
             high[board.max_size + 1 :] = 0
             self._bound = board.bounds[0]
             self._limits = high * (1 + RSS_TOLERANCE) + design.rss_noise

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,9 +13,12 @@ import pandas as pd
 
 from ..arguments import as_list, check_number
 from ..design.design import Design
+from ..design.exact import rank_of
 from ..design.factor import Factor
 from ..design.linalg import Array, sum_of_squares
+from ..design.terms.correlations import block_correlations, unit_rows
 from ..design.terms.hierarchy import lower_order_terms
+from ..design.terms.terms import Terms, columns_of
 from ..design.terms.views import (
     group_dummies,
     residualize_on_lower_terms,
@@ -24,13 +27,9 @@ from ..design.terms.views import (
 )
 from .elimination import BackwardElimination
 from .glm_space import GLMSpace
-from .pairs import canonical_correlations, unit_rows
-from .space import VIF_ROUNDING, Names, Space, Terms
+from .space import VIF_ROUNDING, Names, Space
 
 LARGEST_LIMIT = 1e300  # finite, so that an infinite VIF passes even an infinite threshold
-
-# Fits a GLM to some columns, and returns the factor under that fit's weights, and its deviance.
-Reweigh = Callable[[list[int]], tuple[Factor, float]]
 
 
 class Reason(NamedTuple):
@@ -44,6 +43,7 @@ class Reason(NamedTuple):
 NO_REASON = Reason()
 
 
+@dataclass(eq=False)
 class Pruner:
     """Chooses terms whose VIFs, and correlations if they have a limit, are not too high.
 
@@ -64,38 +64,34 @@ class Pruner:
         The names of the kept terms that stay above the threshold.
     """
 
-    def __init__(
-        self,
-        written: Space,
-        threshold: float,
-        prefer: Names,
-        reweigh: Reweigh | None = None,
-        more_responses: Sequence[Factor] = (),
-        is_plain: bool = False,
-        max_correlation: float | None = None,
-    ) -> None:
-        self.more_responses = more_responses
-        self.written = written
-        self.reweigh = reweigh
-        self.limit = min(threshold, LARGEST_LIMIT) * (1 + VIF_ROUNDING)
-        self.max_correlation = max_correlation and max_correlation * (1 + VIF_ROUNDING)
-        self.by_fit = isinstance(prefer, str) and prefer == "fit"
-        scores = {} if prefer is None or self.by_fit else _scores(written, prefer)
-        self.scores = scores
+    written: Space
+    threshold: float
+    prefer: Names
+    is_plain: bool = False
+    max_correlation: float | None = None
+    more_responses: Sequence[Factor] = ()
+
+    def __post_init__(self) -> None:
+        written = self.written
+        self.glm = written.model if isinstance(written, GLMSpace) else None
+        self._linear = None if self.glm is None else self.glm.linear  # where the next refit starts
+        self.limit = min(self.threshold, LARGEST_LIMIT) * (1 + VIF_ROUNDING)
+        self.max_correlation = self.max_correlation and self.max_correlation * (1 + VIF_ROUNDING)
+        self.by_fit = isinstance(self.prefer, str) and self.prefer == "fit"
+        self.scores = {} if self.prefer is None or self.by_fit else _scores(written, self.prefer)
         design = written.regression.design
-        self.grouped = group_dummies(design, {*written.asked_to_keep, *scores})
-        if max_correlation and np.isinf(threshold) and design.n_columns > design.nobs:
+        self.grouped = group_dummies(design, {*written.asked_to_keep, *self.scores})
+        if self.max_correlation and np.isinf(self.threshold) and design.n_columns > design.nobs:
             self.limit = np.inf  # too few rows make every VIF infinite, whatever the correlations
         self.terms = self.grouped.by_term.slope_terms
         self._is_ready_made = np.array([bool(term.members) for term in self.terms], dtype=bool)
         held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
         self.keep = [term.name for term in self.terms if held.intersection(term.written_names)]
         self.lower_order_terms = lower_order_terms(self.terms)
-        if is_plain:
+        if self.is_plain:
             self.grouped = _without_hierarchy(self.grouped.by_term)
-        self.preference = np.array(
-            [max(scores.get(name, 0) for name in term.written_names) for term in self.terms]
-        )
+        ranks = ([self.scores.get(name, 0) for name in term.written_names] for term in self.terms)
+        self.preference = np.array([max(own) for own in ranks])
 
         self._factor(np.ones(len(self.terms), dtype=bool))
         self._whole = self.space
@@ -125,9 +121,11 @@ class Pruner:
         """Factor the model of these terms afresh."""
         design = self.grouped
         terms = set(np.flatnonzero(present).tolist())
-        if self.reweigh is not None:
-            factor, self.deviance = self.reweigh([j for t in terms for j in self.terms[t].columns])
-            design = replace(design, factor=factor)
+        if self.glm is not None:  # its weights change with its terms
+            columns = columns_of(self.terms[term] for term in terms)
+            self._linear = self.glm.refit(columns, self._linear)[0].linear
+            self.deviance = self.glm.likelihood.deviance(self._linear)
+            design = replace(design, factor=self.glm.weighted_at(self._linear, columns).factor)
         designs = [design, *(replace(design, factor=factor) for factor in self.more_responses)]
         self._spanned = self._spanned_lower_terms(terms)
         spaces = (self._space_of(each, terms | self._spanned) for each in designs)
@@ -146,17 +144,14 @@ class Pruner:
         Fixed effects may span `exper`. Its square is then still judged by what it adds to it.
         """
 
-        def rank(terms: set[int]) -> int:
-            columns = [column for term in terms for column in self.terms[term].columns]
-            return self.grouped.by_term.basis_of(columns).rank
-
         gone = {low for term in present for low in self.lower_order_terms[term]} - present
         if not gone:
             return set()
         # Terms that are built on them cannot stand in for them.
         others = {term for term in present if gone.isdisjoint(self.lower_order_terms[term])}
-        rank_of_others = rank(others)
-        return {low for low in gone if rank(others | {low}) == rank_of_others}
+        design = self.grouped.by_term
+        rank = rank_of(design, others)
+        return {low for low in gone if rank_of(design, others | {low}) == rank}
 
     def _run(self) -> None:
         """Choose the terms, and record each step."""
@@ -177,12 +172,10 @@ class Pruner:
     ) -> None:
         """Add a row to the path. `is_exact` says that an exact dependency is still in the model."""
         step = {"action": action, "term": name, "size": self.size}
-        step |= {"rss": self.rss} if self.reweigh is None else {"deviance": self.deviance}
+        step |= {"rss": self.rss} if self.glm is None else {"deviance": self.deviance}
         step["vif"] = reason.value if reason.limit == "vif" and reason.other == "" else np.nan
         step["max_vif"] = np.inf if is_exact else self.vifs.max(initial=0) or np.nan
-        self.steps.append(
-            step | {"limit": reason.limit, "value": reason.value, "other": reason.other}
-        )
+        self.steps.append(step | reason._asdict())
 
     # By family: a variable with its powers, which has one VIF and one correlation
 
@@ -209,20 +202,24 @@ class Pruner:
         """How much it is preferred; under "fit", what it explains alone."""
         if not self.by_fit:
             return np.array([self.preference[family].max() for family in self.families])
-        blocks = unit_rows(self._whole, self.families)
-        explained = np.array([sum_of_squares(self.responses @ each.T).sum() for each in blocks])
+        explained = self._explained_by(self._whole, self.families)
         return (explained / (self.total_sum_of_squares or 1)).round(12)
+
+    def _explained_by(self, space: Space, groups: list[list[int]]) -> Array:
+        """The sum of squares that each group of terms explains alone."""
+        blocks = unit_rows(space.design, [space.columns(group) for group in groups])
+        return np.array([sum_of_squares(self.responses[:, :-1] @ rows.T).sum() for rows in blocks])
 
     @cached_property
     def correlations(self) -> Array:
         """A GLM's are those under its prior weights, which do not change with the model."""
         space = self._whole
-        if isinstance(self.written, GLMSpace):
-            design = replace(self.grouped, factor=self.written.model.prior.factor)
+        if self.glm is not None:
+            design = replace(self.grouped, factor=self.glm.prior.factor)
             space = self._space_of(design, set(range(len(self.terms))))
-        if not self.families:
-            return np.zeros((0, 0))
-        return canonical_correlations(unit_rows(space, self.families))
+        sizes = abs(block_correlations(space.design, list(map(space.columns, self.families))))
+        np.fill_diagonal(sizes, 0)
+        return sizes
 
 
 def as_preference(prefer: Any) -> Names:

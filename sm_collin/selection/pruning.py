@@ -6,17 +6,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any, Literal, NamedTuple, NoReturn, cast
+from typing import Any, Literal, NoReturn, cast
 
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_choice, check_number, join_names, pluralize
+from ..arguments import check_choice, check_flag, check_number, join_names, pluralize
 from ..design.factor import Factor
 from ..design.glm.problem import GLMProblem
 from ..design.linalg import nonzero, sum_of_squares
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
+from ..design.terms.terms import Terms
 from ..detection.model import term_detections
 from ..display.descriptions import describe_detections, describe_model
 from ..display.summary import Block, Paragraph, Summary
@@ -26,9 +27,9 @@ from ..storage import Stored
 from .backward import BackwardPruner
 from .forward import ForwardPruner
 from .glm_space import GLMSpace
-from .pruner import Pruner, Reweigh, as_preference
-from .result import SHOWN_NAMES, Fit, Refit
-from .space import Names, Space, Submodel, Terms
+from .pruner import Pruner, as_preference
+from .result import SHOWN_NAMES, Fit, Options, Refit
+from .space import Names, Space, Submodel
 from .stepwise import StepwiseSelection
 
 # Pruning is costly if R² falls by this much, or by this share of itself, or if σ² grows so much.
@@ -40,7 +41,6 @@ CARRIER_SHARE = 0.1
 MAX_STAND_INS = 3
 SHOWN_DROPS = 30
 PruningDirection = Literal["backward", "forward"]
-PRUNERS = {"backward": BackwardPruner, "forward": ForwardPruner}
 UNCENTRED = "There is no intercept, so the VIFs are uncentred, and may drop far too many terms."
 
 
@@ -50,7 +50,7 @@ def pruning_options(
     detect: bool,
     max_correlation: float | None,
     direction: PruningDirection,
-) -> dict[str, Any]:
+) -> Options:
     """The user's arguments, checked, as `_prune` takes them."""
     if isinstance(vif_threshold, float) and 0 < vif_threshold < 1:
         raise ValueError(
@@ -65,14 +65,15 @@ def pruning_options(
     return {
         "threshold": check_number("vif_threshold", vif_threshold, 1, np.inf),
         "prefer": as_preference(prefer),
-        "is_plain": not detect,
+        "is_plain": not check_flag("detect", detect),
         "max_correlation": max_correlation,
         "direction": direction,
     }
 
 
 def _prune(space: Space, direction: PruningDirection = "backward", **options: Any) -> Pruner:
-    return PRUNERS[direction](space, **options)
+    kind = ForwardPruner if direction == "forward" else BackwardPruner
+    return kind(space, **options)
 
 
 class Pruning(StepwiseSelection[Fit]):
@@ -85,18 +86,14 @@ class Pruning(StepwiseSelection[Fit]):
     _threshold: float
 
     def __init__(
-        self,
-        space: Space,
-        refit: Refit[Fit],
-        options: dict[str, Any],
-        reweigh: Reweigh | None = None,
-        more_responses: Sequence[Factor] = (),
+        self, space: Space, refit: Refit[Fit], options: Options, others: Sequence[Factor] = ()
     ) -> None:
+        """`others` are the factors of further responses."""
         self._threshold = options["threshold"]
-        pruner = _prune(space, **options, reweigh=reweigh, more_responses=more_responses)
+        pruner = _prune(space, **options, more_responses=others)
         self._spares_fit = pruner.by_fit
-        title = _title(options)
-        super().__init__(space, pruner.selected, refit, title, [], options, pruner.steps, "max_vif")
+        super().__init__(space, pruner.selected, refit, _title(options), options)
+        self._set_path(pruner.steps, "max_vif")
         stand_ins = _stand_ins(pruner)
         self.path["stand_ins"] = [stand_ins.get(step["term"], ()) for step in pruner.steps]
         if stuck := pruner.stuck:
@@ -122,13 +119,10 @@ class Pruning(StepwiseSelection[Fit]):
         if "limit" not in self.path or self._dropped.empty:  # stored before reasons were
             return [path]
         path.is_detail = True
-        frame = pd.DataFrame(
-            {
-                "reason": [_describe_reason(step) for step in self._dropped.itertuples()],
-                "stand_ins": [join_names(names) for names in self._dropped["stand_ins"]],
-            },
-            pd.Index(list(self._dropped["term"]), tupleize_cols=False),
-        )
+        reasons = [_describe_reason(step) for step in self._dropped.itertuples()]
+        stand_ins = [join_names(names) for names in self._dropped["stand_ins"]]
+        index = pd.Index(list(self._dropped["term"]), tupleize_cols=False)
+        frame = pd.DataFrame({"reason": reasons, "stand_ins": stand_ins}, index)
         header = ["because", "kept stand-ins"]
         return [path, Table("Dropped", frame, max_rows=SHOWN_DROPS, header=header, key="")]
 
@@ -145,9 +139,8 @@ class Pruning(StepwiseSelection[Fit]):
             return None
         vifs = space.fit(self._terms).term_vifs
         explained = {*space.keep} if self.path["max_vif"].iloc[-1] > self._threshold else set()
-        inflated = {
-            t: vif for t, vif in vifs.items() if vif > self._threshold and t not in explained
-        }
+        above = {term for term, vif in vifs.items() if vif > self._threshold}
+        inflated = {term: vifs[term] for term in above - explained}
         if not inflated:
             return None
         verb = "keeps a VIF of" if len(inflated) == 1 else "keep VIFs of up to"
@@ -165,10 +158,6 @@ class Pruning(StepwiseSelection[Fit]):
         rss = np.array([design.rss, self.path["ssr"].iloc[-1]])
         before, after = 1 - rss / (design.tss or np.nan)
         return before, after
-
-    @property
-    def _pruned_model(self) -> PrunedModel:
-        return PrunedModel(self._space, self._terms, self._explained[1])
 
     @property
     def _loses_much(self) -> bool:
@@ -197,14 +186,12 @@ class Pruning(StepwiseSelection[Fit]):
             cost = None
         carried = "The stand-ins' coefficients now include the effects of the dropped terms."
         has_stand_ins = "stand_ins" in self.path and any(self.path["stand_ins"])
-        remarks = (
-            " ".join(filter(None, [cost, carried if has_stand_ins else None])),
-            self._describe_inflated(),
-        )
-        return self._summarize(self._tables(), warning, *remarks, uses_response=self._spares_fit)
+        effects = " ".join(filter(None, [cost, carried if has_stand_ins else None]))
+        remarks = effects, self._describe_inflated()
+        return self._summarize(self._tables(), warning, *remarks, uses_y=self._spares_fit)
 
 
-def _title(options: dict[str, Any]) -> str:
+def _title(options: Options) -> str:
     threshold, correlation = options["threshold"], options["max_correlation"]
     limits = [f"VIF {threshold:g}"] if np.isfinite(threshold) or correlation is None else []
     limits += [f"correlation {correlation:g}"] if correlation else []
@@ -259,18 +246,6 @@ def _passed_over(pruner: Pruner, stand_ins: dict[Hashable, tuple[Hashable, ...]]
     return []
 
 
-class PrunedModel(NamedTuple):
-    """Where a pruning ended: the `terms` that remain of a `space`, and their R²."""
-
-    space: Space
-    terms: Terms
-    rsquared: float  # for a GLM, the explained share of the deviance
-
-
-def pruned_model_of(pruning: Pruning[Any]) -> PrunedModel:
-    return pruning._pruned_model
-
-
 class NoRefit(Stored):
     """Stands in for a refit, or for `stability`, where there is no model to fit."""
 
@@ -284,26 +259,19 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
     stability = NoRefit()
 
     def __init__(
-        self,
-        regression: Regression,
-        keep: Names,
-        options: dict[str, Any],
-        responses: Sequence[Factor] = (),
+        self, data: Regression, keep: Names, options: Options, responses: Sequence[Factor] = ()
     ) -> None:
         if options["prefer"] == "fit" and not responses:
             raise ValueError('prefer="fit" needs a response. Fit a model, and call its prune().')
-        space = Space(regression, keep)
-        super().__init__(space, NoRefit(), options, None, responses[1:])
+        super().__init__(Space(data, keep), NoRefit(), options, responses[1:])
         if not responses:
             self.path = self.path.drop(columns=["rss", "ssr"])
 
     def _summary(self) -> Summary:
         """Which terms stay, and the path to them."""
-        design = self._space.regression.design
-        dropped = self._dropped["term"]
-        verdict = (
-            f"Kept {len(self.selected)} of {pluralize(len(self.selected) + len(dropped), 'term')}"
-        )
+        design, dropped = self._design, self._dropped["term"]
+        count = len(self.selected)
+        verdict = f"Kept {count} of {pluralize(count + len(dropped), 'term')}"
         return Summary(
             f"{self._title} ({describe_model(design)})",
             f"{verdict}: {join_names(self.selected, SHOWN_NAMES)}. "
@@ -316,18 +284,6 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
         )
 
 
-def _reweigher(model: GLMProblem) -> Reweigh:
-    """A function that fits the GLM to some columns, each time starting from the last fit."""
-    linear = model.linear
-
-    def reweigh(columns: list[int]) -> tuple[Factor, float]:
-        nonlocal linear
-        linear = model.refit(columns, linear)[0].linear
-        return model.weighted_at(linear, columns).factor, model.likelihood.deviance(linear)
-
-    return reweigh
-
-
 class GLMPruning(Pruning[Fit]):
     """The outcome of `prune` for a GLM, whose weights change with every term that goes.
 
@@ -335,18 +291,6 @@ class GLMPruning(Pruning[Fit]):
     """
 
     _measure = "The explained share of the deviance"
-
-    def __init__(
-        self,
-        model: GLMProblem,
-        refit: Refit[Fit],
-        keep: Names,
-        options: dict[str, Any],
-    ) -> None:
-        space = GLMSpace(model, keep)
-        super().__init__(space, refit, options, _reweigher(model))
-        if model.fit_warning:
-            self.notes.insert(0, f"Of the full model: {model.fit_warning}")
 
     def _migrate(self) -> None:
         super()._migrate()
@@ -360,9 +304,6 @@ class GLMPruning(Pruning[Fit]):
     def _deviances(self) -> tuple[float, float]:
         """Of the full model and of the pruned one."""
         return self._model.likelihood.deviance(self._model.linear), self.path["deviance"].iloc[-1]
-
-    def _search(self, space: Space, **options: Any) -> Terms:
-        return _prune(space, **options, reweigh=_reweigher(cast(GLMSpace, space).model)).selected
 
     @property
     def _explained(self) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..design.linalg import Array, nonzero, sum_of_squares
+from ..design.linalg import Array, sum_of_squares
+from ..design.terms.correlations import unit_rows
 from .elimination import BackwardElimination
 
 TIED = 1e-7  # scores that differ by less are equal but for rounding
@@ -64,31 +65,20 @@ def _last_of_largest(values: Array) -> int:
     return int(np.flatnonzero(values >= values.max() * (1 - TIED))[-1])
 
 
-def _unit_columns(model: BackwardElimination, term: int) -> Array:
-    """Orthonormal columns that span a term, so that neither units nor coding matter."""
-    space = model.space
-    columns = space.columns([term])
-    if len(columns) > 1:
-        return space.basis(columns).q
-    return space.matrix[:, columns] / nonzero(space.design.spreads[columns])
-
-
 def _row_space(model: BackwardElimination) -> dict[int, Array]:
     """By term in an exact dependency, its rows of U. The other terms have no bearing on them."""
     space, is_inestimable = model.space, model.is_inestimable
     terms = [term for term in sorted(model.terms) if is_inestimable[space.columns([term])].any()]
-    blocks = [_unit_columns(model, term) for term in terms]
+    blocks = unit_rows(space.design, [space.terms[term].columns for term in terms])
     rank = len(space.columns(terms)) - len(model.dependent)
-    u = np.linalg.svd(np.hstack(blocks), full_matrices=False)[2][:rank].T
-    ends = np.cumsum([block.shape[1] for block in blocks])
+    u = np.linalg.svd(np.vstack(blocks), full_matrices=False)[0][:, :rank]
+    ends = np.cumsum([len(block) for block in blocks])
     return dict(zip(terms, np.split(u, ends[:-1]), strict=True))
 
 
 def _overlaps(model: BackwardElimination, terms: list[int]) -> Array:
     """For each term, the sum of its squared correlations with all columns, per own column."""
-    blocks = {term: _unit_columns(model, term) for term in model.terms}
-    everything = np.hstack(list(blocks.values()))
-    gram = everything @ everything.T
-    return np.array(
-        [(gram @ blocks[t] * blocks[t]).sum() / (blocks[t].shape[1] or 1) for t in terms]
-    )
+    blocks = unit_rows(model.space.design, [term.columns for term in model.space.terms])
+    everything = np.vstack([blocks[term] for term in model.terms])
+    gram = everything.T @ everything
+    return np.array([(blocks[t] @ gram * blocks[t]).sum() / (len(blocks[t]) or 1) for t in terms])

@@ -12,16 +12,18 @@ import pandas as pd
 from ..arguments import join_names, pluralize
 from ..design.design import Design
 from ..design.exact import rank_of
+from ..design.glm.problem import FitData
 from ..design.linalg import Array, qr_triangle
 from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
+from ..design.terms.terms import Terms
 from ..detection.model import product_detections
 from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
 from ..display.summary import Block, Paragraph, Summary
 from ..display.tables import Table
-from ..inference.stability import FitData, Repeatable, Replicate
+from ..inference.stability import Repeatable, Replicate
 from .glm_space import GLMSpace, space_of
-from .space import Space, Terms
+from .space import Space
 
 SHOWN_NAMES = 20
 SHOWN_LONE_POWERS = 3
@@ -32,6 +34,9 @@ Fit = TypeVar("Fit", covariant=True)
 # What users ask of a selection, taking it for the selected model
 OF_A_FIT = {"params", "bse", "pvalues", "conf_int", "predict", "rsquared", "fittedvalues", "resid"}
 OF_A_FIT |= {"model", "aic", "bic", "collinearity", "effect", "remedies"}
+
+
+Options = dict[str, Any]  # a search's arguments, kept so that it can be run again
 
 
 class Refit(Protocol[Fit]):
@@ -57,23 +62,17 @@ def _columns_of(space: Space, terms: Terms) -> tuple[list[int], bool]:
 class Selection(Repeatable, Generic[Fit]):
     """The part that the results of `best_subsets`, `stepwise` and `prune` share."""
 
-    _options: dict[str, Any] | None = None  # the search's arguments; format 1 lacks them
+    _options: Options | None = None  # format 1 lacks them
     _holds_constant = True  # whether the terms that add up to the constant are always kept
 
     def __init__(
-        self,
-        space: Space,
-        terms: Terms,
-        refit: Refit[Fit],
-        title: str,
-        notes: list[str],
-        options: dict[str, Any],
+        self, space: Space, terms: Terms, refit: Refit[Fit], title: str, options: Options
     ) -> None:
         self._space = space
         self._terms = terms
         self._refit = refit
         self._title = title
-        self.notes = notes
+        self.notes = [f"Of the full model: {space.fit_warning}"] if space.fit_warning else []
         self._options = options
 
     if not TYPE_CHECKING:  # or mypy would let any name pass
@@ -189,15 +188,11 @@ class Selection(Repeatable, Generic[Fit]):
         return describe_detections(product_detections(self._space.design), is_optional=False)
 
     def _summarize(
-        self,
-        tables: list[Table],
-        warning: Block = None,
-        *remarks: Block,
-        uses_response: bool = True,
+        self, tables: list[Table], warning: Block = None, *remarks: Block, uses_y: bool = True
     ) -> Summary:
         """The summary that all searches share, around the `tables` of this one.
 
-        `uses_response` is False for a search that looked at the predictors alone, which does not
+        `uses_y` is False for a search that looked at the predictors alone, which does not
         bias later tests.
         """
         space, design = self._space, self._space.regression.design
@@ -212,6 +207,7 @@ class Selection(Repeatable, Generic[Fit]):
         terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names), key="terms")
         terms.is_detail = True
         cov_type = space.regression.cov_type
+        ignores_robust = uses_y and cov_type != "nonrobust"
         summary = Summary(
             f"{self._title} for {design.response} ({describe_model(design)})",
             warning,
@@ -220,18 +216,15 @@ class Selection(Repeatable, Generic[Fit]):
             describe_perfect_fit(design),
             self._lone_powers(),
             self._detections_in_use(),
-            f"The search ignored the fit's robust {cov_type} covariance."
-            if cov_type != "nonrobust" and uses_response
-            else None,
+            ignores_robust and f"The search ignored the fit's robust {cov_type} covariance.",
             *self.notes,
             *tables,
             terms if len(names) > SHOWN_NAMES else None,
         )
-        notes = []
-        if uses_response:
-            notes.append(SELECTION_NOTE)
-        if any(len(space.columns(family)) > 1 for family in space.families.values()):
-            notes.append(GVIF_NOTE)
-        if design.has_implicit_constant and self._holds_constant:
-            notes.append("The terms that add up to the constant are always kept.")
-        return summary.with_notes(*notes)
+        has_gvifs = any(len(space.columns(family)) > 1 for family in space.families.values())
+        holds_sum = design.has_implicit_constant and self._holds_constant
+        return summary.with_notes(
+            uses_y and SELECTION_NOTE,
+            has_gvifs and GVIF_NOTE,
+            holds_sum and "The terms that add up to the constant are always kept.",
+        )

@@ -11,24 +11,20 @@ from __future__ import annotations
 import bisect
 import math
 import time
+from dataclasses import dataclass
 from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ..design.criteria import criterion
-from ..design.linalg import (
-    Array,
-    drop_column,
-    invert_triangle,
-    nonzero,
-    qr_triangle,
-    sum_of_squares,
-)
+from ..design.linalg import Array, invert_triangle, nonzero, qr_triangle, sum_of_squares
+from ..design.terms.terms import Terms
+from ..design.updates import drop_column
 from ..errors import ignore_float_errors
 from ..progress import Progress
 from .elimination import backward, is_plain
-from .space import Candidate, Space, Submodel, Terms, as_loss
+from .space import Candidate, Space, Submodel, as_loss
 
 # A backward path costs p⁴; with more terms it would take longer than it saves.
 MAX_BACKWARD_TERMS = 100
@@ -47,6 +43,7 @@ VIF_SCREEN_TOLERANCE = 1e-6
 SQUARINGS = 4
 
 
+@dataclass(eq=False)
 class Leaderboard:
     """The best models found so far, and the bounds that they set for a search.
 
@@ -55,28 +52,21 @@ class Leaderboard:
     gives far tighter bounds. `deadline` is on the clock of `time.monotonic`.
     """
 
-    def __init__(
-        self,
-        space: Space,
-        name: str,
-        n_best: int,
-        max_size: int,
-        max_vif: float,
-        by_size: bool = True,
-        deadline: float = np.inf,
-    ) -> None:
-        self.space = space
-        self.name = name
-        self.n_best = n_best
-        self.max_size = max_size
-        self.max_vif = max_vif
-        self.by_size = by_size
+    space: Space
+    name: str
+    n_best: int
+    max_size: int
+    max_vif: float
+    deadline: float = np.inf
+    by_size: bool = True
+
+    def __post_init__(self) -> None:
+        space = self.space
         # Each free term must add to the rank, so a model's rank is at least its size plus this.
         self.rank_offset = Submodel(space, space.keep).rank - len(space.keep)
-        self.bounds = np.full(max_size + 1, np.inf)
+        self.bounds = np.full(self.max_size + 1, np.inf)
         self._entries: list[list[tuple[float, list[int], Candidate]]] = [[] for _ in self.bounds]
         self._seen: set[Terms] = set()
-        self.deadline = deadline
         self.unexplored = np.inf  # the least loss that a model may have which the search never saw
 
     @property
@@ -221,9 +211,7 @@ class BranchAndBound:
         has_no_powers = np.array([len(space.families[term]) == 1 for term in range(n_terms)])
         self.has_own_vif = ((self.widths == 1) & has_no_powers)[self.owners]
         # needs[i, j] says that term j is a lower-order term of term i.
-        self.needs = np.array(
-            [[j in lower for j in range(n_terms)] for lower in space.lower_order_terms]
-        )
+        self.needs = np.array([np.isin(range(n_terms), [*own]) for own in space.lower_order_terms])
         self.batch_size = max(1, BATCH_NUMBERS // len(columns) ** 2)
 
         unit = space.matrix[:, columns] / nonzero(self.design.spreads[columns])

@@ -18,19 +18,19 @@ from ..design.basis import Basis
 from ..design.criteria import criterion
 from ..design.deletion import Deletion, anchor_rows
 from ..design.design import Design
-from ..design.linalg import Array, column_norms, rss_increase, sum_of_squares
+from ..design.linalg import Array, column_norms, sum_of_squares
 from ..design.regression import Regression
 from ..design.rows import require_rows
 from ..design.terms.hierarchy import Hierarchy, lower_order_terms, power_families
 from ..design.terms.names import find_term
-from ..design.terms.terms import Term
+from ..design.terms.terms import Term, Terms
+from ..design.updates import rss_increase
 from ..errors import ignore_float_errors
 from ..storage import Stored, storable
 
 Criterion = Literal["rsquared_adj", "press", "gcv", "aic", "aicc", "bic", "cp"]
 CRITERIA = get_args(Criterion)
 Names = Hashable | Iterable[Hashable]
-Terms = frozenset[int]  # positions in `Space.terms`
 
 # Where the full model is saturated, a submodel that leaves less of the TSS counts as saturated too.
 LEAST_RSS_SHARE = 1e-8
@@ -115,9 +115,8 @@ class Space(Stored):
 
     def named(self, names: Iterable[Hashable]) -> Terms:
         """The terms with these exact names, and their lower-order terms."""
-        return self.with_lower_order_terms(
-            [i for i, term in enumerate(self.terms) if term.name in names]
-        )
+        own = [position for position, term in enumerate(self.terms) if term.name in names]
+        return self.with_lower_order_terms(own)
 
     @cached_property
     def keep(self) -> Terms:
@@ -156,17 +155,13 @@ class Space(Stored):
 
     def leaves_residuals(self, candidate: Candidate) -> bool:
         """False for a perfect fit that is only due to having as many columns as rows."""
-        if self.design.df_resid > 0:
-            return True
-        return (
-            candidate.rank < self.design.nobs and candidate.rss > LEAST_RSS_SHARE * self.design.tss
-        )
+        design = self.design
+        is_short = candidate.rank < design.nobs and candidate.rss > LEAST_RSS_SHARE * design.tss
+        return design.df_resid > 0 or is_short
 
     @cached_property
     def _whitened_rows(self) -> tuple[Array, Array]:
-        rows = require_rows(self.regression.rows, "PRESS")
-        basis, residuals = rows.in_basis(self.design)
-        return rows.whitener.whiten(basis), rows.whitener.whiten(residuals)
+        return require_rows(self.regression.rows, "PRESS").whitened(self.design)
 
     @cached_property
     def _anchors(self) -> Array:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..arguments import as_list, check_choice, check_number
 from ..design.linalg import Array
+from ..design.terms.terms import Terms
 from ..detection.model import detection_table, detections_of
 from ..display.canvas import Axes, Figure
 from ..display.remedy_plots import plot_steps
@@ -24,8 +25,8 @@ from ..display.text import measure_name
 from ..storage import restore
 from .anova import f_test
 from .elimination import backward, is_plain
-from .result import Fit, Refit, Selection
-from .space import Candidate, Names, Space, Submodel, Terms, as_loss, rss_and_rank
+from .result import Fit, Options, Refit, Selection
+from .space import Candidate, Names, Space, Submodel, as_loss, rss_and_rank
 
 Direction = Literal["backward", "forward", "both"]
 
@@ -59,18 +60,7 @@ class StepwiseSelection(Selection[Fit]):
 
     _threshold: float | None = None  # only pruning has one
 
-    def __init__(
-        self,
-        space: Space,
-        terms: Terms,
-        refit: Refit[Fit],
-        title: str,
-        notes: list[str],
-        options: dict[str, Any],
-        steps: list[dict[str, Any]],
-        plotted: str,
-    ) -> None:
-        super().__init__(space, terms, refit, title, notes, options)
+    def _set_path(self, steps: list[dict[str, Any]], plotted: str) -> None:
         self.path = with_current_names(pd.DataFrame(steps).rename_axis("step"))
         self._plotted = plotted
 
@@ -96,7 +86,7 @@ class StepwiseSelection(Selection[Fit]):
         if is_backward and options["criterion"] not in ("f", "press") and is_plain(space):
             # The same selection as the walk's, without the cost of a path.
             return backward(space, options["criterion"])
-        return _walk(space, **options)[-1].terms
+        return _walk(space, options)[-1].terms
 
     def _path_table(self) -> Table:
         """The steps, with the largest VIF after each."""
@@ -106,16 +96,8 @@ class StepwiseSelection(Selection[Fit]):
         # A long path loses its middle, and shows the first and last steps.
         priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
         frame = self.path.drop(columns=["limit", "value", "other", "stand_ins"], errors="ignore")
-        table = Table(
-            "Path",
-            frame,
-            formats,
-            high,
-            priority,
-            max_rows=SHOWN_STEPS,
-            key="path",
-            marked=f"VIF above {threshold:g}",
-        )
+        table = Table("Path", frame, formats, high, priority, SHOWN_STEPS, key="path")
+        table.marked = f"VIF above {threshold:g}"
         return table.with_current_names().explained(
             vif="that of the dropped term, before the step",
             max_vif="the largest variance inflation factor (VIF) after the step",
@@ -253,18 +235,17 @@ def _first_model(space: Space, direction: str, start: Names) -> Submodel:
     return model
 
 
-def _judge(
-    space: Space, criterion: str, alpha_enter: float, alpha_remove: float
-) -> _ByTest | _ByCriterion:
-    if criterion == "f":
-        return _ByTest(space, alpha_enter, alpha_remove)
-    return _ByCriterion(space, criterion)
+def _judge(space: Space, options: Options) -> _ByTest | _ByCriterion:
+    if options["criterion"] == "f":
+        return _ByTest(space, options["alpha_enter"], options["alpha_remove"])
+    return _ByCriterion(space, options["criterion"])
 
 
-def _walk(space: Space, direction: str, start: Names, **judging: Any) -> list[Submodel]:
+def _walk(space: Space, options: Options) -> list[Submodel]:
     """Take the best step until none improves. No model is visited twice, so the search ends."""
-    model = _first_model(space, direction, start)
-    judge = _judge(space, **judging)
+    direction = options["direction"]
+    model = _first_model(space, direction, options["start"])
+    judge = _judge(space, options)
     visited = {model.terms: model}
 
     def best(candidates: Iterable[Candidate]) -> Candidate | None:
@@ -297,29 +278,25 @@ def stepwise(
     """Run a stepwise search, and record its path."""
     check_choice("direction", direction, Direction)
     check_choice("criterion", criterion, space.criteria)
-    for name, alpha in [("alpha_enter", alpha_enter), ("alpha_remove", alpha_remove)]:
+    levels = {"alpha_enter": alpha_enter, "alpha_remove": alpha_remove}
+    for name, alpha in levels.items():
         check_number(name, alpha, 0, 1, strict=True)
     start = None if start is None else as_list(start)
-    judging: dict[str, Any] = {
-        "criterion": criterion,
-        "alpha_enter": alpha_enter,
-        "alpha_remove": alpha_remove,
-    }
-    models = _walk(space, direction, start, **judging)
-    judge = _judge(space, **judging)
+    options = {"direction": direction, "start": start, "criterion": criterion, **levels}
+    models = _walk(space, options)
+    judge = _judge(space, options)
     rows = [
         _path_row(before.terms, model, **judge.measures(before.candidate, model.candidate))
         for before, model in pairwise([models[0], *models])
     ]
 
-    notes = [f"Of the full model: {space.fit_warning}"] if space.fit_warning else []
+    name = "Stepwise" if direction == "both" else direction.capitalize()
+    title = f"{name} selection by {measure_name(criterion)}"
+    selection = StepwiseSelection(space, models[-1].terms, refit, title, options)
+    selection._set_path(rows, "ssr" if criterion == "f" else criterion)
     if space.design.df_resid == 0:
-        notes.append(
+        selection.notes.append(
             "There are as many columns as rows or more, so any response could be fitted perfectly. "
             "The search stops short of that, but its later steps are likely to fit noise."
         )
-    name = "Stepwise" if direction == "both" else direction.capitalize()
-    title = f"{name} selection by {measure_name(criterion)}"
-    options = {"direction": direction, "start": start, **judging}
-    plotted = "ssr" if criterion == "f" else criterion
-    return StepwiseSelection(space, models[-1].terms, refit, title, notes, options, rows, plotted)
+    return selection

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_count, check_number
+from ..design.terms.terms import Terms
 from ..display.canvas import Axes, Figure
 from ..display.remedy_plots import plot_sizes
 from ..display.summary import Summary
@@ -28,7 +29,7 @@ from ..storage import Stored
 from .plain_search import PlainSearch, can_search_plainly
 from .result import Fit, Refit, Selection
 from .search import BranchAndBound, Leaderboard, count_subsets, enumerate_subsets
-from .space import CRITERIA, VIF_ROUNDING, Candidate, Space, Submodel, Terms, as_loss
+from .space import CRITERIA, VIF_ROUNDING, Candidate, Space, Submodel, as_loss
 
 MAX_ENUMERATED = 2_000_000
 # To choose so few terms out of more than so many, enumeration beats branch and bound.
@@ -89,7 +90,8 @@ class SubsetSelection(Selection[Fit]):
         title = f"Best subsets by {measure_name(self.criterion)}"
         if limits.max_vif is not None:
             title += f" with VIFs up to {limits.max_vif:g}"
-        super().__init__(space, terms, refit, title, search.notes, {"limits": limits})
+        super().__init__(space, terms, refit, title, {"limits": limits})
+        self.notes += search.notes
         self.gap = search.gap(terms)
         self.proven = self.gap == 0
 
@@ -161,19 +163,10 @@ class SubsetSelection(Selection[Fit]):
             "The time ran out, so this is the best model found so far, and is unproven. Another "
             f"could have a better {measure_name(self.criterion)} by at most {number(self.gap, 3)}."
         )
-        shown = Table(
-            caption,
-            table,
-            formats,
-            high,
-            priority,
-            max_rows=SHOWN_MODELS,
-            key=key,
-            marked="selected",
-        )
-        return self._summarize(
-            [shown.with_current_names().explained()], None if self.proven else unproven
-        )
+        shown = Table(caption, table, formats, high, priority, SHOWN_MODELS, key=key)
+        shown.marked = "selected"
+        tables = [shown.with_current_names().explained()]
+        return self._summarize(tables, not self.proven and unproven)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The criterion of the models that the summary lists, the selected one marked.
@@ -202,9 +195,9 @@ def _can_bound(space: Space, most: int, limit: int | None) -> bool:
         return False
     is_allowed = limit is None or (has_bounds and n_free <= limit)
     if not is_allowed and count > MAX_ENUMERATED:
-        reason = (
-            f"more than the limit of {limit}" if has_bounds else "no residuals to bound a search"
-        )
+        reason = "no residuals to bound a search"
+        if has_bounds:
+            reason = f"more than the limit of {limit}"
         raise TooLargeError(
             f"There are {n_free} terms to choose from, and {reason}: about 10^"
             f"{math.log10(count):.0f} subsets. Use stepwise(), set a time_limit, lower "
@@ -257,6 +250,7 @@ class _Search:
                 f"max_vif={limits.max_vif:g} cannot be met: the kept terms have {kept.max_vif:.4g}."
             )
         self.max_added = max(self._max_added(kept), 0)
+        self.max_size = len(space.keep) + self.max_added
         self.can_bound = _can_bound(space, self.max_added, self._search_limit())
 
     def _max_added(self, kept: Submodel) -> int:
@@ -299,7 +293,7 @@ class _Search:
         space = self.space
         name = self.limits.criterion
         wanted = self.limits.n_best
-        max_size = len(space.keep) + self.max_added
+        max_size = self.max_size
         if name == "press":
             name = "gcv"
             if count_subsets(self.n_free, self.max_added) <= MAX_PRESS_SUBSETS:
@@ -315,7 +309,7 @@ class _Search:
             self.notes.append(
                 f"No larger model within max_vif has a better {measure_name(name)}; none is listed."
             )
-        board = Leaderboard(space, name, wanted, max_size, self.max_vif, deadline=self.deadline)
+        board = Leaderboard(space, name, wanted, max_size, self.max_vif, self.deadline)
         board.offer(space.keep if selected is None else selected)
         candidates = self._run(board)
         if self.unexplored < np.inf:
@@ -326,10 +320,7 @@ class _Search:
 
     def _overall(self, name: str) -> Terms:
         """The best model of any size, which takes far less search than the best of each."""
-        max_size = len(self.space.keep) + self.max_added
-        board = Leaderboard(
-            self.space, name, 1, max_size, self.max_vif, by_size=False, deadline=self.deadline
-        )
+        board = Leaderboard(self.space, name, 1, self.max_size, self.max_vif, self.deadline, False)
         return _best(self.space, name, self._run(board)).terms
 
     def select(self) -> tuple[Terms, list[Candidate] | None]:

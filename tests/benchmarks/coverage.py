@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import signal, special
 
 import sm_collin as smc
+from sm_collin.design.glm.problem import for_inference
 from sm_collin.inference.contrasts.choice import inference_for
-from sm_collin.methods.common import _for_inference
 
 from ..reference.data import load
 from ..support import real
@@ -88,7 +88,7 @@ def _fixed_design(fit, draws):
     """For the fit's own covariance and ours: each contrast's coverage, then the test's size."""
     found = []
     for res in (fit() for _ in range(draws)):
-        regression = _for_inference(res._data(), "coverage")
+        regression = for_inference(res._data(), "coverage")
         inference, design = inference_for(regression, 0.05), regression.design
         columns = design.coordinates[:, 1:]  # centred, so each is the contrast of a joint effect
         contrasts = np.vstack([design.inverse_root[1:], np.pad(columns[1:].T, [(0, 0), (1, 0)])])

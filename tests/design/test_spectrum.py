@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
-from sm_collin.diagnostics.collinearity.report import WIDE_MODEL
+from sm_collin.diagnostics.collinearity.wording import WIDE_MODEL
 
 
 @pytest.mark.parametrize("closeness", [1, 1e-3, 1e-7])

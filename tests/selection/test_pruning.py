@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sm_collin as smc
-from sm_collin.selection.pruning import pruned_model_of
 
 from ..reference.data import load
 from ..support import real, rss, words
@@ -123,7 +122,8 @@ def test_a_selection_says_what_it_glossed_over(d):
 
 
 def test_the_pruned_model_is_the_one_that_is_refitted(bodyfat):
-    pruning = bodyfat.prune()
-    model = pruned_model_of(pruning)
-    assert model.space.names(model.terms) == pruning.selected
-    assert_allclose(model.rsquared, pruning.results.rsquared)
+    remedies = bodyfat.remedies()
+    row, refit = remedies.table.loc["prune"], remedies.fits["prune"]
+    assert len(refit.params) < len(bodyfat.params)
+    assert_allclose(row["rsquared"], refit.rsquared)
+    assert_allclose(row["max_vif"], refit.collinearity().vif.max())

@@ -10,12 +10,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from ...errors import BoundaryWarning, DataError, warn
 from ..design import Design
 from ..linalg import Array
 from ..rows import Rows
+from ..solving import minimise_within
 from .serial import AR1, MA1, Autoregressive, MovingAverage, Panel, Serial, as_series
 from .whitening import Whitener
 
@@ -115,12 +115,9 @@ def _minimize(deviance: Callable[[float], float]) -> float:
     grid = LIMIT * np.sin(np.linspace(-np.pi / 2, np.pi / 2, GRID_POINTS))
     values = np.array([deviance(point) for point in grid])
     best = int(np.argmin(values))
-    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    found = optimize.minimize_scalar(
-        deviance, bounds=bounds, method="bounded", options={"xatol": 1e-9}
-    )
-    on_boundary = best in (0, len(grid) - 1) and values[best] <= found.fun + DEVIANCE_TIE
-    return float(grid[best] if on_boundary else found.x)
+    value, least = minimise_within(deviance, grid[max(best - 1, 0) : best + 2], 1e-9)
+    on_boundary = best in (0, len(grid) - 1) and values[best] <= least + DEVIANCE_TIE
+    return float(grid[best] if on_boundary else value)
 
 
 def _direct_profile(whitener: Serial, columns: Array) -> Profile:

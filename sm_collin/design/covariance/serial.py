@@ -111,27 +111,18 @@ class Serial(Whitener):
     is_estimated: bool = False
 
     mixes_rows = True
+    kind: ClassVar[type[AR1] | type[MA1]]
+    title: ClassVar[str]
     parameter: ClassVar[str]
 
     @property
     def structure(self) -> AR1 | MA1:
         """The `AR1` or `MA1` with this value."""
-        raise NotImplementedError
+        return self.kind(self.value, method=self.method)
 
-    @property
-    def diagonal(self) -> Array:
-        """The diagonal of W."""
-        raise NotImplementedError
-
-    @property
-    def _printed(self) -> str:
-        """The value as text, never rounded to ±1, at which there is no such structure."""
-        digits = 3 if abs(self.value) < 0.999 else 7
-        return f"{self.value:.{digits}g}"
-
-    @property
-    def log_det(self) -> float:
-        return -2 * float(np.log(self.diagonal).sum())
+    def describe(self) -> str:
+        digits = 3 if abs(self.value) < 0.999 else 7  # never rounded to ±1, which it cannot be
+        return f"with {self.title} errors, {self.parameter} = {self.value:.{digits}g}"
 
 
 class Autoregressive(Serial):
@@ -141,14 +132,7 @@ class Autoregressive(Serial):
     (xᵢ − r·xᵢ₋₁)/√(1 − r²). So W has two bands.
     """
 
-    parameter = "rho"
-
-    @property
-    def structure(self) -> AR1:
-        return AR1(self.value, method=self.method)
-
-    def describe(self) -> str:
-        return f"with AR(1) errors, rho = {self._printed}"
+    kind, title, parameter = AR1, "AR(1)", "rho"
 
     @cached_property
     def _bands(self) -> tuple[Array, Array]:
@@ -160,8 +144,8 @@ class Autoregressive(Serial):
         return np.append(1, diagonal), -r * diagonal
 
     @property
-    def diagonal(self) -> Array:
-        return self._bands[0]
+    def log_det(self) -> float:
+        return -2 * float(np.log(self._bands[0]).sum())
 
     @property
     def series_starts(self) -> Array:
@@ -187,14 +171,7 @@ class Autoregressive(Serial):
 class MovingAverage(Serial):
     """MA(1) errors. V is tridiagonal, so that to whiten is to solve a system with two bands."""
 
-    parameter = "theta"
-
-    @property
-    def structure(self) -> MA1:
-        return MA1(self.value, method=self.method)
-
-    def describe(self) -> str:
-        return f"with MA(1) errors, theta = {self._printed}"
+    kind, title, parameter = MA1, "MA(1)", "theta"
 
     @cached_property
     def _neighbours(self) -> Array:
@@ -213,8 +190,8 @@ class MovingAverage(Serial):
         return np.array([diagonal, np.append(self._neighbours, 0) / diagonal], order="F")
 
     @property
-    def diagonal(self) -> Array:
-        return 1 / self._cholesky[0]
+    def log_det(self) -> float:
+        return 2 * float(np.log(self._cholesky[0]).sum())
 
     def _solve(self, x: Array, **options: Any) -> Array:
         if not x.size:

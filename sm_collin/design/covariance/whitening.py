@@ -180,10 +180,8 @@ class ConditionalAR(Whitener, stored_as="Conditional"):
     def _lags(self) -> list[tuple[float, slice]]:
         """The terms of xₜ − Σ rhoₖ·xₜ₋ₖ: each lag's weight, and the rows that it applies to."""
         order = len(self.rho)
-        return [
-            (weight, slice(order - lag, self.n_rows - lag))
-            for lag, weight in enumerate([1.0, *-self.rho])
-        ]
+        weights = enumerate([1.0, *-self.rho])
+        return [(weight, slice(order - lag, self.n_rows - lag)) for lag, weight in weights]
 
     def whiten(self, x: Array) -> Array:
         return np.asarray(sum(weight * x[rows] for weight, rows in self._lags()))

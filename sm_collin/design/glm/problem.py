@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from ..linalg import EPS, Array, nonzero, weighted_gram
 from ..regression import Regression
 from ..rows import Rows
 from .likelihood import CONVERGED, Likelihood, Maximum
-from .separation import Separation, find_separation, is_separated
+from .separation import Separation, SeparationSearch
 
 # A search fits many submodels, and its criteria and shares need no more digits of the deviance.
 SEARCH_TOLERANCE = 1e-11
@@ -52,9 +52,8 @@ def working_design(design: Design, rows: Rows, likelihood: Likelihood, linear: A
     working = working_rows(rows, likelihood, linear)
     if working is None:
         return design
-    factor = working.factorize(lambda: design.names, design.response)
     # Under frequency weights the design counts observations, where the rows count only themselves.
-    return replace(design, factor=replace(factor, nobs=design.nobs))
+    return working.design_like(design).counting(design.nobs)
 
 
 @dataclass(eq=False)
@@ -107,13 +106,17 @@ class GLMProblem(Stored, stored_as="Generalized"):
         """What separates the outcomes, if anything does."""
         if not self.fit_warning:
             return None
-        return find_separation(self.prior, self.rows, self.likelihood, self.linear, converged=False)
+        return SeparationSearch(self.prior, self.rows, self.likelihood, self.linear, False).find()
 
     def is_separated(self, linear: Array, columns: list[int]) -> bool:
         """Whether the submodel of these columns, whose fit ended at `linear`, has no maximum."""
         if self.separation is None:  # if the full model has a maximum, so has every submodel
             return False
-        return is_separated(self.prior, self.rows, self.likelihood, linear, columns)
+        if self.likelihood.is_separated_by(linear):
+            return True
+        search = SeparationSearch(self.prior, self.rows, self.likelihood, linear, converged=True)
+        chosen = np.union1d(self.prior.constant_columns, columns).astype(int)
+        return search.direction(chosen) is not None
 
     def weighted_at(self, linear: Array, columns: list[int]) -> Design:
         """The design of all columns under a submodel's working weights.
@@ -177,14 +180,12 @@ class GLMProblem(Stored, stored_as="Generalized"):
 
     def with_response(self, linear: Array) -> Design:
         """The `prior` design, in which least squares gives this linear predictor's coefficients."""
-        factor = replace(self.rows, y=linear).factorize(lambda: self.prior.names, None)
-        return replace(self.prior, factor=replace(factor, nobs=self.prior.nobs))
+        return replace(self.rows, y=linear).design_like(self.prior).counting(self.prior.nobs)
 
     def fit_to_rows(self, x: Array, likelihood: Likelihood, clusters: Array | None) -> GLMProblem:
         """The same model fitted to other rows, as in a resample. It keeps this fit's dispersion."""
         rows = Rows(x, likelihood.y, pd.RangeIndex(len(x)), Weights(len(x), likelihood.prior))
-        prior = rows.design_like(self.prior)
-        prior.factor.nobs = round(likelihood.count)
+        prior = rows.design_like(self.prior).counting(likelihood.count)
         working = Regression(prior, None, self.working.encoder, clusters=clusters)
         # The new model holds this fit's coefficients at first, and starts from them.
         model = replace(self, working=working, prior=prior, rows=rows, likelihood=likelihood)
@@ -193,9 +194,8 @@ class GLMProblem(Stored, stored_as="Generalized"):
 
         fitted = model.with_response(linear)
         model.params = fitted.shortest_root @ fitted.qty
-        model.separation = find_separation(
-            prior, rows, likelihood, linear, converged=True, name_terms=False
-        )
+        search = SeparationSearch(prior, rows, likelihood, linear, converged=True)
+        model.separation = search.find(name_terms=False)
         model.fit_warning = "The outcomes are separated." if model.separation else None
         if model.separation is None:
             working.design = working_design(prior, rows, likelihood, linear)
@@ -319,6 +319,17 @@ class SubmodelFit:
         return np.linalg.solve(information + ridge, gradient @ span)
 
 
-def working_regression(data: Regression | GLMProblem) -> Regression:
+FitData: TypeAlias = Regression | GLMProblem
+
+
+def working_regression(data: FitData) -> Regression:
     """A linear fit as it is, or the weighted least squares of a GLM's last Newton step."""
     return data.working if isinstance(data, GLMProblem) else data
+
+
+def for_inference(data: FitData, purpose: str) -> Regression:
+    """The regression with its rows. A GLM must have reached a maximum of its likelihood."""
+    if isinstance(data, Regression):
+        return data
+    data.require_maximum(purpose)
+    return data.with_rows

@@ -67,46 +67,12 @@ class Separation(NamedTuple):
     alone: bool
 
 
-def find_separation(
-    design: Design,
-    rows: Rows,
-    likelihood: Likelihood,
-    linear: Array,
-    converged: bool,
-    name_terms: bool = True,
-) -> Separation | None:
-    """What separates the outcomes, if anything does, given where a fit ended.
-
-    To find the terms takes further searches, which are made only if `name_terms` is set.
-    """
-    search = _SeparationSearch(design, rows, likelihood, linear, converged)
-    direction = search.direction(np.arange(design.n_columns))
-    if direction is None:
-        return None
-    has_one_outcome = np.ptp(likelihood.sides[search.counted]) == 0
-    if not name_terms or has_one_outcome:
-        return Separation([], False)
-    alone = search.single_terms()
-    return Separation(alone or search.terms_in(direction), bool(alone))
-
-
-def is_separated(
-    design: Design, rows: Rows, likelihood: Likelihood, linear: Array, columns: list[int]
-) -> bool:
-    """Whether these columns and the constant separate the outcomes, given where their fit ended."""
-    if likelihood.is_separated_by(linear):
-        return True
-    chosen = np.union1d(design.constant_columns, columns).astype(int)
-    search = _SeparationSearch(design, rows, likelihood, linear, converged=True)
-    return search.direction(chosen) is not None
-
-
 def separated_rows(design: Design, rows: Rows, likelihood: Likelihood, linear: Array) -> Array:
     """Which rows are predicted perfectly in the limit that a separated fit tends to."""
     is_separated = np.zeros(len(linear), dtype=bool)
     # One direction need not separate all such rows, so the search goes on among the rest.
     while (prior := likelihood.prior * ~is_separated).any():
-        search = _SeparationSearch(design, rows, replace(likelihood, prior=prior), linear, True)
+        search = SeparationSearch(design, rows, replace(likelihood, prior=prior), linear, True)
         if (direction := search.direction(np.arange(design.n_columns))) is None:
             break
         along = likelihood.sides * (rows.x @ direction) * search.extreme
@@ -114,7 +80,7 @@ def separated_rows(design: Design, rows: Rows, likelihood: Likelihood, linear: A
     return is_separated
 
 
-class _SeparationSearch:
+class SeparationSearch:
     """A search for separating directions among the rows that a fit has left at the boundary.
 
     Attributes
@@ -147,6 +113,17 @@ class _SeparationSearch:
         if self.extreme.any() and is_ordinary.any():
             weights = Weights(len(is_ordinary), is_ordinary.astype(float))
             self.ordinary = replace(rows, whitener=weights).design_like(design)
+
+    def find(self, name_terms: bool = True) -> Separation | None:
+        """What separates the outcomes, if anything does. To `name_terms` takes further searches."""
+        direction = self.direction(np.arange(self.design.n_columns))
+        if direction is None:
+            return None
+        has_one_outcome = np.ptp(self.sides[self.counted]) == 0
+        if not name_terms or has_one_outcome:
+            return Separation([], False)
+        alone = self.single_terms()
+        return Separation(alone or self.terms_in(direction), bool(alone))
 
     def direction(self, columns: Array) -> Array | None:
         """Coefficients of these columns that separate the outcomes, if any do."""

@@ -26,9 +26,8 @@ def is_built_on(high: Term, low: Term, hierarchy: Hierarchy = "full") -> bool:
     if hierarchy == "formula" or not low.monomial or low.monomial == high.monomial:
         return False
     # A ratio, so that negative powers count too: 1/a² is built on 1/a, but not on a.
-    return all(
-        power and high.monomial.get(base, 0) / power >= 1 for base, power in low.monomial.items()
-    )
+    ratios = (power and high.monomial.get(base, 0) / power for base, power in low.monomial.items())
+    return all(ratio >= 1 for ratio in ratios)
 
 
 def lower_order_terms(terms: Sequence[Term], hierarchy: Hierarchy = "full") -> list[list[int]]:
@@ -74,7 +73,5 @@ def power_families(terms: Sequence[Term]) -> list[list[int]]:
             alone.append([position])
         else:
             members[powers] = position
-    groups = [
-        sorted(members.values(), key=lambda i: terms[i].degree) for members in families.values()
-    ]
+    groups = [sorted(own.values(), key=lambda i: terms[i].degree) for own in families.values()]
     return sorted([*groups, *alone], key=min)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,6 +12,8 @@ import numpy as np
 from ...storage import Stored
 from ..linalg import Array
 from .expressions import Monomial, Product, as_product, multiply
+
+Terms = frozenset[int]  # positions in a design's `slope_terms`
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,11 @@ def array_names(width: int, constant: int | None) -> list[Hashable]:
     """statsmodels' names for the columns of an array: const, x1, x2, …"""
     names: list[Hashable] = [f"x{number + 1}" for number in range(width)]
     return names if constant is None else [*names[:constant], "const", *names[constant:-1]]
+
+
+def columns_of(terms: Iterable[Term]) -> list[int]:
+    """The columns of these terms, in the terms' order."""
+    return [column for term in terms for column in term.columns]
 
 
 def column_terms(names: Sequence[Hashable]) -> tuple[Term, ...]:

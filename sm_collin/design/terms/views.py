@@ -32,13 +32,9 @@ def group_dummies(design: Design, spared: Collection[Hashable] = ()) -> Design:
 
 def rounded_dependencies(design: Design) -> list[RoundedDependency]:
     """Those that hold among this design's columns. One with a constant needs an intercept."""
-    return [
-        found
-        for found in design.detections
-        if isinstance(found, RoundedDependency)
-        and {*found.columns} <= {*design.names}
-        and (design.has_constant or found.constant == 0)
-    ]
+    found = [each for each in design.detections if isinstance(each, RoundedDependency)]
+    present = [each for each in found if {*each.columns} <= {*design.names}]
+    return [each for each in present if design.has_constant or each.constant == 0]
 
 
 def without_rounding(design: Design) -> Design:
@@ -98,12 +94,8 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
     factor_of = {base: _label(s) for s in sets.values() for term in s for base in term.monomial}
     # `by_term` finds a term's first column redundant, so the commonest dummy that is not spared
     # goes first.
-    order = {
-        base: (term.name in spared, -design.means[term.columns[0]])
-        for dummies in sets.values()
-        for term in dummies
-        for base in term.monomial
-    }
+    dummies = ((base, term) for own in sets.values() for term in own for base in term.monomial)
+    order = {base: (term.name in spared, -design.means[term.columns[0]]) for base, term in dummies}
 
     # Terms belong together if they are the same product once each dummy stands for its factor.
     groups: dict[Hashable, list[Term]] = {}
@@ -127,11 +119,8 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
         )
 
     terms = tuple(map(united, groups.values()))
-    levels = {
-        term.name: _levels(design, term)
-        for term in terms
-        if term.name in term.categorical and term.members
-    }
+    factors = (term for term in terms if term.name in term.categorical and term.members)
+    levels = {term.name: _levels(design, term) for term in factors}
     return replace(design, terms=terms, levels={**(design.levels or {}), **levels})
 
 
@@ -167,7 +156,5 @@ def residualize_on_lower_terms(design: Design, present: Collection[int] | None =
     for term, lower in zip(terms, lowers, strict=True):
         columns = [j for i in lower if present is None or i in present for j in terms[i].columns]
         if columns:
-            basis = design.basis_of(columns)
-            own = design.basis.coordinates[:, term.columns]
-            mixing[np.ix_(columns, term.columns)] = -basis.inverse_root @ basis.q.T @ own
+            mixing[np.ix_(columns, term.columns)] = -design.regress(term.columns, columns)
     return design.mixed(mixing)

@@ -7,7 +7,6 @@ would fix it, as the user would write it, or None if their object has none.
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +17,11 @@ from ...design.terms.hierarchy import quotient
 from ...design.terms.terms import Term
 from ...design.terms.views import BASE_LEVEL
 from ...display.equations import name_levels
+from ...inference.identification import Explanation
 
 # Each term of a group of powers and products, with the terms that it is built on
 ProductGroup = dict[Term, list[Term]]
-
-
-class Remark(NamedTuple):
-    """What is the matter, what to do by hand, and what to call instead."""
-
-    statement: str
-    advice: str = ""
-    hint: str = ""
+RARE_REFERENCE = "rare reference"  # a finding's cause
 
 
 def describe_products(group: ProductGroup) -> str:
@@ -75,7 +68,7 @@ def advise_centring(
     return advice, f"{recode}() does that." if recode else ""
 
 
-def describe_empty_levels(design: Design, term: Term, recode: str | None) -> Remark | None:
+def describe_empty_levels(design: Design, term: Term, recode: str | None) -> Explanation | None:
     """Says so if some of a factor's levels have no rows."""
     levels = (design.levels or {}).get(term.name)
     if levels is None or not levels.empty:
@@ -83,13 +76,13 @@ def describe_empty_levels(design: Design, term: Term, recode: str | None) -> Rem
     them = "it" if len(levels.empty) == 1 else "them"
     statement = f"{name_levels(term, levels.empty, ('has', 'have'))} no rows."
     if recode and levels.is_recodable:
-        return Remark(statement, hint=f"{recode}() drops {them}.")
-    return Remark(statement, f"Drop {them}.")
+        return Explanation(statement, hint=f"{recode}() drops {them}.")
+    return Explanation(statement, advice=f"Drop {them}.")
 
 
 def describe_rare_reference(
     design: Design, term: Term, threshold: float, recode: str | None
-) -> Remark | None:
+) -> Explanation | None:
     """Says so if a factor's reference level is rare enough to inflate its dummies' VIFs.
 
     From the other dummies alone, that of a level with the share p of the rows has the VIF
@@ -111,10 +104,12 @@ def describe_rare_reference(
     better = levels.names[commonest]
     if levels.names[reference] == BASE_LEVEL:
         statement = f"{term.name} are dummies of one factor, whose reference level {size}."
-        return Remark(statement, f"Give that level a dummy in the place of {better}.")
+        advice = f"Give that level a dummy in the place of {better}."
+        return Explanation(statement, advice=advice, cause=RARE_REFERENCE)
     statement = (
         f"{term.name}: the reference level {levels.names[reference]} {size}, which inflates its "
         "dummies' VIFs."
     )
     can_recode = recode and levels.is_recodable and not levels.is_reference_written
-    return Remark(statement, hint=f"{recode}() takes {better}." if can_recode else "")
+    hint = f"{recode}() takes {better}." if can_recode else ""
+    return Explanation(statement, hint=hint, cause=RARE_REFERENCE)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -24,7 +24,7 @@ from .search import NearDependencySearch
 # A column whose mean is fewer standard deviations from zero is not close to the constant.
 NEARLY_CONSTANT = 3.0
 
-Kind = Literal["exact", "near", "intercept", "centering", "coding"]
+Thresholds = tuple[float, float, float]  # of a VIF, a condition index and a variance proportion
 
 
 @dataclass(eq=False)
@@ -101,7 +101,7 @@ class Dependency(Stored):
     condition_index: float
     equation: str
     rsquared: float
-    kind: Kind
+    kind: Literal["exact", "near", "intercept", "centering", "coding"]
     explained: Hashable
     coefficients: dict[Hashable, float]
     center: tuple[str, ...] = ()
@@ -119,17 +119,11 @@ class DependencyBuilder:
     constant. `inflated` holds what `NearDependencySearch.eliminate` yields.
     """
 
-    def __init__(
-        self,
-        design: Design,
-        scaling: Scaling,
-        vif_threshold: float,
-        index_threshold: float,
-        proportion_threshold: float,
-    ) -> None:
+    def __init__(self, design: Design, scaling: Scaling, thresholds: Thresholds) -> None:
+        vif_threshold, self.index_threshold, proportion_threshold = thresholds
         self.original = with_pivot(design)
         self.design = self.original.explicit
-        self.scaling, self.index_threshold = scaling, index_threshold
+        self.scaling = scaling
         blocks = [[column] for column in range(design.n_columns)]
         self.search = NearDependencySearch(self.design, blocks, vif_threshold, proportion_threshold)
         self.inflated = list(self.search.eliminate())
@@ -158,13 +152,13 @@ class DependencyBuilder:
             if not design.has_constant:
                 del coefficients[None]
             members = np.sort([column, *found.predictors])
-            kind: Kind = "near"
+            near = self._dependency(column, members, coefficients, 1 - found.unexplained)
             if center := _variables_to_center(design, members):
-                kind = "centering"
+                yield replace(near, kind="centering", center=center)
             elif any(set(members) <= set(term.columns) for term in terms):
-                kind = "coding"
-            rsquared = 1 - found.unexplained
-            yield self._dependency(column, members, coefficients, rsquared, kind, center)
+                yield replace(near, kind="coding")
+            else:
+                yield near
 
     def with_intercept(self) -> Iterator[Dependency]:
         """The nearly constant columns, each regressed on the intercept alone."""
@@ -175,7 +169,8 @@ class DependencyBuilder:
             members = np.sort(np.append(design.constant_columns, column))
             rsquared = 1 - (design.spreads[column] / design.uncentered_lengths[column]) ** 2
             coefficients: dict[Hashable, float] = {None: float(design.means[column])}
-            yield self._dependency(column, members, coefficients, rsquared, "intercept")
+            near = self._dependency(column, members, coefficients, rsquared)
+            yield replace(near, kind="intercept")
 
     @cached_property
     def nearly_constant(self) -> Array:
@@ -215,13 +210,7 @@ class DependencyBuilder:
         return indices
 
     def _dependency(
-        self,
-        column: int,
-        members: Array,
-        coefficients: dict[Hashable, float],
-        rsquared: float,
-        kind: Kind,
-        center: tuple[str, ...] = (),
+        self, column: int, members: Array, coefficients: dict[Hashable, float], rsquared: float
     ) -> Dependency:
         """A near dependency, with its equation rounded for reading: 'a ≈ 1.00 + 0.50·b'."""
         rounded = []
@@ -232,9 +221,7 @@ class DependencyBuilder:
         equation = join_equation(explained, "≈", rounded)
         names = tuple(self.design.labels(members))
         index = self._condition_indices[column]
-        return Dependency(
-            names, index, equation, float(rsquared), kind, explained, coefficients, center
-        )
+        return Dependency(names, index, equation, float(rsquared), "near", explained, coefficients)
 
 
 def _variables_to_center(design: Design, members: Array) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ inflated term is in one and nothing is said twice, and puts them into words.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -30,7 +30,7 @@ from ...display import equations
 from ...display.descriptions import describe_model
 from ...display.kinds import KINDS
 from ...display.text import number
-from ...inference.identification import Identification
+from ...inference.identification import Explanation, Identification
 from ...storage import Stored
 from . import coding
 from .search import NearDependency, NearDependencySearch
@@ -38,7 +38,6 @@ from .search import NearDependency, NearDependencySearch
 MAX_PREDICTORS = 12  # in one finding; a longer list would blame no one
 # A term that is collinear with other variables is also blamed on its powers if they double its VIF.
 ORIGIN_MATTERS = 2.0
-RARE_REFERENCE = "rare reference"
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ class FindingsBuilder(Identification):
 
     def merge_rare_references(self, findings: list[Finding]) -> list[Finding]:
         """For printing: the rare reference levels of several factors as one finding."""
-        rare = [found for found in findings if found.cause == RARE_REFERENCE]
+        rare = [found for found in findings if found.cause == coding.RARE_REFERENCE]
         terms = [term for term in self.terms if any(f.terms == (term.name,) for f in rare)]
         if len(terms) < 2:
             return findings
@@ -160,9 +159,6 @@ class FindingsBuilder(Identification):
         members = {m for term in self.terms if term.name in names for m in term.written_names}
         return tuple(term.name for term in self.fitted.terms if term.name in members)
 
-    def _columns(self, terms: Iterable[int]) -> list[int]:
-        return [column for term in sorted(terms) for column in self.terms[term].columns]
-
     # Exact dependencies
 
     def _too_wide(self) -> Finding:
@@ -175,7 +171,7 @@ class FindingsBuilder(Identification):
             f"There are more columns ({self.grouped.n_columns}) than rows ({design.nobs}), so "
             "least squares cannot tell their effects apart."
         )
-        columns = self._columns(range(len(names)))
+        columns = self.columns(range(len(names)))
         advice = f"{equations.leading_components(design, columns)}."
         return Finding(names, "exact", statement, "", advice, np.inf)
 
@@ -191,9 +187,8 @@ class FindingsBuilder(Identification):
                 yield Finding((term.name,), "exact", statement, "", advice, np.inf)
 
     def _exact(self, dependency: ExactDependency) -> Finding:
-        statement, equation, advice, hint, cause = self.explain(dependency)
-        names = self.names(dependency.terms)
-        return Finding(names, "exact", statement, equation, advice, np.inf, hint, cause)
+        words = self.explain(dependency)._asdict()
+        return Finding(self.names(dependency.terms), "exact", vif=np.inf, **words)
 
     # Near dependencies
 
@@ -205,7 +200,7 @@ class FindingsBuilder(Identification):
         """
         design = self.design
         redundant = [d.redundant for d in self.dependencies if d.redundant is not None]
-        dropped = self._columns(redundant)
+        dropped = self.columns(redundant)
         if not set(dropped) <= set(design.aliased):  # else the basis omits them already
             design = replace(design, factor=design.factor.zeroed(dropped))
         blocks = [term.columns for term in self.terms]
@@ -214,10 +209,9 @@ class FindingsBuilder(Identification):
     def _common(self) -> Iterator[Finding]:
         for group in self._search.common_factors:
             names = self.names(group)
-            statement = (
-                f"{len(names)} terms all follow one principal component: {join_names(names, 6)}."
-            )
-            components = equations.leading_components(self.design, self._columns(group))
+            listed = join_names(names, 6)
+            statement = f"{len(names)} terms all follow one principal component: {listed}."
+            components = equations.leading_components(self.design, self.columns(group))
             advice = f"{components}. {self._describe_cost(group)}".strip()
             yield Finding(names, "common", statement, "", advice, self._search.vifs[group].max())
 
@@ -298,7 +292,7 @@ class FindingsBuilder(Identification):
             fit += " or more"
         has_products = any(self.lower_order_terms[term] for term in members)
         if self.are_numeric(members) and not has_products:
-            columns = self._columns(predictors)
+            columns = self.columns(predictors)
             equation = equations.near_equation(self.design, target.columns[0], columns)
             return f"{join_names(self.names(members))} are nearly collinear ({fit}):", equation
 
@@ -390,7 +384,7 @@ class FindingsBuilder(Identification):
         own = self.terms[term].columns
 
         def worst_vif(others: list[int]) -> float:
-            return design.basis_of([*own, *self._columns(others)]).worst_vif(range(len(own)))
+            return design.basis_of([*own, *self.columns(others)]).worst_vif(range(len(own)))
 
         chosen: list[int] = []
         rest = [other for other in range(len(self.terms)) if other != term]
@@ -429,27 +423,17 @@ class FindingsBuilder(Identification):
 
     def _coding(self) -> Iterator[Finding]:
         """At most one finding for each term whose own columns inflate one another."""
+        design, recode = self.grouped, self.recode
         for place, term in enumerate(self.terms):
-            if empty := coding.describe_empty_levels(self.grouped, term, self.recode):
-                yield Finding(
-                    (term.name,), "coding", empty.statement, "", empty.advice, hint=empty.hint
-                )
-            elif statement := self.describe_redundant_columns(place):
-                yield Finding((term.name,), "coding", statement)
-            elif rare := coding.describe_rare_reference(
-                self.grouped, term, self.threshold, self.recode
-            ):
-                yield Finding(
-                    (term.name,),
-                    "coding",
-                    rare.statement,
-                    "",
-                    rare.advice,
-                    hint=rare.hint,
-                    cause=RARE_REFERENCE,
-                )
-            elif statement := self._inflated_dummies(place):
-                yield Finding((term.name,), "coding", statement)
+            words = (
+                coding.describe_empty_levels(design, term, recode)
+                or self.describe_redundant_columns(place)
+                or coding.describe_rare_reference(design, term, self.threshold, recode)
+                or self._inflated_dummies(place)
+            )
+            if words:
+                words = Explanation(words) if isinstance(words, str) else words
+                yield Finding((term.name,), "coding", **words._asdict())
 
     def _inflated_dummies(self, place: int) -> str | None:
         """Explains the marks in the tables by column, where the factor as a whole has none."""
@@ -506,15 +490,12 @@ class TimeSeriesVIFs(Stored, stored_as="History"):
         differences = np.diff(np.asarray(x, dtype=float), axis=0)
         count = len(differences)
         rows = Rows(differences, np.zeros(count), design.labels([]), Whitener(count))
-        factor = rows.factorize(lambda: design.names, None)
-        differenced = replace(group_dummies(design), factor=factor, pivot=None)
+        differenced = replace(rows.design_like(group_dummies(design)), pivot=None)
         # The old intercept is now zero, and a linear trend has become a constant.
         differenced = differenced.with_intercept("(drift)")
         vifs = zip(differenced.slope_terms, differenced.term_vifs, strict=True)
-        return cls(
-            {term.name: float(vif) for term, vif in vifs if np.isfinite(vif)},
-            [list(family.columns) for family in lags],
-        )
+        finite = {term.name: float(vif) for term, vif in vifs if np.isfinite(vif)}
+        return cls(finite, [list(family.columns) for family in lags])
 
     def explain(self, finding: Finding, effect: str | None) -> Finding:
         """The finding, with its VIFs in differences. `effect` is as in 'res.effect'."""

@@ -163,22 +163,3 @@ def overall_measures(design: Design) -> pd.Series:
         "max_vif": vif.max() if vif.size else np.nan,
     }
     return pd.Series(measures, dtype=float)
-
-
-def term_correlations(design: Design) -> Array:
-    """The correlations of the terms; for several columns, the largest canonical correlation."""
-    design = design.by_term
-    if not design.basis.rank:  # nothing varies
-        return np.zeros((len(design.slope_terms),) * 2)
-    bases = []
-    for term in design.slope_terms:
-        columns = design.basis.coordinates[:, term.columns]
-        q, r = np.linalg.qr(columns / nonzero(design.spreads[list(term.columns)]))
-        bases.append(q * np.sign(np.diag(r)))  # a single column keeps its direction
-    firsts = np.array([basis[:, 0] for basis in bases]).reshape(len(bases), -1)
-    matrix = firsts @ firsts.T
-    for i, basis in enumerate(bases):
-        if basis.shape[1] > 1:
-            # The canonical correlations are the singular values of Q₁'Q₂.
-            matrix[i] = matrix[:, i] = [np.linalg.norm(basis.T @ other, 2) for other in bases]
-    return np.clip(matrix, -1, 1)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
-from ...display.glossary import COLUMN_MEANINGS
-from ...display.tables import Table
+from ...display.tables import COLUMN_MEANINGS, Table
 from ...display.text import number
 
 SHOWN_DIMENSIONS = 6  # the weakest, so that the table fits on a page
@@ -61,9 +62,7 @@ def by_term(frame: pd.DataFrame, threshold: float) -> Table:
 
 def by_column(frame: pd.DataFrame, threshold: float) -> list[Table]:
     """The columns' VIFs, and then all their measures, folded away."""
-    essentials = frame[
-        [name for name in ("vif", "tolerance", "se_factor", "net_vif") if name in frame]
-    ]
+    essentials = frame.filter(["vif", "tolerance", "se_factor", "net_vif"])
     short = _vif_table("By column", essentials, threshold, "by_column").explained(**MEANINGS)
     measures = frame.drop(columns=["rsquared", "net_vif"], errors="ignore")
     caption = "Variance inflation (angles in degrees)"
@@ -72,26 +71,16 @@ def by_column(frame: pd.DataFrame, threshold: float) -> list[Table]:
     return [short, whole]
 
 
-def proportions(
-    caption: str,
-    shares: pd.DataFrame,
-    indices: pd.Series,
-    index_threshold: float,
-    proportion_threshold: float,
-) -> Table:
-    """Belsley's table, with large proportions marked in the weak dimensions."""
-    frame = shares.T
-    is_weak = (indices > index_threshold).to_numpy()
-    table = Table(
-        caption,
-        frame.rename_axis("condition index"),
-        ".3f",
-        high=(frame > proportion_threshold) & is_weak,
-        priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
-        header=[number(index, 3) for index in indices],
-        max_rows=SHOWN_COEFFICIENTS,
-        key="variance_proportions",
-    )
+def proportions(caption: str, report: Any) -> Table:
+    """A report's variance proportions, the large ones marked in the weak dimensions."""
+    frame, indices = report.variance_proportions.T, report.condition_indices
+    index_threshold = report.index_threshold
+    high = (frame > report.proportion_threshold) & (indices > index_threshold).to_numpy()
+    priority = frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1)
+    frame = frame.rename_axis("condition index")
+    table = Table(caption, frame, ".3f", high, priority, key="variance_proportions")
+    table.header = [number(index, 3) for index in indices]
+    table.max_rows = SHOWN_COEFFICIENTS
     table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
     table.note = (
         "Each row splits a coefficient's variance among the dimensions of the data. Two or more "

@@ -17,6 +17,7 @@ from ...arguments import check_number
 from ...design.design import UNKNOWN_NOBS, Design
 from ...design.projections import FIXED_EFFECTS
 from ...design.spectrum import CENTERED_SCALINGS, Scaling, condition_number
+from ...design.terms.correlations import block_correlations
 from ...design.terms.views import group_dummies
 from ...detection.model import detection_table, detections_of
 from ...display.canvas import Axes, Figure
@@ -27,12 +28,18 @@ from ...errors import DataError
 from ...storage import Deferred
 from ..reference_designs import Reference
 from . import inflation
-from .dependencies import Dependency, DependencyBuilder, VarianceDecomposition, decompose_variances
+from .dependencies import (
+    Dependency,
+    DependencyBuilder,
+    Thresholds,
+    VarianceDecomposition,
+    decompose_variances,
+)
 from .findings import Finding, FindingsBuilder, TimeSeriesVIFs, vifs_by_term
 from .wording import SMALL_MODEL, WIDE_MODEL, ReportWording
 
 
-def check_thresholds(vif: float, index: float, proportion: float) -> tuple[float, float, float]:
+def check_thresholds(vif: float, index: float, proportion: float) -> Thresholds:
     return (
         check_number("vif_threshold", vif, 1),
         check_number("index_threshold", index, 1),
@@ -237,14 +244,10 @@ class CollinearityReport(Deferred, Report):
         return list(self._design.labels(self._design.aliased))
 
     @cached_property
-    def _dependency_builder(self) -> DependencyBuilder:
-        thresholds = self.vif_threshold, self.index_threshold, self.proportion_threshold
-        return DependencyBuilder(self._design, self.scaling, *thresholds)
-
-    @cached_property
     def dependencies(self) -> list[Dependency]:
         """Exact dependencies, then near ones from the strongest, then those with the intercept."""
-        builder = self._dependency_builder
+        thresholds = self.vif_threshold, self.index_threshold, self.proportion_threshold
+        builder = DependencyBuilder(self._design, self.scaling, thresholds)
         return [*builder.exact(), *builder.near(), *builder.with_intercept()]
 
     @cached_property
@@ -267,13 +270,10 @@ class CollinearityReport(Deferred, Report):
         matplotlib.figure.Figure
         """
         is_small = self._design.n_columns <= SMALL_MODEL
-        return plot_collinearity(
-            vifs_by_term(self._design, group_dummies(self._design)),
-            self.vif_threshold,
-            self.variance_proportions if is_small else None,
-            self.condition_indices,
-            self.scaling,
-        )
+        vifs = vifs_by_term(self._design, group_dummies(self._design))
+        shares = self.variance_proportions if is_small else None
+        indices = self.condition_indices
+        return plot_collinearity(vifs, self.vif_threshold, shares, indices, self.scaling)
 
     def plot_correlations(self, ax: Axes | None = None) -> Figure:
         """A map of the terms' correlations, with like terms side by side.
@@ -289,7 +289,8 @@ class CollinearityReport(Deferred, Report):
         matplotlib.figure.Figure
         """
         names = self.terms.index
-        matrix = inflation.term_correlations(self._design)
+        design = self._design.by_term
+        matrix = block_correlations(design, [term.columns for term in design.slope_terms])
         return plot_correlations(pd.DataFrame(matrix, names, names), ax)
 
     def plot_ties(self, ax: Axes | None = None) -> Figure:

@@ -21,13 +21,13 @@ from ...design.linalg import (
     EPS,
     VIF_TOLERANCE,
     Array,
-    drop_column_in_place,
     invert_triangle,
     log_gram_determinant,
     qr_triangle,
     residualize,
     sum_of_squares,
 )
+from ...design.updates import drop_column_in_place
 
 # An equation may accept this multiple of its residual variance to become shorter.
 SIMPLIFICATION = 4.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...display.descriptions import describe_detections, describe_model, describ
 from ...display.summary import Block, Paragraph, Summary
 from ...display.tables import Table
 from ...display.text import number, p_value, shorten, shorten_all
+from ...storage import deferred
 from . import inflation, printed_tables
 from .findings import FindingsBuilder, vifs_by_term
 
@@ -157,13 +159,9 @@ class ReportWording:
             yield printed_tables.instruments(report.instruments)
         yield from printed_tables.by_column(by_column, threshold)
 
-        def build(caption: str) -> Table:
-            thresholds = report.index_threshold, report.proportion_threshold
-            shares, indices = report.variance_proportions, report.condition_indices
-            return printed_tables.proportions(caption, shares, indices, *thresholds)
-
         caption = f"Variance proportions, {describe_scaling(self.design, report.scaling)}"
-        table = Table.deferred(caption, build, "variance_proportions")
+        build = partial(printed_tables.proportions, caption, report)
+        table = deferred(Table, build, key="variance_proportions")
         table.is_folded = design.n_columns > WIDE_MODEL
         table.is_detail = table.is_folded or not report.findings
         table.expendable = PROPORTIONS
@@ -190,10 +188,8 @@ class ReportWording:
     def _describe_overall(self) -> str:
         """The measures for specialists, or why they are undefined."""
         if reason := self.design.centred_only:
-            text = f"Uncentred VIFs and scalings are undefined, as {reason}."
-            return text + (
-                " The Farrar–Glauber test needs nobs=." if np.isnan(self.report.nobs) else ""
-            )
+            test = " The Farrar–Glauber test needs nobs=." if np.isnan(self.report.nobs) else ""
+            return f"Uncentred VIFs and scalings are undefined, as {reason}.{test}"
         if self.report.aliased:
             return "inf and NaN mark what exact collinearity leaves undefined."
         overall = self.report.overall

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import as_list
-from ...design.linalg import Array
-from ...design.link import Link
+from ...design.regression import Regression
 from ...design.terms.names import own_terms
 from ...errors import DataError
 from ...inference.counterfactual import source_tracer
 from ...storage import Stored
-from .averaging import Averaging, describe_weighting, is_factor, ranges_left
+from ..fitted import Fitted
+from .averaging import Averaging, describe_weighting, is_factor, ranges_left, read_at
 from .contrast import ContrastSpec, contrast_target, contrast_unit, read_moves
 from .moderators import moderated, moderators
 from .target import Target, at_settings, read_target
@@ -61,21 +61,24 @@ class Question(Stored):
 
 @dataclass(frozen=True)
 class Asking:
-    """The arguments that all the questions of one call share.
+    """The arguments that all the questions of one call share."""
 
-    `estimate` gives L·b for rows of weights L, by which an unreadable unit is recognised.
-    """
-
+    fit: Fitted
     averaging: Averaging
-    link: Link
-    estimate: Callable[[Array], Array]
     settings: pd.MultiIndex | None
     per: Per
     contrast: ContrastSpec
 
-    def __post_init__(self) -> None:
-        if check_per(self.per) != 1 and self.contrast is not None:
+    @classmethod
+    def of(
+        cls, fit: Fitted, data: Regression, at: Any, per: Per, weights: Any, contrast: ContrastSpec
+    ) -> Asking:
+        """Check the arguments. `data` has the rows that effects are averaged over."""
+        averaging = Averaging.of(data, weights)
+        settings = None if at is None else read_at(averaging, at)
+        if check_per(per) != 1 and contrast is not None:
             raise ValueError("per and contrast both say how far the variable moves. Give one.")
+        return cls(fit, averaging, settings, per, contrast)
 
     def about(self, asked: Any, in_detail: bool = True) -> Question:
         """The question about one target; `in_detail`, with what lies behind an average."""
@@ -111,8 +114,8 @@ class Asking:
         """How to read the target under `per`, how to read it as it is reported, and its unit."""
         plain = read_target(self.averaging, asked, "target")
         size = step_size(self.averaging, plain, self.per)
-        coef = self.estimate(plain.contrasts[:1])[0]
-        unit = choose_unit(self.averaging, plain.times(size), self.per, self.link, coef)
+        coef = self.fit.coefficients_times(plain.contrasts[:1])[0]
+        unit = choose_unit(self.averaging, plain.times(size), self.per, self.fit.link, coef)
 
         def read(averaging: Averaging) -> Target:
             is_known = averaging is self.averaging

@@ -114,16 +114,15 @@ class Averaging:
 
     def encoded(self, table: pd.DataFrame, columns: list[int]) -> Array:
         """Some terms' columns, for a table that was made from `table`."""
+        undefined = f"The model is not defined at {describe_at(self.at)}"
         try:
             values = encode(self.regression, table, columns)
         except Exception as error:  # each formula engine has its own errors, as beyond a spline
             if not self.at:
                 raise
-            raise DataError(
-                f"The model is not defined at {describe_at(self.at)}: {error}"
-            ) from None
+            raise DataError(f"{undefined}: {error}") from None
         if self.at and not np.isfinite(values).all():
-            raise DataError(f"The model is not defined at {describe_at(self.at)}.")
+            raise DataError(f"{undefined}.")
         return values
 
     def standard_deviation(self, variable: Hashable, column: int | None) -> float:
@@ -176,9 +175,8 @@ class Averaging:
         if self.regression.rows is not None and self._has_levels(name):
             _position_of_level(self.observed[name], value, argument)
         else:
-            check_number(
-                f"{argument}[{name!r}]" if argument == "at" else argument, value, strict=True
-            )
+            label = f"{argument}[{name!r}]" if argument == "at" else argument
+            check_number(label, value, strict=True)
 
     def require(self, name: Hashable) -> None:
         """Refuse a variable whose values the fit has not kept."""

@@ -17,7 +17,7 @@ from ...arguments import as_list, join_names
 from ...design.linalg import Array
 from ...design.terms.expressions import weighted_sum
 from ...design.terms.names import own_terms, unknown_name_error, variables_of
-from ...design.terms.terms import Term
+from ...design.terms.terms import Term, columns_of
 from ...inference.counterfactual import followers
 from .averaging import Averaging, describe_value, is_factor
 from .target import Target, read_target
@@ -105,9 +105,8 @@ def contrast_target(averaging: Averaging, moves: Moves) -> Target:
 def _by_slope(averaging: Averaging, target: Target, move: tuple[Any, Any]) -> Array | None:
     """The slope times the step, if the relation is a line. That needs no single rows."""
     regression, (name,) = averaging.regression, target.variables
-    has_levels = any(
-        name in variables_of(regression.design, t, c) for t in target.terms for c in t.categorical
-    )
+    factors = (variables_of(regression.design, t, c) for t in target.terms for c in t.categorical)
+    has_levels = any(name in variables for variables in factors)
     if has_levels or is_curved(regression.design, target):
         return None
     start, end = map(float, move)
@@ -121,7 +120,7 @@ def _by_prediction(averaging: Averaging, moves: Moves, terms: list[Term]) -> Arr
         for end in (0, 1)
     )
     weights = np.zeros(averaging.regression.design.n_columns)
-    weights[[column for term in terms for column in term.columns]] = after - before
+    weights[columns_of(terms)] = after - before
     return weights
 
 

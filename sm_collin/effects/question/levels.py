@@ -16,7 +16,7 @@ from scipy.linalg import qr
 
 from ...design.linalg import EPS, Array, column_norms
 from ...design.terms.names import variables_of
-from ...design.terms.terms import Term
+from ...design.terms.terms import Term, columns_of
 from ...errors import DataError
 from ...inference.counterfactual import followers, require_rowwise, with_values
 from .averaging import Averaging
@@ -29,7 +29,7 @@ def means_at_levels(
 ) -> Array:
     """A row for each level: these terms' means, if every row had that level."""
     design = averaging.regression.design
-    columns = [column for term in terms for column in term.columns]
+    columns = columns_of(terms)
     if averaging.at:
         require_rowwise(averaging.regression, averaging.observed, sorted(columns))
     means = np.zeros((len(levels), design.n_columns))

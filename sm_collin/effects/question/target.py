@@ -30,7 +30,7 @@ from ...design.terms.names import (
     unknown_name_error,
     variables_of,
 )
-from ...design.terms.terms import Term
+from ...design.terms.terms import Term, columns_of
 from ...errors import DataError
 from ...inference.counterfactual import followers
 from ...storage import Stored
@@ -276,12 +276,8 @@ def _variable_target(averaging: Averaging, name: Hashable, involved: list[Term])
     """The effect of a raw variable, given the terms that involve it."""
     regression, design = averaging.regression, averaging.regression.design
     # The numeric expressions that the terms are powers of, such as x and np.log(x)
-    bases = {
-        base
-        for term in involved
-        for base in term.monomial
-        if name in variables_of(design, term, base)
-    }
+    pairs = ((term, base) for term in involved for base in term.monomial)
+    bases = {base for term, base in pairs if name in variables_of(design, term, base)}
     bases -= {code for term in involved for code in term.categorical}
     frame = regression.variables.frame if regression.variables else {}
     is_non_numeric = name in frame and frame[name].dtype.kind not in "iuf"
@@ -308,9 +304,8 @@ def _variable_target(averaging: Averaging, name: Hashable, involved: list[Term])
 
 def _is_factor_of(design: Design, term: Term, name: Hashable) -> bool:
     """Whether a term is the main effect of a factor whose levels are this variable's values."""
-    return (
-        term.name in (design.levels or {}) and factor_variable(str(term.name), [name]) is not None
-    )
+    is_main_effect = term.name in (design.levels or {})
+    return is_main_effect and factor_variable(str(term.name), [name]) is not None
 
 
 def _slope_target(
@@ -443,7 +438,7 @@ def _numeric_slope(
     """The average slope by finite differences, per unit of the variable or of the column `per`."""
     require_rows(averaging.regression.rows, f"The average slope in {variable}")
     averaging.require(variable)
-    columns = [column for term in terms for column in term.columns]
+    columns = columns_of(terms)
     slopes = np.hstack([derivatives(averaging, variable, term) for term in terms])
     if per is not None:  # the chain rule, row by row
         inner = slopes[:, [columns.index(per)]]

@@ -106,9 +106,8 @@ def step_unit(design: Design, target: Target, per: Per = 1) -> Unit:
     """The unit of a target as it stands: a step of `target.per` units, or a change of level."""
     name = f"the column {target.name}" if target.kind == "coefficients" else target.name
     if target.kind == "levels":
-        return Unit(
-            change=f"{target.condition or name} = {target.labels[0]} rather than {target.reference}"
-        )
+        subject = target.condition or name
+        return Unit(change=f"{subject} = {target.labels[0]} rather than {target.reference}")
     if isinstance(per, str):
         size = number(target.per, 3)
         change = f"an increase in {name} of one {SPREADS[per]} ({size})"
@@ -251,7 +250,6 @@ def _slope_in_logarithm(averaging: Averaging, target: Target) -> Array:
     values = averaging.table[variable].to_numpy(dtype=float)[:, None]
     weights = np.zeros(design.n_columns)
     for term in target.terms:  # d/d ln x is x·d/dx
-        weights[list(term.columns)] = averaging.mean(
-            values * derivatives(averaging, variable, term)
-        )
+        slopes = values * derivatives(averaging, variable, term)
+        weights[list(term.columns)] = averaging.mean(slopes)
     return weights

@@ -37,7 +37,7 @@ def _sample(regression: Regression) -> Sample | None:
     if rows is None:
         return None
     try:
-        q, residuals = map(rows.whitener.whiten, rows.in_basis(regression.design))
+        q, residuals = rows.whitened(regression.design)
     except DataError:  # the user has changed the data since the fit
         return None
     freq_weights = np.ones(len(q)) if regression.freq_weights is None else regression.freq_weights

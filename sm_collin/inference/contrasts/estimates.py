@@ -11,7 +11,6 @@ them for small samples.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,10 +22,10 @@ from scipy import sparse, special, stats
 from ...design.deletion import LEVERAGE_TOLERANCE
 from ...design.linalg import Array, Numbers, row_blocks, sum_of_squares
 from ...design.regression import Regression
+from ...design.solving import bisect
 from ...display.text import confidence_level, format_df, number, p_value
 from ...errors import ignore_float_errors
 
-BISECTIONS = 50  # each gains one bit, and a float has 53
 # From this ratio of widths on, a summary warns of the fit's own intervals. A 95% CI that is a
 # fifth too short covers 88%.
 MUCH_WIDER = 1.25
@@ -128,9 +127,8 @@ class Inference:
                 "Standard errors: model-based and asymptotic. They assume independent rows, with "
                 "the variance that the model gives."
             )
-        return (
-            f"Standard errors: {regression.cov_type}, asymptotic, with no small-sample correction."
-        )
+        kind = regression.cov_type
+        return f"Standard errors: {kind}, asymptotic, with no small-sample correction."
 
     @property
     def assumption(self) -> str:
@@ -345,24 +343,10 @@ def describe_test(test: Test) -> str:
         return "no test, as too few rows or clusters show the variance of them all"
     if test.df_denom == math.inf:
         return f"χ² = {number(test.df * test.statistic)} on {test.df} df, {p_value(test.pvalue)}"
-    return (
-        f"F = {number(test.statistic)} on {test.df} and {format_df(test.df_denom)} df, "
-        f"{p_value(test.pvalue)}"
-    )
+    df = f"{test.df} and {format_df(test.df_denom)} df"
+    return f"F = {number(test.statistic)} on {df}, {p_value(test.pvalue)}"
 
 
 def f_distribution(df: int, df_denom: float) -> Numbers:
     """F, or its limit for infinitely many degrees of freedom in the denominator."""
     return stats.chi2(df, scale=1 / df) if df_denom == np.inf else stats.f(df, df_denom)
-
-
-def bisect(
-    is_too_low: Callable[[Array], Array], low: Array, high: Array, steps: int = BISECTIONS
-) -> Array:
-    """Solve many monotone equations at once, and return the upper ends of the last brackets."""
-    for _ in range(steps):
-        middle = (low + high) / 2
-        is_low = is_too_low(middle)
-        low = np.where(is_low, middle, low)
-        high = np.where(is_low, high, middle)
-    return high

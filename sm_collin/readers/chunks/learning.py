@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from patsy import EvalEnvironment
 from patsy.categorical import guess_categorical
 
 from ...arguments import did_you_mean
@@ -43,7 +44,7 @@ Kinds = dict[Hashable, tuple[str, int]]
 
 
 def learn(
-    formula: str, source: Source, weights: Hashable, environment: patsy.EvalEnvironment
+    formula: str, source: Source, weights: Hashable, env: EvalEnvironment
 ) -> tuple[Expressions, list[patsy.DesignInfo]]:
     """A formula's expressions, and patsy's specs of its two sides."""
     parsed = model_description(formula)
@@ -52,9 +53,9 @@ def learn(
         raise ValueError(f"formula must have a response and a predictor; got {formula!r}.")
     codes = list(dict.fromkeys(f.code for side in sides for term in side for f in term.factors))
     responses = [f.code for term in sides[0] for f in term.factors]
-    environment = environment.with_outer_namespace(vars(patsy.builtins))
-    expressions, sample = _probe(source, codes, responses, weights, environment)
-    states = _learn_transforms(source, expressions, environment)
+    env = env.with_outer_namespace(vars(patsy.builtins))
+    expressions, sample = _probe(source, codes, responses, weights, env)
+    states = _learn_transforms(source, expressions, env)
     for code in codes:
         _check_row_by_row(expressions, code, sample)
 
@@ -69,7 +70,7 @@ def learn(
     learnt = {code: _LearntFactor(code, states[code]) for code in codes}
     termlists = [[patsy.Term([learnt[f.code] for f in t.factors]) for t in side] for side in sides]
     with np.errstate(all="ignore"):
-        infos = patsy.design_matrix_builders(termlists, lambda: iter([sample]), environment)
+        infos = patsy.design_matrix_builders(termlists, lambda: iter([sample]), env)
     if len(infos[0].column_names) != 1:
         raise DataError(f"The response {infos[0].describe()!r} must be one column of numbers.")
     return expressions, infos
@@ -170,11 +171,7 @@ def _merge_kinds(earlier: Kinds, later: Kinds) -> Kinds:
 
 
 def _probe(
-    source: Source,
-    codes: list[str],
-    responses: list[str],
-    weights: Hashable,
-    environment: patsy.EvalEnvironment,
+    source: Source, codes: list[str], responses: list[str], weights: Hashable, env: EvalEnvironment
 ) -> tuple[Expressions, pd.DataFrame]:
     """The expressions with their variables, and the first rows of those variables."""
     expressions = None
@@ -183,7 +180,7 @@ def _probe(
         if not len(head):
             continue
         if expressions is None:
-            variables = _find_variables(codes, weights, head.columns, number, environment)
+            variables = _find_variables(codes, weights, head.columns, number, env)
             expressions = Expressions(codes, variables, responses)
         heads.append(expressions.clean(head, number))
         expressions.kinds = _merge_kinds(expressions.kinds, _kinds_of(heads[-1], number))
@@ -195,14 +192,10 @@ def _probe(
 
 
 def _find_variables(
-    codes: list[str],
-    weights: Hashable,
-    columns: pd.Index,
-    number: int,
-    environment: patsy.EvalEnvironment,
+    codes: list[str], weights: Hashable, columns: pd.Index, number: int, env: EvalEnvironment
 ) -> list[Hashable]:
     """The columns that the formula and the weights read, or an error if this chunk lacks one."""
-    visible = environment.with_outer_namespace(vars(builtins)).namespace
+    visible = env.with_outer_namespace(vars(builtins)).namespace
     weight_names = [] if weights is None else [weights]
     for name in [*(name for code in codes for name in names_in(code)), *weight_names]:
         # An expression may read the caller's names, but a bare name must be a column.
@@ -214,7 +207,7 @@ def _find_variables(
 
 
 def _learn_transforms(
-    source: Source, expressions: Expressions, environment: patsy.EvalEnvironment
+    source: Source, expressions: Expressions, env: EvalEnvironment
 ) -> dict[str, dict[str, Any]]:
     """Let the stateful transforms learn, and return each expression's state.
 
@@ -223,9 +216,7 @@ def _learn_transforms(
     """
     factors = {code: CarefulFactor(code) for code in expressions.codes}
     states: dict[str, dict[str, Any]] = {code: {} for code in factors}
-    passes = {
-        code: factors[code].memorize_passes_needed(states[code], environment) for code in factors
-    }
+    passes = {code: factors[code].memorize_passes_needed(states[code], env) for code in factors}
     for current in range(max(passes.values())):
         learners = [code for code in factors if passes[code] > current]
         read = (name for code in learners for name in variables_in(code, expressions.variables))

@@ -133,9 +133,8 @@ class ChunkReader:
         found = []
         for x in map(_used, self._pieces(chunk, number)[1]):
             values = x[:, columns]
-            found.append(
-                {each: Agreement.of(each, values[:, each.positions]) for each in proposals}
-            )
+            measured = {each: Agreement.of(each, values[:, each.positions]) for each in proposals}
+            found.append(measured)
         return _merge_agreements(*found)
 
     def _pieces(self, chunk: pd.DataFrame, number: int) -> tuple[int, Iterator[Rows]]:
@@ -166,9 +165,8 @@ class ChunkReader:
             try:
                 encoded[code], is_missing = patsy_state.encode_factor(learnt, value)
             except patsy.PatsyError as error:
-                raise DataError(
-                    f"{code} has an unexpected level in chunk {number}. {error}"
-                ) from None
+                cause = f"{code} has an unexpected level in chunk {number}"
+                raise DataError(f"{cause}. {error}") from None
             missing |= is_missing
         return encoded, missing
 

@@ -22,7 +22,7 @@ import pandas as pd
 
 from ...arguments import import_extra
 from ...errors import DataError
-from ...progress import Progress
+from ...progress import Progress, tracked
 from ..columns import from_polars
 
 # A function that gives pandas or Polars frames, or a Dask frame, whose class is optional
@@ -114,10 +114,8 @@ class DaskSource:
         return (answer.compute() for answer in self._tasks(task, self.frame))
 
     def each(self, task: Task[T], columns: list[Hashable], title: str) -> Iterator[T]:
-        with Progress(self.progress, title, self.frame.npartitions, "partitions") as bar:
-            for answer in self._tasks(task, self.frame[columns]):
-                yield answer.compute()
-                bar.advance(1)
+        answers = self._tasks(task, self.frame[columns])
+        return (answer.compute() for answer in tracked(answers, title, "partitions", self.progress))
 
     def reduce(
         self, task: Task[T], merge: Callable[..., T], columns: list[Hashable], title: str

@@ -116,9 +116,8 @@ def read_arima(results: Results) -> Design:
     is_model_based = results.cov_type in ("opg", "oim", "approx")
     covariance = results.cov_params() if is_model_based else results.cov_params_oim
     block = slice(raw.n_columns)  # the ARMA parameters come after the regression's
-    measure = (
-        "the predictors' coefficients, from the fit's covariance with the dynamics allowed for"
-    )
+    source = "from the fit's covariance with the dynamics allowed for"
+    measure = f"the predictors' coefficients, {source}"
     return from_covariance(raw, np.asarray(covariance)[block, block], measure)
 
 

@@ -19,7 +19,8 @@ from ...design.factor import Factor
 from ...design.linalg import Array, column_norms, invert_triangle, nonzero, qr_triangle
 from ...design.projections import absorb_rows
 from ...errors import ignore_float_errors
-from ..model_data import NOT_CONVERGED, with_note
+from ..model_checks import NOT_CONVERGED
+from ..model_data import with_note
 
 AT_MAXIMUM = 1e-3  # the square of a thirtieth of a standard error; optimisers end far closer
 

@@ -20,14 +20,8 @@ from ...design.linalg import Array
 from ...design.rows import check_weights
 from ...design.terms.terms import column_terms
 from .. import private
-from ..model_data import (
-    design_of,
-    model_kind,
-    read_predictors,
-    read_with_baseline,
-    rows_of,
-    with_note,
-)
+from ..model_checks import model_kind
+from ..model_data import design_of, read_predictors, read_with_baseline, rows_of, with_note
 from ..tables import plain_design
 from .covariance import (
     aliased_within_groups,
@@ -137,9 +131,8 @@ def _zero_inflated_covariance(results: Results, parts: dict[str, Design]) -> Arr
     model, params = results.model, np.asarray(results.params)
     # Each direction moves a linear predictor by 1 in root mean square, so that one step suits
     # all, whatever the units and the collinearity of the columns.
-    roots = [
-        parts[name].shortest_root * np.sqrt(parts[name].nobs) for name in ("inflation", "count")
-    ]
+    designs = parts["inflation"], parts["count"]
+    roots = [design.shortest_root * np.sqrt(design.nobs) for design in designs]
     dispersion = params[sum(len(root) for root in roots) :]  # empty for a Poisson model
     directions = linalg.block_diag(*roots, np.diag(np.abs(dispersion)))
     steps = DIFFERENCE_STEP * directions.T

@@ -20,7 +20,7 @@ from ...design.linalg import Array
 from ...design.link import Link
 from ...errors import ignore_float_errors
 from .. import compat
-from ..model_data import NOT_CONVERGED, model_kind
+from ..model_checks import NOT_CONVERGED, model_kind
 from .glm import ratio_name
 
 MAX_ITERATIONS = 1000  # a smaller model may need more steps than the user's did

@@ -20,33 +20,27 @@ from ...design.covariance.whitening import Weights
 from ...design.design import Design
 from ...design.glm.likelihood import Likelihood
 from ...design.glm.problem import GLMProblem, working_design
-from ...design.glm.separation import Separation, find_separation, separated_rows
+from ...design.glm.separation import Separation, SeparationSearch, separated_rows
 from ...design.linalg import Array, sum_of_squares
 from ...design.regression import Regression
 from ...design.rows import Rows, check_weights
 from ...design.terms.terms import Term
-from .. import compat
-from ..columns import package_of
-from ..foreign import terms_from_names
-from ..formulas.encoder import Encoder
-from ..model_data import (
-    FAR_FROM_MAXIMUM,
+from ..column_names import terms_from_names
+from ..model_checks import (
     check_has_data,
     check_results,
     convergence_warning,
-    design_of,
     model_kind,
     rank_warning,
-    read_once,
-    rows_of,
-    variables_of,
-    with_note,
 )
+from ..model_data import design_of, read_once, regression_of, rows_of, with_note
 from ..robust import likelihood_covariance, qty_covariance_from_fit
 
 KINDS = ("GLM", "Logit", "Probit", "Poisson")
 # Without residual df statsmodels' scale is undefined, and its iterations may stop at once.
 SATURATED_SCALE = 1e-6
+# Coefficients are off the maximum if one Newton step would move them by a standard error.
+FAR_FROM_MAXIMUM = 1.0
 # What exp(coefficient) is called under a log link
 RATIOS = {"Binomial": "risk ratio", "Poisson": "rate ratio", "NegativeBinomial": "rate ratio"}
 
@@ -77,12 +71,11 @@ def _limit_sides(family: families.Family, y: Array) -> Array:
 
     Only such rows can be separated.
     """
-    if type(family.link) is families.links.Log:
+    link, links = family.link, families.links
+    if type(link) is links.Log:
         if not isinstance(family, families.Gaussian):
             return -1.0 * (y == 0)
-    elif isinstance(family, families.Binomial) and not isinstance(
-        family.link, families.links.Power
-    ):
+    elif isinstance(family, families.Binomial) and not isinstance(link, links.Power):
         return 1.0 * (y == 1) - (y == 0)
     return np.zeros(len(y))
 
@@ -117,12 +110,9 @@ def read_model(model: Model) -> Design:
     likelihood = read_likelihood(model)
     names = model.endog_names  # a list, for a response of successes and failures
     design = design_of(model, prior_rows(model, likelihood))
-    return replace(
-        design,
-        factor=replace(design.factor, nobs=round(likelihood.count)),
-        response=names[0] if isinstance(names, list) else names,
-        errors="unweighted" if (likelihood.prior == 1).all() else design.errors,
-    )
+    response = names[0] if isinstance(names, list) else names
+    errors = "unweighted" if (likelihood.prior == 1).all() else design.errors
+    return replace(design.counting(likelihood.count), response=response, errors=errors)
 
 
 @read_once
@@ -155,7 +145,7 @@ def _separation(results: Results) -> Separation | None:
     likelihood = read_likelihood(results.model)
     converged = convergence_warning(results) is None
     rows = prior_rows(results.model, likelihood)
-    return find_separation(_read_prior(results), rows, likelihood, _xb(results), converged)
+    return SeparationSearch(_read_prior(results), rows, likelihood, _xb(results), converged).find()
 
 
 @read_once
@@ -223,32 +213,15 @@ def ratio_name(family: families.Family) -> str:
 def read_glm_problem(results: Results) -> GLMProblem:
     """A fit's likelihood, rows and working regression: all that the remedies need."""
     results = check_results(results, KINDS)
-    model = results.model
-    design = read_results(results)
-    warning = _diagnose(results)
-    likelihood = read_likelihood(model)
-    encoder = Encoder.of_model(model, design.names)
-    working = Regression(
-        design,
-        None,
-        encoder,
-        cov_type=getattr(results, "cov_type", "nonrobust"),
-        sandwich=_read_covariance(results),
-        use_t=bool(results.use_t),
-        df_clusters=getattr(results, "df_resid_inference", None),
-        clusters=compat.clusters(results),
-        variables=variables_of(model, encoder.variables),
-        link=type(likelihood.family.link).__name__.lower(),
-        is_one_way=compat.is_one_way(results),
-        ratio=ratio_name(likelihood.family),
-        references=getattr(model, "written_references", None),
-        is_extended=package_of(model) != "sm_collin",
-    )
-    rows = prior_rows(model, likelihood)
-    params = np.asarray(results.params)
-    return GLMProblem(
-        working, _read_prior(results), rows, likelihood, params, float(results.scale), warning
-    )
+    likelihood = read_likelihood(results.model)
+    working = regression_of(results, read_results(results), None)
+    working.sandwich = _read_covariance(results)
+    working.df_clusters = getattr(results, "df_resid_inference", None)
+    working.link = type(likelihood.family.link).__name__.lower()
+    working.ratio = ratio_name(likelihood.family)
+    prior, rows = _read_prior(results), prior_rows(results.model, likelihood)
+    params, dispersion = np.asarray(results.params), float(results.scale)
+    return GLMProblem(working, prior, rows, likelihood, params, dispersion, _diagnose(results))
 
 
 def read_estimable_part(results: Results) -> Regression | None:
@@ -267,19 +240,14 @@ def read_estimable_part(results: Results) -> Regression | None:
     if not (is_separated.any() and likelihood.prior.any()):
         return None
     rows = prior_rows(results.model, likelihood)
-    prior = rows.design_like(problem.prior)
-    prior.factor.nobs = round(likelihood.count)
+    prior = rows.design_like(problem.prior).counting(likelihood.count)
     design = working_design(prior, rows, likelihood, problem.linear)
     if design is prior or not _is_at_maximum(results, design, likelihood):
         return None
     # A row of zeros adds nothing to the score or to the information.
     basis = _working_basis(rows, prior, design) * ~is_separated[:, None]
-    working = replace(
-        problem.working,
-        design=design,
-        sandwich=likelihood_covariance(results, design, basis),
-        n_separated=int(is_separated.sum()),
-    )
+    working = replace(problem.working, design=design, n_separated=int(is_separated.sum()))
+    working.sandwich = likelihood_covariance(results, design, basis)
     return replace(problem, working=working, rows=rows, likelihood=likelihood).with_rows
 
 
@@ -304,16 +272,13 @@ def _with_smooth_terms(design: Design, model: Model) -> Design:
 
 def _describe_separation(separation: Separation, response: Hashable) -> str:
     """The warning for a separated fit."""
-    if not separation.terms:
+    terms, alone = separation
+    if not terms:
         cause = f"{response} has the same outcome in every row"
-    elif not separation.alone:
-        cause = f"A combination of {join_names(separation.terms, 5)} separates the outcomes"
+    elif not alone:
+        cause = f"A combination of {join_names(terms, 5)} separates the outcomes"
     else:
-        subject = (
-            separation.terms[0]
-            if len(separation.terms) == 1
-            else f"Each of {join_names(separation.terms)}"
-        )
+        subject = terms[0] if len(terms) == 1 else f"Each of {join_names(terms)}"
         cause = f"{subject} separates the outcomes"
     return (
         f"{cause}. Under such separation some rows are predicted perfectly, the likelihood has "

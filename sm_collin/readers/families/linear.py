@@ -23,21 +23,8 @@ from ...design.regression import Regression
 from ...design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
 from ...errors import ON_BOUNDARY, DataError, RankWarning, ignore_float_errors, warn
 from .. import compat, private
-from ..columns import package_of
-from ..formulas.encoder import Encoder
-from ..model_data import (
-    check_has_data,
-    check_results,
-    design_of,
-    model_kind,
-    not_regularized,
-    rank_warning,
-    read_once,
-    read_predictors,
-    rows_of,
-    variables_of,
-    with_note,
-)
+from ..model_checks import check_has_data, check_results, model_kind, not_regularized, rank_warning
+from ..model_data import design_of, read_once, read_predictors, regression_of, rows_of, with_note
 from ..robust import linear_stand_in, qty_covariance_from_fit
 from ..tables import plain_design
 
@@ -193,22 +180,9 @@ def read_regression(results: Results) -> Regression:
     rows = read_rows(results.model)
     if isinstance(rows.whitener, ConditionalAR):
         rows.whitener.is_estimated = is_iterated(results)
-    covariance, df_clusters = _read_covariance(results)
-    encoder = Encoder.of_model(results.model, design.names)
-    return Regression(
-        design,
-        rows,
-        encoder,
-        cov_type=results.cov_type,
-        sandwich=covariance,
-        use_t=results.use_t,
-        df_clusters=df_clusters,
-        clusters=compat.clusters(results),
-        variables=variables_of(results.model, encoder.variables),
-        is_one_way=compat.is_one_way(results),
-        references=getattr(results.model, "written_references", None),
-        is_extended=package_of(results.model) != "sm_collin",
-    )
+    regression = regression_of(results, design, rows)
+    regression.sandwich, regression.df_clusters = _read_covariance(results)
+    return regression
 
 
 @read_once
@@ -232,10 +206,8 @@ def _read_covariance(results: Results) -> tuple[Array | None, float | None]:
             options["cov_kwds"]["groups"] = np.asarray(options["cov_kwds"]["groups"])[kept]
     elif (in_basis := private.covariance_in_basis(results)) is not None:
         return in_basis[1], df_clusters
-    elif (
-        design.df_resid > 0 and (covariance := qty_covariance_from_fit(results, design)) is not None
-    ):
-        return covariance, df_clusters
+    elif design.df_resid > 0 and (own := qty_covariance_from_fit(results, design)) is not None:
+        return own, df_clusters
     fit = linear_stand_in(design, rows, design.df_resid, kept, **options)
     return fit.cov_params_default, getattr(fit, "df_resid_inference", None)
 
@@ -259,10 +231,8 @@ def factor_sigma(sigma: ArrayLike, kept: Array, n_given: int) -> tuple[Array, Ar
 
 def read_robust(results: Results) -> Design:
     """The design of an RLM or QuantReg fit."""
-    measure = (
-        "the predictors themselves, as the fit's model-based covariance is a multiple of (X'X)⁻¹"
-    )
-    return with_note(read_predictors(results.model), measure)
+    reason = "the fit's model-based covariance is a multiple of (X'X)⁻¹"
+    return with_note(read_predictors(results.model), f"the predictors themselves, as {reason}")
 
 
 def read_two_stage_model(model: Model) -> Design:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -17,25 +17,16 @@ from ...design.detections import Detection
 from ...design.linalg import Array
 from ...design.projections import absorb_terms
 from ...design.terms.names import find_term
-from ...design.terms.terms import array_names
 from ...detection.matrices import find_matrix
 from ...detection.model import as_written
 from ...detection.time_order import FEWEST_TIMES, find_lags, order_in_time
 from .. import compat, foreign
 from ..columns import in_memory
-from ..model_data import (
-    check_model,
-    check_results,
-    convergence_warning,
-    model_kind,
-    read_predictors,
-    read_with_baseline,
-    rows_of,
-    unwhitened,
-)
+from ..model_checks import check_model, check_results, convergence_warning, model_kind
+from ..model_data import read_predictors, read_with_baseline, rows_of, unwhitened
 from ..moments import read_matrix
 from ..private import held_regression, unwrap
-from ..tables import read_array, read_frame
+from ..tables import Reading, read_table
 from . import correlated, discrete, estimation, glm, linear
 from .covariance import score_warning
 from .estimation import Estimation
@@ -152,32 +143,25 @@ FAMILIES = (
 _BY_KIND = {kind: family for family in FAMILIES for kind in family.kinds}
 
 
-def read_any(
-    obj: Any,
-    intercept: bool | None,
-    absorb: list[Hashable],
-    nobs: int | None = None,
-    fills_gaps: bool = False,
-    detect: bool = True,
-) -> tuple[Design, str | None]:
+def read_any(obj: Any, reading: Reading, nobs: int | None = None) -> tuple[Design, str | None]:
     """The design of results, a model or a table, and a warning if the fit cannot be trusted."""
     obj = in_memory(unwrap(obj))
+    intercept, absorb, detect = reading.intercept, reading.absorb, reading.detect
     check_flag("detect", detect)
     if intercept is not None:
         check_flag("intercept", intercept)
     _refuse_several(obj)
-    wants_intercept = intercept is None or bool(intercept)
     is_table = isinstance(obj, np.ndarray | list | pd.DataFrame | pd.Series)
     # A covariance matrix is centred already, and has no rows in which to absorb anything. With
     # `nobs` the user says that it is one.
-    may_be_matrix = is_table and wants_intercept and not absorb and (detect or nobs is not None)
+    may_be_matrix = is_table and reading.has_ones and not absorb and (detect or nobs is not None)
     warning = None
     if may_be_matrix and (matrix := find_matrix(obj)) is not None:
         design = read_matrix(*matrix, nobs)
     elif nobs is not None:
         raise ValueError("nobs is for a correlation or covariance matrix: a symmetric table.")
     elif is_table:
-        design = _read_table(obj, wants_intercept, absorb, fills_gaps, detect)
+        design = read_table(obj, reading)
     elif intercept is not None:
         raise ValueError("intercept applies to a DataFrame or an array; a model has its own.")
     else:
@@ -186,17 +170,7 @@ def read_any(
     return design if detect else as_written(design), warning
 
 
-def _read_table(
-    table: Any, intercept: bool, absorb: list[Hashable], fills_gaps: bool, detect: bool
-) -> Design:
-    if isinstance(table, np.ndarray | list):
-        if not absorb:
-            return read_array(table, intercept, fills_gaps, detect)
-        table = pd.DataFrame(table, columns=array_names(np.shape(table)[1], None))
-    return read_frame(pd.DataFrame(table), intercept, absorb, fills_gaps=fills_gaps, detect=detect)
-
-
-def _absorbed(design: Design, names: list[Hashable]) -> Design:
+def _absorbed(design: Design, names: Sequence[Hashable]) -> Design:
     """A model's design, residualised on some of its own terms."""
     if design.unprojected is not None or design.absorbed is not None:
         raise ValueError("absorb: give this fit's effects to the package that fits it.")
@@ -291,9 +265,8 @@ def columns_in_time(obj: Any, design: Design, detect: bool) -> tuple[Array, list
 def _numeric_columns(table: Any, design: Design) -> Any:
     """The design's raw columns, if it was read from a frame and has only numbers; else None."""
     names = list(design.labels(design.slopes))
-    if not (
-        isinstance(table, pd.DataFrame) and table.columns.is_unique and set(names) <= set(table)
-    ):
+    is_frame = isinstance(table, pd.DataFrame) and table.columns.is_unique
+    if not (is_frame and set(names) <= set(table)):
         return None
     numbers = table[names].select_dtypes("number").dropna()
     if numbers.shape != (design.nobs, len(names)):

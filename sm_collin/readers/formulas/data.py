@@ -300,6 +300,5 @@ def no_rows_left(formula: str, data: Any) -> DataError:
         if len(data) == 0:
             return DataError("The data have no rows.")
         cause = describe_missing(data[formula_variables(formula, data)].isna().sum())
-    return DataError(
-        f"There are no rows left to fit: all have missing values. {cause or ''}".strip()
-    )
+    message = f"There are no rows left to fit: all have missing values. {cause or ''}"
+    return DataError(message.strip())

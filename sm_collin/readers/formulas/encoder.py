@@ -105,9 +105,8 @@ class Encoder(Stored):
         if self.spec is None:
             return Encoder(list(names), has_own_names=self.has_own_names)
         spec = specs.subset_spec(self.spec, names, intercept)[0]
-        return Encoder.of_formula(
-            ["Intercept", *names] if intercept else names, spec, self.variables
-        )
+        columns = ["Intercept", *names] if intercept else names
+        return Encoder.of_formula(columns, spec, self.variables)
 
     def mixed(self, mixing: Array, names: Sequence[Hashable]) -> Encoder:
         """The encoder of these columns times a matrix."""

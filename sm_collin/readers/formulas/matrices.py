@@ -6,8 +6,8 @@ but copes with pandas' extension dtypes, with Polars, and with missing values un
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,12 @@ from statsmodels.formula.formulatools import handle_formula_data
 from ...design.linalg import Array
 from ...errors import DataError
 from .. import compat, private
-from ..columns import in_memory, with_numpy_dtype
+from ..columns import Frame, in_memory, with_numpy_dtype
 from . import patsy_state, specs
 from .data import check_factors, convert_dtypes, formula_terms, formula_variables, no_rows_left
 from .factors import formulaic_transforms, is_nullable, parse_formula
+
+Kind = TypeVar("Kind")
 
 
 class Matrices(NamedTuple):
@@ -35,46 +37,66 @@ class Matrices(NamedTuple):
     spec: specs.Spec
 
 
-def from_formula(
-    cls: Any,
-    formula: Any,
-    data: Any,
-    subset: Any,
-    drop_cols: Sequence[Hashable] | None,
-    env: patsy.EvalEnvironment,
-    *args: Any,
-    **options: Any,
-) -> Any:
-    """What statsmodels' `from_formula` does, with our care over dtypes and missing values."""
-    data = in_memory(data)
-    if subset is not None:
-        is_polars = in_memory(subset) is not subset
-        data = data.loc[subset.to_numpy() if is_polars else subset]
-    missing = options.get("missing", "drop")
-    if missing == "none":  # the engines have no such option
-        missing = "raise"
-    check_factors(formula, data, env, numeric_response=private.max_responses(cls) == 1)
-    endog, exog, dropped, spec = build(formula, data, env, missing, compat.uses_formulaic())
-    if not len(endog):
-        raise no_rows_left(formula, data)
-    if endog.shape[1] > (private.max_responses(cls) or np.inf):
-        raise DataError(f"The response must be one column of numbers; it makes {endog.shape[1]}.")
-    if drop_cols is not None and len(drop_cols):
-        exog = exog[[name for name in exog.columns if name not in drop_cols]]
-        spec = specs.subset_spec(spec, set(exog.columns))[0]
-    # Other arrays, such as weights, may have missing values of their own.
-    has_other_arrays = any(np.ndim(value) for value in [*args, *options.values()])
-    if dropped is None and not has_other_arrays:
-        missing = "none"  # spares statsmodels another search for missing values
-    options |= {"missing_idx": dropped, "missing": missing, "formula": formula}
-    options[private.SPEC_ATTRIBUTE] = spec  # `Mediation` passes another model's
-    model = cls(endog, exog, *args, **options)
-    model.formula = formula
-    model.data.missing_row_idx = getattr(model.data, "missing_row_idx", [])
-    # A shallow copy, so that columns which the user later replaces stay as they were fitted.
-    model.data.frame = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
-    model.data = compat.detached(model).data  # as `FormulaData`, which pickles
-    return model
+class FromFormula:
+    """Formulas, with this package's care over dtypes and missing values."""
+
+    @classmethod
+    def from_formula(
+        cls: type[Kind],
+        formula: str,
+        data: Frame,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Kind:
+        """Create a model from a formula and a data frame, as statsmodels does.
+
+        Parameters
+        ----------
+        formula : str
+        data : DataFrame
+        subset, drop_cols : array_like, optional
+            The rows to use, and the design's columns to leave out.
+        *args, **kwargs
+            Passed to the model.
+
+        Returns
+        -------
+        model
+        """
+        env = environment(kwargs.pop("eval_env", None))
+        data = in_memory(data)
+        if subset is not None:
+            is_polars = in_memory(subset) is not subset
+            data = data.loc[subset.to_numpy() if is_polars else subset]
+        missing = kwargs.get("missing", "drop")
+        if missing == "none":  # the engines have no such option
+            missing = "raise"
+        check_factors(formula, data, env, numeric_response=private.max_responses(cls) == 1)
+        endog, exog, dropped, spec = build(formula, data, env, missing, compat.uses_formulaic())
+        if not len(endog):
+            raise no_rows_left(formula, data)
+        if endog.shape[1] > (private.max_responses(cls) or np.inf):
+            raise DataError(
+                f"The response must be one column of numbers; it makes {endog.shape[1]}."
+            )
+        if drop_cols is not None and len(drop_cols):
+            exog = exog[[name for name in exog.columns if name not in drop_cols]]
+            spec = specs.subset_spec(spec, set(exog.columns))[0]
+        # Other arrays, such as weights, may have missing values of their own.
+        has_other_arrays = any(np.ndim(value) for value in [*args, *kwargs.values()])
+        if dropped is None and not has_other_arrays:
+            missing = "none"  # spares statsmodels another search for missing values
+        kwargs |= {"missing_idx": dropped, "missing": missing, "formula": formula}
+        kwargs[private.SPEC_ATTRIBUTE] = spec  # `Mediation` passes another model's
+        model = cast(Any, cls)(endog, exog, *args, **kwargs)
+        model.formula = formula
+        model.data.missing_row_idx = getattr(model.data, "missing_row_idx", [])
+        # A shallow copy, so that columns which the user later replaces stay as they were fitted.
+        model.data.frame = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
+        model.data = compat.detached(model).data  # as `FormulaData`, which pickles
+        return model
 
 
 def build(
@@ -82,9 +104,8 @@ def build(
 ) -> Matrices:
     """Evaluate a formula on the data. `missing` is "drop" or "raise", as in statsmodels."""
     left, terms = formula_terms(formula)
-    data = convert_dtypes(
-        data, [*left, *dict.fromkeys(code for term in terms for code in term)], left
-    )
+    right = dict.fromkeys(code for term in terms for code in term)
+    data = convert_dtypes(data, [*left, *right], left)
     engine = _by_formulaic if by_formulaic else _by_patsy
     built = engine(formula, data, env, missing)
     return built._replace(endog=_true_as_success(built.endog))

@@ -76,11 +76,7 @@ def describe(info: patsy.DesignInfo, variables: Collection[Hashable]) -> dict[st
     factors = {}
     for factor, factor_info in info.factor_infos.items():
         namespace |= names_used(factor.code, factor_info.state, variables)
-        kind = {
-            "type": factor_info.type,
-            "num_columns": factor_info.num_columns,
-            "categories": factor_info.categories,
-        }
+        kind = {name: getattr(factor_info, name) for name in ("type", "num_columns", "categories")}
         factors[factor.code] = kind | describe_state(factor_info.state)
     terms = [
         ([factor.code for factor in term.factors], [_describe_subterm(sub) for sub in subterms])
@@ -103,9 +99,8 @@ def rebuild(plain: dict[str, Any]) -> patsy.DesignInfo:
     infos = {}
     for code, learnt in plain["factors"].items():
         state = rebuild_state(learnt, plain["namespace"])
-        infos[factors[code]] = patsy.FactorInfo(
-            factors[code], learnt["type"], state, learnt["num_columns"], learnt["categories"]
-        )
+        shape = learnt["num_columns"], learnt["categories"]
+        infos[factors[code]] = patsy.FactorInfo(factors[code], learnt["type"], state, *shape)
     # patsy refuses a plain dict.
     codings = OrderedDict()
     for term, subterms in plain["terms"]:

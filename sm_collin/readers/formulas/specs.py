@@ -113,9 +113,8 @@ def subset_spec(
 def _with_intercept(spec: Spec) -> Spec:
     """The spec with an intercept in front, and the other terms coded as before."""
     if is_patsy(spec):
-        codings = OrderedDict(
-            {patsy.INTERCEPT: [patsy.SubtermInfo([], {}, 1)], **spec.term_codings}
-        )
+        codings = OrderedDict({patsy.INTERCEPT: [patsy.SubtermInfo([], {}, 1)]})
+        codings.update(spec.term_codings)
         return patsy.DesignInfo(["Intercept", *spec.column_names], spec.factor_infos, codings)
     from formulaic import Formula, model_matrix
 

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sm_collin as smc
+from sm_collin.design.glm.problem import for_inference
 from sm_collin.inference.contrasts import robust
 from sm_collin.inference.contrasts.choice import inference_for
-from sm_collin.methods.common import _for_inference
 
 from ...reference.data import load
 from ...support import make_survey, real, words
@@ -24,7 +24,7 @@ def clustered(groups):
 
 def corrected(res, names):
     """Each coefficient's table and the test of all, where the fit's own covariance has no say."""
-    regression = _for_inference(res._data(), "a test")
+    regression = for_inference(res._data(), "a test")
     regression = type(regression)(**vars(regression) | {"sandwich": 0 * regression.sandwich})
     design, inference = regression.design, inference_for(regression, 0.05)
     contrasts = design.inverse_root[[design.names.index(name) for name in names]]
