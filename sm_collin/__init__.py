@@ -22,13 +22,12 @@ from .errors import (
     TooLargeError,
     TuningWarning,
 )
-from .estimating import effect
 from .estimators.comparison import EstimatorComparison, ShrinkagePath
 from .estimators.fit import PrincipalComponentsFit, ShrinkageFit
 from .estimators.glm_fit import GLMShrinkageFit
 from .estimators.simulation import Simulation, simulate
-from .extending import extend
 from .formula import glm, gls, glsar, logit, ols, wls
+from .functions import effect, extend, prune
 from .glm_models import GLM, Logit
 from .glm_results import GLMResults
 from .inference.bounded import BoundedIntervals
@@ -38,7 +37,6 @@ from .inference.stability import Stability
 from .methods.functions import collinearity
 from .methods.linear import Influence
 from .models import GLS, GLSAR, OLS, WLS
-from .pruning import prune
 from .registering import register
 from .remedies.report import Remedies
 from .results import OLSResults, RegressionResults

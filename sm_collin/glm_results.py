@@ -15,9 +15,7 @@ from statsmodels.genmod import generalized_linear_model
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult
 
-from .design.glm.problem import GLMProblem
-from .design.linalg import Array
-from .design.regression import Regression
+from .design import Array, GLMProblem, Regression
 from .detection.model import detecting
 from .effects.fitted import RegressionFit
 from .fitting.least_squares import orthonormal_hypothesis, read_hypothesis

@@ -14,20 +14,12 @@ from statsmodels.base.model import Results
 from statsmodels.regression import linear_model
 from statsmodels.tools.sm_exceptions import MissingDataError
 
+from .design import Array, Whitener
 from .design.covariance.likelihood import serial_whitener
 from .design.covariance.serial import AR1, MA1, Panel, Serial
-from .design.covariance.whitening import Whitener
-from .design.linalg import Array
 from .design.rows import check_weights
 from .errors import DataError, DataWarning, warn
-from .fitting.inputs import (
-    check_data,
-    explain_refusal,
-    find_constant,
-    numeric_inputs,
-    read_times,
-    warn_if_reordered,
-)
+from .fitting import inputs
 from .fitting.least_squares import Solution, is_small, is_well_scaled, read_solution
 from .fitting.rank import NO_DEPENDENCIES, announcing, find_null_vectors
 from .readers import compat, private
@@ -48,8 +40,8 @@ class _Extended(FromFormula, linear_model.RegressionModel):
     def __init__(self, endog: Any, exog: Any = None, *args: Any, **kwargs: Any) -> None:
         # statsmodels warns of a misspelt keyword only in its own classes, not in subclasses.
         private.keyword_check(self)(kwargs, list(self._own_keywords))
-        warn_if_reordered(kwargs.get("weights"), endog, "weights")
-        super().__init__(*numeric_inputs(endog, exog), *args, **kwargs)
+        inputs.warn_if_reordered(kwargs.get("weights"), endog, "weights")
+        super().__init__(*inputs.numeric_inputs(endog, exog), *args, **kwargs)
 
     def _handle_data(
         self, endog: Any, exog: Any, missing: str, hasconst: bool | None, **kwargs: Any
@@ -60,11 +52,11 @@ class _Extended(FromFormula, linear_model.RegressionModel):
         try:
             # hasconst=False spares statsmodels' slow search for the constant.
             data = super()._handle_data(endog, exog, missing, False, **kwargs)
-            find_constant(data, hasconst)
+            inputs.find_constant(data, hasconst)
         except (MissingDataError, ValueError):
-            explain_refusal(endog, exog, missing)
+            inputs.explain_refusal(endog, exog, missing)
             raise
-        check_data(data)
+        inputs.check_data(data)
         return data
 
     def fit(
@@ -255,7 +247,7 @@ class GLS(_Extended, linear_model.GLS):
                 f"with that autocorrelation, write sigma=smc.AR1({sigma}).",
                 DataWarning,
             )
-        warn_if_reordered(sigma, endog, "sigma")
+        inputs.warn_if_reordered(sigma, endog, "sigma")
         # statsmodels itself drops the rows where a vector is missing.
         is_vector = np.ndim(sigma) == 1 and np.size(sigma) == len(endog)
         if sigma is None or (is_vector and kwargs.get("missing_idx") is None):
@@ -270,8 +262,8 @@ class GLS(_Extended, linear_model.GLS):
         kept = np.delete(np.arange(n_given), dropped)
         if isinstance(sigma, AR1 | MA1):
             for name in ("groups", "time"):
-                warn_if_reordered(getattr(sigma, name), endog, name)
-            order, steps = read_times(sigma, kept, n_given, self.data.row_labels)
+                inputs.warn_if_reordered(getattr(sigma, name), endog, name)
+            order, steps = inputs.read_times(sigma, kept, n_given, self.data.row_labels)
             rows = read_rows(self, Whitener(len(kept)))
             sigma = serial_whitener(sigma, order, steps, rows, lambda: design_of(self, rows))
         if isinstance(sigma, Serial | Panel):

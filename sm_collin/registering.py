@@ -9,7 +9,7 @@ from statsmodels.discrete import discrete_model
 from statsmodels.genmod import generalized_linear_model
 from statsmodels.regression import linear_model
 
-from .estimating import effect
+from .functions import effect
 from .glm_results import GLMExtension
 from .methods.common import CommonMethods
 from .readers.families.registry import FAMILIES

@@ -15,10 +15,8 @@ from statsmodels.regression import linear_model
 from statsmodels.stats.contrast import ContrastResults
 
 from .arguments import join_names
+from .design import Array, Regression, Whitener
 from .design.covariance.likelihood import estimated_again, is_on_boundary
-from .design.covariance.whitening import Whitener
-from .design.linalg import Array
-from .design.regression import Regression
 from .errors import ON_BOUNDARY, RankWarning, warn
 from .fitting.least_squares import orthonormal_hypothesis, set_robust
 from .fitting.rank import describe_inestimable, inestimable_names, null_vectors_of, quiet_about_rank

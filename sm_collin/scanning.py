@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .design.linalg import Array
-from .design.regression import Regression
+from .design import Array, Regression
 from .design.rows import no_rows
+from .display import Summary, Table
 from .display.descriptions import describe_model, describe_perfect_fit
-from .display.summary import Summary
-from .display.tables import P_VALUE, Table
+from .display.tables import P_VALUE
 from .display.text import number
 from .estimators.base import PRINTED_ALPHA, LinearFit
 from .fitting.rank import describe_inestimable, warn_of_inestimable

@@ -12,11 +12,9 @@ import pandas as pd
 from scipy import sparse
 
 from .arguments import as_list, check_flag, import_extra
-from .design.design import Design, check_width
-from .design.linalg import Array
-from .design.regression import Regression
+from .design import Array, Design, Regression, Term
+from .design.design import check_width
 from .design.rows import check_weights
-from .design.terms.terms import Term
 from .detection.model import as_written
 from .errors import DataError
 from .readers.columns import as_numbers, distinct_names, from_polars, package_of

@@ -30,9 +30,9 @@ LAYERS = [
     ["methods"],
     ["results", "scanning"],
     ["glm_results"],
-    ["models", "extending"],
-    ["glm_models", "estimating"],
-    ["formula", "pruning", "sklearn", "registering"],
+    ["models", "functions"],
+    ["glm_models"],
+    ["formula", "sklearn", "registering"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}

@@ -12,16 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ignore_float_errors
-from .linalg import (
-    Array,
-    column_norms,
-    invert_triangle,
-    log_gram_determinant,
-    nonzero,
-    qr_triangle,
-    residualize,
-    sum_of_squares,
-)
+from . import linalg
+from .linalg import Array
 
 # Refitted on its true members alone, a dependency's residual may be this many times its noise.
 REFIT_SLACK = 10
@@ -55,7 +47,7 @@ class Basis:
     ) -> None:
         """`guess` has the positions of the columns that are kept, if they are known."""
         self.matrix, self.noise = matrix, noise
-        self.lengths = column_norms(matrix)
+        self.lengths = linalg.column_norms(matrix)
         max_rank = min(max_rank, len(matrix))
         self.kept = np.flatnonzero(self.lengths > noise) if guess is None else guess
         # Most designs have full rank, which one QR decomposition confirms.
@@ -64,6 +56,7 @@ class Basis:
         if n_independent < len(self.kept):
             self.kept = self._gram_schmidt(n_independent, max_rank)
             self._decompose()
+        self.rank = len(self.kept)
         self.dependent = np.delete(np.arange(len(noise)), self.kept)
 
     def _decompose(self) -> int:
@@ -73,7 +66,7 @@ class Basis:
         # Fixed signs make what is stored in this basis hold on any machine.
         signs = np.sign(np.diag(r))
         self.q, self.r = q * signs, r * signs[:, None]
-        self.inverse = invert_triangle(self.r[:count, :count])
+        self.inverse = linalg.invert_triangle(self.r[:count, :count])
         # Column j of R⁻¹ is the regression of column j on the earlier ones, over its residual.
         noise_over_residual = self.noise[self.kept[:count]] @ np.abs(self.inverse)
         return _count_leading(noise_over_residual < 1)
@@ -108,10 +101,6 @@ class Basis:
                 kept.append(column)
         return np.array(kept, dtype=int)
 
-    @property
-    def rank(self) -> int:
-        return len(self.kept)
-
     @cached_property
     def null_vectors(self) -> Array:
         """A column v with Mv = 0 for each dependent column, exactly zero outside its dependency.
@@ -138,9 +127,9 @@ class Basis:
             needed = earlier[np.abs(vector[earlier]) > slack * sensitivity[:count, count - 1]]
             if 0 < len(needed) < count:
                 q, r = np.linalg.qr(self.matrix[:, needed])
-                if np.linalg.norm(residualize(target, q)) <= REFIT_SLACK * slack:
+                if np.linalg.norm(linalg.residualize(target, q)) <= REFIT_SLACK * slack:
                     vector[earlier] = 0
-                    vector[needed] = -invert_triangle(r) @ (target @ q)
+                    vector[needed] = -linalg.invert_triangle(r) @ (target @ q)
         return vectors
 
     def independent(self, columns: Array) -> Array | None:
@@ -156,7 +145,7 @@ class Basis:
         absent = np.delete(np.arange(len(self.noise)), columns)
         order = np.concatenate([columns, absent])
         # A row for each dependency, with weights on columns of unit length so that they compare.
-        weights = (self.null_vectors * nonzero(self.lengths)[:, None])[order].T
+        weights = (self.null_vectors * linalg.nonzero(self.lengths)[:, None])[order].T
         is_kept = np.ones(len(order), dtype=bool)
         while len(weights):
             weights = weights / np.abs(weights).max(axis=1, keepdims=True)
@@ -192,7 +181,9 @@ class Basis:
     @cached_property
     def vif(self) -> Array:
         """Each column's VIF: its squared length over its squared distance from the others."""
-        vif = np.maximum(sum_of_squares(self.matrix.T) * sum_of_squares(self.inverse_root), 1)
+        vif = np.maximum(
+            linalg.sum_of_squares(self.matrix.T) * linalg.sum_of_squares(self.inverse_root), 1
+        )
         return np.where(self.is_inestimable, np.inf, vif)
 
     def log_gvif(self, columns: Sequence[int]) -> float:
@@ -203,8 +194,8 @@ class Basis:
         group = list(columns)
         if len(group) == 1 or self.is_inestimable[group].any():
             return float(np.log(self.vif[group].max()))
-        alone = log_gram_determinant(self.coordinates[:, group])
-        return max(0.0, alone + log_gram_determinant(self.inverse_root[group].T))
+        alone = linalg.log_gram_determinant(self.coordinates[:, group])
+        return max(0.0, alone + linalg.log_gram_determinant(self.inverse_root[group].T))
 
     def worst_vif(self, columns: Sequence[int]) -> float:
         """The largest VIF of any combination of a group of columns.
@@ -214,7 +205,7 @@ class Basis:
         group = list(columns)
         if len(group) == 1 or self.is_inestimable[group].any():
             return float(self.vif[group].max())
-        inflation = qr_triangle(self.coordinates[:, group]) @ self.inverse_root[group]
+        inflation = linalg.qr_triangle(self.coordinates[:, group]) @ self.inverse_root[group]
         return max(1.0, float(np.linalg.norm(inflation, 2)) ** 2)
 
     def adjusted_vif(self, columns: Sequence[int]) -> float:

@@ -58,6 +58,12 @@ def residualize(values: Array, q: Array) -> Array:
     return values - q @ (q.T @ values)
 
 
+def product_or_zero(left: Array, right: Array, tolerance: float) -> Array:
+    """The matrix product, with zero where a sum is this much smaller than its terms."""
+    product = left @ right
+    return product * (abs(product) > tolerance * (abs(left) @ abs(right)))
+
+
 def nonzero(scale: Array) -> Array:
     """A scale that is safe to divide by: columns of zeros stay as they are."""
     return np.where(scale > 0, scale, 1.0)

@@ -1,4 +1,4 @@
-"""A least-squares fit in the form that every feature takes, whatever it was read from."""
+"""A fit in the form that features take, whatever it was read from."""
 
 from __future__ import annotations
 
@@ -156,3 +156,35 @@ class Regression(Stored):
             raise ValueError(f"{purpose} needs σ², and no residual degrees of freedom are left.")
         if self.sandwich is not None and np.isnan(self.sandwich).any():
             raise ValueError(f"{purpose} needs the {self.cov_type} covariance, which is undefined.")
+
+
+@dataclass(eq=False)
+class Coefficients(Stored):
+    """The estimates of a mixed, Cox, panel or other such model.
+
+    Attributes
+    ----------
+    design : Design
+        Its terms, with the model-based information for X'X. A first column of ones may stand for a
+        baseline hazard, thresholds or fixed effects.
+    estimates, covariance : ndarray
+        The fit's own, by the design's columns. They are 0 for a column that needs no coefficient,
+        and NaN where one is missing.
+    df : float
+        Those of the fit's t tests; `inf` if it takes the normal distribution.
+    link : Link
+    standard_errors : str
+        Their kind, in words.
+    is_model_based : bool
+        Whether the covariance is the one that the design describes.
+    is_converged : bool
+    """
+
+    design: Design
+    estimates: Array
+    covariance: Array
+    df: float
+    link: Link
+    standard_errors: str
+    is_model_based: bool = True
+    is_converged: bool = True

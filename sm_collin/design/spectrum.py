@@ -27,14 +27,9 @@ class Spectrum:
     rotation: Array
     inverse_root: Array
 
-    @property
-    def eigenvalues(self) -> Array:
-        return self.singular_values**2
-
-    @property
-    def n_fixed(self) -> int:
-        """The number of directions that are left out, and so never shrunk."""
-        return len(self.rotation) - len(self.singular_values)
+    def __post_init__(self) -> None:
+        self.eigenvalues = self.singular_values**2
+        self.n_fixed = len(self.rotation) - len(self.singular_values)  # left out, so never shrunk
 
 
 def scaled_columns(design: Design, scaling: Scaling) -> Array:

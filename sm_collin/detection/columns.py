@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.detections import Detection
-from ..design.linalg import Array
+from ..design import Array, Detection
 from .misread import FEWEST_DOUBTFUL_LEVELS, ID_NAME, SAMPLED_LEVELS, find_misread
 
 ID_SHARE = 0.9  # a factor with more levels than this share of the rows looks like an ID

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.detections import Detection
-from ..design.linalg import Array, column_norms, nonzero, residualize
+from ..design import Array, Detection
+from ..design.linalg import column_norms, nonzero, residualize
 from ..design.terms.names import as_code
 from ..errors import ignore_float_errors
 from .sampling import MAX_PAIRED, decimals, screening_rows, significant_digits, take_rows

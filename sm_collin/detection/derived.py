@@ -20,21 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.detections import Derivation, Detection
-from ..design.linalg import Array, column_norms, qr_triangle, sum_of_squares
+from ..design import Array, Detection, Term
+from ..design.detections import Derivation
+from ..design.linalg import column_norms, qr_triangle, sum_of_squares
 from ..design.terms.expressions import Product, multiply
 from ..design.terms.names import as_code, readable_name
-from ..design.terms.terms import Term
 from ..errors import ignore_float_errors
-from .sampling import (
-    MAX_PAIRED,
-    SINGLE_PRECISION,
-    decimals,
-    rounding_error,
-    screening_rows,
-    significant_digits,
-    take_rows,
-)
+from . import sampling
 
 # With fewer rows than these, or fewer in which the column is not zero, a match may be chance.
 FEWEST_ROWS = 8
@@ -101,7 +93,7 @@ class Agreement(NamedTuple):
         size = np.nan_to_num(np.abs(z @ f) / sum_of_squares(f))  # about |c|
 
         intervals, tolerances = [], []
-        single = SINGLE_PRECISION * np.abs(values)
+        single = sampling.SINGLE_PRECISION * np.abs(values)
         single[:, 0] += CANCELLED * np.abs(z).max(initial=0)
         for errors in (single, single + _stored_errors(values)):
             of_factors = np.where(is_logged, errors[:, 1:] / x, errors[:, 1:])
@@ -118,7 +110,7 @@ class Agreement(NamedTuple):
             qr_triangle(np.column_stack([f, z])),
             len(z),
             int(np.count_nonzero(z)),
-            significant_digits(values),
+            sampling.significant_digits(values),
             x.min(axis=0, initial=np.inf),
         )
 
@@ -162,7 +154,9 @@ def find_derived(sources: list[Source], columns: Sequence[Array]) -> list[Deriva
         return []
 
     def measure(proposal: Proposal) -> Agreement:
-        values = take_rows([columns[position] for position in proposal.positions], slice(None))
+        values = sampling.take_rows(
+            [columns[position] for position in proposal.positions], slice(None)
+        )
         return Agreement.of(proposal, values)
 
     @cache
@@ -171,7 +165,7 @@ def find_derived(sources: list[Source], columns: Sequence[Array]) -> list[Deriva
         return len(set(factors)) == 1 and len(np.unique(column[np.abs(column) > 0])) <= 1
 
     # A dummy's square is the dummy, so each copy of one is proposed, only to be turned down.
-    proposals = propose(sources, take_rows(columns, screening_rows(columns)))
+    proposals = propose(sources, sampling.take_rows(columns, sampling.screening_rows(columns)))
     proposals = [each for each in proposals if not is_power_of_dummy(each.factors)]
     return accept(sources, proposals, measure)
 
@@ -187,7 +181,7 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
     is_known = ~np.isnan(sample)
     norms = column_norms(np.nan_to_num(sample))
     unit = np.nan_to_num(sample / norms)
-    rounding = rounding_error(sample)
+    rounding = sampling.rounding_error(sample)
     # A standard deviation of ten tolerances needs a range of twenty.
     ranges = np.fmax.reduce(sample) - np.fmin.reduce(sample)
     may_be_rounded = MAX_TOLERANCE * ranges >= 2 * rounding.min(axis=0)
@@ -196,7 +190,7 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
 
     # The factors: each column, and then the logarithm of each that is positive.
     logged = np.flatnonzero(~(sample <= 0).any(axis=0))
-    errors = SINGLE_PRECISION * np.abs(sample) + rounding * (decimals(sample) > 0)
+    errors = sampling.SINGLE_PRECISION * np.abs(sample) + rounding * (sampling.decimals(sample) > 0)
     factors = np.column_stack([sample, np.log(sample[:, logged])])
     errors = np.column_stack([errors, errors[:, logged] / sample[:, logged]])
     scales = column_norms(np.nan_to_num(factors))
@@ -222,7 +216,7 @@ def propose(sources: Sequence[Source], sample: Array) -> list[Proposal]:
         if not is_known.all():  # each angle is over the rows that have both
             sizes = np.sqrt((f.T**2 @ is_known) * (is_complete.T @ unit**2))
         squared_sines = 1 - (f.T @ unit / sizes) ** 2
-        allowed = 4 * SINGLE_PRECISION + may_be_rounded * (target_errors + formula_errors)
+        allowed = 4 * sampling.SINGLE_PRECISION + may_be_rounded * (target_errors + formula_errors)
         is_close = squared_sines <= (SCREENING_MARGIN * allowed) ** 2
         found = []
         for formula, target in np.argwhere(is_close & is_stored).tolist():
@@ -305,19 +299,19 @@ def _formulas(width: int, n_factors: int) -> Iterator[tuple[Array, ...]]:
     yield columns, columns
     yield columns, columns, columns
     yield (logs,)
-    if width <= MAX_PAIRED:
+    if width <= sampling.MAX_PAIRED:
         yield np.triu_indices(width, 1)
     yield logs, logs
     yield logs, logs, logs
-    if 2 * width <= MAX_PAIRED:
+    if 2 * width <= sampling.MAX_PAIRED:
         first, second = np.triu_indices(n_factors, 1)
         yield first[second >= width], second[second >= width]
 
 
 def _stored_errors(values: Array) -> Array:
     """The rounding of z, and of the factors' columns. A whole number is an exact factor."""
-    errors = rounding_error(values)
-    errors[:, 1:] *= decimals(values[:, 1:]) > 0
+    errors = sampling.rounding_error(values)
+    errors[:, 1:] *= sampling.decimals(values[:, 1:]) > 0
     return errors
 
 

@@ -15,11 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..design.design import Design
-from ..design.detections import Detection
-from ..design.linalg import Array, column_norms
+from ..design import Array, Design, Detection, Term
+from ..design.linalg import column_norms
 from ..design.terms.names import readable_name, set_label
-from ..design.terms.terms import Term
 
 # One shared row among 10⁸ gives a cosine of 1e-8, and a Gram matrix keeps eleven digits.
 ROUNDING = 1e-10

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..design.detections import Detection
-from ..design.linalg import Array
+from ..design import Array, Detection
 from ..design.terms.terms import array_names
 from ..errors import DataError, ignore_float_errors
 

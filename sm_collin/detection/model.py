@@ -10,14 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_flag
-from ..design.design import Design
-from ..design.detections import Derivation, Detection
-from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array, column_norms
-from ..design.regression import Regression, Variables
+from ..design import Array, Design, Detection, GLMProblem, Regression, Term, Variables
+from ..design.detections import Derivation
+from ..design.linalg import column_norms
 from ..design.terms.expressions import Product, bare_variable, variables_in
 from ..design.terms.names import set_label
-from ..design.terms.terms import Term
 from .derived import Source, find_derived, mark_terms
 from .dummies import find_dummy_sets
 from .rounding import find_rounded_dependencies

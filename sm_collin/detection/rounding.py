@@ -11,10 +11,9 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from ..design.basis import Basis
-from ..design.design import Design
+from ..design import Array, Basis, Design
 from ..design.detections import RoundedDependency
-from ..design.linalg import EPS, Array, column_norms
+from ..design.linalg import EPS, column_norms
 from ..errors import ignore_float_errors
 from .sampling import MAX_PAIRED, SCREENED_ROWS, SINGLE_PRECISION, rounding_error, screening_rows
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..design.linalg import Array
+from ..design import Array
 from ..errors import ignore_float_errors
 
 SCREENED_ROWS = 64

@@ -14,12 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names
+from ..design import Array, Design, Detection, Regression, Variables, Whitener
 from ..design.covariance.serial import Panel, Serial
-from ..design.covariance.whitening import ConditionalAR, Whitener
-from ..design.design import Design
-from ..design.detections import Detection, TimeOrder
-from ..design.linalg import Array, sum_of_squares
-from ..design.regression import Regression, Variables
+from ..design.covariance.whitening import ConditionalAR
+from ..design.detections import TimeOrder
+from ..design.linalg import sum_of_squares
 from ..errors import ignore_float_errors
 from .columns import as_days
 

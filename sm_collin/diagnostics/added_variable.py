@@ -14,15 +14,12 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names
-from ..design.design import Design
-from ..design.linalg import Array, sum_of_squares
-from ..design.rows import Rows
+from ..design import Array, Design, Rows
 from ..design.terms.names import find_columns
-from ..display.canvas import Axes, Figure, largest
+from ..display import Axes, Figure, Report, Summary, Table
+from ..display.canvas import largest
 from ..display.descriptions import describe_model
 from ..display.influence_plots import MAX_GRID, Scatter, plot_added_variable, plot_added_variables
-from ..display.summary import Report, Summary
-from ..display.tables import Table
 from ..errors import ignore_float_errors
 
 SHOWN_REASONS = 5  # notes on undefined values; a wide model could have hundreds
@@ -56,22 +53,19 @@ class AddedVariable(Report):
         return None
 
     @property
-    def _root(self) -> Array:
-        """The column's row of L, where LL' = (X'X)⁻¹."""
-        return self._design.inverse_root[self._column]
-
-    @property
     def slope(self) -> float:
         """The column's coefficient in the full model."""
         if self._design.is_inestimable[self._column]:
             return np.nan
-        return float(self._root @ self._design.qty)
+        return float(self._design.inverse_root[self._column] @ self._design.qty)
 
     @property
     @ignore_float_errors
     def partial_rsquared(self) -> float:
         """The share of what the other columns leave unexplained that this one explains."""
-        explained = self.slope**2 / sum_of_squares(self._root)  # the rise in RSS without the column
+        explained = (
+            self.slope**2 / self._design.variances[self._column]
+        )  # the RSS's rise without it
         total = explained + self._design.rss
         return float(explained / total) if total > self._design.rss_noise else np.nan
 
@@ -79,7 +73,7 @@ class AddedVariable(Report):
     def x_resid(self) -> pd.Series:
         """Residuals of the column's (weighted) regression on the others, in its own units."""
         basis, _ = self._family._in_basis
-        weights = self._root / self._design.variances[self._column]
+        weights = self._design.inverse_root[self._column] / self._design.variances[self._column]
         return pd.Series(basis @ weights, self._family._rows.labels, name=self.name)
 
     @cached_property

@@ -19,15 +19,13 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from ..arguments import as_list, check_choice, check_number, join_names, pluralize
+from ..design import Array, Regression
 from ..design.deletion import Deletion
-from ..design.linalg import Array, Distribution, log_gram_determinant
-from ..design.regression import Regression
+from ..design.linalg import Distribution, log_gram_determinant
 from ..design.rows import require_rows
-from ..display.canvas import Figure
+from ..display import Figure, Paragraph, Report, Summary, Table
 from ..display.descriptions import describe_model
 from ..display.influence_plots import plot_influence
-from ..display.summary import Paragraph, Report, Summary
-from ..display.tables import Table
 from ..display.text import row_labels
 from ..errors import ignore_float_errors
 from .reference_designs import Origin, Reference, ReferenceKind, read_origin

@@ -22,9 +22,7 @@ import pandas as pd
 from scipy.sparse import csgraph
 
 from ..arguments import check_number, join_names
-from ..design.basis import Basis
-from ..design.design import Design
-from ..design.linalg import EPS, Array, invert_triangle, nonzero, qr_triangle, sum_of_squares
+from ..design import Array, Basis, Design, linalg
 from ..design.terms.names import find_columns
 from ..errors import TooLargeError, ignore_float_errors
 
@@ -32,7 +30,9 @@ ReferenceKind = Literal["centered", "uncentered"]
 Unlink = Literal["partial", "marginal"]
 Origin: TypeAlias = str | Mapping[Hashable, float] | pd.Series | None
 
-ROUNDING = 100 * EPS  # an eigenvalue or a difference this small, relative to its terms, is zero
+ROUNDING = (
+    100 * linalg.EPS
+)  # an eigenvalue or a difference this small, relative to its terms, is zero
 NULL_VECTOR_ROUNDING = 1e-9  # the same for a null vector, which comes from a regression
 # Newton's method solves a system with an unknown for each column and each link.
 MAX_UNKNOWNS = 6000
@@ -71,11 +71,11 @@ class Reference:
     def __post_init__(self) -> None:
         if self.links is not None and not self.links.any():
             self.links = None
-
-    @cached_property
-    def columns(self) -> Array:
-        """The slopes' columns that vary."""
-        return self.design.slopes[self.design.spreads[self.design.slopes] > 0]
+        design = self.design
+        self.columns = design.slopes[design.spreads[design.slopes] > 0]  # those that vary
+        self._total_weight = design.constant_length**2  # n, under OLS
+        self._is_uncentered = self.kind == "uncentered" and design.has_constant
+        self._is_uncorrelated = self.links is None and not self._is_uncentered
 
     @cached_property
     def means(self) -> Array:
@@ -86,23 +86,10 @@ class Reference:
         # The shift and the origin may both be large, so they cancel before the small part is added.
         return design.factor.shift[:-1] - self.origin + design.offsets_xy[:-1]
 
-    @property
-    def _total_weight(self) -> float:
-        """n, under OLS."""
-        return self.design.constant_length**2
-
-    @property
-    def _is_uncentered(self) -> bool:
-        return self.kind == "uncentered" and self.design.has_constant
-
     @cached_property
     def unit(self) -> Array:
         """Unit columns whose products are the actual correlations."""
         return self.design.basis.coordinates[:, self.columns] / self.design.spreads[self.columns]
-
-    @property
-    def _is_uncorrelated(self) -> bool:
-        return self.links is None and not self._is_uncentered
 
     @cached_property
     def _prescribed(self) -> Array:
@@ -143,7 +130,7 @@ class Reference:
             raise ValueError(f"There is no such design. {self.reason}")
         if self._is_uncorrelated:
             return self._prescribed
-        return invert_triangle(qr_triangle(self.inverse_root.T)).T
+        return linalg.invert_triangle(linalg.qr_triangle(self.inverse_root.T)).T
 
     @property
     def correlations(self) -> Array:
@@ -163,8 +150,8 @@ class Reference:
             intercept, slopes = unlinked_variances(kind, total_weight, means, spreads**2)
         elif self.inverse_root is not None:
             root = self.inverse_root / spreads[:, None]
-            intercept = 1 / total_weight + sum_of_squares(means @ root)
-            slopes = sum_of_squares(root)
+            intercept = 1 / total_weight + linalg.sum_of_squares(means @ root)
+            slopes = linalg.sum_of_squares(root)
         else:
             intercept = np.array(np.nan)
         if np.isnan(intercept):
@@ -181,14 +168,13 @@ class Reference:
         design = self.design
         variances = design.variances.copy()
         if self.origin.any():
-            scale = sum_of_squares(design.constant)  # 1 for a column of ones
+            scale = linalg.sum_of_squares(design.constant)  # 1 for a column of ones
             # The prediction at a point is estimable if that is orthogonal to every null vector.
             point = self.origin + design.constant / scale
-            doubt = NULL_VECTOR_ROUNDING * (abs(point) @ abs(design.null_vectors))
-            is_estimable = (abs(point @ design.null_vectors) <= doubt).all()
-            from_slopes = sum_of_squares(self.means @ design.basis.inverse_root)
+            is_open = linalg.product_or_zero(point, design.null_vectors, NULL_VECTOR_ROUNDING).any()
+            from_slopes = linalg.sum_of_squares(self.means @ design.basis.inverse_root)
             variance = (1 / self._total_weight + from_slopes) * scale
-            variances[design.constant_columns] = variance if is_estimable else np.inf
+            variances[design.constant_columns] = np.inf if is_open else variance
         return variances
 
     @property
@@ -222,7 +208,7 @@ class Reference:
         matrix = np.zeros((len(self.columns) + 1, self.design.n_columns))
         matrix[0] = self.design.constant_length * self.means
         matrix[1:, self.columns] = self.root * self.design.spreads[self.columns]
-        return float(np.linalg.cond(matrix / nonzero(np.linalg.norm(matrix, axis=0))))
+        return float(np.linalg.cond(matrix / linalg.nonzero(np.linalg.norm(matrix, axis=0))))
 
     @property
     def reason(self) -> str | None:
@@ -389,11 +375,11 @@ def _covariance_selection(unit: Array, links: Array) -> Array:
     signs = np.where(np.einsum("ij,ij->j", unit[:, first], unit[:, second]) > 0, -1, 1)
     identity = np.eye(size)
     u = np.hstack([identity, identity[:, first] + signs * identity[:, second]])
-    actual = sum_of_squares((unit @ u).T)  # u'Ru
+    actual = linalg.sum_of_squares((unit @ u).T)  # u'Ru
     root = identity
     for _ in range(MAX_NEWTON_STEPS):
         whitened = np.linalg.solve(root, u)
-        fitted = sum_of_squares(whitened.T)  # u'K⁻¹u, which equals u'Ru at the minimum
+        fitted = linalg.sum_of_squares(whitened.T)  # u'K⁻¹u, which equals u'Ru at the minimum
         whitened /= np.sqrt(fitted)
         step = _newton_step(whitened, 1 - actual / fitted)
         # A step of length t multiplies K by 1 + t·change along each of these axes.
@@ -427,8 +413,8 @@ def _newton_step(whitened: Array, descent: Array) -> Array:
     if len(rows) * len(descent) > MAX_QR_ENTRIES:
         raise SingularLinksError
     weights = np.where(rows == columns, 1, np.sqrt(2))[:, None]  # an off-diagonal stands for two
-    upper = qr_triangle(whitened[rows] * whitened[columns] * weights)
+    upper = linalg.qr_triangle(whitened[rows] * whitened[columns] * weights)
     if np.abs(np.diag(upper)).min() < MIN_QR_PIVOT:
         raise SingularLinksError
-    inverse = invert_triangle(upper)
+    inverse = linalg.invert_triangle(upper)
     return inverse @ (descent @ inverse)

@@ -19,17 +19,14 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, check_choice, join_names
+from ..design import Array, Design, Regression, Rows
 from ..design.deletion import DELICATE, Deletion
-from ..design.design import Design
-from ..design.linalg import VIF_TOLERANCE, Array, sum_of_squares
-from ..design.regression import Regression
-from ..design.rows import Rows, require_rows
+from ..design.linalg import VIF_TOLERANCE, sum_of_squares
+from ..design.rows import require_rows
 from ..design.terms.names import find_columns
-from ..display.canvas import Axes, Figure
+from ..display import Axes, Figure, Report, Summary, Table
 from ..display.collinearity_plots import plot_variance_factors
 from ..display.descriptions import describe_model
-from ..display.summary import Report, Summary
-from ..display.tables import Table
 from ..display.text import number
 from ..errors import TooLargeError, ignore_float_errors
 from .collinearity.inflation import correlations

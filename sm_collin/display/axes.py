@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import import_extra
-from ..design.linalg import Array
+from ..design import Array
 from .canvas import Axes
 from .colors import GREY
 from .text import shorten_all

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import import_extra
-from ..design.linalg import Array
+from ..design import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

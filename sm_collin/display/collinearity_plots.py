@@ -11,8 +11,7 @@ from scipy.cluster import hierarchy
 
 from .axes import labels, log_bars, named_ticks, vif_bars
 from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
-from .colors import BLUE, GREY, ORANGE
-from .kinds import KINDS
+from .colors import BLUE, GREY, KINDS, ORANGE
 from .text import number
 
 # More than these would not be legible.

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from ..arguments import pluralize
-from ..design.design import UNKNOWN_NOBS, Design
-from ..design.detections import Detection
+from ..design import Design, Detection, Scaling
+from ..design.design import UNKNOWN_NOBS
 from ..design.linalg import column_norms
-from ..design.spectrum import CENTERED_SCALINGS, Scaling
+from ..design.spectrum import CENTERED_SCALINGS
 from ..design.terms.names import readable_name
 from .summary import Paragraph
 

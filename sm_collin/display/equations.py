@@ -8,9 +8,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from ..arguments import join_names
-from ..design.design import Design
-from ..design.linalg import EPS, Array, sum_of_squares
-from ..design.terms.terms import Term
+from ..design import Array, Design, Term
+from ..design.linalg import EPS, sum_of_squares
 from ..design.terms.views import BASE_LEVEL
 from .text import number
 

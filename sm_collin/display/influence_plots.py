@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..design.linalg import Array
+from ..design import Array
 from .axes import label
 from .canvas import Axes, Figure, panel, panels
 from .colors import BLUE, GREY, ORANGE, SKY

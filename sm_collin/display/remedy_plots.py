@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.linalg import Array
+from ..design import Array
 from ..errors import TooLargeError
 from .axes import (
     draw_intervals,

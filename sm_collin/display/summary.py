@@ -17,7 +17,7 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 
-from ..design.design import Design
+from ..design import Design
 from ..design.terms.names import readable_name
 from ..errors import ON_BOUNDARY
 from ..storage import Stored

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names
-from ..design.design import Design
-from ..design.linalg import Array
+from ..design import Array, Design, Term
 from ..design.terms.names import own_terms
-from ..design.terms.terms import Term, columns_of
+from ..design.terms.terms import columns_of
 from ..display.text import LABEL_WIDTH
 from ..progress import tracked
 from .fitted import Fitted

@@ -16,9 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list
-from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array
-from ..design.regression import Regression
+from ..design import Array, GLMProblem, Regression
+from ..design.linalg import product_or_zero
 from ..design.terms.names import unknown_name_error
 from ..errors import TooLargeError, ignore_float_errors
 from ..inference.counterfactual import encode, raw_table, require_rowwise, with_values
@@ -79,9 +78,7 @@ class CandidateSet:
             if design.has_constant:  # add the row of means, whose only coordinate is the first
                 z[rows, 0] += 1 / design.constant_length
             if null_vectors.size:
-                violations = x @ null_vectors
-                rounding = TOLERANCE * (abs(x) @ abs(null_vectors))
-                z[rows, rank:] = violations * (abs(violations) > rounding)
+                z[rows, rank:] = product_or_zero(x, null_vectors, TOLERANCE)
             z[rows] *= np.sqrt(np.nan_to_num(weights))[:, None]
             is_usable[rows] = ~np.isnan(weights)
         return z, is_usable

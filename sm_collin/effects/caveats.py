@@ -11,10 +11,10 @@ import pandas as pd
 from scipy import stats
 
 from ..arguments import join_names
+from ..design import Array, Detection, Regression
 from ..design.deletion import LEVERAGE_TOLERANCE
-from ..design.detections import Detection, TimeOrder
-from ..design.linalg import Array, sum_of_squares
-from ..design.regression import Regression
+from ..design.detections import TimeOrder
+from ..design.linalg import sum_of_squares
 from ..detection.computed import find_computed
 from ..detection.model import derivations_of, detections_of, product_detections
 from ..detection.time_order import autocorrelation, find_lags, order_in_time

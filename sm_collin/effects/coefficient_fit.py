@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..design.coefficients import Coefficients
-from ..design.design import Design
-from ..design.linalg import Array, nonzero
+from ..design import Array, Design
+from ..design.linalg import nonzero
+from ..design.regression import Coefficients
 from ..display.text import format_df
 from ..errors import ignore_float_errors
 from ..inference.contrasts.estimates import Estimates, Region, Test

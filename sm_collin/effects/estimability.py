@@ -7,9 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from ..design.basis import Basis
-from ..design.design import Design
-from ..design.linalg import Array, column_norms, nonzero
+from ..design import Array, Basis, Design
+from ..design.linalg import column_norms, nonzero
 
 # A smaller cosine with the null space, on standardised columns, counts as zero. Null vectors and
 # numerical slopes both carry far less rounding.

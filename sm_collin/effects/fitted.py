@@ -11,12 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import pluralize
-from ..design.basis import Basis
-from ..design.design import Design
-from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array
-from ..design.link import Link
-from ..design.regression import Regression
+from ..design import Array, Basis, Design, GLMProblem, Link, Regression
 from ..display.descriptions import describe_perfect_fit
 from ..errors import ignore_float_errors
 from ..inference.contrasts.choice import inference_for

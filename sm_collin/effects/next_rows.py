@@ -21,16 +21,13 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_count, join_names, pluralize
-from ..design.design import Design
-from ..design.glm.problem import FitData, GLMProblem, for_inference
-from ..design.linalg import Array, nonzero, row_blocks, sum_of_squares
-from ..design.regression import Regression
+from ..design import Array, Design, FitData, GLMProblem, Regression
+from ..design.glm.problem import for_inference
+from ..design.linalg import nonzero, product_or_zero, row_blocks, sum_of_squares
 from ..detection.model import derivations_of
-from ..display.canvas import Axes, Figure
+from ..display import Axes, Figure, Report, Summary, Table
 from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_widths
-from ..display.summary import Report, Summary
-from ..display.tables import Table
 from ..display.text import number
 from ..errors import DataError, ignore_float_errors
 from .candidates import CandidateSet, Limits
@@ -363,9 +360,7 @@ def _contrasts(design: Design, z: Array, weights: Array) -> tuple[Array, Array]:
     This rescales the candidates' violations in z, in place.
     """
     # c'v for each dependency Xv = 0. Today a contrast is estimable only if all of these are zero.
-    null_part = weights @ design.null_vectors
-    rounding = ORTHOGONALITY_TOLERANCE * (np.abs(weights) @ np.abs(design.null_vectors))
-    null_part *= np.abs(null_part) > rounding
+    null_part = product_or_zero(weights, design.null_vectors, ORTHOGONALITY_TOLERANCE)
 
     to_diffuse, to_unbroken = _make_diffuse(z[:, design.rank :])
     unbroken_part = np.abs(null_part @ to_unbroken).max(axis=1, initial=0)

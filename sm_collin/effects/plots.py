@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..design.link import PERCENT
+from ..display import Axes, Figure
 from ..display.axes import draw_intervals, label, label_rows, labels, log_axis
-from ..display.canvas import Axes, Figure, panel, panels, subset_note
+from ..display.canvas import panel, panels, subset_note
 from ..display.colors import BLUE, GREY, ORANGE, PALETTE
 from ..display.measures import is_ratio
 from ..display.text import confidence_level

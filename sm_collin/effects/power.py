@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array, weighted_gram
+from ..design import Array, GLMProblem
+from ..design.linalg import weighted_gram
 from ..errors import ignore_float_errors
 
 POWER = 0.8  # the convention

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.design import Design
+from ..design import Design
 from ..design.link import PERCENT
 from ..detection.model import detection_table, detections_of, with_followed_logarithms
-from ..display.canvas import Axes, Figure
-from ..display.summary import Report, Summary
+from ..display import Axes, Figure, Report, Summary
 from ..errors import DataWarning, ignore_float_errors, warn
 from .adjustment import less_adjusted
 from .caveats import apparently_computed

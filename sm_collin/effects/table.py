@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, join_names
-from ..design.detections import Detection
-from ..design.linalg import MODERATE_VIF, Array
-from ..design.terms.views import rounded_dependencies, without_rounding
+from ..design import Array, Detection
+from ..design.linalg import MODERATE_VIF
+from ..design.terms.views import without_rounding
 from ..errors import ignore_float_errors
 from ..storage import Stored
 from . import caveats
@@ -21,7 +21,6 @@ from .adjustment import Omissions, less_adjusted, most_moving
 from .fitted import Fitted
 from .power import minimum_detectable
 from .question.asking import Question
-from .question.averaging import describe_at
 from .question.target import row_names
 from .vif import ContrastVIF
 
@@ -31,7 +30,7 @@ DIFFERENT_AVERAGES = 0.5  # in standard errors; from here on a weighted fit repo
 
 
 class Answer:
-    """A question's reported numbers.
+    """A question's reported numbers. Its `weights` L are NaN where nothing is to be estimated.
 
     Its tables have the columns of `TIDY`, and for the presentation also each row's `name`, the
     `role` that it has ("asked", "conditional", "other average" or "without"), its `setting` and
@@ -44,30 +43,19 @@ class Answer:
         self.target = question.reported
         self.row_names = row_names(self.target)
         self.inflation = ContrastVIF(fit.design, self.target)
+        is_identified = self.inflation.is_identified
+        self.rests_on_rounding = is_identified.all() and self._needs_rounding()
+        has_estimate = is_identified & (not self.rests_on_rounding)
+        self.is_estimable = bool(has_estimate.any())
+        self.weights = np.where(has_estimate[:, None], self.target.contrasts, np.nan)
+        kind, measure = question.unit.kind, fit.link.measure
+        self.measure = kind if kind == "elasticity" or measure == "difference" else measure
 
-    @cached_property
-    def rests_on_rounding(self) -> bool:
+    def _needs_rounding(self) -> bool:
         """Whether the effect could not be estimated if the data had not been rounded."""
-        design = self.fit.design
-        if not rounded_dependencies(design) or not self.inflation.is_identified.all():
-            return False
-        return not ContrastVIF(without_rounding(design), self.target).is_identified.all()
-
-    @property
-    def is_estimable(self) -> bool:
-        """Whether anything that was asked can be estimated."""
-        return bool(self.inflation.is_identified.any()) and not self.rests_on_rounding
-
-    @property
-    def weights(self) -> Array:
-        """The rows L; NaN where nothing is to be estimated."""
-        has_estimate = self.inflation.is_identified & (not self.rests_on_rounding)
-        return np.where(has_estimate[:, None], self.target.contrasts, np.nan)
-
-    @property
-    def measure(self) -> str:
-        kind, measure = self.question.unit.kind, self.fit.link.measure
-        return kind if kind == "elasticity" or measure == "difference" else measure
+        exact = without_rounding(self.fit.design)
+        is_changed = exact is not self.fit.design
+        return is_changed and not ContrastVIF(exact, self.target).is_identified.all()
 
     def convert(self, effects: Any) -> Any:
         """Effects on the scale of the coefficients, in the `measure`."""
@@ -241,14 +229,12 @@ class Effects(Stored):
             table[f"at_{name}" if name in TIDY else name] = values
         return table
 
-    def describe_setting(self, setting: tuple[Any, ...]) -> str:
-        return describe_at(dict(zip(self.at_names, setting, strict=True)))
-
     @cached_property
     def caveats(self) -> list[caveats.Caveat]:
         """What may make the reported numbers misleading."""
         found = [caveats.describe_computed(self.computed)] if self.computed else []
-        if stepped := [a.target.name for a in self.answers if _is_stepped_slope(a.question)]:
+        slopes = (each.question for each in self.answers if each.question.unit.kind == "slope")
+        if stepped := [each.target.name for each in slopes if each.target.per != 1]:
             found.append(caveats.describe_stepped_slope(stepped))
         names = self.asked["name"] if self.is_single else self.asked["term"]
         return [*found, *self.fit.warnings(self.weights, names.tolist())]
@@ -266,10 +252,6 @@ class Effects(Stored):
             return None
         up, down = self.answers[0].convert(np.array([1, -1]) * sizes.max())
         return self.asked["name"][sizes.idxmax()], up, down
-
-
-def _is_stepped_slope(question: Question) -> bool:
-    return question.unit.kind == "slope" and question.target.per != 1
 
 
 def read_without(without: Any) -> list[list[Hashable]] | None:

@@ -21,12 +21,11 @@ from itertools import compress
 
 import numpy as np
 
-from ..design.design import Design
-from ..design.linalg import Array, log_gram_determinant, residualize, sum_of_squares
+from ..design import Array, Design, Term
+from ..design.linalg import log_gram_determinant, residualize, sum_of_squares
 from ..design.terms.centring import with_common_slopes
 from ..design.terms.hierarchy import is_built_on, lower_order_terms
 from ..design.terms.names import own_terms, position, unknown_name_error
-from ..design.terms.terms import Term
 from ..design.terms.views import group_dummies
 from ..errors import ignore_float_errors
 from ..inference.counterfactual import source_tracer
@@ -62,6 +61,9 @@ class ContrastVIF:
         self._full = Estimability(self._design)
         self._slopes = self._full.on_slope_qty(self._weights)
         self.is_identified = sum_of_squares(self._slopes) > 0  # NaN compares as False
+        lowest = min(target.terms, key=lambda term: term.degree)
+        self._asked = set(target.variables or source_tracer(design)(lowest))
+        self.baseline_columns = _columns(self._baseline_terms)
 
     @cached_property
     def of_average(self) -> ContrastVIF:
@@ -106,15 +108,6 @@ class ContrastVIF:
 
     # The baseline
 
-    @cached_property
-    def _asked(self) -> set[Hashable]:
-        """The variables that the target is about."""
-        target = self.target
-        if target.variables:
-            return set(target.variables)
-        lowest = min(target.terms, key=lambda term: term.degree)
-        return set(source_tracer(self._written)(lowest))
-
     def _overlapping(self, terms: Iterable[Term], design: Design) -> list[Term]:
         """The terms of a view of the design that have columns of these."""
         columns = set(_columns(terms))
@@ -136,10 +129,6 @@ class ContrastVIF:
             # that extrapolation costs is not collinearity.
             own += [high for high in terms if is_built_on(high, own[0])]
         return own + [low for low in terms if any(is_built_on(high, low) for high in own)]
-
-    @cached_property
-    def baseline_columns(self) -> list[int]:
-        return _columns(self._baseline_terms)
 
     @cached_property
     def _baseline(self) -> Estimability:

@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names
-from ..design.detections import Detection
+from ..design import Detection
 from ..design.link import PERCENT
 from ..design.terms.hierarchy import is_built_on, quotient
 from ..design.terms.terms import columns_of
 from ..design.terms.views import rounded_dependencies
 from ..detection.model import derivations_of, detections_of
+from ..display import Block, Paragraph, Summary, Table
 from ..display.descriptions import describe_detections, describe_model
 from ..display.measures import decimals_for, describe_size, format_limits, is_ratio, with_article
-from ..display.summary import Block, Paragraph, Summary
-from ..display.tables import P_VALUE, Table
+from ..display.tables import P_VALUE
 from ..display.text import confidence_level, number, p_value, row_labels
 from ..inference.contrasts.estimates import describe_test
 from ..inference.identification import Identification
 from ..storage import deferred
 from .power import POWER
+from .question.averaging import describe_at
 from .question.moderators import moderators
 from .table import LIMITS, Answer, Effects
 
@@ -102,7 +103,8 @@ def names_in_table(effects: Effects) -> list[str]:
     names = []
     for row in effects.rows.itertuples():
         name = f"{row.term}[{row.level}]" if row.level else row.term
-        name += f" at {effects.describe_setting(row.setting)}" if row.setting else ""
+        at = describe_at(dict(zip(effects.at_names, row.setting, strict=True)))
+        name += f" at {at}" if at else ""
         names.append(f"{name}, without {row.without}" if row.without else name)
     return names
 

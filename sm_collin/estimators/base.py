@@ -7,7 +7,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from types import SimpleNamespace
@@ -17,20 +17,16 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, join_names
-from ..design.design import Design
-from ..design.linalg import Array, Numbers, qr_triangle
-from ..design.regression import Regression
+from ..design import Array, Design, Numbers, Regression, Scaling
+from ..design.linalg import qr_triangle
 from ..design.rows import require_rows
-from ..design.spectrum import Scaling
-from ..display.canvas import Axes, Figure
+from ..display import Axes, Block, Figure, Paragraph, Report, Summary, Table
 from ..display.descriptions import describe_model, describe_scaling
 from ..display.remedy_plots import plot_coefficients
-from ..display.summary import Paragraph, Report, Summary
-from ..display.tables import Table
 from ..display.text import number
 from ..errors import CollinWarning, ignore_float_errors, warn
 from ..inference.contrasts.choice import inference_for
-from ..inference.stability import Repeatable
+from ..inference.stability import Procedure, Repeatable
 from .filters import ESTIMATORS
 
 PRINTED_ALPHA = 0.05  # summaries and plots show 95% CIs
@@ -58,10 +54,6 @@ class LinearFit(Report):
 
     def _series(self, values: Array) -> pd.Series:
         return pd.Series(values, self._regression.design.labels(), copy=True)
-
-    def _matrix(self, values: Array) -> pd.DataFrame:
-        labels = self._regression.design.labels()
-        return pd.DataFrame(values, labels, labels, copy=True)
 
     @property
     def nobs(self) -> int:
@@ -95,7 +87,8 @@ class LinearFit(Report):
         -------
         DataFrame
         """
-        return self._matrix(self._covariance)
+        labels = self._regression.design.labels()
+        return pd.DataFrame(self._covariance, labels, labels, copy=True)
 
     @property
     @ignore_float_errors
@@ -211,20 +204,11 @@ class ShrunkFit(LinearFit, Repeatable):
     _unshrunk_legend: str
 
     @property
-    def _estimates(self) -> pd.Series:
-        return self.params
-
-    @property
     def _title(self) -> str:
         return ESTIMATORS[self.estimator].title
 
-    @property
-    def _procedure(self) -> str:
-        return f"the {self._title} estimate"
-
-    @property
-    def _term_vifs(self) -> Array:
-        raise NotImplementedError
+    def _procedure(self) -> Procedure:
+        return Procedure(f"the {self._title} estimate", self._regression, self.params)
 
     @property
     def model(self) -> SimpleNamespace:
@@ -257,7 +241,6 @@ class ShrunkFit(LinearFit, Repeatable):
         with _opened(fname, "rb") as file:
             return pickle.load(file)
 
-    @property
     def _setting(self) -> Setting:
         name = ESTIMATORS[self.estimator].parameter
         values = np.ravel(getattr(self, name)).tolist()
@@ -268,27 +251,18 @@ class ShrunkFit(LinearFit, Repeatable):
         """The unshrunk coefficients with their CIs, and the notes on those."""
         return unshrunk_intervals(self._regression)
 
-    def _summary_parts(self, unshrunk: pd.DataFrame) -> SummaryParts:
-        raise NotImplementedError
-
-    def _summary(self) -> Summary:
-        """The estimate beside the unshrunk fit's CI. Being biased, it has no CI of its own."""
+    def _layout(self, response: Hashable, fit: str, columns: dict, *blocks: Block) -> Summary:
+        """The estimate, which being biased has no CI, with these further `columns` and `blocks`."""
         design = self._design
-        unshrunk, interval_notes = self._unshrunk()
-        parts = self._summary_parts(unshrunk)
         origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
-        scaling = describe_scaling(design, self.scaling)
-        columns = {"coef": self.params, "std err": self.bse, **parts.columns}
+        frame = pd.DataFrame({"coef": self.params, "std err": self.bse, **columns}, design.labels())
         caption = f"Coefficients ({self._unshrunk_key})"
-        frame = pd.DataFrame(columns, design.labels())
-        summary = Summary(
-            f"{self._title} estimate of {parts.response} ({describe_model(design)})",
-            f"{self._setting.text}, {origin}; {scaling}. {parts.goodness_of_fit}",
-            parts.warning,
+        return Summary(
+            f"{self._title} estimate of {response} ({describe_model(design)})",
+            f"{setting_of(self).text}, {origin}; {describe_scaling(design, self.scaling)}. {fit}",
             Table(caption, frame, priority=self._sizes, key="coefficients"),
-            *parts.tables,
-        )
-        return summary.with_notes(BIAS_NOTE, *parts.notes, *interval_notes)
+            *blocks,
+        ).with_notes(BIAS_NOTE)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Standardised slopes, beside the unshrunk ones with their CIs.
@@ -307,17 +281,6 @@ class ShrunkFit(LinearFit, Repeatable):
         return plot_coefficients(unshrunk, shrunk, design.is_ordered, ax, self._unshrunk_legend)
 
 
-class SummaryParts(NamedTuple):
-    """The parts of a shrunk fit's summary in which linear models and GLMs differ."""
-
-    response: Hashable
-    goodness_of_fit: str
-    columns: dict[str, pd.Series]  # those that follow the coefficients and their standard errors
-    notes: list[str]
-    tables: Sequence[Table] = ()
-    warning: str | None = None
-
-
 class Setting(NamedTuple):
     """A fit's k, d or number of components: the filter's argument, and words like 'k = 0.01'."""
 
@@ -326,12 +289,7 @@ class Setting(NamedTuple):
 
 
 def setting_of(fit: ShrunkFit) -> Setting:
-    return fit._setting
-
-
-def term_vifs_of(fit: ShrunkFit) -> Array:
-    """A shrunk fit's VIF for each term other than the intercept."""
-    return fit._term_vifs
+    return fit._setting()
 
 
 @ignore_float_errors

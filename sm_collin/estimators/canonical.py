@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arguments import check_choice
+from ..design import Array, Numbers, Regression, Scaling
 from ..design.criteria import gcv
-from ..design.linalg import Array, Numbers, sum_of_squares
-from ..design.regression import Regression
+from ..design.linalg import sum_of_squares
 from ..design.rows import require_rows
-from ..design.spectrum import Scaling, Spectrum, decompose
+from ..design.spectrum import Spectrum, decompose
 from ..errors import ignore_float_errors
 from ..storage import Stored
 from .filters import Estimator

@@ -10,12 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import as_list, check_choice, check_count, join_names, read_seed
-from ..design.design import Design
-from ..display.canvas import Axes, Figure
+from ..design import Design
+from ..display import Axes, Figure, Paragraph, Report, Summary, Table
 from ..display.descriptions import describe_model, describe_scaling
 from ..display.remedy_plots import plot_comparison, plot_path
-from ..display.summary import Paragraph, Report, Summary
-from ..display.tables import Table
 from ..display.text import number
 from .base import setting_of
 from .canonical import Canonical

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names
-from ..design.design import Design
-from ..design.linalg import Array, residualize, sum_of_squares
+from ..design import Array, Design, Scaling
+from ..design.linalg import residualize, sum_of_squares
 from ..design.rows import require_rows
-from ..design.spectrum import Scaling, scaled_columns
+from ..design.spectrum import scaled_columns
 from ..design.terms.names import find_columns
 from ..errors import ignore_float_errors, muted
 from ..progress import tracked

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..design.linalg import Array, Numbers
+from ..design import Array, Numbers
 from .press import LeaveOneOut
 
 # A rule gives k or d from γ, α and σ². In a simulation α has a row for each replication, and σ²

@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names
+from ..design import Array, Design, Numbers
 from ..design.criteria import criterion
-from ..design.design import Design
-from ..design.linalg import Array, Numbers, nonzero, sum_of_squares
+from ..design.linalg import nonzero, sum_of_squares
 from ..design.spectrum import scaled_columns
+from ..display import Summary, Table
 from ..display.descriptions import describe_perfect_fit
-from ..display.tables import Table
 from ..errors import ignore_float_errors
 from ..inference.stability import Replicate
 from ..readers.families.linear import read_regression
-from .base import ShrunkFit, SummaryParts, shrunk_term_vifs
+from .base import ShrunkFit, shrunk_term_vifs
 from .canonical import Canonical
 from .draws import Draws
 from .filters import ESTIMATORS, risk
@@ -154,11 +154,6 @@ class ShrinkageFit(ShrunkFit):
         return pd.Series(vifs, design.labels(design.slopes), name="vif")
 
     @property
-    def _term_vifs(self) -> Array:
-        design = self._design
-        return shrunk_term_vifs(design, design.basis.coordinates, self._root)
-
-    @property
     def rsquared(self) -> float:
         """1 − RSS/TSS on the whitened rows; uncentred if there is no intercept."""
         return 1 - self.ssr / (self._design.tss or np.nan)
@@ -183,14 +178,10 @@ class ShrinkageFit(ShrunkFit):
         """Generalised cross-validation, RSS/(1 − tr H/n)²."""
         return float(self._canonical.gcv(self._lost))
 
-    @property
-    def _deleted_residuals(self) -> Array:
-        return self._canonical.deleted_residuals(ESTIMATORS[self.estimator], self._value)
-
     @cached_property
     def press(self) -> float:
         """Exact leave-one-out sum of squares over whitened rows; NaN if leverage 1 forbids it."""
-        return float(sum_of_squares(self._deleted_residuals))
+        return float(sum_of_squares(deleted_residuals_of(self)))
 
     def dominates(self, other: object) -> bool:
         """Whether this estimator beats another by the matrix MSE criterion.
@@ -232,9 +223,10 @@ class ShrinkageFit(ShrunkFit):
     def _own_tables(self) -> list[Table]:
         return []
 
-    def _summary_parts(self, unshrunk: pd.DataFrame) -> SummaryParts:
+    def _summary(self) -> Summary:
         """Bias, VIFs and overall measures, each beside those of least squares."""
         baseline = least_squares(self._canonical)
+        unshrunk, notes = self._unshrunk()
         columns = {
             "bias": self.bias,
             "VIF": self.vif,
@@ -245,13 +237,10 @@ class ShrinkageFit(ShrunkFit):
         }
         rows = [measures_of(baseline), measures_of(self)]
         measures = pd.DataFrame(rows, ["Least squares", self._title])
-        return SummaryParts(
-            self._design.response,
-            f"R² = {self.rsquared:.4f} (least squares: {baseline.rsquared:.4f}).",
-            columns,
-            notes=[PLUG_IN_NOTE, *caveats(self._canonical, measures)],
-            tables=[Table("Overall", measures, key="overall").explained(), *self._own_tables()],
-        )
+        fit = f"R² = {self.rsquared:.4f} (least squares: {baseline.rsquared:.4f})."
+        tables = [Table("Overall", measures, key="overall").explained(), *self._own_tables()]
+        summary = self._layout(self._design.response, fit, columns, *tables)
+        return summary.with_notes(PLUG_IN_NOTE, *caveats(self._canonical, measures), *notes)
 
 
 class LeastSquares(ShrinkageFit):
@@ -340,10 +329,12 @@ def least_squares(canonical: Canonical) -> ShrinkageFit:
     return LeastSquares(canonical, "ridge", 0.0)
 
 
-def warn_if_poorly_tuned(fit: ShrinkageFit) -> None:
-    """Warn if a rule chose the fit's parameter, and chose badly for prediction."""
+def fit_checked(canonical: Canonical, name: str, given: Given, vif_threshold: float = 10) -> Any:
+    """`fit_estimator`, with a warning if a rule has chosen a value that predicts badly."""
+    fit = fit_estimator(canonical, name, given, vif_threshold)
     if fit.rule:
-        warn_if_poor(fit._canonical, fit.estimator, fit._value, fit.rule)
+        warn_if_poor(canonical, name, fit._value, fit.rule)
+    return fit
 
 
 def fitted_in(draws: Draws, fit: ShrinkageFit) -> Array:
@@ -353,7 +344,13 @@ def fitted_in(draws: Draws, fit: ShrinkageFit) -> Array:
 
 def deleted_residuals_of(fit: ShrinkageFit) -> Array:
     """The fit's exact leave-one-out residuals, on the whitened rows."""
-    return fit._deleted_residuals
+    return fit._canonical.deleted_residuals(ESTIMATORS[fit.estimator], fit._value)
+
+
+def term_vifs_of(fit: ShrinkageFit) -> Array:
+    """The fit's VIF for each term other than the intercept."""
+    design = fit._regression.design
+    return shrunk_term_vifs(design, design.basis.coordinates, fit._root)
 
 
 def measures_of(fit: ShrinkageFit) -> dict[str, float]:

@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..design.linalg import sum_of_squares
-from ..display.canvas import Figure
+from ..display import Figure, Summary, Table
 from ..display.descriptions import describe_model, describe_scaling
 from ..display.remedy_plots import plot_gains
-from ..display.summary import Summary
-from ..display.tables import Table
 from .base import setting_of
 from .canonical import Canonical
 from .draws import Draws

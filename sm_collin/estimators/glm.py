@@ -14,11 +14,11 @@ import numpy as np
 from scipy import optimize
 
 from ..arguments import check_choice, check_number
+from ..design import Array, GLMProblem, Scaling
 from ..design.glm.likelihood import CONVERGED, Maximum
-from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array, sum_of_squares
+from ..design.linalg import sum_of_squares
 from ..design.solving import minimise_within
-from ..design.spectrum import CENTERED_SCALINGS, Scaling, Spectrum, decompose
+from ..design.spectrum import CENTERED_SCALINGS, Spectrum, decompose
 from ..errors import BoundaryWarning, ignore_float_errors, warn
 from ..storage import storable
 from . import filters

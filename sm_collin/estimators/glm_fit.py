@@ -9,14 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import check_choice
-from ..design.design import Design
-from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array
-from ..design.spectrum import Scaling
+from ..design import Array, Design, GLMProblem, Scaling
+from ..display import Paragraph, Summary
 from ..display.text import number
-from ..inference.stability import Replicate
+from ..inference.stability import Procedure, Replicate
 from . import filters
-from .base import ShrunkFit, SummaryParts, shrunk_term_vifs, unshrunk_intervals
+from .base import ShrunkFit, shrunk_term_vifs, unshrunk_intervals
 from .filters import ESTIMATORS
 from .glm import Estimate, GLMLiu, GLMRidge, slope_vifs
 
@@ -76,9 +74,8 @@ class GLMShrinkageFit(ShrunkFit):
             return self.scale * (self._estimate.root @ self._estimate.root.T)
         return self._regression.covariance(self._estimate.mapping)
 
-    @property
-    def _data(self) -> GLMProblem:
-        return self._model
+    def _procedure(self) -> Procedure:
+        return super()._procedure()._replace(data=self._model)
 
     @property
     def _design(self) -> Design:
@@ -114,10 +111,6 @@ class GLMShrinkageFit(ShrunkFit):
         design = self._model.prior
         vifs = slope_vifs(self._estimate, design.slopes)
         return pd.Series(vifs, design.labels(design.slopes), name="vif")
-
-    @property
-    def _term_vifs(self) -> Array:
-        return shrunk_term_vifs(self._model.prior, self._estimate.spreads, self._estimate.root)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -184,22 +177,23 @@ class GLMShrinkageFit(ShrunkFit):
     def _is_biased(self) -> bool:
         return bool(self._value != (0 if self.estimator == "ridge" else 1))
 
-    def _summary_parts(self, unshrunk: pd.DataFrame) -> SummaryParts:
+    def _summary(self) -> Summary:
         """The deviances, and the maximum-likelihood estimate if there is one."""
         warning = self._model.fit_warning
+        unshrunk, notes = self._unshrunk()
         columns = {"VIF": self.vif}
         if not warning:
             columns["ML coef"] = unshrunk["coef"]
             columns["ML [0.025"] = unshrunk["lower"]
             columns["ML 0.975]"] = unshrunk["upper"]
-        return SummaryParts(
-            f"{self._regression.link}({self._design.response})",
+        fit = (
             f"It explains {self.rsquared:.1%} of the deviance with {self.df_effective:.1f} "
-            f"effective df; the leave-one-out deviance is about {number(self.alo)} a row.",
-            columns,
-            notes=[],
-            warning=warning and f"There is no unshrunk fit to compare. {warning}",
+            f"effective df; the leave-one-out deviance is about {number(self.alo)} a row."
         )
+        summary = self._layout(f"{self._regression.link}({self._design.response})", fit, columns)
+        if warning:
+            summary.blocks.insert(1, Paragraph(f"There is no unshrunk fit to compare. {warning}"))
+        return summary.with_notes(*notes)
 
 
 def fit_glm(
@@ -222,3 +216,8 @@ def _solver(model: GLMProblem, estimator: str, scaling: Scaling) -> GLMRidge | G
 def clusters_left_out(fit: GLMShrinkageFit) -> Array:
     """Each row's linear predictor from the same estimator, fitted without the row's cluster."""
     return _solver(fit._model, fit.estimator, fit.scaling).clusters_left_out(fit._value)
+
+
+def glm_term_vifs(fit: GLMShrinkageFit) -> Array:
+    """The fit's VIF for each term other than the intercept."""
+    return shrunk_term_vifs(fit._design, fit._estimate.spreads, fit._estimate.root)

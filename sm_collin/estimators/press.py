@@ -13,10 +13,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..design import Array, Design, Rows
 from ..design.deletion import ClusterHatBlocks, Deletion, anchor_rows
-from ..design.design import Design
-from ..design.linalg import Array
-from ..design.rows import Rows
 from ..design.spectrum import Spectrum
 
 Self = TypeVar("Self", bound="LeaveOneOut")

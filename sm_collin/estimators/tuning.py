@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from ..arguments import check_choice, check_count, check_number, join_names
-from ..design.design import Design
-from ..design.linalg import Array, Numbers, sum_of_squares
+from ..design import Array, Design, Numbers, Scaling
+from ..design.linalg import sum_of_squares
 from ..design.solving import minimise_within
-from ..design.spectrum import Scaling, scaled_columns
+from ..design.spectrum import scaled_columns
 from ..design.terms.names import find_columns
 from ..errors import BoundaryWarning, RankWarning, TuningWarning, ignore_float_errors, warn
 from .canonical import Canonical

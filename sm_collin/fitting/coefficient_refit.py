@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from statsmodels.base.model import Model
 
-from ..design.coefficients import Coefficients
-from ..design.linalg import Array
+from ..design import Array
+from ..design.regression import Coefficients
 from ..readers.coefficients import read_coefficients
 from ..readers.families.estimation import MAX_ITERATIONS, Estimation
 from ..readers.model_checks import statsmodels_class

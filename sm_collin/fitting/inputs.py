@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.data import ModelData
 
+from ..design import Array
 from ..design.covariance.serial import AR1, MA1
 from ..design.design import check_width
-from ..design.linalg import Array, nonzero
+from ..design.linalg import nonzero
 from ..design.rows import check_finite
 from ..errors import DataError, DataWarning, ignore_float_errors, warn
 from ..readers import private

@@ -15,11 +15,9 @@ import numpy as np
 import patsy
 from statsmodels.base.model import Model, Results
 
+from ..design import Array, Design, Factor, Rows
 from ..design.deletion import LEVERAGE_TOLERANCE
-from ..design.design import Design
-from ..design.factor import Factor
-from ..design.linalg import EPS, Array, column_norms, invert_triangle, nonzero, sum_of_squares
-from ..design.rows import Rows
+from ..design.linalg import EPS, column_norms, invert_triangle, nonzero, sum_of_squares
 from ..design.svd import graded_singular_values
 from ..errors import DataError, ignore_float_errors
 from ..readers import private

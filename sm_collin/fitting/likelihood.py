@@ -19,11 +19,9 @@ import numpy as np
 from statsmodels.base.model import Model, Results
 from statsmodels.genmod.generalized_linear_model import GLMResults, GLMResultsWrapper
 
-from ..design.covariance.whitening import Weights
-from ..design.design import Design
+from ..design import Array, Design, Weights
 from ..design.factor import factorize
 from ..design.glm.problem import working_design
-from ..design.linalg import Array
 from ..readers import compat, private
 from ..readers.columns import package_of
 from ..readers.families import glm
@@ -31,15 +29,8 @@ from ..readers.families.glm import offset_of
 from ..readers.model_checks import model_kind, statsmodels_class
 from ..readers.private import unwrap
 from ..readers.robust import uses_expected_information
+from . import rank
 from .least_squares import is_well_scaled
-from .rank import (
-    NO_DEPENDENCIES,
-    announcing,
-    blank_covariance,
-    doubtful_design,
-    is_blanked,
-    quiet_about_rank,
-)
 
 PERFECT = 1e-8  # statsmodels warns of a fit that is this close in every row
 MAX_ITERATIONS = 200  # the 35 of statsmodels' discrete models are few for BFGS
@@ -130,13 +121,13 @@ def named_options(fit: Callable[..., Results], args: Any, kwargs: Any) -> dict[s
 
 def fit_likelihood(model: Model, fit: Callable[..., Results], **options: Any) -> Results:
     """statsmodels' `fit`, which keeps its digits and says what is not estimable."""
-    design = doubtful_design(model)
-    null_vectors = NO_DEPENDENCIES if design is None else design.null_vectors
+    design = rank.doubtful_design(model)
+    null_vectors = rank.NO_DEPENDENCIES if design is None else design.null_vectors
     is_discrete = model_kind(model) != "GLM"
     solve = fit
     if design is not None and design.rank and _is_safe_in_basis(model, options):
         solve = partial(fit_in_basis, fit, design)
-    with announcing(model, null_vectors):
+    with rank.announcing(model, null_vectors):
         try:
             results = solve(model, **options)
         except np.linalg.LinAlgError:
@@ -147,7 +138,7 @@ def fit_likelihood(model: Model, fit: Callable[..., Results], **options: Any) ->
             results = solve(model, **options | {"method": "bfgs", "maxiter": MAX_ITERATIONS})
     unwrap(results)._null_vectors = null_vectors
     if is_discrete:  # statsmodels has no numbers to keep: its Hessian is singular
-        blank_covariance(unwrap(results))
+        rank.blank_covariance(unwrap(results))
     return results
 
 
@@ -221,11 +212,11 @@ def restore_digits(results: Results) -> None:
     if not fit.fit_warning:
         root = fit.working.design.shortest_root
         results._in_basis = root, fit.working.sandwich
-        was_blanked = is_blanked(results)
+        was_blanked = rank.is_blanked(results)
         results.cov_params_default = fit.working.covariance(root)
         private.cache(results).clear()
         if was_blanked:
-            blank_covariance(results)
+            rank.blank_covariance(results)
 
 
 def refit_options(results: Results) -> dict[str, Any]:
@@ -247,7 +238,7 @@ def refit_options(results: Results) -> dict[str, Any]:
     return options
 
 
-@quiet_about_rank()
+@rank.quiet_about_rank()
 def fit_from(model: Model, linear: Array | None, options: dict[str, Any]) -> Results:
     """Fit a model, starting from `linear`, the linear predictor at its maximum.
 

@@ -16,8 +16,8 @@ from statsmodels.base.model import Model, Results
 from statsmodels.tools.sm_exceptions import SingularMatrixWarning
 
 from ..arguments import join_names
-from ..design.design import Design
-from ..design.linalg import Array
+from ..design import Array, Design
+from ..design.linalg import product_or_zero
 from ..errors import DataError, RankWarning, warn
 from ..readers import private
 from ..readers.families import glm, linear
@@ -105,8 +105,7 @@ def null_vectors_of(results: Results) -> Array:
 
 def is_estimable(weights: Array, null_vectors: Array) -> Array:
     """Whether c'b is estimable, for each row c of weights."""
-    sizes = np.abs(weights) @ np.abs(null_vectors)
-    return np.asarray((np.abs(weights @ null_vectors) <= CANCELLED * sizes).all(axis=1))
+    return np.asarray(~product_or_zero(weights, null_vectors, CANCELLED).any(axis=1))
 
 
 def blank_covariance(results: Results) -> None:

@@ -18,11 +18,10 @@ import pandas as pd
 from statsmodels.base.model import Model
 
 from ..arguments import join_names
-from ..design.design import Design
-from ..design.linalg import EPS, Array, column_norms, nonzero
+from ..design import Array, Design, Term
+from ..design.linalg import EPS, column_norms, nonzero
 from ..design.terms.expressions import as_product, names_in
 from ..design.terms.hierarchy import is_built_on
-from ..design.terms.terms import Term
 from ..errors import DataError, DataWarning, warn
 from ..readers import compat
 from ..readers.formulas import matrices, specs

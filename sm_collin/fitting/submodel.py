@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model
 
-from ..design.linalg import Array
+from ..design import Array
 from ..readers import compat, private
 from ..readers.columns import distinct_names
 from ..readers.families import glm

@@ -17,8 +17,8 @@ from scipy import linalg
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
-from ..design.design import Design
-from ..design.linalg import Array, column_norms, nonzero
+from ..design import Array, Design
+from ..design.linalg import column_norms, nonzero
 from ..readers.families import glm, linear
 from ..readers.model_checks import model_kind
 

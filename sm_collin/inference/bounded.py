@@ -20,15 +20,14 @@ import pandas as pd
 from scipy import interpolate, optimize
 
 from ..arguments import check_number, join_names
-from ..design.linalg import Array, Distribution, Numbers, nonzero, sum_of_squares
-from ..design.regression import Regression
+from ..design import Array, Numbers, Regression
+from ..design.linalg import Distribution, nonzero, sum_of_squares
 from ..design.solving import bisect
 from ..design.spectrum import Spectrum, decompose
-from ..display.canvas import Figure, largest
+from ..display import Figure, Report, Summary, Table
+from ..display.canvas import largest
 from ..display.descriptions import describe_model
 from ..display.inference_plots import MAX_PANELS, plot_bounded
-from ..display.summary import Report, Summary
-from ..display.tables import Table
 from ..display.text import number, plus_minus
 from ..errors import DataError, ignore_float_errors
 from ..progress import tracked
@@ -325,7 +324,7 @@ class BoundedIntervals(Report):
             f"Bounded intervals for {design.response} ({describe_model(design)})",
             contradiction,
             f"If the standardised slopes have a norm of at most {self.bound:g}, these CIs have the "
-            f"confidence level {self._inference.level}. {_describe_gains(gains)}{zero}",
+            f"confidence level {1 - self.alpha:.4g}. {_describe_gains(gains)}{zero}",
             Table(
                 "Intervals (in the data's units)",
                 table.assign(**{"±": margins, "LS ±": self._least_squares_margins}),

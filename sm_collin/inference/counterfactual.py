@@ -12,13 +12,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..design.design import Design
+from ..design import Array, Design, Regression, Term
 from ..design.detections import Derivation
-from ..design.linalg import Array, column_norms
-from ..design.regression import Regression
+from ..design.linalg import column_norms
 from ..design.rows import require_rows
 from ..design.terms.names import variables_of
-from ..design.terms.terms import Term
 from ..detection.model import derivations_of
 from ..errors import DataError, ignore_float_errors
 

@@ -14,14 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arguments import join_names, pluralize
-from ..design import exact
-from ..design.design import Design
+from ..design import Array, Design, Term, Terms, exact
 from ..design.exact import ExactDependency
-from ..design.linalg import Array
 from ..design.projections import FIXED_EFFECTS, with_fixed_effects
 from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.names import readable_name
-from ..design.terms.terms import Term, Terms
+from ..design.terms.terms import columns_of
 from ..design.terms.views import BASE_LEVEL, group_dummies, rounded_dependencies, without_rounding
 from ..display import equations
 
@@ -85,17 +83,13 @@ class Identification:
         self.absorbed = [place for place, t in enumerate(self.terms) if t.name == FIXED_EFFECTS]
         self.needed = {term for lower in self.lower_order_terms for term in lower}
         self.needed.update(self.absorbed)
+        # With more columns than rows, dependencies are inevitable.
+        n_params = len(columns_of(self.terms)) + self.design.has_constant
+        self.is_too_wide = n_params > self.design.nobs == self.design.rank
 
     @cached_property
     def dependencies(self) -> list[ExactDependency]:
         return exact.exact_dependencies(self.design, self.needed)
-
-    @property
-    def is_too_wide(self) -> bool:
-        """Whether there are more columns than rows, so that dependencies are inevitable."""
-        design = self.design
-        n_params = sum(len(term.columns) for term in self.terms) + design.has_constant
-        return design.rank == design.nobs and n_params > design.nobs
 
     def names(self, terms: Iterable[int]) -> tuple[Hashable, ...]:
         return tuple(self.terms[term].name for term in sorted(terms))

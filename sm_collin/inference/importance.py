@@ -13,22 +13,19 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, check_choice, check_count, join_names, read_seed
-from ..design.design import Design
-from ..design.glm.problem import FitData, GLMProblem, working_regression
-from ..design.linalg import Array
-from ..design.terms.hierarchy import Hierarchy, lower_order_terms
+from ..design import Array, Design, FitData, GLMProblem, Hierarchy
+from ..design.glm.problem import working_regression
+from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.names import Grouping, find_groups, find_term
 from ..detection.model import product_detections
-from ..display.canvas import Axes, Figure
+from ..display import Axes, Figure, Paragraph, Summary, Table
 from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_importance
-from ..display.summary import Paragraph, Summary
-from ..display.tables import Table
 from ..errors import DataError
 from ..storage import Stored
 from . import shares
 from .shares import Gains, gains_of
-from .stability import Repeatable, Replicate
+from .stability import Procedure, Repeatable, Replicate
 
 METHODS = {"shapley": "the Shapley value", "johnson": "Johnson's weights"}
 # Exact shares whose sum misses R² by more than this have lost their digits to ill-conditioning.
@@ -88,13 +85,9 @@ class Importance(Repeatable):
         self._players = Players.read(design, groups, kept_names, hierarchy)
         self._shares, self._errors = self._divide(self._gains)
 
-    @property
-    def _data(self) -> FitData:
-        return self._model or self._regression
-
     @cached_property
     def _gains(self) -> Gains:
-        return gains_of(self._data)
+        return gains_of(self._model or self._regression)
 
     def _divide(self, gains: Gains) -> tuple[Array, Array]:
         """All players' shares, the kept ones first, and their Monte Carlo errors.
@@ -177,13 +170,9 @@ class Importance(Repeatable):
         estimates, _ = self._divide(gains_of(data))
         return Replicate(self._labelled(estimates).to_numpy())
 
-    @property
-    def _estimates(self) -> pd.Series:
-        return self.shares
-
-    @property
-    def _procedure(self) -> str:
-        return f"the shares by {METHODS[self.method]}"
+    def _procedure(self) -> Procedure:
+        name = f"the shares by {METHODS[self.method]}"
+        return Procedure(name, self._model or self._regression, self.shares)
 
     def _hierarchy_warning(self) -> Paragraph | None:
         """Warn if a power or product may enter before its lower-order terms."""

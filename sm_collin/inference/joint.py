@@ -14,19 +14,18 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, join_names
-from ..design.linalg import Array, residualize, sum_of_squares
-from ..design.regression import Regression
+from ..design import Array, Regression
+from ..design.linalg import residualize, sum_of_squares
 from ..design.terms.hierarchy import lower_order_terms, product_groups
 from ..design.terms.names import Grouping, find_groups
 from ..design.terms.terms import columns_of
 from ..detection.model import term_detections
-from ..display.canvas import Axes, Figure
+from ..display import Axes, Figure, Paragraph, Report, Summary, Table
 from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_joint
 from ..display.measures import describe_size, format_limits
-from ..display.summary import Paragraph, Report, Summary
-from ..display.tables import P_VALUE, Table
-from ..display.text import number
+from ..display.tables import P_VALUE
+from ..display.text import confidence_level, number
 from ..errors import ignore_float_errors
 from .contrasts.choice import inference_for
 from .contrasts.estimates import Estimates, Inference, Test, describe_test
@@ -213,8 +212,8 @@ class JointEffects(Report):
         value, lower, upper = format_limits(link.measure, *limits)
         return (
             f"A 1-unit increase in {row.name}{company} is associated with "
-            f"{describe_size(link.measure, value, link.outcome)} ({self._inference.percent} CI "
-            f"{lower} to {upper})."
+            f"{describe_size(link.measure, value, link.outcome)} "
+            f"({confidence_level(self.alpha)} CI {lower} to {upper})."
         )
 
     def _paragraphs(self, group: int, terms: tuple[Hashable, ...]) -> list[Paragraph]:
@@ -295,6 +294,6 @@ class JointEffects(Report):
         scale = self._design.weighted_sds[self._members]
         alone = self._coefficients.mul(scale, axis=0)
         joint = self._quoted.mul(scale, axis=0)
-        linear, level = self._regression.effect_link.scale, self._inference.percent
+        linear, level = self._regression.effect_link.scale, confidence_level(self.alpha)
         unit = f"Change in {linear} per standard deviation, with {level} CI"
         return plot_joint(alone, joint, unit, ax)

@@ -13,10 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, did_you_mean, pluralize
-from ..design.covariance.whitening import RowSubset, Weights, Whitener
-from ..design.linalg import Array
-from ..design.regression import Regression
-from ..design.rows import Rows
+from ..design import Array, Regression, Rows, Weights, Whitener
+from ..design.covariance.whitening import RowSubset
 from ..design.terms.expressions import variables_in
 from ..detection.model import derivations_of
 from ..errors import DataError

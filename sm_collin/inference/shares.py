@@ -16,10 +16,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import linalg
 
+from ..design import Array, Design, FitData, GLMProblem
 from ..design.criteria import sequential_sums
-from ..design.design import Design
-from ..design.glm.problem import FitData, GLMProblem, SubmodelFit
-from ..design.linalg import Array, nonzero, residualize, sum_of_squares
+from ..design.glm.problem import SubmodelFit
+from ..design.linalg import nonzero, residualize, sum_of_squares
 from ..progress import Progress, tracked
 
 MAX_EXACT = 22  # players; 2²² subsets take a few seconds and some hundred megabytes
@@ -39,11 +39,7 @@ class Gains:
 
     def __init__(self, design: Design) -> None:
         self.design = design.explicit
-
-    @property
-    def total(self) -> float:
-        """The loss of the null model, which is all that there is to explain."""
-        return self.design.tss
+        self.total = self.design.tss  # the null model's loss: all that there is to explain
 
     def is_exact(self, n_players: int, n_orders: int) -> bool:
         """Whether all subsets are affordable, rather than a sample of `n_orders` orders."""
@@ -78,10 +74,7 @@ class DevianceGains(Gains):
         super().__init__(model.prior)
         self._model = model
         self._null = SubmodelFit(model, [])
-
-    @property
-    def total(self) -> float:
-        return self._null.deviance
+        self.total = self._null.deviance
 
     def is_exact(self, n_players: int, n_orders: int) -> bool:
         # Each subset costs a fit, and so does each step of a sampled order.

@@ -7,10 +7,9 @@ A result class takes part by inheriting from `Repeatable`, and says how to run i
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -18,23 +17,21 @@ import pandas as pd
 from scipy.linalg import blas, lapack
 
 from ..arguments import check_choice, check_count, join_names, pluralize, read_seed
-from ..design.design import Design
-from ..design.glm.problem import FitData, GLMProblem, working_regression
-from ..design.linalg import Array, column_norms, nonzero
-from ..design.regression import Regression
-from ..design.rows import Rows, require_rows
+from ..design import Array, Design, FitData, GLMProblem, Regression, Rows, Term
+from ..design.glm.problem import working_regression
+from ..design.linalg import column_norms, nonzero
+from ..design.rows import require_rows
 from ..design.terms.names import own_terms
-from ..design.terms.terms import Term, columns_of
+from ..design.terms.terms import columns_of
 from ..design.terms.views import group_dummies
 from ..detection.model import derivations_of
-from ..display.canvas import Figure
+from ..display import Figure, Report, Summary, Table
 from ..display.descriptions import describe_detections, describe_model
 from ..display.inference_plots import plot_stability
 from ..display.remedy_plots import SLOPE_LABEL
-from ..display.summary import Report, Summary
-from ..display.tables import MAX_ROWS, Table, with_current_names
+from ..display.tables import MAX_ROWS, with_current_names
 from ..errors import DataError, muted
-from ..progress import Progress
+from ..progress import tracked
 from . import resampling
 from .resampling import Draw, Method
 
@@ -62,6 +59,15 @@ class Replicate(NamedTuple):
         """
         is_lost = (drawn.spreads == 0) & (whole.spreads > 0)
         return cls(np.where(is_lost, np.nan, params))
+
+
+class Procedure(NamedTuple):
+    """A procedure's name, as it follows "Stability of"; the data that it ran on; and its result."""
+
+    name: str
+    data: FitData
+    estimates: pd.Series
+    selected: tuple[Hashable, ...] | None = None
 
 
 class StabilityMethod:
@@ -126,25 +132,8 @@ class Repeatable(StabilityMethod, Report):
     def _design(self) -> Design:
         return self._regression.design
 
-    @property
-    def _data(self) -> FitData:
-        """What the procedure was run on."""
-        return self._regression
-
-    @property
-    def _procedure(self) -> str:
-        """The procedure's name, as it follows "Stability of"."""
+    def _procedure(self) -> Procedure:
         raise NotImplementedError
-
-    @property
-    def _estimates(self) -> pd.Series:
-        """The estimates from the undisturbed data."""
-        return pd.Series(self._repeat(self._data).estimates, self._regression.design.labels())
-
-    @property
-    def _selected_terms(self) -> tuple[Hashable, ...] | None:
-        """The terms that a selection chose on the undisturbed data; None for other procedures."""
-        return None
 
     def _check_enough_rows(self, method: str, design: Design, rows: Rows) -> None:
         """Refuse a method that would leave the procedure too few distinct rows."""
@@ -158,9 +147,8 @@ class Repeatable(StabilityMethod, Report):
         """Run the procedure on other data of the same kind."""
         raise NotImplementedError
 
-    def _replicate(self, draw: Draw) -> tuple[Replicate, bool]:
+    def _replicate(self, data: FitData, draw: Draw) -> tuple[Replicate, bool]:
         """One replication's result, and whether its design has a lower rank than the original."""
-        data = self._data
         if isinstance(data, GLMProblem):
             model = _drawn_model(data, draw)
             return self._repeat(model), model.prior.rank < data.prior.rank
@@ -172,18 +160,19 @@ class PlainFit(Repeatable):
     """The least-squares or maximum-likelihood fit itself, as a procedure to repeat."""
 
     def __init__(self, data: FitData) -> None:
-        self._given = data
         if isinstance(data, GLMProblem):
             data.require_maximum("stability()")
+        self._given = data
         self._regression = working_regression(data)
+        self._params = self._repeat(data).estimates
 
-    @property
-    def _data(self) -> FitData:
-        return self._given
+    def _procedure(self) -> Procedure:
+        name = "maximum likelihood" if isinstance(self._given, GLMProblem) else "least squares"
+        return Procedure(name, self._given, pd.Series(self._params, self._design.labels()))
 
-    @property
-    def _procedure(self) -> str:
-        return "maximum likelihood" if isinstance(self._given, GLMProblem) else "least squares"
+    @cached_property
+    def _whitened(self) -> tuple[Array, Array]:
+        return require_rows(self._regression.rows, "stability()").whitened(self._design)
 
     def _repeat(self, data: FitData) -> Replicate:
         if isinstance(data, GLMProblem):
@@ -191,23 +180,14 @@ class PlainFit(Repeatable):
             return Replicate(np.where(data.prior.is_inestimable, np.nan, data.params))
         return Replicate(data.design.estimable_params)
 
-    @cached_property
-    def _estimates(self) -> pd.Series:
-        return super()._estimates  # cached, as every replication starts from it
-
-    @cached_property
-    def _whitened(self) -> tuple[Array, Array]:
-        """The rows of Q, and the residuals."""
-        return require_rows(self._regression.rows, "stability()").whitened(self._design)
-
-    def _replicate(self, draw: Draw) -> tuple[Replicate, bool]:
+    def _replicate(self, data: FitData, draw: Draw) -> tuple[Replicate, bool]:
         """Least squares on drawn rows, without factoring the columns again.
 
         With W the diagonal of the rows' counts, Q'y changes by (Q'WQ)⁻¹Q'We. However collinear X
         is, Q'WQ is well conditioned, so the normal equations are safe.
         """
-        if draw.chosen is None or isinstance(self._given, GLMProblem):
-            return super()._replicate(draw)
+        if draw.chosen is None or isinstance(data, GLMProblem):
+            return super()._replicate(data, draw)
         design = self._regression.design
         q, residuals = self._whitened
         rows, counts = np.unique(draw.chosen, return_counts=True)
@@ -217,7 +197,7 @@ class PlainFit(Repeatable):
         gram = blas.dsyrk(1.0, weighted_qt)
         factor, pivots, rank, _ = lapack.dpstrf(gram, tol=LOST_PIVOT)  # Cholesky, with pivoting
         if not rank or factor[rank - 1, rank - 1] ** 2 < SAFE_PIVOT:
-            return super()._replicate(draw)
+            return super()._replicate(data, draw)
 
         kept, dropped = np.split(pivots - 1, [rank])  # LAPACK counts from 1
         upper = factor[:rank, :rank]
@@ -228,7 +208,7 @@ class PlainFit(Repeatable):
         directions[kept, 1:] = blas.dtrsm(-1.0, upper, factor[:rank, rank:])
         directions[dropped, 1:] = np.eye(len(dropped))
         in_params = blas.dgemm(1.0, design.inverse_root.T, directions, trans_a=True)
-        params = self._estimates.to_numpy() + in_params[:, 0]
+        params = self._params + in_params[:, 0]
 
         # These rows cannot estimate a coefficient that takes part in a null vector.
         null_vectors = in_params[:, 1:] * design.uncentered_lengths[:, None]
@@ -272,17 +252,15 @@ class Stability(Report):
         self.replications = check_count("replications", replications, 1)
         self.method = method
         self.seed = seed
-        regression = _to_resample(subject._data)
+        self._procedure, data, self._original, self._selected = subject._procedure()
+        regression = _to_resample(data)
         design = regression.design
         rows = require_rows(regression.rows, "stability()")
         rows.check(design)
         subject._check_enough_rows(method, design, rows)
         self._design = design
-        self._procedure = subject._procedure
         self._cov_type = regression.cov_type
         self._scheme = resampling.describe(method, regression, rows, replications, noise)
-        self._original = subject._estimates
-        self._selected = subject._selected_terms
 
         rng = np.random.default_rng(seed)
         if method == "perturb":
@@ -291,9 +269,9 @@ class Stability(Report):
             samples = resampling.halves(regression, rows, rng)
         else:
             samples = resampling.bootstrap(regression, rows, rng)
-        self._run(subject, samples, progress)
+        self._run(partial(subject._replicate, data), samples, progress)
 
-    def _run(self, subject: Repeatable, samples: Iterator[Draw], progress: bool | None) -> None:
+    def _run(self, repeat: Callable, samples: Iterator[Draw], progress: bool | None) -> None:
         """Repeat the procedure on each sample, and count the failures and the chosen models."""
         index = pd.RangeIndex(self.replications, name="replication")
         if self.method == "halves":
@@ -301,10 +279,11 @@ class Stability(Report):
         draws = np.full((len(index), len(self._original)), np.nan)
         self._choices: Counter[tuple[Hashable, ...]] = Counter()
         self.n_deficient = self.n_failed = 0
-        with muted(), Progress(progress, "Stability", len(index), "fits") as bar:
-            for row, sample in enumerate(islice(samples, len(index))):
+        with muted():
+            for row in tracked(range(len(index)), "Stability", "fits", progress):
+                draw = next(samples)
                 try:
-                    replicate, is_deficient = subject._replicate(sample)
+                    replicate, is_deficient = repeat(draw)
                     draws[row] = replicate.estimates
                 except ValueError as error:  # such as separation in these rows
                     self.n_failed += 1
@@ -314,7 +293,6 @@ class Stability(Report):
                     self.n_deficient += is_deficient
                     if replicate.selected is not None:
                         self._choices[replicate.selected] += 1
-                bar.advance(1)
         self.draws = pd.DataFrame(draws, index, self._original.index)
 
     @property
@@ -374,13 +352,10 @@ class Stability(Report):
         return wide if len(wide) < len(terms) else []
 
     @property
-    def _is_fixed_effect(self) -> Array:
-        columns = columns_of(self._fixed_effects)
-        return np.isin(np.arange(self._design.n_columns), columns)
-
-    @property
     def _is_reported_slope(self) -> Array:
-        return (self._design.constant == 0) & ~self._is_fixed_effect
+        is_slope = self._design.constant == 0
+        is_slope[columns_of(self._fixed_effects)] = False
+        return is_slope
 
     def _describe_selection(self, selected: tuple[Hashable, ...]) -> str:
         inclusion = self.inclusion.sort_values(ascending=False, kind="stable")
@@ -410,7 +385,7 @@ class Stability(Report):
 
     def _coefficient_table(self) -> Table:
         """The coefficients without fixed effects. If rows are cut, the least stable signs stay."""
-        is_aside = self._is_fixed_effect
+        is_aside = np.isin(range(len(self.table)), columns_of(self._fixed_effects))
         priority = self.table["sign_changes"].fillna(0).mask(is_aside, -1)
         formats = {"sign_changes": ".3f"}
         table = Table("Coefficients", self.table, formats, priority=priority, key="coefficients")

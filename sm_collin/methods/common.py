@@ -9,10 +9,8 @@ from typing import Any, Generic, Literal, Protocol, overload
 import numpy as np
 
 from ..arguments import check_number
-from ..design.design import Design
-from ..design.glm.problem import FitData, for_inference, working_regression
-from ..design.spectrum import Scaling
-from ..design.terms.hierarchy import Hierarchy
+from ..design import Design, FitData, Hierarchy, Scaling
+from ..design.glm.problem import for_inference, working_regression
 from ..design.terms.names import Grouping
 from ..design.terms.views import with_pivot
 from ..detection.model import detecting

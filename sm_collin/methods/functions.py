@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 from ..arguments import as_list, check_choice, check_flag
-from ..design.spectrum import Scaling
+from ..design import Scaling
 from ..diagnostics.collinearity.findings import TimeSeriesVIFs
 from ..diagnostics.collinearity.report import CollinearityReport, check_thresholds
 from ..readers.families.registry import can_extend, columns_in_time, raw_vif, read_any
@@ -95,7 +95,7 @@ def collinearity(
             if lags:
                 design = replace(design, detections=(*design.detections, *lags))
         raw = raw_vif(source, design)
-        return CollinearityReport(design, scaling, *thresholds, warning, calls, raw, in_differences)
+        return CollinearityReport(design, scaling, thresholds, warning, calls, raw, in_differences)
 
     is_plain = intercept is None and not fixed_effects and nobs is None
     if is_plain and (vifs := quick_vifs(obj)) is not None:

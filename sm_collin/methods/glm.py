@@ -6,9 +6,7 @@ from collections.abc import Callable
 from typing import Literal, NoReturn
 
 from ..arguments import join_names, refuses_keyword
-from ..design.glm.problem import GLMProblem
-from ..design.spectrum import Scaling
-from ..design.terms.hierarchy import Hierarchy
+from ..design import GLMProblem, Hierarchy, Scaling
 from ..estimators.glm_fit import GLMShrinkageFit, fit_glm
 from ..readers.families.glm import KINDS, read_glm_problem
 from ..readers.model_checks import check_results

@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.base.model import Results
 from statsmodels.stats.outliers_influence import OLSInfluence
 
-from ..design.regression import Regression
+from ..design import Regression
 from ..design.rows import require_rows
 from ..diagnostics.added_variable import AddedVariable, AddedVariables, find_added_variable
 from ..diagnostics.influence import InfluenceReport

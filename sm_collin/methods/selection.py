@@ -7,7 +7,7 @@ from typing import Generic, Literal
 
 import pandas as pd
 
-from ..design.terms.hierarchy import Hierarchy
+from ..design import Hierarchy
 from ..readers.families.linear import read_regression
 from ..selection.anova import NestedTest, anova, criteria, nested_test
 from ..selection.result import Fit, Refit

@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal, cast
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from ..arguments import refuses_keyword
-from ..design.spectrum import Scaling
+from ..design import Scaling
 from ..estimators.canonical import Canonical
 from ..estimators.comparison import EstimatorComparison, ShrinkagePath
 from ..estimators.filters import EstimatorName
-from ..estimators.fit import (
-    PrincipalComponentsFit,
-    ShrinkageFit,
-    fit_estimator,
-    warn_if_poorly_tuned,
-)
+from ..estimators.fit import PrincipalComponentsFit, ShrinkageFit, fit_checked
 from ..estimators.tuning import Given
 from ..readers.families.linear import read_regression
 
@@ -71,7 +66,7 @@ class ShrinkageMethods:
         >>> round(res.ridge("hkb").k, 4)
         0.0131
         """
-        return _tuned(self, scaling, "ridge", k, vif_threshold)
+        return fit_checked(_canonical(self, scaling), "ridge", k, vif_threshold)
 
     def almost_unbiased_ridge(
         self, k: Given = "gcv", *, scaling: Scaling = "correlation", vif_threshold: float = 10
@@ -104,7 +99,7 @@ class ShrinkageMethods:
         >>> res.almost_unbiased_ridge(0.01).df_effective > res.ridge(0.01).df_effective
         True
         """
-        return _tuned(self, scaling, "almost_unbiased_ridge", k, vif_threshold)
+        return fit_checked(_canonical(self, scaling), "almost_unbiased_ridge", k, vif_threshold)
 
     def liu(self, d: Given = "mse", *, scaling: Scaling = "correlation") -> ShrinkageFit:
         """The Liu estimator, a shrinkage estimator that is linear in its parameter d.
@@ -143,7 +138,7 @@ class ShrinkageMethods:
         >>> res.liu(0.5).params.round(3).tolist()
         [76.413, 1.09, 0.373, -0.12, -0.189]
         """
-        return _tuned(self, scaling, "liu", d)
+        return fit_checked(_canonical(self, scaling), "liu", d)
 
     def almost_unbiased_liu(
         self, d: Given = "mse", *, scaling: Scaling = "correlation"
@@ -176,7 +171,7 @@ class ShrinkageMethods:
         >>> round(res.almost_unbiased_liu(0.5, scaling="none").mse, 2)
         3009.52
         """
-        return _tuned(self, scaling, "almost_unbiased_liu", d)
+        return fit_checked(_canonical(self, scaling), "almost_unbiased_liu", d)
 
     def principal_components(
         self,
@@ -213,8 +208,7 @@ class ShrinkageMethods:
         3
         """
         given = "gcv" if n_components is None else n_components
-        fit = _tuned(self, scaling, "principal_components", given)
-        return cast(PrincipalComponentsFit, fit)
+        return fit_checked(_canonical(self, scaling), "principal_components", given)
 
     def shrinkage_path(
         self,
@@ -295,12 +289,3 @@ class ShrinkageMethods:
 
 def _canonical(results: object, scaling: Scaling) -> Canonical:
     return Canonical(read_regression(results), scaling)
-
-
-def _tuned(
-    results: object, scaling: Scaling, estimator: str, given: Given, vif_threshold: float = 10
-) -> ShrinkageFit:
-    """Fit an estimator, with a warning if a rule has chosen a value that predicts badly."""
-    fit = fit_estimator(_canonical(results, scaling), estimator, given, vif_threshold)
-    warn_if_poorly_tuned(fit)
-    return fit

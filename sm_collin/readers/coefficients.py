@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 
 from ..arguments import join_names
-from ..design.coefficients import Coefficients
-from ..design.covariance.whitening import Whitener
-from ..design.design import Design
-from ..design.linalg import Array
-from ..design.regression import Regression, Variables
-from ..design.rows import Rows
+from ..design import Array, Design, Regression, Rows, Variables, Whitener
+from ..design.regression import Coefficients
 from ..errors import DataError
 from . import foreign
 from .families import glm, linear
@@ -32,12 +28,8 @@ from .private import unwrap
 WITH_EFFECTS = [kind for family in FAMILIES if family.estimation for kind in family.kinds]
 
 
-class ReadFit(NamedTuple):
-    """A fit's coefficients; its raw predictors; and for a statsmodels fit, how to repeat it."""
-
-    coefficients: Coefficients
-    population: Regression
-    estimation: Estimation | None
+# A fit's coefficients; its raw predictors; and for a statsmodels fit, how to repeat it
+ReadFit = tuple[Coefficients, Regression, Estimation | None]
 
 
 def read_fit(fit: Any) -> ReadFit:
@@ -53,7 +45,7 @@ def read_fit(fit: Any) -> ReadFit:
     variables, labels = _fitted_variables(model, encoder)
     population = _population(design, model.exog, labels, encoder)
     population.variables, population.prior_weights = variables, estimation.model.get("weights")
-    return ReadFit(coefficients, population, estimation)
+    return coefficients, population, estimation
 
 
 def _refusal(fit: object) -> TypeError:
@@ -169,4 +161,4 @@ def _read_foreign(fit: Any) -> ReadFit:
     population = _population(design, x.to_numpy(), x.index, ColumnFunction(own.make_columns))
     population.variables = Variables(data, list(used))
     population.prior_weights, population.observations = own.weights, own.frequencies
-    return ReadFit(coefficients, population, None)
+    return coefficients, population, None

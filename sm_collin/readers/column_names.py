@@ -9,9 +9,8 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ..design.linalg import Array
+from ..design import Array, Term
 from ..design.terms.expressions import names_in
-from ..design.terms.terms import Term
 
 MODULES = ("np", "contr")  # names in a formula that are no variables
 

@@ -11,7 +11,7 @@ import statsmodels.formula
 from statsmodels.base.data import ModelData, PandasData
 from statsmodels.base.model import Model, Results
 
-from ..design.linalg import Array
+from ..design import Array
 from ..storage import storable
 from .formulas.specs import Spec, pack_spec, unpack_spec
 from .private import SPEC_ATTRIBUTE, shallow_copy

@@ -18,11 +18,10 @@ from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
 from ..arguments import join_names, pluralize
-from ..design.covariance.whitening import Weights, Whitener, scale_rows
-from ..design.design import Design
-from ..design.linalg import Array, qr_triangle
+from ..design import Array, Design, Rows, Weights, Whitener
+from ..design.covariance.whitening import scale_rows
+from ..design.linalg import qr_triangle
 from ..design.projections import absorb_rows, project_on_instruments, within_design
-from ..design.rows import Rows
 from ..errors import DataError
 from . import private
 from .column_names import name_dropped_columns, terms_from_names
@@ -90,7 +89,7 @@ def _read_pyfixest(fit: Any) -> Read:
             "This pyfixest fit has shed its data. Fit it again without lean=True and "
             "store_data=False."
         )
-    parts = private.fixest_parts(fit)
+    parts = FixestParts(fit)
     x, demeaned, unknown = _fixest_columns(fit, parts)
     whitener = whitener_for(parts.weights)
     if parts.instruments is None:

@@ -15,10 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.design import Design
-from ..design.linalg import Array
+from ..design import Array, Design, Levels, Term
 from ..design.terms.expressions import as_product, factor_variable, logarithm_of
-from ..design.terms.terms import Levels, Term
 from ..errors import DataError
 from .column_names import split_name
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..design.linalg import Array
-from ..design.link import Link
+from ..design import Array, Link
 from . import private
 from .columns import package_of
 from .foreign_columns import cannot_evaluate, columns_by_name

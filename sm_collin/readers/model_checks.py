@@ -11,7 +11,7 @@ from statsmodels.base.model import Model, Results
 from statsmodels.regression.linear_model import RegressionModel
 
 from ..arguments import join_names
-from ..design.design import Design
+from ..design import Design
 from ..errors import DataError
 from .private import unwrap
 

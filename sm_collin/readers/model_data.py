@@ -16,15 +16,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 
+from ..design import Array, Design, Factor, Regression, Rows, Term, Variables, Weights, Whitener
 from ..design.covariance.likelihood import is_on_boundary
-from ..design.covariance.whitening import Weights, Whitener
-from ..design.design import Design
-from ..design.factor import Factor
-from ..design.linalg import Array
-from ..design.regression import Regression, Variables
-from ..design.rows import Rows
 from ..design.terms.expressions import bare_variable, variables_in
-from ..design.terms.terms import Term, array_names, column_terms
+from ..design.terms.terms import array_names, column_terms
 from ..detection.columns import suspect_levels
 from ..detection.model import detect_all
 from ..errors import DataError

@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_count, join_names
-from ..design.design import UNKNOWN_NOBS, Design, check_width
-from ..design.detections import Detection
-from ..design.factor import Factor
-from ..design.linalg import EPS, Array, nonzero, qr_triangle, weighted_gram
+from ..design import Array, Design, Detection, Factor
+from ..design.design import UNKNOWN_NOBS, check_width
+from ..design.linalg import EPS, nonzero, qr_triangle, weighted_gram
 from ..design.terms.terms import column_terms
 from ..errors import DataError
 from ..progress import Progress

@@ -11,7 +11,7 @@ import importlib
 import sys
 from collections.abc import Callable, Hashable
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,7 @@ from statsmodels.base.model import Model, Results
 from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from ..design.factor import Factor
-from ..design.linalg import Array
-from ..design.regression import Regression
+from ..design import Array, Factor, Regression
 
 # Where a model's data keep the formula's spec: statsmodels 0.15 renamed it.
 SPEC_ATTRIBUTE = "model_spec" if hasattr(statsmodels.formula, "options") else "design_info"
@@ -117,7 +115,7 @@ def factor_values(materializer: Any, factor: Any, spec: Any) -> Any:
     return materializer._evaluate_factor(factor, spec, set()).values.__wrapped__
 
 
-class FixestParts(NamedTuple):
+class FixestParts:
     """The data of a pyfixest fit, in the rows that it used.
 
     `demeaned` has the columns as they were fitted, and like the `instruments` is demeaned to
@@ -125,13 +123,21 @@ class FixestParts(NamedTuple):
     its information.
     """
 
-    names: list[str]
-    demeaned: pd.DataFrame
-    instruments: Array | None
-    fixed_effects: dict[Hashable, Array]
-    weights: Array
-    dropped: list[str]
-    nobs: int
+    def __init__(self, fit: Any) -> None:
+        is_poisson = type(fit).__name__ == "Fepois"
+        self.weights = np.ravel(fit._irls_weights if is_poisson else fit._weights)
+        roots = np.sqrt(self.weights)[:, None]  # the fit holds its columns multiplied by these
+        if is_poisson:
+            self.demeaned = pd.DataFrame(fit._X / roots, columns=list(map(str, fit._coefnames)))
+        else:
+            self.demeaned = fit._Xd.reset_index(drop=True)
+        self.dropped = list(map(str, fit._collin_vars or ()))
+        used = {*self.demeaned, *self.dropped}
+        written = fit._model_spec.second_stage.rhs.column_names
+        self.names = [name for name in written if name in used]
+        self.instruments = fit._Z / roots if fit._is_iv else None
+        self.fixed_effects = _fixest_effects(fit) if fit._has_fixef else {}
+        self.nobs = round(fit._N)
 
 
 def fixest_has_data(fit: Any) -> bool:
@@ -148,28 +154,6 @@ def first_columns(model: Any) -> Array:
 def absorbs_only_factors(model: Any) -> bool:
     """Whether an AbsorbingLS has neither continuous controls nor interactions to absorb."""
     return not model._absorb_inter.cont.shape[1] and not model._interaction_list
-
-
-def fixest_parts(fit: Any) -> FixestParts:
-    """Read what a pyfixest fit has kept of its columns."""
-    is_poisson = type(fit).__name__ == "Fepois"
-    weights = np.ravel(fit._irls_weights if is_poisson else fit._weights)
-    roots = np.sqrt(weights)[:, None]  # the fit holds its columns multiplied by these
-    if is_poisson:
-        demeaned = pd.DataFrame(fit._X / roots, columns=list(map(str, fit._coefnames)))
-    else:
-        demeaned = fit._Xd.reset_index(drop=True)
-    dropped = list(map(str, fit._collin_vars or ()))
-    used = {*demeaned, *dropped}
-    return FixestParts(
-        names=[name for name in fit._model_spec.second_stage.rhs.column_names if name in used],
-        demeaned=demeaned,
-        instruments=fit._Z / roots if fit._is_iv else None,
-        fixed_effects=_fixest_effects(fit) if fit._has_fixef else {},
-        weights=weights,
-        dropped=dropped,
-        nobs=round(fit._N),
-    )
 
 
 def _fixest_effects(fit: Any) -> dict[Hashable, Array]:

@@ -15,10 +15,9 @@ from statsmodels.base.model import Results
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression import linear_model
 
+from ..design import Array, Design, Rows
 from ..design.deletion import row_variances
-from ..design.design import Design
-from ..design.linalg import Array, nonzero, weighted_gram
-from ..design.rows import Rows
+from ..design.linalg import nonzero, weighted_gram
 from ..errors import ignore_float_errors
 from . import compat, private
 

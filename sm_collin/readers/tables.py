@@ -14,15 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names, pluralize
-from ..design.covariance.whitening import Weights, Whitener
-from ..design.design import Design, check_width
-from ..design.detections import Detection
-from ..design.linalg import Array
+from ..design import Array, Design, Detection, Levels, Rows, Term, Variables, Weights, Whitener
+from ..design.design import check_width
 from ..design.projections import absorb_rows
-from ..design.regression import Variables
-from ..design.rows import Rows
 from ..design.terms.names import find_term
-from ..design.terms.terms import Levels, Term, array_names, column_terms
+from ..design.terms.terms import array_names, column_terms
 from ..detection.columns import (
     FEWEST_ROWS_PER_LEVEL,
     as_days,

@@ -13,10 +13,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..design.design import Design
+from ..design import Design, Term
 from ..design.terms.centring import worth_centring
 from ..design.terms.names import variables_of
-from ..design.terms.terms import Term
 from ..fitting.recoded import Recoding
 
 Fit = TypeVar("Fit")

@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_number, join_names
-from ..design.design import Design
+from ..design import Design
 from ..design.linalg import MODERATE_VIF
 from ..detection.model import detection_table, detections_of, term_detections
-from ..display.canvas import Figure
+from ..display import Block, Figure, Paragraph, Report, Summary, Table
 from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
 from ..display.remedy_plots import plot_remedies
-from ..display.summary import Block, Paragraph, Report, Summary
-from ..display.tables import Table
 from ..display.text import number
 from ..inference.identification import Identification
 from ..selection.result import Fit

@@ -6,27 +6,31 @@ closed form, and a GLM's are approximated by one Newton step (Rad and Maleki 202
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..arguments import pluralize
+from ..design import Array, GLMProblem, Regression, Term
 from ..design.covariance.likelihood import is_on_boundary
 from ..design.criteria import criterion
 from ..design.deletion import ClusterHatBlocks
-from ..design.glm.problem import GLMProblem
-from ..design.linalg import Array, sum_of_squares
-from ..design.regression import Regression
-from ..design.terms.terms import Term, columns_of
-from ..estimators.base import setting_of, term_vifs_of
+from ..design.linalg import sum_of_squares
+from ..design.terms.terms import columns_of
+from ..estimators.base import setting_of
 from ..estimators.canonical import Canonical
 from ..estimators.filters import ESTIMATORS
-from ..estimators.fit import ShrinkageFit, deleted_residuals_of, fit_estimator, least_squares
-from ..estimators.glm_fit import clusters_left_out, fit_glm
+from ..estimators.fit import (
+    ShrinkageFit,
+    deleted_residuals_of,
+    fit_estimator,
+    least_squares,
+    term_vifs_of,
+)
+from ..estimators.glm_fit import clusters_left_out, fit_glm, glm_term_vifs
 from ..estimators.tuning import HIGH_LEVERAGE
 from ..selection.space import Space, Submodel
 
@@ -45,34 +49,27 @@ class Scores(NamedTuple):
     cluster_error: float = np.nan
 
 
-class Scorer(ABC):
+class Scorer(Protocol):
     """Measures the remedies for one fit, all on the same rows."""
 
-    def __init__(self, regression: Regression) -> None:
-        self.regression = regression
-        self.fit_warning: str | None = None
+    regression: Regression
+    fit_warning: str | None = None
 
-    @abstractmethod
     def original(self) -> Scores:
         """Scores of the fit as it is."""
 
-    @abstractmethod
     def pruned(self, data: Any, names: list[Hashable]) -> Scores:
         """Scores of the model of these terms. `data` is the fit, or a recoded form of it."""
 
-    @abstractmethod
-    def tuning_rules(self) -> dict[str, str | None]:
+    def tuning_rules(self) -> Mapping[str, str | None]:
         """The estimators worth trying, each with the rule that predicts best; None: its default."""
 
-    @abstractmethod
     def shrink(self, estimator: str, rule: str | None, vif_threshold: float) -> tuple[Any, Scores]:
         """A shrinkage estimator's fit, and its scores."""
 
-    @abstractmethod
     def describe_error(self, has_gaps: bool) -> str:
         """What the errors are, as a note under the table. `has_gaps`: some of them are NaN."""
 
-    @abstractmethod
     def _hat_blocks(self) -> ClusterHatBlocks:
         """The clusters' blocks of the original fit's hat matrix."""
 
@@ -101,7 +98,7 @@ class LinearScorer(Scorer):
     """The errors are root mean squares of the exact leave-one-out residuals."""
 
     def __init__(self, regression: Regression) -> None:
-        super().__init__(regression)
+        self.regression = regression
         self._canonical = Canonical(regression, "correlation")
 
     def original(self) -> Scores:
@@ -125,12 +122,12 @@ class LinearScorer(Scorer):
         residuals = blocks.solve(1.0, deletion.residuals)
         return scores._replace(cluster_error=self._rmse(residuals, scored))
 
-    def tuning_rules(self) -> dict[str, str | None]:
+    def tuning_rules(self) -> Mapping[str, str | None]:
         rule = "press" if self._needs_press() else "gcv"
-        rules: dict[str, str | None] = {}
-        rules["ridge"] = rule if self._scored_by_cluster is None else "clusters"
+        rules = {"ridge": rule if self._scored_by_cluster is None else "clusters"}
         if self.regression.design.df_resid > 0:  # Liu shrinks least squares, so needs residuals
-            rules["liu"] = "press" if rule == "press" and self._has_press() else "gcv"
+            has_press = rule == "press" and np.isfinite(least_squares(self._canonical).press)
+            rules["liu"] = "press" if has_press else "gcv"
         rules["principal_components"] = rule
         return rules
 
@@ -155,9 +152,6 @@ class LinearScorer(Scorer):
 
     def _hat_blocks(self) -> ClusterHatBlocks:
         return self._canonical.leave_cluster_out.blocks
-
-    def _has_press(self) -> bool:
-        return bool(np.isfinite(least_squares(self._canonical).press))
 
     def _needs_press(self) -> bool:
         """Whether the exact leave-one-out criterion is affordable, and may differ from GCV."""
@@ -205,7 +199,7 @@ class GLMScorer(Scorer):
     """The errors are mean deviances, and R² is the share of the null deviance that is removed."""
 
     def __init__(self, model: GLMProblem) -> None:
-        super().__init__(model.working)
+        self.regression = model.working
         self.model = model
         self.fit_warning = model.fit_warning
 
@@ -216,7 +210,7 @@ class GLMScorer(Scorer):
     def pruned(self, data: Any, names: list[Hashable]) -> Scores:
         return self._of_terms(data, [t for t in data.prior.slope_terms if t.name in names])
 
-    def tuning_rules(self) -> dict[str, str | None]:
+    def tuning_rules(self) -> Mapping[str, str | None]:
         rules = {"ridge": None if self._scored_by_cluster is None else "clusters"}
         if not self.fit_warning:  # Liu shrinks the maximum-likelihood estimate
             rules["liu"] = "alo"
@@ -225,7 +219,7 @@ class GLMScorer(Scorer):
     def shrink(self, estimator: str, rule: str | None, vif_threshold: float) -> tuple[Any, Scores]:
         """A shrinkage estimator's fit, and its scores."""
         fit = fit_glm(self.model, estimator, rule or "alo", "correlation", vif_threshold)
-        scores = Scores(max(term_vifs_of(fit), default=np.nan), fit.rsquared, fit.alo)
+        scores = Scores(max(glm_term_vifs(fit), default=np.nan), fit.rsquared, fit.alo)
         if (scored := self._scored_by_cluster) is None:
             return fit, scores
         left_out = clusters_left_out(fit)

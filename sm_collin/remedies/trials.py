@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arguments import as_list
-from ..design.design import Design
-from ..design.glm.problem import FitData, GLMProblem, working_regression
+from ..design import Design, FitData, GLMProblem
+from ..design.glm.problem import working_regression
 from ..design.terms.names import find_term, position, variables_of
 from ..detection.model import detecting
 from ..detection.time_order import is_time_series

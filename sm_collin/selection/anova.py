@@ -10,13 +10,11 @@ import pandas as pd
 from scipy import special
 
 from ..arguments import as_list, join_names
+from ..design import Array, Numbers, Regression
 from ..design.criteria import sequential_sums
-from ..design.linalg import Array, Numbers
-from ..design.regression import Regression
 from ..design.terms.names import find_columns, find_term
+from ..display import Report, Summary, Table
 from ..display.descriptions import describe_model, describe_perfect_fit
-from ..display.summary import Report, Summary
-from ..display.tables import Table
 from ..display.text import number, p_value
 from ..errors import ignore_float_errors
 from .space import CRITERIA, Candidate, Names, Space

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.linalg import VIF_TOLERANCE, Array
+from ..design import Array
+from ..design.linalg import VIF_TOLERANCE
 from ..progress import Progress
 from .pruner import Pruner, Reason
 from .redundancy import most_correlated, most_redundant
@@ -186,9 +187,8 @@ class BackwardPruner(Pruner):
     def _drop(self, term: int) -> None:
         for model in self.models:
             model.drop(term)
-        is_lower_order = any(
-            term in self.space.lower_order_terms[other] for other in self.model.family(term)
-        )
+        family = self.model.family(term)
+        is_lower_order = any(term in self.space.lower_order_terms[other] for other in family)
         # No update serves if a GLM's weights change, or if others were residualised on this term.
         if self.glm is not None or is_lower_order or self._spanned:
             self._factor(self.model.present)

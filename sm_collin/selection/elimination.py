@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..design import Array
 from ..design.criteria import criterion
-from ..design.linalg import Array, column_norms, log_gram_determinant, nonzero, sum_of_squares
+from ..design.linalg import column_norms, log_gram_determinant, nonzero, sum_of_squares
 from ..design.updates import drop_column_in_place, rss_increase
 from ..errors import ignore_float_errors
 from .space import Space, Submodel, as_loss

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..design import Array
 from ..design.basis import SURE_WEIGHT
-from ..design.linalg import Array, nonzero, sum_of_squares
+from ..design.linalg import nonzero, sum_of_squares
 from ..progress import tracked
 from .elimination import adjusted_gvif
 from .pruner import Pruner, Reason
@@ -47,10 +48,8 @@ class ForwardPruner(Pruner):
     def _in_order(self) -> list[list[int]]:
         """The families, by preference and then by inflation, each after its lower-order terms."""
         families, worth = self.families, self.worth.copy()
-        lower = [
-            self.family_of[[low for term in family for low in self.lower_order_terms[term]]]
-            for family in families
-        ]
+        needs = ([low for term in own for low in self.lower_order_terms[term]] for own in families)
+        lower = [self.family_of[terms] for terms in needs]
         for family, own in enumerate(lower):  # to prefer a product is to prefer what it needs
             worth[own] = np.maximum(worth[own], worth[family])
         overlaps = np.zeros(len(families))

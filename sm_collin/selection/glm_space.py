@@ -11,12 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..design import Array, Design, FitData, GLMProblem, Hierarchy, Terms
 from ..design.criteria import information_criterion
-from ..design.design import Design
-from ..design.glm.problem import FitData, GLMProblem, SubmodelFit
-from ..design.linalg import Array
-from ..design.terms.hierarchy import Hierarchy
-from ..design.terms.terms import Terms
+from ..design.glm.problem import SubmodelFit
 from .space import Candidate, Names, Space, Submodel, rss_and_rank
 
 # After one Newton step a candidate's deviance falls by about its decrement. It is fitted in full if
@@ -43,7 +40,7 @@ class GLMSpace(Space):
         self.llf = llf
 
     @property
-    def fit_warning(self) -> str | None:
+    def fit_warning(self) -> str | None:  # type: ignore[override]
         return self.model.fit_warning
 
     def fit(self, terms: Terms, near: Submodel | None = None) -> GLMSubmodel:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design.linalg import Array
+from ..design import Array
 from ..design.solving import bisect
 from ..errors import ignore_float_errors
 from ..progress import Progress

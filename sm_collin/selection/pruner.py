@@ -12,19 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, check_number
-from ..design.design import Design
+from ..design import Array, Design, Factor, Terms
 from ..design.exact import rank_of
-from ..design.factor import Factor
-from ..design.linalg import Array, sum_of_squares
+from ..design.linalg import sum_of_squares
+from ..design.terms import views
 from ..design.terms.correlations import block_correlations, unit_rows
-from ..design.terms.hierarchy import lower_order_terms
-from ..design.terms.terms import Terms, columns_of
-from ..design.terms.views import (
-    group_dummies,
-    residualize_on_lower_terms,
-    shares_of_constant,
-    spare_dummies,
-)
+from ..design.terms.hierarchy import lower_order_terms, power_families
+from ..design.terms.terms import columns_of
 from .elimination import BackwardElimination
 from .glm_space import GLMSpace
 from .space import VIF_ROUNDING, Names, Space
@@ -80,12 +74,12 @@ class Pruner:
         self.by_fit = isinstance(self.prefer, str) and self.prefer == "fit"
         self.scores = {} if self.prefer is None or self.by_fit else _scores(written, self.prefer)
         design = written.regression.design
-        self.grouped = group_dummies(design, {*written.asked_to_keep, *self.scores})
+        self.grouped = views.group_dummies(design, {*written.asked_to_keep, *self.scores})
         if self.max_correlation and np.isinf(self.threshold) and design.n_columns > design.nobs:
             self.limit = np.inf  # too few rows make every VIF infinite, whatever the correlations
         self.terms = self.grouped.by_term.slope_terms
         self._is_ready_made = np.array([bool(term.members) for term in self.terms], dtype=bool)
-        held = {*written.asked_to_keep, *(t.name for t in shares_of_constant(self.grouped))}
+        held = {*written.asked_to_keep, *(t.name for t in views.shares_of_constant(self.grouped))}
         self.keep = [term.name for term in self.terms if held.intersection(term.written_names)]
         self.lower_order_terms = lower_order_terms(self.terms)
         if self.is_plain:
@@ -95,11 +89,17 @@ class Pruner:
 
         self._factor(np.ones(len(self.terms), dtype=bool))
         self._whole = self.space
+        self.families = power_families(self.space.terms)
+        self.family_of = np.zeros(len(self.terms), dtype=int)  # each term's position among them
+        for position, family in enumerate(self.families):
+            self.family_of[family] = position
         self.responses = np.array([model.space.y for model in self.models])
         self.total_sum_of_squares = float(sum_of_squares(self.responses).sum())
 
         # A full set of dummies has one too many, which grouping has left out already.
-        spare = (name for term in self.terms for name in spare_dummies(design, self.grouped, term))
+        spare = (
+            name for term in self.terms for name in views.spare_dummies(design, self.grouped, term)
+        )
         self.spare = [name for name in spare if name not in written.asked_to_keep]
         self.size = len(written.terms)
         self.steps: list[dict[str, Any]] = []
@@ -135,7 +135,7 @@ class Pruner:
         self.vifs = self.model.vifs()
 
     def _space_of(self, design: Design, terms: set[int]) -> Space:
-        judged = residualize_on_lower_terms(design, terms)
+        judged = views.residualize_on_lower_terms(design, terms)
         return Space(replace(self.written.regression, design=judged), self.keep, "full")
 
     def _spanned_lower_terms(self, present: set[int]) -> set[int]:
@@ -178,18 +178,6 @@ class Pruner:
         self.steps.append(step | reason._asdict())
 
     # By family: a variable with its powers, which has one VIF and one correlation
-
-    @cached_property
-    def families(self) -> list[list[int]]:
-        return [family for term, family in self._whole.families.items() if term == family[0]]
-
-    @cached_property
-    def family_of(self) -> Array:
-        """Each term's position among the `families`."""
-        positions = np.zeros(len(self.terms), dtype=int)
-        for position, family in enumerate(self.families):
-            positions[family] = position
-        return positions
 
     @cached_property
     def is_held(self) -> Array:

@@ -12,16 +12,12 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_choice, check_flag, check_number, join_names, pluralize
-from ..design.factor import Factor
-from ..design.glm.problem import GLMProblem
+from ..design import Factor, GLMProblem, Regression, Terms
 from ..design.linalg import nonzero, sum_of_squares
-from ..design.regression import Regression
 from ..design.terms.hierarchy import lower_order_terms
-from ..design.terms.terms import Terms
 from ..detection.model import term_detections
+from ..display import Block, Paragraph, Summary, Table
 from ..display.descriptions import describe_detections, describe_model
-from ..display.summary import Block, Paragraph, Summary
-from ..display.tables import Table
 from ..display.text import number
 from ..storage import Stored
 from .backward import BackwardPruner
@@ -127,7 +123,7 @@ class Pruning(StepwiseSelection[Fit]):
         return [path, Table("Dropped", frame, max_rows=SHOWN_DROPS, header=header, key="")]
 
     def _detections_in_use(self) -> Block:
-        return describe_detections(term_detections(self._space.regression.design))
+        return describe_detections(term_detections(self._design))
 
     def _describe_inflated(self) -> Block:
         """Why some of the remaining terms have VIFs above the threshold, if any have by design."""

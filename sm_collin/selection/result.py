@@ -10,18 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import join_names, pluralize
-from ..design.design import Design
+from ..design import Array, Design, FitData, Terms
 from ..design.exact import rank_of
-from ..design.glm.problem import FitData
-from ..design.linalg import Array, qr_triangle
-from ..design.regression import Regression
+from ..design.linalg import qr_triangle
 from ..design.terms.hierarchy import lower_order_terms
-from ..design.terms.terms import Terms
 from ..detection.model import product_detections
+from ..display import Block, Paragraph, Summary, Table
 from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
-from ..display.summary import Block, Paragraph, Summary
-from ..display.tables import Table
-from ..inference.stability import Repeatable, Replicate
+from ..inference.stability import Procedure, Repeatable, Replicate
 from .glm_space import GLMSpace, space_of
 from .space import Space
 
@@ -113,26 +109,17 @@ class Selection(Repeatable, Generic[Fit]):
         raise NotImplementedError
 
     @property
-    def _data(self) -> FitData:
-        return self._space.model if isinstance(self._space, GLMSpace) else self._regression
-
-    @property
-    def _regression(self) -> Regression:  # type: ignore[override]
-        if self._options is None:
-            raise ValueError("This selection was stored without its options. Run the search again.")
-        return self._space.regression
-
-    @property
     def _design(self) -> Design:
         return self._space.regression.design
 
-    @property
-    def _selected_terms(self) -> tuple[Hashable, ...]:
-        return tuple(self._space.names(self._terms))
-
-    @property
-    def _procedure(self) -> str:
-        return self._title[0].lower() + self._title[1:]
+    def _procedure(self) -> Procedure:
+        if self._options is None:
+            raise ValueError("This selection was stored without its options. Run the search again.")
+        space = self._space
+        data = space.model if isinstance(space, GLMSpace) else space.regression
+        params, names = self._as_replicate(space, self._terms)
+        title = self._title[0].lower() + self._title[1:]
+        return Procedure(title, data, pd.Series(params, self._design.labels()), names)
 
     def _as_replicate(self, space: Space, terms: Terms) -> Replicate:
         """The terms' names, and their model's coefficients with 0 for the other columns."""
@@ -160,11 +147,6 @@ class Selection(Repeatable, Generic[Fit]):
     def _repeat(self, data: FitData) -> Replicate:
         space = space_of(data, self._space.asked_to_keep, self._space.hierarchy)
         return self._as_replicate(space, self._search(space, **(self._options or {})))
-
-    @property
-    def _estimates(self) -> pd.Series:
-        estimates = self._as_replicate(self._space, self._terms).estimates
-        return pd.Series(estimates, self._regression.design.labels())
 
     def _lone_powers(self) -> Block:
         """A remark if a term was selected without a lower-order term that the full model has."""

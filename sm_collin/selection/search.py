@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..design import Array, Terms
 from ..design.criteria import criterion
-from ..design.linalg import Array, invert_triangle, nonzero, qr_triangle, sum_of_squares
-from ..design.terms.terms import Terms
+from ..design.linalg import invert_triangle, nonzero, qr_triangle, sum_of_squares
 from ..design.updates import drop_column
 from ..errors import ignore_float_errors
 from ..progress import Progress

@@ -14,16 +14,13 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from ..arguments import as_list, check_choice
-from ..design.basis import Basis
+from ..design import Array, Basis, Design, Hierarchy, Regression, Term, Terms
 from ..design.criteria import criterion
 from ..design.deletion import Deletion, anchor_rows
-from ..design.design import Design
-from ..design.linalg import Array, column_norms, sum_of_squares
-from ..design.regression import Regression
+from ..design.linalg import column_norms, sum_of_squares
 from ..design.rows import require_rows
-from ..design.terms.hierarchy import Hierarchy, lower_order_terms, power_families
+from ..design.terms.hierarchy import lower_order_terms, power_families
 from ..design.terms.names import find_term
-from ..design.terms.terms import Term, Terms
 from ..design.updates import rss_increase
 from ..errors import ignore_float_errors
 from ..storage import Stored, storable
@@ -58,6 +55,7 @@ class Space(Stored):
     hierarchy: Hierarchy = "formula"
     loss = "rss"  # the name of the column that holds `Candidate.rss` in a path
     criteria: tuple[str, ...] = (*CRITERIA, "f")
+    fit_warning: str | None = None
     is_quadratic = True  # so that updates of one factor give every submodel
 
     def __init__(
@@ -72,10 +70,6 @@ class Space(Stored):
         """Before format 3, the constant's terms were stored after those that the user kept."""
         names = vars(self).pop("keep_names")
         self.asked_to_keep = names[: len(names) - len(self.constant_names)]
-
-    @property
-    def fit_warning(self) -> str | None:
-        return None
 
     @property
     def constant_names(self) -> list[Hashable]:

@@ -14,13 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, check_choice, check_number
-from ..design.linalg import Array
-from ..design.terms.terms import Terms
+from ..design import Array, Terms
 from ..detection.model import detection_table, detections_of
-from ..display.canvas import Axes, Figure
+from ..display import Axes, Figure, Summary, Table
 from ..display.remedy_plots import plot_steps
-from ..display.summary import Summary
-from ..display.tables import Table, with_current_names
+from ..display.tables import with_current_names
 from ..display.text import measure_name
 from ..storage import restore
 from .anova import f_test
@@ -67,7 +65,7 @@ class StepwiseSelection(Selection[Fit]):
     @property
     def detected(self) -> pd.DataFrame:
         """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
-        return detection_table(detections_of(self._space.regression.design))
+        return detection_table(detections_of(self._design))
 
     def _migrate(self) -> None:
         self.path = with_current_names(self.path)

@@ -17,11 +17,10 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import check_count, check_number
-from ..design.terms.terms import Terms
-from ..display.canvas import Axes, Figure
+from ..design import Terms
+from ..display import Axes, Figure, Summary, Table
 from ..display.remedy_plots import plot_sizes
-from ..display.summary import Summary
-from ..display.tables import Table, with_current_names
+from ..display.tables import with_current_names
 from ..display.text import measure_name, number
 from ..errors import TooLargeError
 from ..progress import Progress

@@ -11,8 +11,8 @@ from statsmodels.iolib.summary2 import summary_col
 
 import sm_collin as smc
 from sm_collin.estimators import filters
-from sm_collin.estimators.base import setting_of, term_vifs_of
-from sm_collin.estimators.fit import deleted_residuals_of, warn_if_poorly_tuned
+from sm_collin.estimators.base import setting_of
+from sm_collin.estimators.fit import deleted_residuals_of, term_vifs_of
 
 from .. import support
 from ..reference.data import load
@@ -293,6 +293,6 @@ def test_what_other_modules_read_of_a_fit(cement):
     assert setting_of(fit).value == fit.k
     assert_allclose(term_vifs_of(fit), fit.vif)
     assert_allclose((deleted_residuals_of(fit) ** 2).sum(), fit.press)
-    warn_if_poorly_tuned(cement.ridge(1e6))  # a value that was given draws no warning
+    cement.ridge(1e6)  # a value that was given draws no warning
     with pytest.warns(smc.TuningWarning):
-        warn_if_poorly_tuned(cement.compare_estimators().fits["liu"])
+        cement.liu()

@@ -18,7 +18,7 @@ from scipy import optimize
 
 from ..covariance.whitening import Weights
 from ..design import Design
-from ..linalg import Array, column_norms, nonzero
+from ..linalg import Array, column_norms, nonzero, product_or_zero
 from ..rows import Rows
 from .likelihood import Likelihood
 
@@ -138,9 +138,8 @@ class SeparationSearch:
         if self.ordinary is not None:
             free = self.ordinary.select(columns).null_vectors
         x = self.rows.x[np.ix_(self.extreme, columns)]
-        along = x @ free
         # The programme rescales its columns, and would take rounding error for a direction.
-        along[np.abs(along) < VANISHED * (np.abs(x) @ np.abs(free))] = 0
+        along = product_or_zero(x, free, VANISHED)
         found = _separating_coefficients(along * self.sides[self.extreme, None])
         return None if found is None else free @ found
 

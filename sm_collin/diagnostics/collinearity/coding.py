@@ -11,10 +11,9 @@ from collections.abc import Collection, Hashable
 import numpy as np
 
 from ...arguments import join_names, pluralize
-from ...design.design import Design
+from ...design import Design, Term
 from ...design.terms.centring import off_centre
 from ...design.terms.hierarchy import quotient
-from ...design.terms.terms import Term
 from ...design.terms.views import BASE_LEVEL
 from ...display.equations import name_levels
 from ...inference.identification import Explanation

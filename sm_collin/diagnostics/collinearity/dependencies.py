@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...design.design import Design
-from ...design.linalg import EPS, Array
-from ...design.spectrum import CENTERED_SCALINGS, Scaling, decompose
+from ...design import Array, Design, Scaling
+from ...design.linalg import EPS
+from ...design.spectrum import CENTERED_SCALINGS, decompose
 from ...design.terms.centring import CENTRED
 from ...design.terms.hierarchy import lower_order_terms, quotient
 from ...design.terms.views import group_dummies, with_pivot
@@ -27,42 +27,36 @@ NEARLY_CONSTANT = 3.0
 Thresholds = tuple[float, float, float]  # of a VIF, a condition index and a variance proportion
 
 
-@dataclass(eq=False)
 class VarianceDecomposition:
     """Belsley's table, with a row per dimension from the strongest to the weakest.
 
     Exact dependencies come last. `proportions` has a column for each of the design's `columns`.
     """
 
-    columns: Array
-    eigenvalues: Array
-    condition_indices: Array
-    proportions: Array
+    @ignore_float_errors
+    def __init__(self, design: Design, scaling: Scaling) -> None:
+        """Split each coefficient's variance among the dimensions of the scaled design.
 
+        With singular values μₖ and right singular vectors vₖ, Var(bⱼ) = σ² Σₖ vⱼₖ²/μₖ². The
+        variance proportions are the shares of that sum, and the condition indices are μ₁/μₖ
+        (Belsley, Kuh and Welsch 1980, ch. 3).
+        """
+        if scaling in CENTERED_SCALINGS:
+            design = design.explicit
+        spectrum = decompose(design, scaling)
+        self.columns = columns = spectrum.columns
+        nullity = len(columns) - len(spectrum.singular_values)
+        singular_values = np.pad(spectrum.singular_values, (0, nullity))
+        self.eigenvalues = singular_values**2
+        ratios = singular_values[:1] / singular_values
+        self.condition_indices = np.where(singular_values > 0, ratios, np.inf)
 
-@ignore_float_errors
-def decompose_variances(design: Design, scaling: Scaling) -> VarianceDecomposition:
-    """Split each coefficient's variance among the dimensions of the scaled design.
-
-    With singular values μₖ and right singular vectors vₖ, Var(bⱼ) = σ² Σₖ vⱼₖ²/μₖ². The variance
-    proportions are the shares of that sum, and the condition indices are μ₁/μₖ (Belsley, Kuh and
-    Welsch 1980, ch. 3).
-    """
-    if scaling in CENTERED_SCALINGS:
-        design = design.explicit
-    spectrum = decompose(design, scaling)
-    columns = spectrum.columns
-    nullity = len(columns) - len(spectrum.singular_values)
-    singular_values = np.pad(spectrum.singular_values, (0, nullity))
-    indices = np.where(singular_values > 0, singular_values[:1] / singular_values, np.inf)
-
-    # In the limit, a coefficient that is not estimable has all its variance in the null space.
-    is_inestimable = design.is_inestimable[columns]
-    null_space = np.linalg.qr(design.null_vectors[columns] * spectrum.scale[:, None])[0]
-    estimable = (spectrum.vectors / spectrum.singular_values).T * ~is_inestimable
-    components = np.vstack([estimable, null_space.T * is_inestimable]) ** 2
-    proportions = components / components.sum(axis=0)
-    return VarianceDecomposition(columns, singular_values**2, indices, proportions)
+        # In the limit, a coefficient that is not estimable has all its variance in the null space.
+        is_inestimable = design.is_inestimable[columns]
+        null_space = np.linalg.qr(design.null_vectors[columns] * spectrum.scale[:, None])[0]
+        estimable = (spectrum.vectors / spectrum.singular_values).T * ~is_inestimable
+        components = np.vstack([estimable, null_space.T * is_inestimable]) ** 2
+        self.proportions = components / components.sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -197,7 +191,7 @@ class DependencyBuilder:
 
         Each dimension goes to one dependency only, and the strongest chooses first.
         """
-        table = decompose_variances(self.original, self.scaling)
+        table = VarianceDecomposition(self.original, self.scaling)
         is_free = np.isfinite(table.condition_indices)
         indices = {}
         for column in [*self.inflated_columns, *self.nearly_constant]:

@@ -15,20 +15,17 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import join_names
-from ...design.covariance.whitening import Whitener
-from ...design.design import Design
-from ...design.detections import Detection
+from ...design import Array, Design, Detection, Rows, Whitener
 from ...design.exact import ExactDependency, determined_levels
-from ...design.linalg import VIF_TOLERANCE, Array
+from ...design.linalg import VIF_TOLERANCE
 from ...design.projections import FIXED_EFFECTS
-from ...design.rows import Rows
 from ...design.terms.centring import worth_centring
 from ...design.terms.hierarchy import product_groups
 from ...design.terms.names import readable_name
 from ...design.terms.views import group_dummies, residualize_on_lower_terms, spare_dummies
 from ...display import equations
+from ...display.colors import KINDS
 from ...display.descriptions import describe_model
-from ...display.kinds import KINDS
 from ...display.text import number
 from ...inference.identification import Explanation, Identification
 from ...storage import Stored
@@ -99,15 +96,12 @@ class FindingsBuilder(Identification):
         self.threshold = threshold * (1 + VIF_TOLERANCE)  # rounding takes a VIF of 1 past 1
         self.calls = calls
         self.recode = calls.get("recode")
+        # The plain VIFs of powers and products depend on origins and coding.
+        self.needs_net_vifs = any(self.lower_order_terms)
         self.vifs = self.grouped.term_vifs.copy()
         self.net_vifs = self._residualized.term_vifs.copy() if self.needs_net_vifs else self.vifs
         for vifs in self.vifs, self.net_vifs:
             vifs[self.absorbed] = 1  # nobody estimates them, so their own VIF is of no interest
-
-    @property
-    def needs_net_vifs(self) -> bool:
-        """Whether there are powers or products, whose plain VIFs depend on origins and coding."""
-        return any(self.lower_order_terms)
 
     @cached_property
     def findings(self) -> list[Finding]:

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...design.design import UNKNOWN_NOBS, Design
-from ...design.linalg import Array, nonzero, sum_of_squares
+from ...design import Array, Design
+from ...design.design import UNKNOWN_NOBS
+from ...design.linalg import nonzero, sum_of_squares
 from ...errors import ignore_float_errors
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...display.tables import COLUMN_MEANINGS, Table
+from ...display import Table
+from ...display.tables import COLUMN_MEANINGS
 from ...display.text import number
 
 SHOWN_DIMENSIONS = 6  # the weakest, so that the table fits on a page

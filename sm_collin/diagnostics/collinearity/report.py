@@ -14,27 +14,21 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import check_number
-from ...design.design import UNKNOWN_NOBS, Design
+from ...design import Design, Scaling
+from ...design.design import UNKNOWN_NOBS
 from ...design.projections import FIXED_EFFECTS
-from ...design.spectrum import CENTERED_SCALINGS, Scaling, condition_number
+from ...design.spectrum import CENTERED_SCALINGS, condition_number
 from ...design.terms.correlations import block_correlations
 from ...design.terms.views import group_dummies
 from ...detection.model import detection_table, detections_of
-from ...display.canvas import Axes, Figure
+from ...display import Axes, Figure, Paragraph, Report, Summary
 from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
-from ...display.kinds import KINDS
-from ...display.summary import Paragraph, Report, Summary
+from ...display.colors import KINDS
 from ...errors import DataError
 from ...storage import Deferred
 from ..reference_designs import Reference
 from . import inflation
-from .dependencies import (
-    Dependency,
-    DependencyBuilder,
-    Thresholds,
-    VarianceDecomposition,
-    decompose_variances,
-)
+from .dependencies import Dependency, DependencyBuilder, Thresholds, VarianceDecomposition
 from .findings import Finding, FindingsBuilder, TimeSeriesVIFs, vifs_by_term
 from .wording import SMALL_MODEL, WIDE_MODEL, ReportWording
 
@@ -75,9 +69,7 @@ class CollinearityReport(Deferred, Report):
         self,
         design: Design,
         scaling: Scaling,
-        vif_threshold: float,
-        index_threshold: float,
-        proportion_threshold: float,
+        thresholds: Thresholds,
         fit_warning: str | None = None,
         calls: Mapping[str, str] | None = None,
         raw_vif: float = np.nan,
@@ -88,9 +80,7 @@ class CollinearityReport(Deferred, Report):
         if design.centred_only and scaling not in CENTERED_SCALINGS:
             # Without the means, take the centred counterpart of what was asked for.
             self.scaling = "correlation" if scaling == "unit" else "centered"
-        self.vif_threshold = vif_threshold
-        self.index_threshold = index_threshold
-        self.proportion_threshold = proportion_threshold
+        self.vif_threshold, self.index_threshold, self.proportion_threshold = thresholds
         self.fit_warning = fit_warning
         self._design = design
         self._calls = calls or {}
@@ -139,7 +129,7 @@ class CollinearityReport(Deferred, Report):
         """
         thresholds = self.vif_threshold, self.index_threshold, self.proportion_threshold
         designs = self._design.parts or {}
-        return {name: type(self)(d, self.scaling, *thresholds) for name, d in designs.items()}
+        return {name: type(self)(d, self.scaling, thresholds) for name, d in designs.items()}
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -180,7 +170,7 @@ class CollinearityReport(Deferred, Report):
 
     @cached_property
     def _belsley(self) -> VarianceDecomposition:
-        return decompose_variances(self._design, self.scaling)
+        return VarianceDecomposition(self._design, self.scaling)
 
     @property
     def _dimensions(self) -> pd.Index:

@@ -16,17 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...design.design import Design
-from ...design.linalg import (
-    EPS,
-    VIF_TOLERANCE,
-    Array,
-    invert_triangle,
-    log_gram_determinant,
-    qr_triangle,
-    residualize,
-    sum_of_squares,
-)
+from ...design import Array, Design, linalg
 from ...design.updates import drop_column_in_place
 
 # An equation may accept this multiple of its residual variance to become shorter.
@@ -100,22 +90,18 @@ class NearDependencySearch:
             if len(span) > 1:
                 self.unit[:, span], upper = np.linalg.qr(self.unit[:, span])
                 self._inverse_root[span] = upper @ self._inverse_root[span]
+        self.vifs = self._vifs(self._inverse_root, self.has_columns)
 
     def _vifs(self, inverse_root: Array, is_present: Array) -> Array:
         """GVIF^(1/df) of each block that is present, and 0 for the others."""
         vifs = np.zeros(len(is_present))
-        vifs[self.block_of] = sum_of_squares(inverse_root)
+        vifs[self.block_of] = linalg.sum_of_squares(inverse_root)
         for block in self.wide:
             if is_present[block]:
                 # With orthonormal columns, the GVIF is the determinant of the block's part of LL'.
                 span = self.spans[block]
-                vifs[block] = np.exp(log_gram_determinant(inverse_root[span].T) / len(span))
+                vifs[block] = np.exp(linalg.log_gram_determinant(inverse_root[span].T) / len(span))
         return np.where(is_present, vifs, 0)
-
-    @cached_property
-    def vifs(self) -> Array:
-        """Each block's VIF; 0 for one that exact collinearity leaves nothing of."""
-        return self._vifs(self._inverse_root, self.has_columns)
 
     @cached_property
     def common_factors(self) -> list[list[int]]:
@@ -145,7 +131,7 @@ class NearDependencySearch:
         are never set aside.
         """
         # Of VIFs that are equal but for rounding, take the later block.
-        preference = 1 + VIF_TOLERANCE * np.arange(len(self.spans))
+        preference = 1 + linalg.VIF_TOLERANCE * np.arange(len(self.spans))
         preference[list(spared)] = 0
         inverse_root = self._inverse_root.copy(order="C")
         is_present = self.has_columns.copy()
@@ -213,7 +199,7 @@ class NearDependencySearch:
 
         For a wide target that is a geometric mean over its dimensions, as 1/GVIF^(1/df) is.
         """
-        upper = qr_triangle(self.unit[:, self._columns([*predictors, target])])
+        upper = linalg.qr_triangle(self.unit[:, self._columns([*predictors, target])])
         residual_lengths = np.abs(np.diag(upper)[-len(self.spans[target]) :])
         return upper, float(np.exp(2 * np.log(residual_lengths).mean()))
 
@@ -229,9 +215,9 @@ class NearDependencySearch:
         qt = qtu = np.empty((0, len(self.unit)))  # Q', and Q'u for every column u
         while is_open.any():
             etu = np.linalg.qr(residual)[0].T @ self.unit
-            tolerances = np.maximum(1 - sum_of_squares(qtu.T), EPS)
+            tolerances = np.maximum(1 - linalg.sum_of_squares(qtu.T), linalg.EPS)
             gains = np.zeros(len(is_open))
-            gains[self.block_of] = sum_of_squares(etu.T) / tolerances
+            gains[self.block_of] = linalg.sum_of_squares(etu.T) / tolerances
             for block in self.wide:
                 if is_open[block]:
                     span = self.spans[block]
@@ -244,24 +230,24 @@ class NearDependencySearch:
 
             new = self.unit[:, self.spans[best]]
             for _ in range(2):  # the second pass takes out the first one's rounding
-                new = residualize(new, qt.T)
+                new = linalg.residualize(new, qt.T)
             new = np.linalg.qr(new)[0]
             qt = np.vstack([qt, new.T])
             qtu = np.vstack([qtu, new.T @ self.unit])
-            residual = residualize(residual, new)
-            yield best, np.exp(log_gram_determinant(residual) / residual.shape[1])
+            residual = linalg.residualize(residual, new)
+            yield best, np.exp(linalg.log_gram_determinant(residual) / residual.shape[1])
 
     def _weakest(self, predictors: list[int], upper: Array) -> int:
         """The predictor with the least Wald statistic, given the factor from `_regress`."""
         blocks = self.block_of[self._columns(predictors)]
         count = len(blocks)
         # The inverse's top rows hold a root of (X'X)⁻¹, then the slopes over the residuals' length.
-        inverse = invert_triangle(upper)[:count]
+        inverse = linalg.invert_triangle(upper)[:count]
         root, slopes = inverse[:, :count], inverse[:, count:]
-        by_column = sum_of_squares(slopes) / sum_of_squares(root)
+        by_column = linalg.sum_of_squares(slopes) / linalg.sum_of_squares(root)
         wald = dict(zip(blocks.tolist(), by_column, strict=True))
         for block in set(predictors).intersection(self.wide):
             own = blocks == block
-            standardized = np.linalg.solve(qr_triangle(root[own].T).T, slopes[own])
-            wald[block] = sum_of_squares(standardized).sum()
+            standardized = np.linalg.solve(linalg.qr_triangle(root[own].T).T, slopes[own])
+            wald[block] = linalg.sum_of_squares(standardized).sum()
         return min(predictors, key=lambda block: wald[block])

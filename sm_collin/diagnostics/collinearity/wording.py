@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import join_names, pluralize
-from ...design.design import Design
+from ...design import Design
 from ...design.linalg import MODERATE_VIF
 from ...design.terms.views import group_dummies, rounded_dependencies
 from ...detection.model import detections_of, term_detections
+from ...display import Block, Paragraph, Summary, Table
 from ...display.descriptions import describe_detections, describe_model, describe_scaling
-from ...display.summary import Block, Paragraph, Summary
-from ...display.tables import Table
 from ...display.text import number, p_value, shorten, shorten_all
 from ...storage import deferred
 from . import inflation, printed_tables

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import as_list
-from ...design.regression import Regression
+from ...design import Regression
 from ...design.terms.names import own_terms
 from ...errors import DataError
 from ...inference.counterfactual import source_tracer

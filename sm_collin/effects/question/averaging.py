@@ -12,22 +12,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...arguments import check_number, join_names
-from ...design.covariance.whitening import Weights
-from ...design.linalg import Array
-from ...design.regression import Regression
+from ...design import Array, Regression, Term, Weights
 from ...design.rows import check_weights, require_rows
 from ...design.terms.expressions import factor_variable
 from ...design.terms.names import unknown_name_error
-from ...design.terms.terms import Term
 from ...errors import DataError
-from ...inference.counterfactual import (
-    Values,
-    encode,
-    followers,
-    raw_table,
-    require_rowwise,
-    with_values,
-)
+from ...inference import counterfactual
 
 WeightSpec: TypeAlias = Literal["model"] | ArrayLike | None
 PURPOSE = "An average over the rows"
@@ -78,7 +68,7 @@ class Averaging:
     @cached_property
     def observed(self) -> pd.DataFrame:
         """The raw variables as they are."""
-        return raw_table(self.regression, PURPOSE)
+        return counterfactual.raw_table(self.regression, PURPOSE)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -86,7 +76,7 @@ class Averaging:
         if not self.at:
             return self.observed
         values = {name: self._filled(name, value) for name, value in self.at.items()}
-        return with_values(self.regression, self.observed, values)
+        return counterfactual.with_values(self.regression, self.observed, values)
 
     def mean(self, values: Array) -> Array:
         """The average of an array that has a value, or a row of them, for each row."""
@@ -97,12 +87,15 @@ class Averaging:
     def column_means(self, terms: Sequence[Term]) -> Array:
         """The averages of some terms' columns, in the order of the terms."""
         regression, design = self.regression, self.regression.design
-        changed = {*self.at, *(derivation.name for derivation in followers(design, self.at))}
+        changed = {
+            *self.at,
+            *(derivation.name for derivation in counterfactual.followers(design, self.at)),
+        }
         means = []
         for term in terms:
             columns = list(term.columns)
             if not changed.isdisjoint(term.variables):
-                require_rowwise(regression, self.observed, columns)
+                counterfactual.require_rowwise(regression, self.observed, columns)
                 means.append(self.mean(self.encoded(self.table, columns)))
             elif self._is_like_the_factor:
                 means.append(design.means[columns])
@@ -116,7 +109,7 @@ class Averaging:
         """Some terms' columns, for a table that was made from `table`."""
         undefined = f"The model is not defined at {describe_at(self.at)}"
         try:
-            values = encode(self.regression, table, columns)
+            values = counterfactual.encode(self.regression, table, columns)
         except Exception as error:  # each formula engine has its own errors, as beyond a spline
             if not self.at:
                 raise
@@ -190,7 +183,7 @@ class Averaging:
         self.require(name)
         return self.observed[name].dtype.kind not in "iuf" or is_factor(self.regression, name)
 
-    def _filled(self, name: Hashable, value: Any) -> Values:
+    def _filled(self, name: Hashable, value: Any) -> counterfactual.Values:
         """A column that holds one value. A level keeps the dtype of its variable."""
         column = self.observed[name]
         if not self._has_levels(name):

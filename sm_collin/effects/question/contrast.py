@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import as_list, join_names
-from ...design.linalg import Array
+from ...design import Array, Term
 from ...design.terms.expressions import weighted_sum
 from ...design.terms.names import own_terms, unknown_name_error, variables_of
-from ...design.terms.terms import Term, columns_of
+from ...design.terms.terms import columns_of
 from ...inference.counterfactual import followers
 from .averaging import Averaging, describe_value, is_factor
 from .target import Target, read_target

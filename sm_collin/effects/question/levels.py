@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import qr
 
-from ...design.linalg import EPS, Array, column_norms
+from ...design import Array, Term
+from ...design.linalg import EPS, column_norms
 from ...design.terms.names import variables_of
-from ...design.terms.terms import Term, columns_of
+from ...design.terms.terms import columns_of
 from ...errors import DataError
 from ...inference.counterfactual import followers, require_rowwise, with_values
 from .averaging import Averaging

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...design.design import Design
-from ...design.linalg import Array
+from ...design import Array, Design
 from ...design.terms.names import set_label
 from ...inference.counterfactual import source_tracer
 from .averaging import Averaging, describe_at, is_factor

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import pluralize
-from ...design.linalg import Array, column_norms, nonzero, sum_of_squares
+from ...design import Array, Term
+from ...design.linalg import column_norms, nonzero, sum_of_squares
 from ...design.rows import require_rows
 from ...design.terms.centring import lowered, quotients
-from ...design.terms.terms import Term
 from ...errors import DataError, ignore_float_errors
 from ...inference.counterfactual import require_rowwise, with_values
 from .averaging import Averaging

@@ -18,9 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import check_number, join_names
-from ...design.design import Design
-from ...design.linalg import Array
-from ...design.regression import Regression
+from ...design import Array, Design, Regression, Term
 from ...design.rows import require_rows
 from ...design.terms.expressions import bare_variable, factor_variable, weighted_sum
 from ...design.terms.names import (
@@ -30,7 +28,7 @@ from ...design.terms.names import (
     unknown_name_error,
     variables_of,
 )
-from ...design.terms.terms import Term, columns_of
+from ...design.terms.terms import columns_of
 from ...errors import DataError
 from ...inference.counterfactual import followers
 from ...storage import Stored

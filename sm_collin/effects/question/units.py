@@ -15,12 +15,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...arguments import check_number, join_names
-from ...design.design import Design
-from ...design.linalg import Array
-from ...design.link import Link
+from ...design import Array, Design, Link, Term
 from ...design.terms.expressions import is_product_of_powers, logarithm_of
 from ...design.terms.names import readable_name, variables_of
-from ...design.terms.terms import Term
 from ...display.text import number
 from ...storage import Stored
 from .averaging import Averaging

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...design import Array, Rows
 from ...design.covariance.likelihood import deviance_of, profile_of
 from ...design.covariance.serial import Serial
-from ...design.linalg import Array, invert_triangle, sum_of_squares
-from ...design.rows import Rows
+from ...design.linalg import invert_triangle, sum_of_squares
 from ...errors import ignore_float_errors
 from .estimates import Estimates, Inference, Region, Test, f_distribution
 

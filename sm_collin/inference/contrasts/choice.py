@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...design import Regression
 from ...design.covariance.serial import as_series
-from ...design.regression import Regression
 from ...errors import DataError
 from .averaged import Averaged
 from .estimates import Inference, Sample

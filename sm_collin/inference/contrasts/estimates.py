@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special, stats
 
+from ...design import Array, Numbers, Regression
 from ...design.deletion import LEVERAGE_TOLERANCE
-from ...design.linalg import Array, Numbers, row_blocks, sum_of_squares
-from ...design.regression import Regression
+from ...design.linalg import row_blocks, sum_of_squares
 from ...design.solving import bisect
-from ...display.text import confidence_level, format_df, number, p_value
+from ...display.text import format_df, number, p_value
 from ...errors import ignore_float_errors
 
 # From this ratio of widths on, a summary warns of the fit's own intervals. A 95% CI that is a
@@ -53,10 +53,7 @@ class Inference:
         self.regression = regression
         self.sample = sample
         self.alpha = alpha
-
-    @property
-    def _own_df(self) -> float:
-        return self.regression.df_inference if self.regression.use_t else np.inf
+        self._own_df = regression.df_inference if regression.use_t else np.inf
 
     def own_estimates(self, contrasts: Array) -> Estimates:
         """The estimates as statsmodels' `t_test` gives them."""
@@ -102,16 +99,6 @@ class Inference:
     def test(self, contrasts: Array) -> Test:
         """Test the hypothesis that some orthonormal contrasts are all zero."""
         return self.region(contrasts).test(contrasts @ self.regression.design.qty)
-
-    @property
-    def level(self) -> str:
-        """The confidence level, as summaries print it."""
-        return f"{1 - self.alpha:.4g}"
-
-    @property
-    def percent(self) -> str:
-        """The confidence level, as in '95% CI'."""
-        return confidence_level(self.alpha)
 
     def assumptions(self) -> str:
         """How the intervals were computed, for a summary's last line."""

@@ -25,8 +25,8 @@ import numpy as np
 from scipy import stats
 
 from ...arguments import pluralize
-from ...design.linalg import Array, sum_of_squares, weighted_gram
-from ...design.regression import Regression
+from ...design import Array, Regression
+from ...design.linalg import sum_of_squares, weighted_gram
 from ...errors import ignore_float_errors
 from .estimates import Estimates, Inference, Region, Sample, Test
 from .stacks import Stack, stacks_of, trace_moments

@@ -13,8 +13,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ...design import Array
 from ...design.deletion import LEVERAGE_TOLERANCE, members_by_size
-from ...design.linalg import Array, row_blocks, sum_of_squares
+from ...design.linalg import row_blocks, sum_of_squares
 from .estimates import Sample
 
 # Makes a cluster's Gram matrix positive definite, and is too small to be taken for 1 − h > 0.

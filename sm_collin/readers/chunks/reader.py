@@ -16,12 +16,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ...design.design import Design
+from ...design import Array, Design, Factor, Regression, Rows
 from ...design.detections import Derivation
-from ...design.factor import Factor
-from ...design.linalg import Array
-from ...design.regression import Regression
-from ...design.rows import Rows, check_weights
+from ...design.rows import check_weights
 from ...detection import derived
 from ...detection.derived import Agreement, Proposal
 from ...detection.model import design_sources, with_dummy_sets

@@ -13,9 +13,7 @@ from scipy import sparse
 from statsmodels.base.model import Model, Results
 from statsmodels.tsa.statespace.tools import diff
 
-from ...design.covariance.whitening import Whitener
-from ...design.design import Design
-from ...design.linalg import Array
+from ...design import Array, Design, Whitener
 from ...errors import DataError
 from .. import private
 from ..model_data import read_predictors, read_with_baseline, with_note

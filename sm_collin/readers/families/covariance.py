@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import Model, Results
 
-from ...design.design import Design
-from ...design.factor import Factor
-from ...design.linalg import Array, column_norms, invert_triangle, nonzero, qr_triangle
+from ...design import Array, Design, Factor
+from ...design.linalg import column_norms, invert_triangle, nonzero, qr_triangle
 from ...design.projections import absorb_rows
 from ...errors import ignore_float_errors
 from ..model_checks import NOT_CONVERGED

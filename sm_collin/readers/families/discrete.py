@@ -14,9 +14,7 @@ import pandas as pd
 from scipy import linalg
 from statsmodels.base.model import Model, Results
 
-from ...design.covariance.whitening import Weights
-from ...design.design import Design
-from ...design.linalg import Array
+from ...design import Array, Design, Weights
 from ...design.rows import check_weights
 from ...design.terms.terms import column_terms
 from .. import private

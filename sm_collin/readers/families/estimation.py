@@ -15,9 +15,7 @@ from scipy.spatial import distance
 from statsmodels.base.model import Model, Results
 from statsmodels.regression import quantile_regression
 
-from ...design.design import Design
-from ...design.linalg import Array
-from ...design.link import Link
+from ...design import Array, Design, Link
 from ...errors import ignore_float_errors
 from .. import compat
 from ..model_checks import NOT_CONVERGED, model_kind

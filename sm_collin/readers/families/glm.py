@@ -16,15 +16,12 @@ from statsmodels.base.model import Model, Results
 from statsmodels.genmod import families
 
 from ...arguments import join_names, pluralize
-from ...design.covariance.whitening import Weights
-from ...design.design import Design
+from ...design import Array, Design, GLMProblem, Regression, Rows, Term, Weights
 from ...design.glm.likelihood import Likelihood
-from ...design.glm.problem import GLMProblem, working_design
+from ...design.glm.problem import working_design
 from ...design.glm.separation import Separation, SeparationSearch, separated_rows
-from ...design.linalg import Array, sum_of_squares
-from ...design.regression import Regression
-from ...design.rows import Rows, check_weights
-from ...design.terms.terms import Term
+from ...design.linalg import sum_of_squares
+from ...design.rows import check_weights
 from ..column_names import terms_from_names
 from ..model_checks import (
     check_has_data,

@@ -15,12 +15,11 @@ from numpy.typing import ArrayLike
 from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model, Results
 
-from ...design.covariance.whitening import ConditionalAR, Dense, Weights, Whitener
-from ...design.design import Design
-from ...design.linalg import EPS, Array, nonzero
+from ...design import Array, Design, Regression, Rows, Weights, Whitener
+from ...design.covariance.whitening import ConditionalAR, Dense
+from ...design.linalg import EPS, nonzero
 from ...design.projections import project_on_instruments
-from ...design.regression import Regression
-from ...design.rows import CHECKSUM_FLOOR, Rows, changed_data, check_weights
+from ...design.rows import CHECKSUM_FLOOR, changed_data, check_weights
 from ...errors import ON_BOUNDARY, DataError, RankWarning, ignore_float_errors, warn
 from .. import compat, private
 from ..model_checks import check_has_data, check_results, model_kind, not_regularized, rank_warning

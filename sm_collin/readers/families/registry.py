@@ -12,9 +12,7 @@ from statsmodels.base.elastic_net import RegularizedResults
 from statsmodels.base.model import Model, Results
 
 from ...arguments import check_flag
-from ...design.design import Design
-from ...design.detections import Detection
-from ...design.linalg import Array
+from ...design import Array, Design, Detection
 from ...design.projections import absorb_terms
 from ...design.terms.names import find_term
 from ...detection.matrices import find_matrix

@@ -13,7 +13,7 @@ from statsmodels.base.data import PandasData
 from statsmodels.base.model import Model
 
 from ...arguments import did_you_mean, join_names
-from ...design.linalg import Array
+from ...design import Array
 from ...design.terms.expressions import variables_in
 from ...design.terms.names import readable_name
 from ...errors import DataError

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ...design.linalg import Array
+from ...design import Array
 from ...design.terms.expressions import variables_in
 from ..columns import is_number, with_numpy_dtype
 from ..private import is_categorical_box

@@ -14,7 +14,7 @@ import pandas as pd
 import patsy
 from statsmodels.formula.formulatools import handle_formula_data
 
-from ...design.linalg import Array
+from ...design import Array
 from ...errors import DataError
 from .. import compat, private
 from ..columns import Frame, in_memory, with_numpy_dtype

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ...design.linalg import Array
+from ...design import Array
 from ..private import level_codes
 from .factors import CarefulFactor, plain_value, unboxed
 

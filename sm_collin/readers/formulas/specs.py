@@ -15,11 +15,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ...design.design import Design
-from ...design.linalg import Array
-from ...design.rows import Rows
+from ...design import Array, Design, Levels, Rows, Term
 from ...design.terms.expressions import names_in, names_reference, variables_in
-from ...design.terms.terms import Levels, Term, count_levels
+from ...design.terms.terms import count_levels
 from ...errors import DataError
 from .. import private
 from . import patsy_state
