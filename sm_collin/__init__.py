@@ -27,7 +27,7 @@ from .estimators.fit import PrincipalComponentsFit, ShrinkageFit
 from .estimators.glm_fit import GLMShrinkageFit
 from .estimators.simulation import Simulation, simulate
 from .formula import glm, gls, glsar, logit, ols, wls
-from .functions import effect, extend, prune
+from .functions import effect, extend, prune, register
 from .glm_models import GLM, Logit
 from .glm_results import GLMResults
 from .inference.bounded import BoundedIntervals
@@ -37,7 +37,6 @@ from .inference.stability import Stability
 from .methods.functions import collinearity
 from .methods.linear import Influence
 from .models import GLS, GLSAR, OLS, WLS
-from .registering import register
 from .remedies.report import Remedies
 from .results import OLSResults, RegressionResults
 from .scanning import ScanResults, scan

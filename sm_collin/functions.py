@@ -1,12 +1,17 @@
-"""The functions that take fits from anywhere: `effect`, `prune` and `extend`."""
+"""The functions that bring our methods to fits and tables from anywhere."""
 
 from __future__ import annotations
 
+import importlib
+import inspect
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from statsmodels.base.model import Results
+from statsmodels.discrete import discrete_model
+from statsmodels.genmod import generalized_linear_model
+from statsmodels.regression import linear_model
 
 from .arguments import as_list, check_flag, check_number, join_names
 from .design import Regression
@@ -19,17 +24,17 @@ from .effects.question.target import TargetSpec
 from .effects.question.units import Per
 from .effects.results import Effect, EffectTable, estimate_effects
 from .fitting.coefficient_refit import CoefficientRefit
-from .glm_results import GLMResults, extend_glm
+from .glm_results import GLMExtension, GLMResults, extend_glm
 from .methods.common import CommonMethods, prune_results
 from .readers.coefficients import read_fit
 from .readers.families import glm, linear
-from .readers.families.registry import can_extend, can_read, family_of, read_any
+from .readers.families.registry import FAMILIES, can_extend, can_read, family_of, read_any
 from .readers.foreign import is_foreign
 from .readers.formulas.encoder import Encoder
 from .readers.model_checks import check_results, model_kind
 from .readers.private import unwrap
 from .readers.tables import Reading
-from .results import RegressionResultsWrapper, extend_linear
+from .results import LinearExtension, RegressionResultsWrapper, extend_linear
 from .scanning import ScanResults
 from .selection.pruning import PredictorPruning, PruningDirection, pruning_options
 from .selection.space import Names
@@ -206,3 +211,36 @@ def extend(results: Results) -> RegressionResultsWrapper | GLMResults:
         )
     kind = model_kind(check_results(results, kinds).model)
     return extend_glm(results) if kind in glm.KINDS else extend_linear(results)
+
+
+def register() -> None:
+    """Give statsmodels' results this package's methods, in this process.
+
+    Linear and GLM results get them all. Every other kind that `collinearity` reads gets that
+    method, and `effect` too if the function of that name takes it. Methods that statsmodels already
+    has, such as `get_influence`, stay its own.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> import sm_collin as smc
+    >>> smc.register()
+    >>> smf.ols("y ~ x1 + x2", smc.datasets.cement()).fit().collinearity().aliased
+    []
+    """
+    borrowers = {
+        linear_model.RegressionResults: LinearExtension,
+        generalized_linear_model.GLMResults: GLMExtension,
+        discrete_model.BinaryResults: GLMExtension,
+        discrete_model.PoissonResults: GLMExtension,
+    }
+    for borrower, lender in borrowers.items():
+        for name, method in inspect.getmembers(lender, inspect.isfunction):
+            if not hasattr(borrower, name):
+                setattr(borrower, name, method)
+    for family in (family for family in FAMILIES if family.results):
+        module, _, name = family.results.rpartition(".")
+        cls = getattr(importlib.import_module(f"statsmodels.{module}"), name)
+        cls.collinearity = CommonMethods.collinearity
+        if family.estimation or hasattr(cls, "effect"):  # what it inherits is for least squares
+            cls.effect = effect

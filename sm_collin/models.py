@@ -121,7 +121,8 @@ class _Extended(FromFormula, linear_model.RegressionModel):
             private.removable_data(self).insert(0, "_solution")
         self.rank = solution.design.rank
         self.wexog_singular_values = solution.singular_values
-        self.normalized_cov_params = solution.normalized_cov_params
+        root = solution.design.shortest_root
+        self.normalized_cov_params = root @ root.T
         df_model, df_resid = private.given_df(self)
         if df_model is None:
             self.df_model = float(self.rank - self.k_constant)
@@ -129,7 +130,7 @@ class _Extended(FromFormula, linear_model.RegressionModel):
             self.df_resid = self.nobs - self.rank
         is_ols = isinstance(self, linear_model.OLS)
         kind = linear_model.OLSResults if is_ols else linear_model.RegressionResults
-        results = kind(self, solution.params, self.normalized_cov_params, **options)
+        results = kind(self, root @ solution.design.qty, self.normalized_cov_params, **options)
         results._factor = solution.design.factor  # so that no method reads the rows again
         return results
 

@@ -13,9 +13,9 @@ import patsy
 from .design import Array, Regression
 from .design.rows import no_rows
 from .display import Summary, Table
-from .display.descriptions import describe_model, describe_perfect_fit
-from .display.tables import P_VALUE
-from .display.text import number
+from .display.descriptions import describe_perfect_fit
+from .display.summary import describe_model
+from .display.text import P_VALUE, number
 from .estimators.base import PRINTED_ALPHA, LinearFit
 from .fitting.rank import describe_inestimable, warn_of_inestimable
 from .inference.contrasts.choice import inference_for

@@ -28,13 +28,7 @@ import_extra("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator  # noqa: E402
 from sklearn.feature_selection import SelectorMixin  # noqa: E402
-from sklearn.utils import Tags  # noqa: E402
-from sklearn.utils.validation import (  # noqa: E402
-    check_consistent_length,
-    check_is_fitted,
-    column_or_1d,
-    validate_data,
-)
+from sklearn.utils import Tags, validation  # noqa: E402
 
 __all__ = ["VIFSelector"]
 
@@ -43,7 +37,7 @@ _RESPONSE = "(response)"
 
 def _responses(y: Any) -> Array:
     """y as columns: numbers as they are, and classes as a column of 0 and 1 for each."""
-    values = pd.Series(column_or_1d(y, dtype=None, warn=True))
+    values = pd.Series(validation.column_or_1d(y, dtype=None, warn=True))
     is_categorical = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
     if not is_categorical and (numbers := as_numbers(values)) is not None:
         return numbers.to_numpy()[:, None]
@@ -178,10 +172,10 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         """The features, under the names that `get_feature_names_out` gives them."""
         table = from_polars(X)
         if isinstance(table, pd.DataFrame):
-            validate_data(self, table, skip_check_array=True, y="no_validation")
+            validation.validate_data(self, table, skip_check_array=True, y="no_validation")
         else:
             options = {"ensure_all_finite": "allow-nan", "ensure_min_samples": 2}
-            values = validate_data(self, X, dtype=None, accept_sparse="csr", **options)
+            values = validation.validate_data(self, X, dtype=None, accept_sparse="csr", **options)
             if sparse.issparse(values):
                 check_width(values.shape[1])
                 values = values.toarray()
@@ -196,7 +190,7 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         if self._uses_y:
             if y is None:
                 raise ValueError('prefer="fit" requires y to be passed, but the target y is None.')
-            check_consistent_length(table, y)
+            validation.check_consistent_length(table, y)
             columns = {f"{_RESPONSE}{j}": column for j, column in enumerate(_responses(y).T)}
             table, responses = table.assign(**columns), list(columns)
         weights = None
@@ -281,5 +275,5 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         return kept.to_numpy() if has_dates else super().transform(X)
 
     def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
+        validation.check_is_fitted(self)
         return self.support_

@@ -99,18 +99,11 @@ class Stored:
                 f"This {type(self).__name__} was stored in format {version}, and this release "
                 f"of sm_collin reads up to format {FORMAT_VERSION}. Upgrade sm_collin."
             )
-        if version < FORMAT_VERSION:
-            self._rename_attributes()
+        for old, new in self._renamed:
+            if old in state:
+                vars(self)[new] = vars(self).pop(old)
         if version < 3:
             self._migrate()
-
-    def _rename_attributes(self) -> None:
-        """Give older state today's names, for this class and each of its bases."""
-        state = vars(self)
-        for cls in type(self).__mro__:
-            for old, new in vars(cls).get("_renamed", ()):
-                if old in state:
-                    state[new] = state.pop(old)
 
     def _migrate(self) -> None:
         """Bring state that was stored before format 3 up to date."""

@@ -32,7 +32,7 @@ LAYERS = [
     ["glm_results"],
     ["models", "functions"],
     ["glm_models"],
-    ["formula", "sklearn", "registering"],
+    ["formula", "sklearn"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}

@@ -1,7 +1,5 @@
 """The algebra of a regression, on one triangular factor that every feature shares."""
 
-from __future__ import annotations
-
 from .basis import Basis
 from .covariance.whitening import Weights, Whitener
 from .design import Design

@@ -181,9 +181,8 @@ class Basis:
     @cached_property
     def vif(self) -> Array:
         """Each column's VIF: its squared length over its squared distance from the others."""
-        vif = np.maximum(
-            linalg.sum_of_squares(self.matrix.T) * linalg.sum_of_squares(self.inverse_root), 1
-        )
+        squares = linalg.sum_of_squares(self.matrix.T)
+        vif = np.maximum(squares * linalg.sum_of_squares(self.inverse_root), 1)
         return np.where(self.is_inestimable, np.inf, vif)
 
     def log_gvif(self, columns: Sequence[int]) -> float:

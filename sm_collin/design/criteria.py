@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..errors import ignore_float_errors
 from .design import Design
 from .linalg import Array, Numbers, qr_triangle
+from .terms.terms import Blocks
 
 
 @ignore_float_errors
@@ -58,7 +57,7 @@ def information_criterion(
     return misfit + rank * (2 if name == "aic" else np.log(nobs))
 
 
-def sequential_sums(design: Design, groups: Sequence[Sequence[int]]) -> tuple[Array, Array]:
+def sequential_sums(design: Design, groups: Blocks) -> tuple[Array, Array]:
     """Type I sums of squares: what each group of columns adds to those before it, and its df."""
     columns = np.array([column for group in groups for column in group], dtype=int)
     if (kept := design.basis.independent(columns)) is None:

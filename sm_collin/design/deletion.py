@@ -97,11 +97,6 @@ class Deletion:
         """Errors of predicting each row from the others; NaN at leverage 1."""
         return self.residuals / self.one_minus_h
 
-    @property
-    def press(self) -> float:
-        """The sum of squared errors of predicting each row from the others."""
-        return float(sum_of_squares(self.deleted_residuals))
-
 
 def anchor_rows(q: Array, whitener: Whitener) -> Array:
     """The whitened rows that PRESS leaves out, given the whitened orthonormal basis.
@@ -133,9 +128,8 @@ class ClusterHatBlocks:
         self._members = members_by_size(clusters)
         self._stacks = [q.take(members, axis=0) for members in self._members]
         # For more rows than columns, Woodbury's identity leaves a system of the smaller size.
-        self._grams = [
-            z.swapaxes(1, 2) @ z if z.shape[1] > z.shape[2] else None for z in self._stacks
-        ]
+        stacks = self._stacks
+        self._grams = [z.swapaxes(1, 2) @ z if z.shape[1] > z.shape[2] else None for z in stacks]
 
     def hat(self, weights: Numbers, values: Array) -> Array:
         """H_gg times each cluster's values."""

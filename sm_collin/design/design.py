@@ -185,11 +185,6 @@ class Design(Stored):
         return np.where(self.basis.lengths > self.noise_xy[:-1], self.basis.lengths, 0.0)
 
     @property
-    def standard_deviations(self) -> Array:
-        """With divisor n; root mean squares if there is no constant."""
-        return self.spreads / np.sqrt(self.nobs)
-
-    @property
     def weighted_sds(self) -> Array:
         """Standard deviations with the total weight for divisor, whatever the weights' units."""
         return self.spreads / (self.constant_length or 1)
@@ -416,6 +411,12 @@ class Design(Stored):
         """The terms other than the intercept, as they are under `1 + C(g)`."""
         intercept = tuple(self.explicit.constant_columns)
         return [term for term in self.explicit.terms if term.columns != intercept]
+
+    @property
+    def own_terms(self) -> list[Term]:
+        """The terms but an intercept. Unlike `slope_terms`, they keep an implicit one's columns."""
+        intercept = () if self.has_implicit_constant else tuple(self.constant_columns)
+        return [term for term in self.terms if term.columns != intercept]
 
     def term_columns(self, terms: Iterable[int]) -> list[int]:
         """The columns of the `slope_terms` at these positions."""

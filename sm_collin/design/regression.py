@@ -23,8 +23,6 @@ from .rows import Rows
 class ColumnEncoder(Protocol):
     """Knows how the model's columns come from raw data."""
 
-    def predict(self, params: Array, data: object, transform: bool = True) -> pd.Series: ...
-
     def matrix(self, data: object, transform: bool = True) -> tuple[Array, pd.Index | None]: ...
 
     def has_known_levels(self, data: pd.DataFrame) -> Array: ...
@@ -102,9 +100,8 @@ class Regression(Stored):
         if self.clusters is None or self.clusters.min() >= 0:
             return self.clusters
         missing = np.flatnonzero(self.clusters < 0)
-        rows = (
-            missing if self.rows is None else self.rows.labels[self.rows.whitener.observed][missing]
-        )
+        labels = None if self.rows is None else self.rows.labels[self.rows.whitener.observed]
+        rows = missing if labels is None else labels[missing]
         raise DataError(
             f"The cluster IDs (groups in cov_kwds) are missing in {pluralize(len(rows), 'row')}: "
             f"{join_names(rows, 6)}. Drop those rows or give them IDs, and fit again."

@@ -40,18 +40,16 @@ def scaled_columns(design: Design, scaling: Scaling) -> Array:
 
 def _divisors(design: Design, scaling: Scaling) -> Array:
     """What a scaling divides each column by."""
-    scales = {
-        "unit": design.uncentered_lengths,
-        "correlation": design.spreads,
-        "standard": design.standard_deviations,
-    }
-    return nonzero(scales.get(scaling, np.ones(design.n_columns)))
+    lengths = {"unit": design.uncentered_lengths, "correlation": design.spreads}
+    lengths["standard"] = design.spreads / np.sqrt(design.nobs)
+    return nonzero(lengths.get(scaling, np.ones(design.n_columns)))
 
 
 def condition_number(design: Design, scaling: Scaling) -> float:
     """The condition number alone, as ‖A‖·‖A⁻¹‖ for the scaled factor A of a wide design."""
     if design.aliased.size:
         return np.inf
+    design = design.explicit if scaling in CENTERED_SCALINGS else design
     columns = scaled_columns(design, scaling)
     scale = _divisors(design, scaling)[columns]
     factor = design.basis if scaling in CENTERED_SCALINGS else design

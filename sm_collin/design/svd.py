@@ -36,9 +36,8 @@ def graded_svd(matrix: Array) -> tuple[Array, Array, Array]:
         return left, values, right.T
     # Only Jacobi's method keeps the small singular values of badly scaled columns.
     is_wide = matrix.shape[0] < matrix.shape[1]  # `dgejsv` takes only tall matrices
-    values, left, right, work, _, _ = lapack.dgejsv(
-        matrix.T if is_wide else matrix, joba=2, jobr=0, jobp=0
-    )
+    tall = matrix.T if is_wide else matrix
+    values, left, right, work, _, _ = lapack.dgejsv(tall, joba=2, jobr=0, jobp=0)
     values = values * (work[0] / work[1])  # LAPACK has scaled them against overflow
     return (right, values, left) if is_wide else (left, values, right)
 

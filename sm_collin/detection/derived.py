@@ -154,10 +154,8 @@ def find_derived(sources: list[Source], columns: Sequence[Array]) -> list[Deriva
         return []
 
     def measure(proposal: Proposal) -> Agreement:
-        values = sampling.take_rows(
-            [columns[position] for position in proposal.positions], slice(None)
-        )
-        return Agreement.of(proposal, values)
+        own = [columns[position] for position in proposal.positions]
+        return Agreement.of(proposal, sampling.take_rows(own, slice(None)))
 
     @cache
     def is_power_of_dummy(factors: tuple[tuple[int, bool], ...]) -> bool:

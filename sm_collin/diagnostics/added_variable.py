@@ -18,7 +18,6 @@ from ..design import Array, Design, Rows
 from ..design.terms.names import find_columns
 from ..display import Axes, Figure, Report, Summary, Table
 from ..display.canvas import largest
-from ..display.descriptions import describe_model
 from ..display.influence_plots import MAX_GRID, Scatter, plot_added_variable, plot_added_variables
 from ..errors import ignore_float_errors
 
@@ -63,9 +62,8 @@ class AddedVariable(Report):
     @ignore_float_errors
     def partial_rsquared(self) -> float:
         """The share of what the other columns leave unexplained that this one explains."""
-        explained = (
-            self.slope**2 / self._design.variances[self._column]
-        )  # the RSS's rise without it
+        # The rise in the RSS without the column
+        explained = self.slope**2 / self._design.variances[self._column]
         total = explained + self._design.rss
         return float(explained / total) if total > self._design.rss_noise else np.nan
 
@@ -162,11 +160,11 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
 
     def _summarize(self, members: list[AddedVariable]) -> Summary:
         table = self._tabulate(members)
-        title = f"Added variables for {self._design.response} ({describe_model(self._design)})"
         shown = Table("Given all other columns", table, key="given_all_other_columns")
         shown.priority = table["partial_rsquared"].fillna(0).to_numpy()
         reasons = [added.reason for added in members if added.reason]
-        return Summary(title, shown).with_notes(*reasons[:SHOWN_REASONS])
+        summary = Summary(f"Added variables for {self._design.response}", shown)
+        return summary.with_notes(*reasons[:SHOWN_REASONS])
 
     def _summary(self) -> Summary:
         """The slopes and partial R²."""

@@ -21,15 +21,14 @@ from statsmodels.stats.multitest import multipletests
 from ..arguments import as_list, check_choice, check_number, join_names, pluralize
 from ..design import Array, Regression
 from ..design.deletion import Deletion
-from ..design.linalg import Distribution, log_gram_determinant
+from ..design.linalg import Distribution, log_gram_determinant, sum_of_squares
 from ..design.rows import require_rows
 from ..display import Figure, Paragraph, Report, Summary, Table
-from ..display.descriptions import describe_model
 from ..display.influence_plots import plot_influence
 from ..display.text import row_labels
 from ..errors import ignore_float_errors
+from .deletion_ratios import ratios_by_row, ratios_without
 from .reference_designs import Origin, Reference, ReferenceKind, read_origin
-from .variance_factors import ratios_by_row, ratios_without
 
 Cutoffs = Literal["auto", "small-sample", "size-adjusted", "serious"]
 SMALL_SAMPLE = 50  # up to so many rows, "auto" takes the small-sample cut-offs
@@ -116,7 +115,7 @@ class InfluenceReport(Report):
     @property
     def ess_press(self) -> float:
         """PRESS: the sum of squared deleted residuals, each weighted by its row's precision."""
-        return self._deletion.press
+        return float(sum_of_squares(self._deletion.deleted_residuals))
 
     @property
     def influence(self) -> Array:
@@ -489,7 +488,7 @@ class InfluenceReport(Report):
         else:
             ratios = ratios_without(design, self._rows, self._positions(rows), kind, point)
             result = pd.Series(ratios[columns], design.labels(columns), name="ratio")
-        result.attrs["reason"] = Reference(design.explicit, kind, point).reason
+        result.attrs["reason"] = Reference(design, kind, point).reason
         return result
 
     def _positions(self, rows: Hashable | Iterable[Hashable]) -> Array:
@@ -522,8 +521,7 @@ class InfluenceReport(Report):
         rows, high = table.iloc[shown], passes.iloc[shown]
         printed = Table("By Cook's distance", rows, ".3f", high, key="by_cooks_distance")
         printed.max_rows = SHOWN_ROWS
-        design = self._design
-        title = f"Influential rows in the fit of {design.response} ({describe_model(design)})"
+        title = f"Influential rows in the fit of {self._design.response}"
         summary = Summary(title, self._verdict(order[:count]), printed.explained(**MEANINGS))
         finite = cutoffs[np.isfinite(cutoffs)].rename(REASONS)
         limits = ", ".join(f"{name} {limit:.3g}" for name, limit in finite.items())

@@ -30,9 +30,8 @@ ReferenceKind = Literal["centered", "uncentered"]
 Unlink = Literal["partial", "marginal"]
 Origin: TypeAlias = str | Mapping[Hashable, float] | pd.Series | None
 
-ROUNDING = (
-    100 * linalg.EPS
-)  # an eigenvalue or a difference this small, relative to its terms, is zero
+# An eigenvalue or a difference this small, relative to its terms, is zero.
+ROUNDING = 100 * linalg.EPS
 NULL_VECTOR_ROUNDING = 1e-9  # the same for a null vector, which comes from a regression
 # Newton's method solves a system with an unknown for each column and each link.
 MAX_UNKNOWNS = 6000
@@ -71,7 +70,9 @@ class Reference:
     def __post_init__(self) -> None:
         if self.links is not None and not self.links.any():
             self.links = None
-        design = self.design
+        # The columns that add up to the constant, and that `explicit` recodes as an intercept
+        self.is_recoded = (self.design.constant != 0) & (len(self.design.constant_columns) > 1)
+        self.design = design = self.design.explicit
         self.columns = design.slopes[design.spreads[design.slopes] > 0]  # those that vary
         self._total_weight = design.constant_length**2  # n, under OLS
         self._is_uncentered = self.kind == "uncentered" and design.has_constant
@@ -186,7 +187,8 @@ class Reference:
     def factors(self) -> Array:
         """Actual over reference variances; `inf` for a coefficient that is not estimable."""
         unbounded = np.isinf(self.actual_variances) & self.feasible
-        return np.where(unbounded, np.inf, self.actual_variances / self.variances)
+        factors = np.where(unbounded, np.inf, self.actual_variances / self.variances)
+        return np.where(self.is_recoded, np.nan, factors)
 
     @property
     def moments(self) -> Array:
@@ -255,12 +257,6 @@ def read_origin(design: Design, origin: Origin) -> Array:
             raise ValueError(f"origin: {name!r} is the model's constant, which has no origin.")
         point[columns] = check_number(f"origin[{name!r}]", value, strict=True)
     return point
-
-
-def mask_implicit_constant(design: Design, values: Array) -> Array:
-    """Values of `design.explicit`, with NaN for the columns that it has recoded as an intercept."""
-    is_recoded = (design.constant != 0) & (len(design.constant_columns) > 1)
-    return np.where(is_recoded, np.nan, values)
 
 
 @ignore_float_errors

@@ -9,7 +9,6 @@ and the change in the factors when rows are deleted.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from math import comb
@@ -19,31 +18,19 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import as_list, check_choice, join_names
-from ..design import Array, Design, Regression, Rows
-from ..design.deletion import DELICATE, Deletion
-from ..design.linalg import VIF_TOLERANCE, sum_of_squares
+from ..design import Array, Design, Regression
+from ..design.linalg import VIF_TOLERANCE
 from ..design.rows import require_rows
 from ..design.terms.names import find_columns
 from ..display import Axes, Figure, Report, Summary, Table
 from ..display.collinearity_plots import plot_variance_factors
-from ..display.descriptions import describe_model
 from ..display.text import number
-from ..errors import TooLargeError, ignore_float_errors
+from ..errors import TooLargeError
 from .collinearity.inflation import correlations
-from .reference_designs import (
-    Origin,
-    Reference,
-    ReferenceKind,
-    Unlink,
-    mask_implicit_constant,
-    read_origin,
-    unlinked_variances,
-)
+from .reference_designs import Origin, Reference, ReferenceKind, Unlink, read_origin
 
 MAX_PAIRS = 12  # every pair doubles the rows of the linkage table
 N_CORRELATED_PAIRS = 6  # 64 patterns, which fit on a page
-# Of a coefficient's variance: the square of a rounding error, with a margin
-NEGLIGIBLE_SHARE = 1e-16
 
 Groups = Hashable | Iterable[Hashable | Iterable[Hashable]]
 
@@ -80,8 +67,7 @@ class VarianceFactors(Report):
 
     @cached_property
     def _model(self) -> Reference:
-        design = self._design.explicit
-        return Reference(design, self.reference, self._origin, self._links, self.unlink)
+        return Reference(self._design, self.reference, self._origin, self._links, self.unlink)
 
     @property
     def feasible(self) -> bool:
@@ -97,13 +83,11 @@ class VarianceFactors(Report):
     def table(self) -> pd.DataFrame:
         """Actual and reference variances in units of σ², their ratio, and whether it is below 1."""
         model = self._model
-        columns = np.array([model.actual_variances, model.variances, model.factors])
-        actual, reference, factors = mask_implicit_constant(self._design, columns)
         table = {
-            "variance": actual,
-            "reference_variance": reference,
-            "factor": factors,
-            "deflated": factors < 1 - VIF_TOLERANCE,
+            "variance": np.where(model.is_recoded, np.nan, model.actual_variances),
+            "reference_variance": np.where(model.is_recoded, np.nan, model.variances),
+            "factor": model.factors,
+            "deflated": model.factors < 1 - VIF_TOLERANCE,
         }
         return pd.DataFrame(table, index=self._design.labels())
 
@@ -176,33 +160,26 @@ class VarianceFactors(Report):
     def _summary(self) -> Summary:
         """What is compared with what, and the variances side by side."""
         design, table = self._design, self.table
-        blocks = [self._comparison()]
-        if not self.feasible:
-            blocks.append(f"This reference is infeasible, so the factors are NaN. {self.reason}")
-
-        notes = []
-        if moved := [f"{design.names[j]} = {x:.6g}" for j, x in enumerate(self._origin) if x]:
-            notes.append(f"The intercept is read at {join_names(moved)}.")
-        if self.feasible:
-            condition = number(self.condition_number)
-            notes.append(f'The reference has condition number {condition} (scaling "unit").')
-        if design.aliased.size:
-            notes.append("inf marks a coefficient that exact collinearity leaves inestimable.")
-        if len(design.constant_columns) > 1:
-            notes.append("The columns that add up to the constant have no factors (NaN).")
-
-        distance_from_one = np.abs(np.log(table["factor"])).fillna(0)
-        return Summary(
-            f"Variance factors against the {self.reference} reference ({describe_model(design)})",
-            *blocks,
-            Table(
-                "Variances in units of σ²",
-                table,
-                {"factor": ".4f"},
-                priority=distance_from_one,
-                key="variances_in_units_of",
-            ).explained(factor="the ratio of the two variances", deflated="whether it is below 1"),
-        ).with_notes(*notes)
+        caption, formats = "Variances in units of σ²", {"factor": ".4f"}
+        shown = Table(caption, table, formats, key="variances_in_units_of")
+        shown.priority = abs(np.log(table["factor"])).fillna(0).to_numpy()
+        shown.explained(factor="the ratio of the two variances", deflated="whether it is below 1")
+        summary = Summary(
+            f"Variance factors against the {self.reference} reference",
+            self._comparison(),
+            self.reason and f"This reference is infeasible, so the factors are NaN. {self.reason}",
+            shown,
+        )
+        moved = [f"{design.names[j]} = {x:.6g}" for j, x in enumerate(self._origin) if x]
+        condition = number(self.condition_number)
+        return summary.with_notes(
+            len(moved) and f"The intercept is read at {join_names(moved)}.",
+            self.feasible and f'The reference has condition number {condition} (scaling "unit").',
+            design.aliased.size
+            and "inf marks a coefficient that exact collinearity leaves inestimable.",
+            len(design.constant_columns) > 1
+            and "The columns that add up to the constant have no factors (NaN).",
+        )
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The factors on a log axis around 1.
@@ -243,9 +220,9 @@ def linkage_table(design: Design, pairs: Groups, unlink: str, origin: Origin) ->
     for size in range(count + 1):
         for chosen in combinations(range(count), size):
             links = _adjacency(design.n_columns, (groups[i] for i in chosen))
-            reference = Reference(design.explicit, "centered", point, links, unlink)
+            reference = Reference(design, "centered", point, links, unlink)
             patterns.append(tuple(int(i in chosen) for i in range(count)))
-            rows.append(mask_implicit_constant(design, reference.factors))
+            rows.append(reference.factors)
             if not reference.feasible:
                 reasons[patterns[-1]] = reference.reason
     names = [" ~ ".join(map(str, as_list(pair))) for pair in given]
@@ -302,71 +279,3 @@ def _adjacency(size: int, groups: Iterable[list[int]]) -> Array:
         links[np.ix_(group, group)] = True
     np.fill_diagonal(links, False)
     return links
-
-
-@ignore_float_errors
-def ratios_without(design: Design, rows: Rows, deleted: Array, kind: str, origin: Array) -> Array:
-    """Each variance factor without a set of rows, over that with them.
-
-    This is Jensen and Ramirez's (2013, 4.3, C4) measure of a row's influence on collinearity.
-    """
-    rows.check(design)
-    rest = replace(rows, whitener=rows.whitener.without(deleted))
-    reduced = rest.design_like(design)
-    after = mask_implicit_constant(reduced, Reference(reduced.explicit, kind, origin).factors)
-    before = mask_implicit_constant(design, Reference(design.explicit, kind, origin).factors)
-    # A column that has become constant, and so taken for the intercept, has no variance left.
-    after[np.setdiff1d(reduced.constant_columns, design.constant_columns)] = np.inf
-    return np.where(np.isfinite(before), after / before, np.nan)
-
-
-@ignore_float_errors
-def ratios_by_row(
-    design: Design, rows: Rows, deletion: Deletion, kind: str, origin: Array
-) -> Array:
-    """`ratios_without` for each single row, by rank-one updates.
-
-    A factor is an actual variance over a reference variance, and deleting a row x changes both.
-    With A = (X'X)⁻¹, the actual Aⱼⱼ grows by (Ax)ⱼ²/(1 − h). The reference's depends only on n, the
-    means and the sums of squares, each of which loses that row's part.
-    """
-    reference = Reference(design.explicit, kind, origin)
-    columns = reference.columns
-    intercept = reference.design.constant_columns
-    q = deletion.q
-
-    # The growth of the actual variances, with the intercept read at the origin
-    root = design.inverse_root.copy()
-    root[intercept] += origin @ design.inverse_root * design.constant[intercept, None]
-    variance_shares = (q @ root.T) ** 2 / sum_of_squares(root)
-    growth = 1 + variance_shares / deletion.one_minus_h[:, None]
-    # A row of leverage 1 alone determines some coefficients, and does not touch the others.
-    has_leverage_one = deletion.one_minus_h == 0
-    is_lost = variance_shares[has_leverage_one] > NEGLIGIBLE_SHARE
-    growth[has_leverage_one] = np.where(is_lost, np.inf, 1)
-
-    # The moments without each row. Under OLS, Q's first column is 1/√n and `remaining` is 1 − 1/n.
-    q_constant = q[:, :1] if design.has_constant else np.zeros((len(q), 1))
-    q_slopes = q[:, 1:] if design.has_constant else q
-    remaining = 1 - q_constant**2
-    length = design.constant_length or 1
-    deviations = q_slopes @ design.basis.coordinates[:, columns]
-    means = reference.means[columns] - q_constant * deviations / (remaining * length)
-    centered_ss = design.spreads[columns] ** 2 - deviations**2 / remaining
-    is_cancelled = centered_ss < DELICATE * design.spreads[columns] ** 2
-    means[is_cancelled], centered_ss[is_cancelled] = 0, 1  # such columns drop out of the reference
-
-    formula = kind if design.has_constant else "centered"
-    total_weights = length**2 * remaining[:, 0]
-    at_origin, slopes = unlinked_variances(formula, total_weights, means, centered_ss)
-    ratios = np.full(growth.shape, np.nan)
-    ratios[:, columns] = reference.variances[columns] / slopes
-    ratios[:, intercept] = reference.variances[intercept] / at_origin[:, None]
-    ratios[:, intercept] /= design.constant[intercept] ** 2  # its column need not hold ones
-    ratios = np.where(np.isinf(growth), np.inf, ratios * growth)
-
-    # Where a row holds nearly all of a column, the updates have cancelled their digits away.
-    for row in np.flatnonzero(~has_leverage_one & is_cancelled.any(axis=1)):
-        ratios[row] = ratios_without(design, rows, np.array([row]), kind, origin)
-    ratios[:, ~np.isfinite(mask_implicit_constant(design, reference.factors))] = np.nan
-    return ratios

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,16 +22,17 @@ MAX_BARS = 30  # of more rows, a plot shows those that matter most
 
 
 def panels(
-    rows: int, columns: int, size: tuple[float, float], **options: Any
+    count: int, columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, Any]:
-    """A new figure and its axes, as a flat array."""
+    """A new figure with so many axes, in rows of `columns`; the axes come as a flat array."""
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    figure, axes = pyplot.subplots(
-        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
-    )
+    options |= {"figsize": size, "layout": "constrained", "squeeze": False}
+    figure, axes = pyplot.subplots(math.ceil(count / columns), columns, **options)
+    for spare in axes.flat[count:]:
+        spare.remove()
     # IPython calls this hook when it displays the figure.
     figure._repr_mimebundle_ = functools.partial(_close_if_inline, figure)
-    return figure, axes.ravel()
+    return figure, axes.flat[:count]
 
 
 def _close_if_inline(figure: Figure, **options: object) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.cluster import hierarchy
 
-from .axes import labels, log_bars, named_ticks, vif_bars
 from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
 from .colors import BLUE, GREY, KINDS, ORANGE
+from .drawing import labels, log_bars, named_ticks, vif_bars
 from .text import number
 
 # More than these would not be legible.
@@ -34,7 +34,7 @@ def plot_collinearity(
     if shares is None:
         figure, left = panel(None, (7.5, height))
     else:
-        figure, (left, right) = panels(1, 2, (11.5, height), width_ratios=[1, 1.25])
+        figure, (left, right) = panels(2, 2, (11.5, height), width_ratios=[1, 1.25])
         _plot_proportions(right, shares, indices, scaling)
     values = shown.to_numpy()
     colors = np.select([np.isinf(values), values > threshold], [KINDS["exact"].color, ORANGE], BLUE)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
 
 from ..arguments import pluralize
 from ..design import Design, Detection, Scaling
-from ..design.design import UNKNOWN_NOBS
 from ..design.linalg import column_norms
 from ..design.spectrum import CENTERED_SCALINGS
 from ..design.terms.names import readable_name
+from ..detection.model import detection_table, detections_of
 from .summary import Paragraph
 
 SCALINGS = {
@@ -29,15 +32,6 @@ TREATED_AS = {
     "lags": "one variable and its lags:",
 }
 SHOWN_CLAIMS = 4
-
-
-def describe_model(design: Design) -> str:
-    """'OLS, n = 20', for a title."""
-    errors = "" if design.errors == "unweighted" else design.errors
-    model = f"{design.model} {errors}".strip()
-    size = "n unknown" if design.nobs == UNKNOWN_NOBS else f"n = {design.nobs:,}"
-    dropped = f"; {design.n_dropped:,} dropped for missing values" if design.n_dropped else ""
-    return f"{model}, {size}{dropped}" if model else size + dropped
 
 
 def describe_perfect_fit(design: Design) -> str | None:
@@ -79,3 +73,12 @@ def describe_detections(
         sentences.append(f"Treated as {TREATED_AS[kind]} {'; '.join(own)}.")
     hint = "See .detected, or pass detect=False." if is_optional else ""
     return Paragraph(" ".join(sentences), hint=hint) if sentences else None
+
+
+class ShowsDetections:
+    """Gives a result that has a `_design` the table of what was inferred from its data."""
+
+    @property
+    def detected(self: Any) -> pd.DataFrame:
+        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
+        return detection_table(detections_of(self._design))

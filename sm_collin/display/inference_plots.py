@@ -8,9 +8,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .axes import draw_intervals, label, label_rows, labels, log_axis
 from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
 from .colors import BLUE, GREY
+from .drawing import draw_intervals, label, label_rows, labels, log_axis
 
 MAX_PANELS = 12  # a grid of three by four
 
@@ -53,8 +53,8 @@ def plot_bounded(
     # As square a grid as there can be, but up to three panels make one row.
     columns = len(paths) if len(paths) <= 3 else min(math.ceil(math.sqrt(len(paths))), 4)
     rows = math.ceil(len(paths) / columns)
-    figure, axes = panels(rows, columns, (max(3.2 * columns, 7), 2.3 * rows + 1), sharex=True)
-    for ax, name, path in zip(axes, labels(paths), paths.values(), strict=False):
+    figure, axes = panels(len(paths), columns, (max(3.2 * columns, 7), 2.3 * rows + 1), sharex=True)
+    for ax, name, path in zip(axes, labels(paths), paths.values(), strict=True):
         ax.fill_between(path.index, path["lower"], path["upper"], color=BLUE, alpha=0.25, lw=0)
         ax.plot(path["coef"], color=BLUE)
         ax.axhline(0, color=GREY, linewidth=0.5)
@@ -64,8 +64,6 @@ def plot_bounded(
         ax.set(xlim=(path.index[0], path.index[-1]))
         ax.set_title(name, fontsize="medium")
         log_axis(ax, "x")
-    for ax in axes[len(paths) :]:
-        ax.set_visible(False)
     figure.supxlabel("Bound (dashed: yours; grey: contradicted by the data)", fontsize="medium")
     figure.suptitle(f"Intervals as the bound grows{subset_note(len(paths), total, 'largest')}")
     return figure
@@ -93,7 +91,7 @@ def plot_stability(table: pd.DataFrame, unit: str, inclusion: pd.Series | None) 
     if inclusion is None:
         figure, ax = panel(None, (7.5, height))
     else:
-        figure, (left, ax) = panels(1, 2, (12, height))
+        figure, (left, ax) = panels(2, 2, (12, height))
         shown = inclusion.sort_values(ascending=False, kind="stable").iloc[:MAX_BARS]
         left.barh(range(len(shown)), shown, 0.7, color=BLUE)
         left.set_xlim(0, 1)

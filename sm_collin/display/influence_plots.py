@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..design import Array
-from .axes import label
 from .canvas import Axes, Figure, panel, panels
 from .colors import BLUE, GREY, ORANGE, SKY
+from .drawing import label
 from .text import row_labels
 
 MAX_LABELS = 6  # rows that are named in one panel
@@ -32,7 +32,7 @@ def plot_influence(
 
     `passes` says which measures are serious, and `listed` which rows `flags` has.
     """
-    figure, (bubbles, *index_plots) = panels(2, 2, (10.5, 7.3))
+    figure, (bubbles, *index_plots) = panels(4, 2, (10.5, 7.3))
     base = 24 if len(table) <= FEW_POINTS else 8
     if len(table) > MANY_POINTS:
         base = 4
@@ -107,11 +107,9 @@ def plot_added_variables(scatters: list[Scatter], total: int) -> Figure:
     # Up to four to a row, spread evenly; exactly four make a square.
     rows = 2 if total == 4 else math.ceil(len(scatters) / 4)
     columns = math.ceil(len(scatters) / rows)
-    figure, axes = panels(rows, columns, (max(3.3 * columns, 5), 2.9 * rows + 0.3))
-    for ax, scatter in zip(axes, scatters, strict=False):
+    figure, axes = panels(len(scatters), columns, (max(3.3 * columns, 5), 2.9 * rows + 0.3))
+    for ax, scatter in zip(axes, scatters, strict=True):
         plot_added_variable(scatter, ax)
-    for ax in axes[len(scatters) :]:
-        ax.remove()
     if len(scatters) < total:
         figure.suptitle(f"The {len(scatters)} of {total} predictors with the largest partial R²")
     return figure

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..design.link import PERCENT
 from ..errors import ignore_float_errors
-from .text import margin_decimals, number, round_to_interval
+from .text import margin_decimals, number, round_to_margin
 
 
 def is_ratio(measure: str) -> bool:
@@ -26,7 +26,7 @@ def format_limits(measure: str, estimate: float, lower: float, upper: float) -> 
         digits = np.nan_to_num(2 - np.floor(np.log10(width)), nan=3).clip(3, 12)
         return [number(value, int(digits)) for value in (estimate, lower, upper)]
     sign = "%" if measure == PERCENT else ""
-    return [text + sign for text in round_to_interval(estimate, lower, upper)]
+    return [text + sign for text in round_to_margin([estimate, lower, upper], (upper - lower) / 2)]
 
 
 def decimals_for(measure: str, lower: pd.Series, upper: pd.Series) -> str:

@@ -13,16 +13,7 @@ import pandas as pd
 
 from ..design import Array
 from ..errors import TooLargeError
-from .axes import (
-    draw_intervals,
-    label,
-    label_rows,
-    labels,
-    legend_above,
-    log_axis,
-    named_ticks,
-    vif_bars,
-)
+from . import drawing
 from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
 from .colors import BLUE, GREEN, GREY, PALETTE, SKY
 from .text import measure_name
@@ -50,10 +41,10 @@ def plot_coefficients(
     figure, ax = panel(ax, (7, 1.9 + 0.3 * max(len(shown), 3)))
     places = np.arange(len(shown))
     rows = baseline.iloc[shown]
-    draw_intervals(ax, rows, places, GREY, f"{unshrunk}, 95% CI")
+    drawing.draw_intervals(ax, rows, places, GREY, f"{unshrunk}, 95% CI")
     ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
     title = f"Slopes{subset_note(len(shown), len(estimate), 'largest')}"
-    label_rows(ax, rows.index, title, SLOPE_LABEL)
+    drawing.label_rows(ax, rows.index, title, SLOPE_LABEL)
     return figure
 
 
@@ -73,10 +64,10 @@ def _plot_channels(
     ax.axhline(0, color=GREY, linewidth=0.5)
     if is_cut:
         ax.set_ylim(-limit, limit)
-    named_ticks(ax.xaxis, list(estimate.index), 12, rotation=45, ha="right")
+    drawing.named_ticks(ax.xaxis, list(estimate.index), 12, rotation=45, ha="right")
     ax.set_ylabel(SLOPE_LABEL)
     ax.set_title(f"All {len(estimate)} slopes, in the columns' order", pad=26)
-    legend_above(ax)
+    drawing.legend_above(ax)
     return figure
 
 
@@ -88,7 +79,9 @@ def plot_path(slopes: pd.DataFrame, criterion: pd.Series, chosen: float, title: 
     has_unnamed = len(named) < slopes.shape[1]
     if has_unnamed:
         top.plot(slopes.index, np.delete(slopes.to_numpy(), named, axis=1), c="0.8", linewidth=0.7)
-    for column, name, color in zip(named, labels(slopes.columns[named]), PALETTE, strict=False):
+    for column, name, color in zip(
+        named, drawing.labels(slopes.columns[named]), PALETTE, strict=False
+    ):
         top.plot(slopes.iloc[:, column], color=color, label=name)
     if len(named):
         subset = f"{len(named)} of {slopes.shape[1]} named" if has_unnamed else None
@@ -98,7 +91,7 @@ def plot_path(slopes: pd.DataFrame, criterion: pd.Series, chosen: float, title: 
     bottom.plot(criterion, color=BLUE)
     bottom.set(xlabel=slopes.index.name, ylabel=str(criterion.name).upper())
     if _needs_log_axis(criterion, PATH_LOG_RATIO):
-        log_axis(bottom, "y")
+        drawing.log_axis(bottom, "y")
     # k spans decades, but a log axis has no place for k = 0.
     positive = slopes.index[slopes.index > 0]
     if slopes.index.name == "k" and len(positive) == len(slopes) and chosen > 0:
@@ -119,10 +112,8 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None) -> Figure:
     variance = table["variance"].fillna(0)
     ax.barh(places, variance, color=BLUE, label="Variance")
     ax.barh(places, table["squared_bias"], left=variance, color=SKY, label="Squared bias")
-    ax.set_yticks(places, table.index)
-    ax.invert_yaxis()
-    ax.set_xlabel("Plug-in mean squared error of the scaled coefficients (it favours shrinkage)")
-    legend_above(ax)
+    unit = "Plug-in mean squared error of the scaled coefficients (it favours shrinkage)"
+    drawing.label_rows(ax, table.index, "", unit)
     return figure
 
 
@@ -135,8 +126,8 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
     columns = 2 if len(groups) == 4 else min(len(groups), 4)  # four panels make a square
     rows = math.ceil(len(groups) / columns)
     size = (max(2.9 * columns, 7.5), max(2.1 * rows + 1, 4))
-    figure, axes = panels(rows, columns, size, sharex=True, sharey=True)
-    for ax, (values, cells) in zip(axes, groups, strict=False):
+    figure, axes = panels(len(groups), columns, size, sharex=True, sharey=True)
+    for ax, (values, cells) in zip(axes, groups, strict=True):
         lines = cells.groupby("estimator", sort=False)
         for (name, line), color in zip(lines, PALETTE, strict=False):
             line = line.sort_values(along)
@@ -145,8 +136,6 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
         ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
         settings = (f"{name} = {value}" for name, value in zip(others, values, strict=True))
         ax.set_title(", ".join(settings), fontsize="small")
-    for ax in axes[len(groups) :]:
-        ax.set_visible(False)
     figure.supxlabel(along)
     figure.supylabel("MSE relative to GLS")
     entries = axes[0].get_legend_handles_labels()
@@ -156,7 +145,7 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
 
 def plot_gains(table: pd.DataFrame, measures: dict[str, str]) -> Figure:
     """Simulated MSEs relative to least squares', in a panel for each of the `measures`."""
-    figure, axes = panels(1, len(measures), (9, 1.6 + 0.4 * len(table)), sharey=True)
+    figure, axes = panels(len(measures), len(measures), (9, 1.6 + 0.4 * len(table)), sharey=True)
     places = np.arange(len(table))
     for ax, (measure, subject) in zip(axes, measures.items(), strict=True):
         errors = 2 * table[f"relative_{measure}_se"]
@@ -176,10 +165,10 @@ def plot_remedies(
 
     `to_read` and `to_predict` label the advised rows, and `left_out` is "row" or "cluster".
     """
-    figure, (left, right) = panels(1, 2, (10, 1.7 + 0.36 * len(table)), sharey=True)
+    figure, (left, right) = panels(2, 2, (10, 1.7 + 0.36 * len(table)), sharey=True)
     colors = np.where(table.index == to_read, GREEN, BLUE)
     vifs = table["max_vif"].clip(lower=SMALLEST_VIF).to_numpy()
-    vif_bars(left, table.index, vifs, colors, threshold)
+    drawing.vif_bars(left, table.index, vifs, colors, threshold)
     left.set_title("For interpretation (green: advised)")
     left.set_xlabel(f"Largest VIF (dashed: {threshold:g})")
     errors = table["error"]
@@ -221,7 +210,9 @@ def plot_steps(
     _set_y_axis(ax, values)
     if len(path) <= MAX_NAMED_STEPS:
         signs = path["action"].map({"start": "start", "drop": "− ", "add": "+ ", "swap": ""})
-        names = [sign + label(term, 20) for sign, term in zip(signs, path["term"], strict=True)]
+        names = [
+            sign + drawing.label(term, 20) for sign, term in zip(signs, path["term"], strict=True)
+        ]
         ax.set_xticks(path.index, names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set(xlabel="Step", title=title, xlim=(-0.5, len(path) - 0.5))
     return figure
@@ -241,5 +232,5 @@ def _set_y_axis(ax: Axes, values: pd.Series) -> None:
     # Sums of squares and VIFs often span decades; information criteria are logarithms already.
     is_logarithm = values.name in ("aic", "aicc", "bic")
     if not is_logarithm and _needs_log_axis(values[np.isfinite(values)], SEARCH_LOG_RATIO):
-        log_axis(ax, "y")
+        drawing.log_axis(ax, "y")
     ax.set_ylabel(measure_name(values.name))

@@ -12,12 +12,14 @@ import sys
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from importlib import resources
 from itertools import pairwise
 from typing import Literal, TypeAlias
 
 import pandas as pd
 
 from ..design import Design
+from ..design.design import UNKNOWN_NOBS
 from ..design.terms.names import readable_name
 from ..errors import ON_BOUNDARY
 from ..storage import Stored
@@ -28,24 +30,7 @@ from .text import WIDTH
 MAX_LINES = 70  # a page
 FEWEST_ROWS = 8  # a table is cut no further to make room
 PANDAS_MAX_ROWS = 60  # its default, which says nothing of what the user wants
-_STYLE = (
-    "<style>"
-    ".smc{max-width:62em;line-height:1.45}"
-    ".smc p{margin:.5em 0;text-align:left}"
-    ".smc .smc-title{font-size:1.15em;font-weight:600}"
-    ".smc .smc-caption{font-weight:600;margin:1.1em 0 .2em}"
-    ".smc .smc-note{font-size:.9em;opacity:.8}"
-    ".smc code{display:block;margin:.25em 0 .25em 1.5em;background:none;color:inherit}"
-    ".smc table{border-collapse:collapse;margin:0;table-layout:auto;color:inherit;font-size:.92em}"
-    ".smc td,.smc th{padding:.2em .7em;text-align:right;font-variant-numeric:tabular-nums}"
-    ".smc .smc-text{text-align:left!important}"
-    ".smc .smc-long{text-align:left!important;overflow-wrap:anywhere;min-width:12em}"
-    ".smc .smc-scroll{overflow-x:auto}"
-    ".smc thead{border-bottom:1px solid rgba(128,128,128,.6)}"
-    # Translucent, with the text colour inherited, so that it suits light and dark themes alike.
-    ".smc .smc-high{background:rgba(255,140,0,.3);font-weight:600}"
-    "</style>"
-)
+_STYLE = resources.files(__package__).joinpath("summary.css").read_text("utf-8")
 
 
 @dataclass
@@ -226,7 +211,7 @@ class Summary(Stored):
             body += f"\n<details><summary>More detail</summary>{more}</details>"
         # The two further classes keep MathJax from reading names as formulas.
         return (
-            f'<div class="smc tex2jax_ignore mathjax_ignore">{_STYLE}'
+            f'<div class="smc tex2jax_ignore mathjax_ignore"><style>{_STYLE}</style>'
             f'<p class="smc-title">{escape_html(self.title)}</p>\n{body}</div>'
         )
 
@@ -297,13 +282,13 @@ class Report(Stored):
         """
         summary = self._summary()
         summary.full = bool(full)
-        # Whatever is computed from such a fit is in doubt. A result of one fit has its `_design`.
-        design = getattr(self, "_design", None)
-        warning = Paragraph(f"Warning. {ON_BOUNDARY}")
-        if design is not None and design.is_on_boundary and warning not in summary.blocks:
+        if (design := getattr(self, "_design", None)) is None:  # a result of one fit has one
+            return summary
+        summary.title += readable_name(f" ({describe_model(design)})")
+        summary.spelling = spelling_for(_names_in(design))
+        warning = Paragraph(f"Warning. {ON_BOUNDARY}")  # all that comes of such a fit is in doubt
+        if design.is_on_boundary and warning not in summary.blocks:
             summary.blocks.insert(0, warning)
-        if design is not None:
-            summary.spelling = spelling_for(_names_in(design))
         return summary
 
     def __repr__(self) -> str:
@@ -373,10 +358,14 @@ def _height(block: Paragraph | Grid) -> int:
 
 def _fill(text: str, first: int, rest: int) -> str:
     """Wrap text, with these indents for its first line and the rest. Names keep their hyphens."""
-    return textwrap.fill(
-        text,
-        WIDTH,
-        initial_indent=" " * first,
-        subsequent_indent=" " * rest,
-        break_on_hyphens=False,
-    )
+    wrapper = textwrap.TextWrapper(WIDTH, " " * first, " " * rest, break_on_hyphens=False)
+    return wrapper.fill(text)
+
+
+def describe_model(design: Design) -> str:
+    """'OLS, n = 20', for a title."""
+    errors = "" if design.errors == "unweighted" else design.errors
+    model = f"{design.model} {errors}".strip()
+    size = "n unknown" if design.nobs == UNKNOWN_NOBS else f"n = {design.nobs:,}"
+    dropped = f"; {design.n_dropped:,} dropped for missing values" if design.n_dropped else ""
+    return f"{model}, {size}{dropped}" if model else size + dropped

@@ -7,7 +7,6 @@ as text and lays them out. One that is too wide continues in further *panels*, e
 from __future__ import annotations
 
 import math
-import numbers
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,19 +21,9 @@ from numpy.typing import ArrayLike
 from ..design.terms.names import readable_name
 from ..storage import Deferred, Stored
 from .escaping import ASCII, Spelling, escape_html, escape_latex
-from .text import (
-    LABEL_WIDTH,
-    MAX_PLAIN_EXPONENT,
-    WIDTH,
-    display_width,
-    number,
-    row_labels,
-    shorten,
-    shorten_all,
-)
+from .text import LABEL_WIDTH, WIDTH, display_width, format_cell, row_labels, shorten, shorten_all
 
 MAX_ROWS = 30
-P_VALUE = "p-value"  # a format, in which no p-value is rounded to zero
 # What the columns mean that several tables print, for the notes under those tables
 COLUMN_MEANINGS = {
     "vif": "variance inflation factor",
@@ -164,8 +153,8 @@ class Table(Deferred, Stored):
         if n_rows is not None:
             rows = np.sort(np.argsort(-self.priority, kind="stable")[:n_rows])
             columns = columns[self.shown_columns]
-        has_marks = self.marked and self.high[np.ix_(rows, columns)].any()
-        remarks = [f"marked: {self.marked}"] if has_marks else []
+        high = self.high[np.ix_(rows, columns)]
+        remarks = [f"marked: {self.marked}"] if self.marked and high.any() else []
         if len(rows) < len(frame):
             remarks.append(f"{len(rows)} of {len(frame):,} rows")
         if len(columns) < len(self.header):
@@ -179,18 +168,14 @@ class Table(Deferred, Stored):
         cells = [[readable_name(label) for label in row_labels(frame.index[rows])]]
         for j in columns:
             spec = self.formats.get(frame.columns[j])
-            texts = [_format_cell(value, spec) for value in frame.iloc[rows, j].to_numpy()]
+            texts = [format_cell(value, spec) for value in frame.iloc[rows, j].to_numpy()]
             if self.blank is not None and frame.columns[j] in self.blank:
                 texts = np.where(self.blank[frame.columns[j]].iloc[rows], "", texts).tolist()
             cells.append(texts)
-        return Grid(
-            readable_name(caption),
-            [str(frame.index.name or ""), *(readable_name(self.header[j]) for j in columns)],
-            [True, *(is_text[j] for j in columns)],
-            cells,
-            [[False] * len(rows), *self.high[np.ix_(rows, columns)].T.tolist()],
-            self.note,
-        )
+        header = [str(frame.index.name or ""), *(readable_name(self.header[j]) for j in columns)]
+        is_left = [True, *(is_text[j] for j in columns)]
+        marks = [[False] * len(rows), *high.T.tolist()]
+        return Grid(readable_name(caption), header, is_left, cells, marks, self.note)
 
     def csv_rows(self) -> list[Sequence[object]]:
         """The caption, the header and every row, with the numbers unrounded."""
@@ -204,20 +189,6 @@ class Table(Deferred, Stored):
 def with_current_names(table: pd.DataFrame) -> pd.DataFrame:
     """The table, with each column that has an older name repeated at the end under today's."""
     return table.assign(**{new: table[old] for old, new in CURRENT_NAMES.items() if old in table})
-
-
-def _format_cell(value: object, spec: str | None) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else ""
-    if isinstance(value, numbers.Integral):
-        return str(value)
-    if not isinstance(value, float):
-        return readable_name(str(value))
-    if spec == P_VALUE:
-        return "<0.001" if value < 0.001 else _format_cell(value, ".3f")
-    if spec and abs(value) < 10**MAX_PLAIN_EXPONENT:
-        return format(value, spec)
-    return number(value)  # also for NaN, and where fixed decimals would fill the page
 
 
 @dataclass

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+import numbers
 import unicodedata
 from collections.abc import Iterable
 from itertools import takewhile
 
+import numpy as np
 import pandas as pd
 
 from ..design.terms.names import readable_name
 
 WIDTH = 100  # of printed text, in characters
 LABEL_WIDTH = 36
+P_VALUE = "p-value"  # a format, in which no p-value is rounded to zero
 CUT = "..."  # in the middle of a long name
 # Numbers from 10⁻⁴ up to 10⁷ are written without an exponent.
 MIN_PLAIN_EXPONENT, MAX_PLAIN_EXPONENT = -4, 7
@@ -91,9 +94,8 @@ def shorten_all(names: Iterable[object], width: int = LABEL_WIDTH) -> list[str]:
             start = texts[alike[0]][: width // 4]
             # Resume just before the first difference, but past 0, so that the recursion ends.
             resume = max(len(shared) - 2, 1)
-            rests = shorten_all(
-                (texts[place][resume:] for place in alike), width - len(start + CUT)
-            )
+            tails = (texts[place][resume:] for place in alike)
+            rests = shorten_all(tails, width - len(start + CUT))
             for place, rest in zip(alike, rests, strict=True):
                 labels[place] = f"{start}{CUT}{rest}"
     return labels
@@ -119,18 +121,23 @@ def fixed(value: float, spec: str) -> str:
     return number(value, 1) if is_lost else text
 
 
-def _round_to_margin(values: Iterable[float], margin: float) -> list[str]:
+def round_to_margin(values: Iterable[float], margin: float) -> list[str]:
     """Values rounded to the place of the margin's second digit; the rest would be noise."""
     if (decimals := margin_decimals(margin)) is None:
         return [number(value, 3) for value in values]
     return [fixed(value, f".{decimals}f") for value in values]
 
 
-def plus_minus(value: float, margin: float) -> str:
-    """'0.86 ± 0.24'."""
-    return " ± ".join(_round_to_margin([value, margin], margin))
-
-
-def round_to_interval(value: float, lower: float, upper: float) -> list[str]:
-    """An estimate and its confidence limits, with the same number of decimals."""
-    return _round_to_margin([value, lower, upper], (upper - lower) / 2)
+def format_cell(value: object, spec: str | None) -> str:
+    """A table's entry, in this format if it is a float."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else ""
+    if isinstance(value, numbers.Integral):
+        return str(value)
+    if not isinstance(value, float):
+        return readable_name(str(value))
+    if spec == P_VALUE:
+        return "<0.001" if value < 0.001 else format_cell(value, ".3f")
+    if spec and abs(value) < 10**MAX_PLAIN_EXPONENT:
+        return format(value, spec)
+    return number(value)  # also for NaN, and where fixed decimals would fill the page

@@ -10,7 +10,6 @@ import pandas as pd
 
 from ..arguments import join_names
 from ..design import Array, Design, Term
-from ..design.terms.names import own_terms
 from ..design.terms.terms import columns_of
 from ..display.text import LABEL_WIDTH
 from ..progress import tracked
@@ -76,7 +75,7 @@ def _in_submodel(target: Target, design: Design, mixing: Array) -> Target:
 
     def remaining(terms: list[Term] | tuple[Term, ...]) -> list[Term]:
         involved = mixing[columns_of(terms)]
-        return [term for term in own_terms(design) if involved[:, term.columns].any()]
+        return [term for term in design.own_terms if involved[:, term.columns].any()]
 
     return replace(
         target,

@@ -185,9 +185,7 @@ def _settings(
         values = pd.Series(as_list(limits))
         is_of_same_kind = (values.dtype.kind in "iuf") == (units[name].dtype.kind in "iuf")
         if len(values) < 2 or values.isna().any() or not is_of_same_kind:
-            raise ValueError(
-                f"vary must give {name!r} its two limits, (low, high); got {limits!r}."
-            )
+            raise ValueError(f"vary must give {name!r} two limits, (low, high); got {limits!r}.")
     choices = [as_list(limits) for limits in vary.values()]
     if math.prod(map(len, choices)) > MAX_SETTINGS:
         raise TooLargeError(f"vary has more than {MAX_SETTINGS:,} combinations of limits.")

@@ -26,7 +26,7 @@ from ..design.glm.problem import for_inference
 from ..design.linalg import nonzero, product_or_zero, row_blocks, sum_of_squares
 from ..detection.model import derivations_of
 from ..display import Axes, Figure, Report, Summary, Table
-from ..display.descriptions import describe_detections, describe_model
+from ..display.descriptions import describe_detections
 from ..display.inference_plots import plot_widths
 from ..display.text import number
 from ..errors import DataError, ignore_float_errors
@@ -181,7 +181,7 @@ class NextRows(Report):
     def _summary(self) -> Summary:
         """The gain in words, then the rows with what makes each informative."""
         design = self._design
-        title = f"Rows to collect next for {design.response} ({describe_model(design)})"
+        title = f"Rows to collect next for {design.response}"
         derived = describe_detections(derivations_of(design), is_optional=False)
         summary = Summary(title, self._describe_gain(), self._describe_unidentified(), derived)
         if self.rows.empty:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..design.link import PERCENT
 from ..display import Axes, Figure
-from ..display.axes import draw_intervals, label, label_rows, labels, log_axis
 from ..display.canvas import panel, panels, subset_note
 from ..display.colors import BLUE, GREY, ORANGE, PALETTE
+from ..display.drawing import draw_intervals, label, label_rows, labels, log_axis
 from ..display.measures import is_ratio
 from ..display.text import confidence_level
 from .question.units import ONE_AGAINST_ZERO, ONE_UNIT
@@ -57,12 +57,11 @@ def plot_effects(effects: Effects, ax: Axes | None) -> Figure:
 
 def _stacked_panels(ax: Axes | None, heights: list[float]) -> tuple[Figure, list[Axes]]:
     size = (7.5, 1.4 + max(sum(heights), 1.5) + 0.6 * (len(heights) - 1))
-    if len(heights) == 1:
-        figure, ax = panel(ax, size)
-        return figure, [ax]
     if ax is None:
         return panels(len(heights), 1, size, height_ratios=heights)
     figure, ax = panel(ax, size)
+    if len(heights) == 1:
+        return figure, [ax]
     ax.set_axis_off()
     shares = np.array(heights) / sum(heights)
     bottoms = 1 - np.cumsum(shares)

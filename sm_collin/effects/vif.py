@@ -25,7 +25,7 @@ from ..design import Array, Design, Term
 from ..design.linalg import log_gram_determinant, residualize, sum_of_squares
 from ..design.terms.centring import with_common_slopes
 from ..design.terms.hierarchy import is_built_on, lower_order_terms
-from ..design.terms.names import own_terms, position, unknown_name_error
+from ..design.terms.names import position, unknown_name_error
 from ..design.terms.views import group_dummies
 from ..errors import ignore_float_errors
 from ..inference.counterfactual import source_tracer
@@ -64,6 +64,9 @@ class ContrastVIF:
         lowest = min(target.terms, key=lambda term: term.degree)
         self._asked = set(target.variables or source_tracer(design)(lowest))
         self.baseline_columns = _columns(self._baseline_terms)
+        self._baseline = Estimability(self._design, self.baseline_columns)
+        # The target's contrasts in the baseline model, in that model's basis
+        self._in_baseline = self._baseline.on_slope_qty(self._weights[:, self.baseline_columns])
 
     @cached_property
     def of_average(self) -> ContrastVIF:
@@ -111,7 +114,7 @@ class ContrastVIF:
     def _overlapping(self, terms: Iterable[Term], design: Design) -> list[Term]:
         """The terms of a view of the design that have columns of these."""
         columns = set(_columns(terms))
-        return [term for term in own_terms(design) if not columns.isdisjoint(term.columns)]
+        return [term for term in design.own_terms if not columns.isdisjoint(term.columns)]
 
     @cached_property
     def _baseline_terms(self) -> list[Term]:
@@ -122,22 +125,13 @@ class ContrastVIF:
         if target.kind in ("slope", "levels") and alone:
             return self._overlapping(alone, self._grouped)
 
-        terms = own_terms(self._grouped)
+        terms = self._grouped.own_terms
         own = self._overlapping(involved, self._grouped)
         if target.kind == "coefficients" and target.terms[0].degree == 1:
             # Its interactions make it the effect where the other variables are zero, and what
             # that extrapolation costs is not collinearity.
             own += [high for high in terms if is_built_on(high, own[0])]
         return own + [low for low in terms if any(is_built_on(high, low) for high in own)]
-
-    @cached_property
-    def _baseline(self) -> Estimability:
-        return Estimability(self._design, self.baseline_columns)
-
-    @cached_property
-    def _in_baseline(self) -> Array:
-        """The target's contrasts in the baseline model, in that model's basis."""
-        return self._baseline.on_slope_qty(self._weights[:, self.baseline_columns])
 
     @cached_property
     def baseline_variances(self) -> Array:
@@ -200,7 +194,7 @@ class ContrastVIF:
         sources = source_tracer(design, self.target.variables)
         baseline = set(self._baseline_terms)
         own = {name for term in baseline for name in sources(term)}
-        other_terms = [term for term in own_terms(design) if term not in baseline]
+        other_terms = [term for term in design.own_terms if term not in baseline]
         columns_of: dict[Hashable, list[int]] = {}
         for term in other_terms:
             names = [name for name in sources(term) if name not in own]
@@ -219,7 +213,7 @@ class ContrastVIF:
 
     def columns_of(self, names: Iterable[Hashable]) -> list[int]:
         """The columns that go if these variables or terms are omitted."""
-        terms = own_terms(self._design)
+        terms = self._design.own_terms
         term_names = [term.name for term in terms]
         found: set[int] = set()
         for name in names:

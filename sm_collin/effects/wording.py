@@ -15,10 +15,9 @@ from ..design.terms.terms import columns_of
 from ..design.terms.views import rounded_dependencies
 from ..detection.model import derivations_of, detections_of
 from ..display import Block, Paragraph, Summary, Table
-from ..display.descriptions import describe_detections, describe_model
+from ..display.descriptions import describe_detections
 from ..display.measures import decimals_for, describe_size, format_limits, is_ratio, with_article
-from ..display.tables import P_VALUE
-from ..display.text import confidence_level, number, p_value, row_labels
+from ..display.text import P_VALUE, confidence_level, number, p_value, row_labels
 from ..inference.contrasts.estimates import describe_test
 from ..inference.identification import Identification
 from ..storage import deferred
@@ -42,7 +41,7 @@ def summarize_effect(effects: Effects, table: Frame, partners: Frame) -> Summary
     subject = "Effect of"
     if target.kind == "sum" and not answer.question.unit.is_move:
         subject = "Sum of the effects"
-    title = _title(effects, f"{subject} {target.name}")
+    title = f"{subject} {target.name} on {design.response}"
     per_unit = _per_unit_table(table, effects)
     if not answer.is_estimable:
         rounded = describe_detections(rounded_dependencies(design))
@@ -94,8 +93,8 @@ def summarize_table(effects: Effects, table: Frame) -> Summary:
         describe_detections(detections_of(design, ["derived", "dummies", "rounding"])),
         _per_unit_table(table, effects),
     ]
-    summary = Summary(_title(effects, "Effects"), *blocks)
-    return summary.with_notes(*effects.fit.notes(effects.weights))
+    small_print = effects.fit.notes(effects.weights)
+    return Summary(f"Effects on {design.response}", *blocks).with_notes(*small_print)
 
 
 def names_in_table(effects: Effects) -> list[str]:
@@ -113,11 +112,6 @@ def names_without(rows: pd.DataFrame) -> list[str]:
     """What one effect's table and plot call its less adjusted rows."""
     names = "without " + rows["without"]
     return (rows["name"] + ", " + names if rows["name"].nunique() > 1 else names).tolist()
-
-
-def _title(effects: Effects, subject: str) -> str:
-    design = effects.fit.design
-    return f"{subject} on {design.response} ({describe_model(design)})"
 
 
 def _warnings(effects: Effects) -> list[Paragraph]:
@@ -372,7 +366,8 @@ def _describe_causes(answer: Answer) -> tuple[str, str]:
     explanations, redundancies = identification.causes(columns)
     if not explanations:
         return " ".join(redundancies[:SHOWN_CAUSES]), ""
-    causes = [explanation.fact for explanation in explanations[:SHOWN_CAUSES]]
+    shown = explanations[:SHOWN_CAUSES]
+    causes = [each.statement + (each.equation and f" {each.equation}.") for each in shown]
     return " ".join([*causes, explanations[0].advice]).strip(), explanations[0].hint
 
 

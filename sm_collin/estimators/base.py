@@ -21,7 +21,7 @@ from ..design import Array, Design, Numbers, Regression, Scaling
 from ..design.linalg import qr_triangle
 from ..design.rows import require_rows
 from ..display import Axes, Block, Figure, Paragraph, Report, Summary, Table
-from ..display.descriptions import describe_model, describe_scaling
+from ..display.descriptions import describe_scaling
 from ..display.remedy_plots import plot_coefficients
 from ..display.text import number
 from ..errors import CollinWarning, ignore_float_errors, warn
@@ -180,7 +180,8 @@ class LinearFit(Report):
         """
         if exog is None:
             return self.fittedvalues
-        return self._regression.encoder.predict(self._coefficients, exog, transform)
+        x, index = self._regression.encoder.matrix(exog, transform)
+        return pd.Series(x @ self._coefficients, index)
 
     @property
     def _sizes(self) -> Array:
@@ -258,7 +259,7 @@ class ShrunkFit(LinearFit, Repeatable):
         frame = pd.DataFrame({"coef": self.params, "std err": self.bse, **columns}, design.labels())
         caption = f"Coefficients ({self._unshrunk_key})"
         return Summary(
-            f"{self._title} estimate of {response} ({describe_model(design)})",
+            f"{self._title} estimate of {response}",
             f"{setting_of(self).text}, {origin}; {describe_scaling(design, self.scaling)}. {fit}",
             Table(caption, frame, priority=self._sizes, key="coefficients"),
             *blocks,

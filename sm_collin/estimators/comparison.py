@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arguments import as_list, check_choice, check_count, join_names, read_seed
 from ..design import Design
 from ..display import Axes, Figure, Paragraph, Report, Summary, Table
-from ..display.descriptions import describe_model, describe_scaling
+from ..display.descriptions import describe_scaling
 from ..display.remedy_plots import plot_comparison, plot_path
 from ..display.text import number
 from .base import setting_of
@@ -102,7 +102,7 @@ class ShrinkagePath(Report):
         table = Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES, key="criteria")
         origin = f'The rule "{self.fit.rule}" chooses' if self.fit.rule else "Marked:"
         summary = Summary(
-            f"{title} path of {design.response} ({describe_model(design)})",
+            f"{title} path of {design.response}",
             f"{origin} {setting_of(self.fit).text}; {scaling}.",
             table.explained(),
         )
@@ -226,7 +226,7 @@ class EstimatorComparison(Report):
         settings["dominates (matrix MSE)"] = [join_names(wins.columns[row]) for row in wins.values]
         scaling = describe_scaling(design, self._canonical.scaling)
         summary = Summary(
-            f"Estimators of {design.response} compared ({describe_model(design)})",
+            f"Estimators of {design.response} compared",
             Paragraph(
                 "These measures take each parameter as fixed, so they favour shrinkage where a "
                 "rule has chosen it.",

@@ -63,14 +63,8 @@ class ShrinkageFit(ShrunkFit):
     _unshrunk_legend = "Least squares"
 
     def __init__(
-        self,
-        canonical: Canonical,
-        estimator: str,
-        value: Numbers,
-        rule: str | None = None,
-        vif_threshold: float = 10,
+        self, canonical: Canonical, estimator: str, value: Numbers, rule: str | None = None
     ) -> None:
-        self._vif_threshold = vif_threshold
         self.estimator = estimator
         self.scaling = canonical.scaling
         self.rule = rule
@@ -181,7 +175,8 @@ class ShrinkageFit(ShrunkFit):
     @cached_property
     def press(self) -> float:
         """Exact leave-one-out sum of squares over whitened rows; NaN if leverage 1 forbids it."""
-        return float(sum_of_squares(deleted_residuals_of(self)))
+        residuals = self._canonical.deleted_residuals(ESTIMATORS[self.estimator], self._value)
+        return float(sum_of_squares(residuals))
 
     def dominates(self, other: object) -> bool:
         """Whether this estimator beats another by the matrix MSE criterion.
@@ -322,7 +317,9 @@ def fit_estimator(
             given = 1.0
     value, rule = make_tuner(canonical, estimator, vif_threshold).choose(given)
     kind = PrincipalComponentsFit if estimator == "principal_components" else ShrinkageFit
-    return kind(canonical, estimator, value, rule, vif_threshold)
+    fit = kind(canonical, estimator, value, rule)
+    fit._vif_threshold = vif_threshold
+    return fit
 
 
 def least_squares(canonical: Canonical) -> ShrinkageFit:
@@ -340,11 +337,6 @@ def fit_checked(canonical: Canonical, name: str, given: Given, vif_threshold: fl
 def fitted_in(draws: Draws, fit: ShrinkageFit) -> Array:
     """The estimator's fitted values in each draw, as Q'ŷ."""
     return draws.shrunk(fit._canonical, fit.estimator, fit._value, fit.rule)
-
-
-def deleted_residuals_of(fit: ShrinkageFit) -> Array:
-    """The fit's exact leave-one-out residuals, on the whitened rows."""
-    return fit._canonical.deleted_residuals(ESTIMATORS[fit.estimator], fit._value)
 
 
 def term_vifs_of(fit: ShrinkageFit) -> Array:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ..design.linalg import sum_of_squares
 from ..display import Figure, Summary, Table
-from ..display.descriptions import describe_model, describe_scaling
+from ..display.descriptions import describe_scaling
 from ..display.remedy_plots import plot_gains
+from ..display.summary import describe_model
 from .base import setting_of
 from .canonical import Canonical
 from .draws import Draws

@@ -79,13 +79,10 @@ class GLMRidge:
         self.likelihood = model.likelihood
         self.spectrum = spectrum = decompose(model.prior, scaling)
         self.z = model.basis @ spectrum.rotation
+        self._start = model.start(self.z)
         self.unit_penalty = np.append(np.zeros(spectrum.n_fixed), 1 / spectrum.eigenvalues)
         self._is_large = self.z.size * self.z.shape[1] > EXHAUSTIVE_WORK
         self._solved: dict[float, Maximum] = {}  # by ln k, as starts for their neighbours
-
-    @cached_property
-    def _start(self) -> Array:
-        return self.model.start(self.z)
 
     def _nearest(self, log_k: float) -> float | None:
         """The nearest ln k at which the likelihood has been maximised, if there is one."""
@@ -259,16 +256,13 @@ class GLMLiu:
         plain: Scaling = "centered" if scaling in CENTERED_SCALINGS else "none"
         self.spectrum: Spectrum = decompose(self.design, plain, squared_scales)
         self.qty = self.spectrum.rotation.T @ self.design.coordinates @ model.params
+        model.rows.check(model.prior)
+        # The unweighted rows in the principal directions: z·qty is the linear predictor.
+        self._z = model.rows.x @ self.spectrum.inverse_root
 
     def _kept(self, d: float) -> Array:
         kept = self.estimator.filter(self.spectrum.eigenvalues, d)[0]
         return np.append(np.ones(self.spectrum.n_fixed), kept)
-
-    @cached_property
-    def _z(self) -> Array:
-        """The unweighted rows in the principal directions: z·qty is the linear predictor."""
-        self.model.rows.check(self.model.prior)
-        return self.model.rows.x @ self.spectrum.inverse_root
 
     @cached_property
     def _left_out(self) -> Array:

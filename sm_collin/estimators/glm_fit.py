@@ -44,18 +44,10 @@ class GLMShrinkageFit(ShrunkFit):
     _unshrunk_legend = "Unshrunk"
 
     def __init__(
-        self,
-        model: GLMProblem,
-        estimator: str,
-        scaling: Scaling,
-        estimate: Estimate,
-        rule: str | None,
-        vif_threshold: float = 10,
+        self, model: GLMProblem, estimator: str, scaling: Scaling, estimate: Estimate
     ) -> None:
-        self._vif_threshold = vif_threshold
         self.estimator = estimator
         self.scaling = scaling
-        self.rule = rule
         self._model = model
         self._regression = model.working
         self._estimate = estimate
@@ -202,8 +194,10 @@ def fit_glm(
     """Fit an estimator at a given k or d, or at the one that a rule chooses."""
     solver = _solver(model, name, scaling)
     estimate = solver.estimate(solver.choose(given, vif_threshold))
-    rule = given if isinstance(given, str) else None
-    return GLMShrinkageFit(model, name, scaling, estimate, rule, vif_threshold)
+    fit = GLMShrinkageFit(model, name, scaling, estimate)
+    fit.rule = given if isinstance(given, str) else None
+    fit._vif_threshold = vif_threshold
+    return fit
 
 
 def _solver(model: GLMProblem, estimator: str, scaling: Scaling) -> GLMRidge | GLMLiu:

@@ -15,9 +15,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arguments import as_list, check_choice, check_count, check_number, pluralize, read_seed
-from ..design import Array
 from ..design.covariance.serial import Autoregressive, MovingAverage
-from ..design.linalg import column_norms, sum_of_squares
+from ..design.linalg import Array, column_norms, sum_of_squares
 from ..display import Figure, Report, Summary, Table
 from ..display.remedy_plots import plot_simulation
 from .filters import ESTIMATORS, LIU, RIDGE, Estimator, Rule

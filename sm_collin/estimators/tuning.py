@@ -234,16 +234,14 @@ class KTuner(Tuner):
         """The least k at which no VIF passes the threshold. Every VIF falls as k grows."""
         threshold = check_number("vif_threshold", self.vif_threshold, 1)
 
-        def excess(k: float) -> float:
-            kept = self.estimator.filter(self.gamma, k)[0]
+        def excess(log_k: float) -> float:
+            kept = self.estimator.filter(self.gamma, np.exp(log_k))[0]
             return float(self.canonical.vif(kept).max(initial=0) - threshold)
 
-        if excess(0) <= threshold * VIF_ROOT_TOLERANCE:
+        if excess(-np.inf) <= threshold * VIF_ROOT_TOLERANCE:
             return 0.0
         low, high = np.log(self.gamma[[-1, 0]] * [LEAST_K, LARGEST_K])
-        root = optimize.brentq(
-            lambda log_k: excess(np.exp(log_k)), low, high, xtol=VIF_ROOT_TOLERANCE / 10
-        )
+        root = optimize.brentq(excess, low, high, xtol=VIF_ROOT_TOLERANCE / 10)
         return float(np.exp(root + VIF_ROOT_TOLERANCE))  # on the safe side of the root
 
     def path(self, chosen: float) -> Array:

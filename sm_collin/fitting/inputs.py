@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.data import ModelData
 
-from ..design import Array
 from ..design.covariance.serial import AR1, MA1
 from ..design.design import check_width
-from ..design.linalg import nonzero
+from ..design.linalg import Array, nonzero
 from ..design.rows import check_finite
 from ..errors import DataError, DataWarning, ignore_float_errors, warn
 from ..readers import private
@@ -61,9 +60,11 @@ def check_data(data: ModelData) -> None:
         )
 
 
+@ignore_float_errors
 def check_predictors(data: ModelData) -> None:
     """statsmodels misses -inf, and looks for NaN only while it looks for a constant."""
-    if data.exog is not None and not _has_finite_sum(data.exog):
+    # The sum shows both, and needs no temporary of the array's size.
+    if data.exog is not None and not np.isfinite(data.exog.sum()):
         check_finite(_named_columns(data.orig_exog, "exog"))
 
 
@@ -75,12 +76,6 @@ def _named_columns(data: Any, argument: str) -> list[tuple[Any, Any]]:
         (name if is_named else f"column {name} of {argument}", column.to_numpy(dtype=float))
         for name, column in frame.items()
     ]
-
-
-@ignore_float_errors
-def _has_finite_sum(values: Array) -> bool:
-    """A test for NaN and infinity that needs no temporary of the array's size."""
-    return bool(np.isfinite(values.sum()))
 
 
 def warn_if_reordered(values: Any, data: Any, argument: str) -> None:

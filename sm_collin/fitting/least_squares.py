@@ -40,14 +40,6 @@ class Solution(Stored):
     design: Design
     rows: Rows
 
-    @property
-    def params(self) -> Array:
-        return self.design.shortest_root @ self.design.qty
-
-    @property
-    def normalized_cov_params(self) -> Array:
-        return self.design.shortest_root @ self.design.shortest_root.T
-
     @cached_property
     def singular_values(self) -> Array:
         """The singular values of the whitened X. As in an SVD, zeros come out as rounding."""

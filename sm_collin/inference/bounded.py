@@ -26,9 +26,8 @@ from ..design.solving import bisect
 from ..design.spectrum import Spectrum, decompose
 from ..display import Figure, Report, Summary, Table
 from ..display.canvas import largest
-from ..display.descriptions import describe_model
 from ..display.inference_plots import MAX_PANELS, plot_bounded
-from ..display.text import number, plus_minus
+from ..display.text import number, round_to_margin
 from ..errors import DataError, ignore_float_errors
 from ..progress import tracked
 from .contrasts.choice import inference_for
@@ -146,7 +145,6 @@ class BoundedIntervals(Report):
         return Ridge(filtered @ coef, bse, unit_bias)
 
     @cached_property
-    @ignore_float_errors
     def _corrections(self) -> tuple[Array, Array]:
         """A grid of ln k, and by slope (rows) the corrected margin over the fit's own at each.
 
@@ -165,7 +163,6 @@ class BoundedIntervals(Report):
         below_all_ks = low - LOG_K_MARGIN - LOG_K_STEP
         return np.append(below_all_ks, log_ks), np.transpose(ratios)
 
-    @ignore_float_errors
     def _corrected(self, bse: Array, k: Array) -> Array:
         """Standard errors that give the corrected intervals with the fit's own distribution.
 
@@ -305,23 +302,20 @@ class BoundedIntervals(Report):
         design, table = self._design, self.table
         margins = table["upper"] - table["coef"]
         gains = (self._least_squares_margins / margins).dropna()
-        significant = table[(table["lower"] > 0) | (table["upper"] < 0)]
-        named = [
-            f"{name} ({plus_minus(row.coef, row.upper - row.coef)})"
-            for name, row in significant.iterrows()
-        ]
-        contradiction = None
-        if self.least_bound > self.bound:
-            contradiction = (
-                f"The data contradict the bound of {self.bound:g}: the standardised slopes have a "
-                f"norm of at least {number(self.least_bound, 3)}. Do not use these intervals."
-            )
+        named = []
+        for name in table.index[(table["lower"] > 0) | (table["upper"] < 0)]:
+            texts = round_to_margin([table["coef"][name], margins[name]], margins[name])
+            named.append(f"{name} ({' ± '.join(texts)})")
+        contradiction = self.least_bound > self.bound and (
+            f"The data contradict the bound of {self.bound:g}: the standardised slopes have a "
+            f"norm of at least {number(self.least_bound, 3)}. Do not use these intervals."
+        )
         zero = f"Zero is excluded for {join_names(named, 6)}." if named else "All include zero."
         least_bound = "There are too few clusters or rows to check the bound against the data."
         if np.isfinite(self.least_bound):
             least_bound = f"The data put the norm at {number(self.least_bound, 3)} or more."
         summary = Summary(
-            f"Bounded intervals for {design.response} ({describe_model(design)})",
+            f"Bounded intervals for {design.response}",
             contradiction,
             f"If the standardised slopes have a norm of at most {self.bound:g}, these CIs have the "
             f"confidence level {1 - self.alpha:.4g}. {_describe_gains(gains)}{zero}",

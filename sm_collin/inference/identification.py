@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,6 @@ class Explanation(NamedTuple):
     advice: str = ""
     hint: str = ""
     cause: str = ""
-
-    @property
-    def fact(self) -> str:
-        return f"{self.statement} {self.equation}." if self.equation else self.statement
 
 
 class Identification:
@@ -198,11 +195,9 @@ class Identification:
     def _spanned(self, dependency: ExactDependency) -> Explanation | None:
         """If the others determine one of the terms wholly: that, said of the smallest."""
         terms = dependency.terms
-        full_rank = exact.rank_of(self.design, terms)
-        for place in self._smallest_first(terms):
-            if exact.rank_of(self.design, terms - {place}) == full_rank:
-                break
-        else:
+        full_rank, ordered = exact.rank_of(self.design, terms), self._smallest_first(terms)
+        is_spanned = (exact.rank_of(self.design, terms - {t}) == full_rank for t in ordered)
+        if (place := next(compress(ordered, is_spanned), None)) is None:
             return None
         subject = self.terms[place]
         others = [self.terms[term] for term in sorted(terms - {place})]
@@ -213,7 +208,8 @@ class Identification:
             statement = f"{subject.name} is constant within each level of {groups}"
             if subject.is_grouping:
                 statement = f"{groups} is nested in {subject.name}: {statement}"
-            return _between_groups(statement, _variable(others[0]), len(others[0].columns) + 1)
+            unit = others[0].variables[0] if len(others[0].variables) == 1 else groups
+            return _between_groups(statement, unit, len(others[0].columns) + 1)
         statement = f"{subject.name} is determined by {join_names(t.name for t in others)}"
         if self._trends(dependency):
             statement += ", through a linear trend"
@@ -251,7 +247,8 @@ class Identification:
             return Explanation(f"{statement} {inestimable}", "", TREND)
         statement = self._determined_levels(terms)
         if any(self.terms[term].members for term in terms):
-            advice = OMIT_ONE if self._is_sum_determined(terms) else ARBITRARY
+            has_sum = any(BASE_LEVEL in self._levels_of(place, terms) for place in terms)
+            advice = OMIT_ONE if has_sum else ARBITRARY
             return Explanation(f"{statement} {inestimable}", "", advice)
         if len(terms) == 2:
             statement += self._describe_empty_cells(*(self.terms[t] for t in sorted(terms)))
@@ -261,9 +258,6 @@ class Identification:
         """The levels of one of these terms that the others determine."""
         others = [self.terms[term] for term in sorted(terms - {place})]
         return exact.determined_levels(self.grouped, self.terms[place], others, EXACT_SHARE)[0]
-
-    def _is_sum_determined(self, terms: Terms) -> bool:
-        return any(BASE_LEVEL in self._levels_of(place, terms) for place in terms)
 
     def _determined_levels(self, terms: Terms) -> str:
         ordered = self._smallest_first(terms)
@@ -347,8 +341,3 @@ def _between_groups(statement: str, groups: Hashable, n_groups: float) -> Explan
         )
     statement += ", so its effect is not estimable."
     return Explanation(statement, "", f"{LEAVE_OUT} {own}", cause=f"constant within {groups}")
-
-
-def _variable(factor: Term) -> Hashable:
-    """'id' for C(id)."""
-    return factor.variables[0] if len(factor.variables) == 1 else factor.name

@@ -19,7 +19,7 @@ from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.names import Grouping, find_groups, find_term
 from ..detection.model import product_detections
 from ..display import Axes, Figure, Paragraph, Summary, Table
-from ..display.descriptions import describe_detections, describe_model
+from ..display.descriptions import describe_detections
 from ..display.inference_plots import plot_importance
 from ..errors import DataError
 from ..storage import Stored
@@ -78,9 +78,7 @@ class Importance(Repeatable):
         if self._gains.total <= self._gains.design.rss_noise:
             raise DataError(f"The response {design.response} is constant: there is no R² to share.")
         if design.df_resid <= 0:
-            raise ValueError(
-                "No residual degrees of freedom are left, so R² is 1 for any response."
-            )
+            raise ValueError("With no residual degrees of freedom, R² is 1 for any response.")
         kept_names = as_list(() if keep is None else keep)
         self._players = Players.read(design, groups, kept_names, hierarchy)
         self._shares, self._errors = self._divide(self._gains)
@@ -200,20 +198,17 @@ class Importance(Repeatable):
         leaders = [f"{name} ({percent:.0f}%)" for name, percent in percents.items()]
         is_sampled = bool(self._errors.any())
         table = table if is_sampled else table.drop(columns="mc_error")
+        formats = dict.fromkeys(table, ".4f") | {"percent": ".1f"}
+        key = "shares_of_the_explained_deviance" if self._model else "shares_of_rsquared"
         summary = Summary(
-            f"Relative importance for {design.response} ({describe_model(design)})",
+            f"Relative importance for {design.response}",
             f"By {METHODS[self.method]}, the largest shares of {measure} = "
             f"{self._shares.sum():.4f} go to {join_names(leaders)}.",
             self._model.fit_warning if self._model else None,
             len(kept) and f"Always entered first: {join_names(kept)}.",
             self._hierarchy_warning(),
             describe_detections(products if self._hierarchy == "full" else [], is_optional=False),
-            Table(
-                f"Shares of {measure}",
-                table,
-                dict.fromkeys(table, ".4f") | {"percent": ".1f"},
-                key="shares_of_the_explained_deviance" if self._model else "shares_of_rsquared",
-            ),
+            Table(f"Shares of {measure}", table, formats, key=key),
         )
         orders = f"These are means over {self.replications:,} random orders (seed {self.seed})"
         return summary.with_notes(

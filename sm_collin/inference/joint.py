@@ -8,6 +8,7 @@ from the full model.
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,11 +22,10 @@ from ..design.terms.names import Grouping, find_groups
 from ..design.terms.terms import columns_of
 from ..detection.model import term_detections
 from ..display import Axes, Figure, Paragraph, Report, Summary, Table
-from ..display.descriptions import describe_detections, describe_model
+from ..display.descriptions import describe_detections
 from ..display.inference_plots import plot_joint
 from ..display.measures import describe_size, format_limits
-from ..display.tables import P_VALUE
-from ..display.text import confidence_level, number
+from ..display.text import P_VALUE, confidence_level, number
 from ..errors import ignore_float_errors
 from .contrasts.choice import inference_for
 from .contrasts.estimates import Estimates, Inference, Test, describe_test
@@ -234,22 +234,17 @@ class JointEffects(Report):
         hint = "For a variable with powers or products, ask res.effect(name)."
         has_interval = self._quoted["bse"].notna().to_numpy()
         places = np.flatnonzero(np.isin(self._members, [*plain_columns]) & has_interval).tolist()
-        sentences = [
-            Paragraph(
-                f"- {self._sentence(place)}",
-                follows=True,
-                is_detail=count >= SENTENCES,
-                expendable=1 + count,
-            )
-            for count, place in enumerate(places)
-        ]
         first = Paragraph(opening, expendable=int(group > 1), hint=hint if in_products else "")
-        return [first, *sentences]
+        paragraphs = [first]
+        for count, place in enumerate(places):
+            item = Paragraph(f"- {self._sentence(place)}", follows=True, expendable=1 + count)
+            paragraphs.append(replace(item, is_detail=count >= SENTENCES))
+        return paragraphs
 
     def _summary(self) -> Summary:
         """Each group in words, then the tables for these rows and for the population."""
         design, table = self._design, self.table
-        title = f"Joint effects on {design.response} ({describe_model(design)})"
+        title = f"Joint effects on {design.response}"
         if not self._terms:
             verdict = "No terms are collinear, so there is no group to estimate jointly."
             return Summary(title, verdict)

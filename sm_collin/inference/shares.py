@@ -20,6 +20,7 @@ from ..design import Array, Design, FitData, GLMProblem
 from ..design.criteria import sequential_sums
 from ..design.glm.problem import SubmodelFit
 from ..design.linalg import nonzero, residualize, sum_of_squares
+from ..design.terms.terms import Blocks
 from ..progress import Progress, tracked
 
 MAX_EXACT = 22  # players; 2²² subsets take a few seconds and some hundred megabytes
@@ -45,7 +46,7 @@ class Gains:
         """Whether all subsets are affordable, rather than a sample of `n_orders` orders."""
         return n_players <= MAX_EXACT
 
-    def sequential(self, groups: Sequence[Sequence[int]]) -> Array:
+    def sequential(self, groups: Blocks) -> Array:
         """What each group of columns adds to those before it."""
         return sequential_sums(self.design, groups)[0]
 
@@ -85,7 +86,7 @@ class DevianceGains(Gains):
         """The fit with further columns, started from this one."""
         return SubmodelFit(self._model, [*fit.columns, *columns], fit) if len(columns) else fit
 
-    def sequential(self, groups: Sequence[Sequence[int]]) -> Array:
+    def sequential(self, groups: Blocks) -> Array:
         fit = self._null
         gains = []
         for group in groups:

@@ -21,12 +21,11 @@ from ..design import Array, Design, FitData, GLMProblem, Regression, Rows, Term
 from ..design.glm.problem import working_regression
 from ..design.linalg import column_norms, nonzero
 from ..design.rows import require_rows
-from ..design.terms.names import own_terms
 from ..design.terms.terms import columns_of
 from ..design.terms.views import group_dummies
 from ..detection.model import derivations_of
 from ..display import Figure, Report, Summary, Table
-from ..display.descriptions import describe_detections, describe_model
+from ..display.descriptions import describe_detections
 from ..display.inference_plots import plot_stability
 from ..display.remedy_plots import SLOPE_LABEL
 from ..display.tables import MAX_ROWS, with_current_names
@@ -347,7 +346,7 @@ class Stability(Report):
     @cached_property
     def _fixed_effects(self) -> list[Term]:
         """The factors with so many levels that nobody reads their dummies, beside other terms."""
-        terms = own_terms(group_dummies(self._design))
+        terms = group_dummies(self._design).own_terms
         wide = [term for term in terms if term.categorical and len(term.columns) >= MANY_LEVELS]
         return wide if len(wide) < len(terms) else []
 
@@ -421,7 +420,7 @@ class Stability(Report):
         design = self._design
         derived = derivations_of(design) if self.method == "perturb" else []
         summary = Summary(
-            f"Stability of {self._procedure} for {design.response} ({describe_model(design)})",
+            f"Stability of {self._procedure} for {design.response}",
             finding,
             f"The runs are {self._scheme} (seed {self.seed}).",
             describe_detections(derived, is_optional=False),

@@ -17,8 +17,7 @@ from . import foreign
 from .families import glm, linear
 from .families.estimation import MODEL_BASED, Estimation
 from .families.registry import FAMILIES, can_read, family_of
-from .foreign_columns import ColumnFunction, read_levels, recover_variables
-from .foreign_estimates import read_estimates
+from .foreign_effects import ColumnFunction, read_estimates, read_levels, recover_variables
 from .formulas.data import formula_variables
 from .formulas.encoder import Encoder
 from .model_checks import check_results
@@ -80,17 +79,13 @@ def read_coefficients(results: Results) -> tuple[Coefficients, Estimation]:
     estimation = family.estimation(results)
     design = _as_coded(family.read_results(results), model)
     n_added = design.n_columns - width
-    coefficients = Coefficients(
-        replace(design, response=model.endog_names if estimation.link.outcome else "the hazard"),
-        np.pad(estimates, (n_added, 0)),
-        np.pad(covariance, (n_added, 0)),
-        getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf,
-        estimation.link,
-        estimation.standard_errors,
-        estimation.standard_errors == MODEL_BASED,
-        family.fit_warning(results, design) is None,
-    )
-    return coefficients, estimation
+    link, errors = estimation.link, estimation.standard_errors
+    design = replace(design, response=model.endog_names if link.outcome else "the hazard")
+    estimates, covariance = np.pad(estimates, (n_added, 0)), np.pad(covariance, (n_added, 0))
+    df = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf
+    fit = Coefficients(design, estimates, covariance, df, link, errors, errors == MODEL_BASED)
+    fit.is_converged = family.fit_warning(results, design) is None
+    return fit, estimation
 
 
 def _as_coded(design: Design, model: Model) -> Design:
@@ -125,9 +120,7 @@ def _fitted_variables(model: Model, encoder: Encoder) -> tuple[Variables | None,
     elif len(rows) != len(is_kept):
         rows = np.flatnonzero(frame[formula_variables(model.formula, frame)].notna().all(axis=1))
     if len(rows) != len(is_kept):
-        raise DataError(
-            "The fit does not say which rows it dropped. Drop them yourself, and refit."
-        )
+        raise DataError("The fit does not say which rows it dropped. Drop them first, and refit.")
     return Variables(frame.iloc[rows[is_kept]], variables.names), labels[is_kept]
 
 

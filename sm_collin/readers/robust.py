@@ -48,10 +48,7 @@ def _hc_covariance(kind: str) -> property:
 class _OrthonormalResults(linear_model.RegressionResults):
     """The regression of whitened residuals on Q."""
 
-    cov_HC0 = _hc_covariance("HC0")
-    cov_HC1 = _hc_covariance("HC1")
-    cov_HC2 = _hc_covariance("HC2")
-    cov_HC3 = _hc_covariance("HC3")
+    cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_hc_covariance(f"HC{kind}") for kind in range(4))
 
 
 @ignore_float_errors

@@ -19,13 +19,7 @@ from ..design.design import check_width
 from ..design.projections import absorb_rows
 from ..design.terms.names import find_term
 from ..design.terms.terms import array_names, column_terms
-from ..detection.columns import (
-    FEWEST_ROWS_PER_LEVEL,
-    as_days,
-    find_labels,
-    find_row_counter,
-    suspect_levels,
-)
+from ..detection.columns import as_days, find_labels, find_row_counter, suspect_levels
 from ..detection.misread import find_misread
 from ..detection.model import detect_all
 from ..detection.time_order import find_time_order
@@ -42,6 +36,7 @@ MAX_TEXT_WORK = 3e10
 # columns are then left out until the second share remains.
 TOO_FEW_ROWS = 0.1
 ENOUGH_ROWS = 0.5
+FEWEST_VALUES = 2  # for each column of the table; the others explain a sparser one by chance
 
 
 class Reading(NamedTuple):
@@ -257,7 +252,7 @@ class ScreenedTable:
         counts = {name: column.count() for name, column in self.columns.items()}
         fullest = max(counts.values(), default=0)
         for name, count in counts.items():
-            if count <= FEWEST_ROWS_PER_LEVEL * len(counts) and count < ENOUGH_ROWS * fullest:
+            if count <= FEWEST_VALUES * len(counts) and count < ENOUGH_ROWS * fullest:
                 self._leave_out(name, "missing in too many rows")
 
     def _keep_complete_rows(self) -> None:
@@ -343,14 +338,10 @@ def _screened_design(table: ScreenedTable) -> tuple[Design, Array]:
     read = _design_with_gaps if has_gaps else design_of_rows
     rows = _rows(x, table.reading.weights)
     design = read(rows, distinct_names(names)[0], tuple(terms), table.reading.detect)
-    design = replace(
-        design,
-        n_dropped=len(table.dropped),
-        detections=(*table.detections, *design.detections),
-        notes=(*filter(None, [left_out]), *table.notes, *design.notes),
-        levels=factors,
-        left_out=table.left_out,
-    )
+    design.n_dropped, design.left_out = len(table.dropped), table.left_out
+    design.levels = factors
+    design.detections = (*table.detections, *design.detections)
+    design.notes = (*filter(None, [left_out]), *table.notes, *design.notes)
     return design, x
 
 

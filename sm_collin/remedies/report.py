@@ -13,9 +13,9 @@ import pandas as pd
 from ..arguments import check_number, join_names
 from ..design import Design
 from ..design.linalg import MODERATE_VIF
-from ..detection.model import detection_table, detections_of, term_detections
+from ..detection.model import detections_of, term_detections
 from ..display import Block, Figure, Paragraph, Report, Summary, Table
-from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
+from ..display.descriptions import ShowsDetections, describe_detections, describe_perfect_fit
 from ..display.remedy_plots import plot_remedies
 from ..display.text import number
 from ..inference.identification import Identification
@@ -28,7 +28,7 @@ WORTHWHILE_GAIN = 0.02
 MAX_LINES = 20
 
 
-class Remedies(Report, Generic[Fit]):
+class Remedies(ShowsDetections, Report, Generic[Fit]):
     """The remedies for collinearity, each tried on one fit. Made by `remedies`.
 
     Attributes
@@ -75,11 +75,6 @@ class Remedies(Report, Generic[Fit]):
         return Fits(self._trials)
 
     @property
-    def detected(self) -> pd.DataFrame:
-        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
-        return detection_table(detections_of(self._trials.regression.design))
-
-    @property
     def for_prediction(self) -> str:
         """The label of the fit to predict with."""
         # Ridge or nothing: on real data, choosing among all the remedies predicts no better.
@@ -113,7 +108,7 @@ class Remedies(Report, Generic[Fit]):
         """
         advised = self.for_interpretation, self.for_prediction
         table = self.table.assign(error=[self._trials.prediction_error(row) for row in self.fits])
-        return plot_remedies(table, self.vif_threshold, *advised, self._left_out)
+        return plot_remedies(table, self.vif_threshold, *advised, self._trials.left_out)
 
     @property
     def _is_inflated(self) -> bool:
@@ -136,11 +131,6 @@ class Remedies(Report, Generic[Fit]):
         return int((self._trials.design(label).term_vifs > self.vif_threshold).sum())
 
     @property
-    def _left_out(self) -> str:
-        """What the cross-validation leaves out."""
-        return "cluster" if self._trials.is_by_cluster else "row"
-
-    @property
     def _design(self) -> Design:
         return self._trials.regression.design
 
@@ -158,7 +148,7 @@ class Remedies(Report, Generic[Fit]):
         rows.note = trials.scorer.describe_error(has_gaps=table["error"][is_printed].isna().any())
         time_order = detections_of(design, ["time order"]) if trials.is_series else []
         summary = Summary(
-            f"Remedies for {design.response} ({describe_model(design)})",
+            f"Remedies for {design.response}",
             trials.scorer.fit_warning or describe_perfect_fit(design),
             *self._advice(),
             rows,
@@ -178,7 +168,7 @@ class Remedies(Report, Generic[Fit]):
 
     def _on_prediction(self) -> Paragraph:
         """Whether to predict with ridge, and why."""
-        trials, left_out = self._trials, self._left_out
+        trials, left_out = self._trials, self._trials.left_out
         before, after = map(trials.prediction_error, (AS_IS, "ridge"))
         if self.for_prediction == AS_IS:
             reason = f"ridge does not predict a left-out {left_out} notably better"

@@ -23,13 +23,7 @@ from ..design.terms.terms import columns_of
 from ..estimators.base import setting_of
 from ..estimators.canonical import Canonical
 from ..estimators.filters import ESTIMATORS
-from ..estimators.fit import (
-    ShrinkageFit,
-    deleted_residuals_of,
-    fit_estimator,
-    least_squares,
-    term_vifs_of,
-)
+from ..estimators.fit import ShrinkageFit, fit_estimator, least_squares, term_vifs_of
 from ..estimators.glm_fit import clusters_left_out, fit_glm, glm_term_vifs
 from ..estimators.tuning import HIGH_LEVERAGE
 from ..selection.space import Space, Submodel
@@ -176,11 +170,12 @@ class LinearScorer(Scorer):
         scores = Scores(max(vifs, default=np.nan), fit.rsquared)
         if self.regression.rows is None:
             return scores._replace(error=self._error_from_gcv(fit.gcv))
-        scores = scores._replace(error=self._rmse(deleted_residuals_of(fit), self._scored_rows))
+        estimator, value = ESTIMATORS[fit.estimator], setting_of(fit).value
+        residuals = self._canonical.deleted_residuals(estimator, value)
+        scores = scores._replace(error=self._rmse(residuals, self._scored_rows))
         if (scored := self._scored_by_cluster) is None:
             return scores
-        clusters = self._canonical.leave_cluster_out
-        residuals = ESTIMATORS[fit.estimator].deleted_residuals(clusters, setting_of(fit).value)
+        residuals = estimator.deleted_residuals(self._canonical.leave_cluster_out, value)
         return scores._replace(cluster_error=self._rmse(residuals, scored))
 
     def _rmse(self, residuals: Array, scored: Array) -> float:

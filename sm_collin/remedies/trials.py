@@ -113,16 +113,16 @@ class Trials(Stored):
         return self._can_recode and changes_vifs(design, plan_recoding(design))
 
     @property
-    def is_by_cluster(self) -> bool:
-        """Whether prediction is judged on left-out clusters.
+    def left_out(self) -> str:
+        """What prediction is judged by leaving out: a "row" or a "cluster".
 
         A model with a dummy for each cluster is not: it predicts only for those that it knows.
         """
-        return not np.isnan(self.rows["ridge"].cluster_error)
+        return "row" if np.isnan(self.rows["ridge"].cluster_error) else "cluster"
 
     def prediction_error(self, label: str) -> float:
         """The error that the advice goes by."""
-        return self.rows[label].cluster_error if self.is_by_cluster else self.rows[label].error
+        return self.rows[label].error if self.left_out == "row" else self.rows[label].cluster_error
 
     def _try_recoding(self) -> None:
         if not self._can_recode:

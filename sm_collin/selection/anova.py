@@ -14,7 +14,8 @@ from ..design import Array, Numbers, Regression
 from ..design.criteria import sequential_sums
 from ..design.terms.names import find_columns, find_term
 from ..display import Report, Summary, Table
-from ..display.descriptions import describe_model, describe_perfect_fit
+from ..display.descriptions import describe_perfect_fit
+from ..display.summary import describe_model
 from ..display.text import number, p_value
 from ..errors import ignore_float_errors
 from .space import CRITERIA, Candidate, Names, Space

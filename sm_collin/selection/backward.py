@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design import Array
-from ..design.linalg import VIF_TOLERANCE
+from ..design.linalg import VIF_TOLERANCE, Array
 from ..progress import Progress
 from .pruner import Pruner, Reason
 from .redundancy import most_correlated, most_redundant

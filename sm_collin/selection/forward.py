@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design import Array
 from ..design.basis import SURE_WEIGHT
-from ..design.linalg import nonzero, sum_of_squares
+from ..design.linalg import Array, nonzero, sum_of_squares
 from ..progress import tracked
 from .elimination import adjusted_gvif
 from .pruner import Pruner, Reason
@@ -95,7 +94,7 @@ class ForwardPruner(Pruner):
         if reason is None:
             self._accept(members, trial)
             return
-        if trial.rank == 0:
+        if not len(trial.rows):
             self._spanned_by_present.update(members)
         self._reject(members, reason)
 
@@ -163,10 +162,6 @@ class Trial(NamedTuple):
     members: list[int]
     rows: Array
     vifs: Array
-
-    @property
-    def rank(self) -> int:
-        return len(self.rows)
 
 
 class GrowingModel:
@@ -247,8 +242,8 @@ class GrowingModel:
 
     def add(self, trial: Trial) -> None:
         self.is_aliased[self.first_columns[np.isinf(trial.vifs)]] = True
-        self.done[self.rank : self.rank + trial.rank] = trial.rows
-        self.rank += trial.rank
+        self.done[self.rank : self.rank + len(trial.rows)] = trial.rows
+        self.rank += len(trial.rows)
         self.variances += sum_of_squares(trial.rows[:, self.length :].T)
         self.present[trial.members] = True
         if len(self.space.columns(trial.members)) > 1:

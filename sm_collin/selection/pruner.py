@@ -97,10 +97,8 @@ class Pruner:
         self.total_sum_of_squares = float(sum_of_squares(self.responses).sum())
 
         # A full set of dummies has one too many, which grouping has left out already.
-        spare = (
-            name for term in self.terms for name in views.spare_dummies(design, self.grouped, term)
-        )
-        self.spare = [name for name in spare if name not in written.asked_to_keep]
+        spare = (views.spare_dummies(design, self.grouped, term) for term in self.terms)
+        self.spare = [name for own in spare for name in own if name not in written.asked_to_keep]
         self.size = len(written.terms)
         self.steps: list[dict[str, Any]] = []
         self._run()

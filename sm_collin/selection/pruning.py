@@ -17,7 +17,7 @@ from ..design.linalg import nonzero, sum_of_squares
 from ..design.terms.hierarchy import lower_order_terms
 from ..detection.model import term_detections
 from ..display import Block, Paragraph, Summary, Table
-from ..display.descriptions import describe_detections, describe_model
+from ..display.descriptions import describe_detections
 from ..display.text import number
 from ..storage import Stored
 from .backward import BackwardPruner
@@ -140,12 +140,10 @@ class Pruning(StepwiseSelection[Fit]):
         if not inflated:
             return None
         verb = "keeps a VIF of" if len(inflated) == 1 else "keep VIFs of up to"
-        return Paragraph(
-            f"Taken singly, {join_names(space.names(inflated), 6)} {verb} "
-            f"{number(max(inflated.values()), 3)}: products are judged net of their parts, and "
-            "dummies together.",
-            hint="detect=False prunes each by its own VIF.",
-        )
+        fact = f"{join_names(space.names(inflated), 6)} {verb} {number(max(inflated.values()), 3)}"
+        reason = "products are judged net of their parts, and dummies together"
+        hint = "detect=False prunes each by its own VIF."
+        return Paragraph(f"Taken singly, {fact}: {reason}.", hint=hint)
 
     @property
     def _explained(self) -> tuple[float, float]:
@@ -269,7 +267,7 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
         count = len(self.selected)
         verdict = f"Kept {count} of {pluralize(count + len(dropped), 'term')}"
         return Summary(
-            f"{self._title} ({describe_model(design)})",
+            self._title,
             f"{verdict}: {join_names(self.selected, SHOWN_NAMES)}. "
             f"Dropped: {join_names(dropped, SHOWN_NAMES) or 'none'}.",
             self._describe_inflated(),

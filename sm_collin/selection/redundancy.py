@@ -11,8 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..design import Array
-from ..design.linalg import sum_of_squares
+from ..design.linalg import Array, sum_of_squares
 from ..design.terms.correlations import unit_rows
 from .elimination import BackwardElimination
 

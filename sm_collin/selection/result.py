@@ -16,7 +16,7 @@ from ..design.linalg import qr_triangle
 from ..design.terms.hierarchy import lower_order_terms
 from ..detection.model import product_detections
 from ..display import Block, Paragraph, Summary, Table
-from ..display.descriptions import describe_detections, describe_model, describe_perfect_fit
+from ..display.descriptions import describe_detections, describe_perfect_fit
 from ..inference.stability import Procedure, Repeatable, Replicate
 from .glm_space import GLMSpace, space_of
 from .space import Space
@@ -191,7 +191,7 @@ class Selection(Repeatable, Generic[Fit]):
         cov_type = space.regression.cov_type
         ignores_robust = uses_y and cov_type != "nonrobust"
         summary = Summary(
-            f"{self._title} for {design.response} ({describe_model(design)})",
+            f"{self._title} for {design.response}",
             warning,
             verdict,
             *remarks,

@@ -15,8 +15,8 @@ import pandas as pd
 
 from ..arguments import as_list, check_choice, check_number
 from ..design import Array, Terms
-from ..detection.model import detection_table, detections_of
 from ..display import Axes, Figure, Summary, Table
+from ..display.descriptions import ShowsDetections
 from ..display.remedy_plots import plot_steps
 from ..display.tables import with_current_names
 from ..display.text import measure_name
@@ -35,7 +35,7 @@ LEAST_GAIN = 1e-11  # in a criterion
 LEAST_SWAP_GAIN = 1e-10  # in the RSS
 
 
-class StepwiseSelection(Selection[Fit]):
+class StepwiseSelection(ShowsDetections, Selection[Fit]):
     """The outcome of `stepwise` or `prune`.
 
     Attributes
@@ -61,11 +61,6 @@ class StepwiseSelection(Selection[Fit]):
     def _set_path(self, steps: list[dict[str, Any]], plotted: str) -> None:
         self.path = with_current_names(pd.DataFrame(steps).rename_axis("step"))
         self._plotted = plotted
-
-    @property
-    def detected(self) -> pd.DataFrame:
-        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
-        return detection_table(detections_of(self._design))
 
     def _migrate(self) -> None:
         self.path = with_current_names(self.path)

@@ -98,14 +98,6 @@ class SubsetSelection(Selection[Fit]):
         limits = replace(options["limits"], n_best=1, progress=False)
         return _Search(space, limits).select()[0]
 
-    def _by_size(self) -> list[Candidate]:
-        """The best models of each size, from a search of their own if they are not known yet."""
-        if self._candidates is None:
-            search = _Search(self._space, (self._options or {})["limits"])
-            self._candidates = search.by_size(self._terms)
-            self.notes += [note for note in search.notes if note not in self.notes]
-        return self._candidates
-
     def _shown(self) -> list[Candidate]:
         """The table if it is at hand; otherwise the selected model and its best neighbours."""
         if self._candidates is not None:
@@ -134,8 +126,12 @@ class SubsetSelection(Selection[Fit]):
 
         Beyond 20 free terms this is a search of its own, and a far longer one, made on first use.
         """
+        if self._candidates is None:
+            search = _Search(self._space, (self._options or {})["limits"])
+            self._candidates = search.by_size(self._terms)
+            self.notes += [note for note in search.notes if note not in self.notes]
         has_rows = self._space.regression.rows is not None
-        return self._tabulate(self._by_size(), [c for c in CRITERIA if has_rows or c != "press"])
+        return self._tabulate(self._candidates, [c for c in CRITERIA if has_rows or c != "press"])
 
     def _describe_change(self, terms: Terms) -> str:
         """How a model differs from the selected one, as in '+ x3'."""

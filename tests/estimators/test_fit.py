@@ -12,7 +12,7 @@ from statsmodels.iolib.summary2 import summary_col
 import sm_collin as smc
 from sm_collin.estimators import filters
 from sm_collin.estimators.base import setting_of
-from sm_collin.estimators.fit import deleted_residuals_of, term_vifs_of
+from sm_collin.estimators.fit import term_vifs_of
 
 from .. import support
 from ..reference.data import load
@@ -292,7 +292,6 @@ def test_what_other_modules_read_of_a_fit(cement):
     fit = cement.ridge(0.01)
     assert setting_of(fit).value == fit.k
     assert_allclose(term_vifs_of(fit), fit.vif)
-    assert_allclose((deleted_residuals_of(fit) ** 2).sum(), fit.press)
     cement.ridge(1e6)  # a value that was given draws no warning
     with pytest.warns(smc.TuningWarning):
         cement.liu()

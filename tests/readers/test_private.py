@@ -54,5 +54,5 @@ def test_what_other_packages_keep():
     panel = D.set_index([D.index // 4, D.index % 4])
     model = linearmodels.PanelOLS(panel.y, panel[["a"]], other_effects=panel[["z"]])
     assert private.other_effects(model).nvar == private.first_columns(model).shape[1] == 1
-    parts = private.fixest_parts(pyfixest.feols("y ~ c | g | a ~ b", D))
+    parts = private.FixestParts(pyfixest.feols("y ~ c | g | a ~ b", D))
     assert (parts.names, list(parts.fixed_effects), parts.nobs) == (["c", "a"], ["g"], 200)

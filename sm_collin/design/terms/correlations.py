@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..design import Design
 from ..linalg import Array
+from .terms import Blocks
 
 
-def unit_rows(design: Design, blocks: Sequence[Sequence[int]]) -> list[Array]:
+def unit_rows(design: Design, blocks: Blocks) -> list[Array]:
     """For each block of columns, orthonormal rows that span it; none if it is constant."""
     found = []
     for columns in blocks:
@@ -21,7 +20,7 @@ def unit_rows(design: Design, blocks: Sequence[Sequence[int]]) -> list[Array]:
     return found
 
 
-def block_correlations(design: Design, blocks: Sequence[Sequence[int]]) -> Array:
+def block_correlations(design: Design, blocks: Blocks) -> Array:
     """The correlation of each pair of blocks. Only that of two single columns has a sign."""
     bases = unit_rows(design, blocks)
     sizes = np.array([len(basis) for basis in bases], dtype=int)

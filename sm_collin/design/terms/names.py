@@ -106,12 +106,6 @@ def find_groups(design: Design, groups: Grouping) -> dict[Hashable, list[int]]:
     return found
 
 
-def own_terms(design: Design) -> list[Term]:
-    """The terms but an intercept. Unlike `slope_terms`, they keep an implicit one's columns."""
-    intercept = () if design.has_implicit_constant else tuple(design.constant_columns)
-    return [term for term in design.terms if term.columns != intercept]
-
-
 def variables_of(design: Design, term: Term, base: Hashable = None) -> list[Hashable]:
     """The raw variables behind a term, or behind one `base` of its product.
 

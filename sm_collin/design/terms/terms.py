@@ -14,6 +14,7 @@ from ..linalg import Array
 from .expressions import Monomial, Product, as_product, multiply
 
 Terms = frozenset[int]  # positions in a design's `slope_terms`
+Blocks = Sequence[Sequence[int]]  # groups of columns
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ would fix it, as the user would write it, or None if their object has none.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -40,14 +40,8 @@ def describe_products(group: ProductGroup) -> str:
     return f"{subject} is {'the square' if powers == [2] else 'a power'} of {sources}"
 
 
-def advise_centring(
-    design: Design,
-    group: ProductGroup,
-    inflated: list[Term],
-    worth_centring: Collection[Hashable],
-    recode: str | None,
-) -> tuple[str, str]:
-    """The advice and the hint on which variables to centre for the `inflated` terms of a group.
+def origins_behind(design: Design, group: ProductGroup, inflated: list[Term]) -> list[Hashable]:
+    """The variables whose distance from zero inflates the `inflated` terms of a group.
 
     Centring a variable helps a pair of terms if one is the other times that variable.
     """
@@ -58,13 +52,7 @@ def advise_centring(
             variables = far_from_zero.keys() & quotient(high, low)
             causes[low] |= variables
             causes[high] |= variables
-    culprits = [name for name in far_from_zero if any(name in causes[term] for term in inflated)]
-    to_centre = [name for name in culprits if name in worth_centring]
-
-    if not to_centre:
-        return "", ""
-    advice = f"Centring {join_names(to_centre)} before multiplying leaves the fit as it is."
-    return advice, f"{recode}() does that." if recode else ""
+    return [name for name in far_from_zero if any(name in causes[term] for term in inflated)]
 
 
 def describe_empty_levels(design: Design, term: Term, recode: str | None) -> Explanation | None:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from ...design import Array, Design, Scaling
 from ...design.linalg import EPS
@@ -45,18 +46,18 @@ class VarianceDecomposition:
             design = design.explicit
         spectrum = decompose(design, scaling)
         self.columns = columns = spectrum.columns
-        nullity = len(columns) - len(spectrum.singular_values)
-        singular_values = np.pad(spectrum.singular_values, (0, nullity))
-        self.eigenvalues = singular_values**2
-        ratios = singular_values[:1] / singular_values
-        self.condition_indices = np.where(singular_values > 0, ratios, np.inf)
+        values = np.pad(spectrum.singular_values, (0, len(columns) - len(spectrum.singular_values)))
+        indices = np.where(values > 0, values[:1] / values, np.inf)
+        dimensions = pd.RangeIndex(1, len(columns) + 1, name="dimension")
+        self.table = pd.DataFrame({"eigenvalue": values**2, "condition_index": indices}, dimensions)
 
         # In the limit, a coefficient that is not estimable has all its variance in the null space.
         is_inestimable = design.is_inestimable[columns]
         null_space = np.linalg.qr(design.null_vectors[columns] * spectrum.scale[:, None])[0]
         estimable = (spectrum.vectors / spectrum.singular_values).T * ~is_inestimable
         components = np.vstack([estimable, null_space.T * is_inestimable]) ** 2
-        self.proportions = components / components.sum(axis=0)
+        shares = components / components.sum(axis=0)
+        self.proportions = pd.DataFrame(shares, dimensions, design.labels(columns))
 
 
 @dataclass(frozen=True)
@@ -191,15 +192,16 @@ class DependencyBuilder:
 
         Each dimension goes to one dependency only, and the strongest chooses first.
         """
-        table = VarianceDecomposition(self.original, self.scaling)
-        is_free = np.isfinite(table.condition_indices)
+        belsley = VarianceDecomposition(self.original, self.scaling)
+        by_dimension = belsley.table["condition_index"].to_numpy()
+        is_free = np.isfinite(by_dimension)
         indices = {}
         for column in [*self.inflated_columns, *self.nearly_constant]:
-            shares = table.proportions[:, np.searchsorted(table.columns, column)]
+            shares = belsley.proportions.iloc[:, np.searchsorted(belsley.columns, column)]
             # A column that is also in an exact dependency has no shares here; take the weakest.
             shares = shares + EPS * np.arange(len(shares))
             dimension = np.argmax(np.where(is_free, shares, -1))
-            indices[column] = float(table.condition_indices[dimension])
+            indices[column] = float(by_dimension[dimension])
             is_free[dimension] = False
         return indices
 

@@ -25,7 +25,7 @@ from ...design.terms.names import readable_name
 from ...design.terms.views import group_dummies, residualize_on_lower_terms, spare_dummies
 from ...display import equations
 from ...display.colors import KINDS
-from ...display.descriptions import describe_model
+from ...display.summary import describe_model
 from ...display.text import number
 from ...inference.identification import Explanation, Identification
 from ...storage import Stored
@@ -393,6 +393,13 @@ class FindingsBuilder(Identification):
     def _worth_centring(self) -> set[Hashable]:
         return set(worth_centring(self.written))
 
+    def _advise_centring(self, causes: list[Hashable]) -> tuple[str, str]:
+        """The advice and the hint, if any of these variables is worth centring."""
+        if not (names := join_names(name for name in causes if name in self._worth_centring)):
+            return "", ""
+        advice = f"Centring {names} before multiplying leaves the fit as it is."
+        return advice, f"{self.recode}() does that." if self.recode else ""
+
     def _centering(self, earlier: list[Finding]) -> Iterator[Finding]:
         """The terms that are inflated by their own powers and products."""
         reported = {name for finding in earlier for name in finding.terms}
@@ -407,12 +414,10 @@ class FindingsBuilder(Identification):
                 continue
             group = {terms[i]: [terms[j] for j in self.lower_order_terms[i]] for i in members}
             vif = self.vifs[blamed].max()
-            statement = (
-                f"{coding.describe_products(group)}, which gives VIFs up to {number(vif, 3)}."
-            )
-            advice, hint = coding.advise_centring(
-                self.written, group, [terms[i] for i in blamed], self._worth_centring, self.recode
-            )
+            products = coding.describe_products(group)
+            statement = f"{products}, which gives VIFs up to {number(vif, 3)}."
+            causes = coding.origins_behind(self.written, group, [terms[i] for i in blamed])
+            advice, hint = self._advise_centring(causes)
             yield Finding(self.names(members), "centering", statement, "", advice, vif, hint)
 
     def _coding(self) -> Iterator[Finding]:

@@ -20,10 +20,10 @@ from ...design.projections import FIXED_EFFECTS
 from ...design.spectrum import CENTERED_SCALINGS, condition_number
 from ...design.terms.correlations import block_correlations
 from ...design.terms.views import group_dummies
-from ...detection.model import detection_table, detections_of
 from ...display import Axes, Figure, Paragraph, Report, Summary
 from ...display.collinearity_plots import plot_collinearity, plot_correlations, plot_dependencies
 from ...display.colors import KINDS
+from ...display.descriptions import ShowsDetections
 from ...errors import DataError
 from ...storage import Deferred
 from ..reference_designs import Reference
@@ -41,7 +41,7 @@ def check_thresholds(vif: float, index: float, proportion: float) -> Thresholds:
     )
 
 
-class CollinearityReport(Deferred, Report):
+class CollinearityReport(Deferred, ShowsDetections, Report):
     """Which predictors are collinear, and what that costs. Made by `collinearity`.
 
     Attributes
@@ -110,11 +110,6 @@ class CollinearityReport(Deferred, Report):
         return dict(self._design.left_out or {})
 
     @property
-    def detected(self) -> pd.DataFrame:
-        """A row for each inference from the data, with its `kind`, `columns` and `evidence`."""
-        return detection_table(detections_of(self._design))
-
-    @property
     def absorbed(self) -> pd.Series:
         """The share of each column's variance that the fixed effects in `absorb` take, or 0."""
         design = self._design
@@ -173,35 +168,26 @@ class CollinearityReport(Deferred, Report):
         return VarianceDecomposition(self._design, self.scaling)
 
     @property
-    def _dimensions(self) -> pd.Index:
-        return pd.RangeIndex(1, len(self._belsley.columns) + 1, name="dimension")
-
-    @property
     def eigenvalues(self) -> pd.Series:
         """Eigenvalues of the scaled X'V⁻¹X, largest first."""
-        return pd.Series(self._belsley.eigenvalues, self._dimensions, name="eigenvalue")
+        return self._belsley.table["eigenvalue"].copy()
 
     @property
     def condition_indices(self) -> pd.Series:
         """The largest singular value divided by each one, in increasing order."""
-        return pd.Series(self._belsley.condition_indices, self._dimensions, name="condition_index")
+        return self._belsley.table["condition_index"].copy()
 
     @cached_property
     def condition_number(self) -> float:
         """The largest condition index."""
         if self._design.n_columns > WIDE_MODEL:
-            return condition_number(self._scaled_design, self.scaling)
-        return float(self._belsley.condition_indices[-1])
-
-    @property
-    def _scaled_design(self) -> Design:
-        return self._design.explicit if self.scaling in CENTERED_SCALINGS else self._design
+            return condition_number(self._design, self.scaling)
+        return float(self.condition_indices.iloc[-1])
 
     @property
     def variance_proportions(self) -> pd.DataFrame:
         """The share of each coefficient's variance (columns) in each dimension (rows)."""
-        columns = self._scaled_design.labels(self._belsley.columns)
-        return pd.DataFrame(self._belsley.proportions, self._dimensions, columns)
+        return self._belsley.proportions.copy()
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
@@ -304,6 +290,6 @@ class CollinearityReport(Deferred, Report):
     def _summary(self) -> Summary:
         summary = ReportWording(self, self._builder, self._raw_vif).summary()
         for part in list(self.parts.values())[1:]:  # the first is this report's own design
-            other = part._summary()
+            other = part.summary()
             summary.blocks += [Paragraph(f"{other.title}."), *other.blocks]
         return summary

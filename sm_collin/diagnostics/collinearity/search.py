@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from ...design import Array, Design, linalg
+from ...design.terms.terms import Blocks
 from ...design.updates import drop_column_in_place
 
 # An equation may accept this multiple of its residual variance to become shorter.
@@ -69,11 +70,7 @@ class NearDependencySearch:
     """
 
     def __init__(
-        self,
-        design: Design,
-        blocks: Sequence[Sequence[int]],
-        threshold: float,
-        proportion: float = 0.5,
+        self, design: Design, blocks: Blocks, threshold: float, proportion: float = 0.5
     ) -> None:
         self.design, self.threshold, self.proportion = design, threshold, proportion
         basis = design.basis

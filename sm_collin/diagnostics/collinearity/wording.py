@@ -15,7 +15,7 @@ from ...design.linalg import MODERATE_VIF
 from ...design.terms.views import group_dummies, rounded_dependencies
 from ...detection.model import detections_of, term_detections
 from ...display import Block, Paragraph, Summary, Table
-from ...display.descriptions import describe_detections, describe_model, describe_scaling
+from ...display.descriptions import describe_detections, describe_scaling
 from ...display.text import number, p_value, shorten, shorten_all
 from ...storage import deferred
 from . import inflation, printed_tables
@@ -50,7 +50,7 @@ class ReportWording:
         if len(design.slopes) > len(design.slope_terms):
             size += f" in {design.n_columns:,} columns"
         summary = Summary(
-            f"Multicollinearity among {size} ({describe_model(design)})",
+            f"Multicollinearity among {size}",
             report.fit_warning and f"Warning. {report.fit_warning}",
             *(Paragraph(line, follows=place > 0) for place, line in enumerate(self._verdict())),
             self._describe_estimable(),

@@ -13,7 +13,6 @@ import pandas as pd
 
 from ...arguments import as_list
 from ...design import Regression
-from ...design.terms.names import own_terms
 from ...errors import DataError
 from ...inference.counterfactual import source_tracer
 from ...storage import Stored
@@ -186,7 +185,7 @@ class Asking:
     def _all_targets(self) -> Iterator[tuple[Hashable, Target]]:
         """Each variable, and then each term that no variable's effect covers, such as a jump."""
         design = self.averaging.regression.design
-        terms = own_terms(design)
+        terms = design.own_terms
         covered = set()
         sources = source_tracer(design)
         for name in dict.fromkeys(name for term in terms for name in sources(term)):

@@ -150,9 +150,7 @@ class Averaging:
 
     @property
     def _sample_size(self) -> float:
-        if self.weights is None:
-            return float(self.counts.sum())
-        return float(np.count_nonzero(self.counts))
+        return float(self.counts.sum() if self.weights is None else np.count_nonzero(self.counts))
 
     @property
     def _is_like_the_factor(self) -> bool:

@@ -16,7 +16,7 @@ import pandas as pd
 from ...arguments import as_list, join_names
 from ...design import Array, Term
 from ...design.terms.expressions import weighted_sum
-from ...design.terms.names import own_terms, unknown_name_error, variables_of
+from ...design.terms.names import unknown_name_error, variables_of
 from ...design.terms.terms import columns_of
 from ...inference.counterfactual import followers
 from .averaging import Averaging, describe_value, is_factor
@@ -46,7 +46,7 @@ def read_moves(averaging: Averaging, asked: Any, contrast: ContrastSpec) -> Move
 
 def _variable_names(averaging: Averaging, asked: Any) -> list[Hashable]:
     """The variables in a name, a list of names, or text such as "a + b"."""
-    terms = own_terms(averaging.regression.design)
+    terms = averaging.regression.design.own_terms
     known = list(dict.fromkeys(name for term in terms for name in term.variables))
     parts: list[tuple[Hashable, Any]]
     if isinstance(asked, Mapping | pd.Series):
@@ -58,9 +58,7 @@ def _variable_names(averaging: Averaging, asked: Any) -> list[Hashable]:
     else:
         parts = [(name, 1) for name in asked]
     if not parts or any(weight != 1 for _, weight in parts):
-        raise ValueError(
-            "contrast moves one variable, or a list of them together, without weights."
-        )
+        raise ValueError("contrast moves one variable, or several together, without weights.")
     for name, _ in parts:
         if name not in known:
             raise unknown_name_error("target, with contrast=", name, "variable", known)
@@ -84,7 +82,7 @@ def contrast_target(averaging: Averaging, moves: Moves) -> Target:
         raise ValueError(f"at cannot set {both[0]}, whose values are being compared.")
     design = averaging.regression.design
     moved = {*moves, *(derivation.name for derivation in followers(design, moves))}
-    terms = [term for term in own_terms(design) if moved & {*term.variables}]
+    terms = [term for term in design.own_terms if moved & {*term.variables}]
     others = {name for term in terms for name in variables_of(design, term)} - moved
     name = " + ".join(map(str, moves))
     labels: list[Hashable] = [name] if len(moves) > 1 else list(moves)

@@ -21,13 +21,7 @@ from ...arguments import check_number, join_names
 from ...design import Array, Design, Regression, Term
 from ...design.rows import require_rows
 from ...design.terms.expressions import bare_variable, factor_variable, weighted_sum
-from ...design.terms.names import (
-    own_terms,
-    position,
-    readable_name,
-    unknown_name_error,
-    variables_of,
-)
+from ...design.terms.names import position, readable_name, unknown_name_error, variables_of
 from ...design.terms.terms import columns_of
 from ...errors import DataError
 from ...inference.counterfactual import followers
@@ -121,7 +115,7 @@ def read_target(averaging: Averaging, asked: Any, argument: str) -> Target:
     # A name comes first, since a column may be called "a - b", or be labelled by a tuple.
     if isinstance(asked, Hashable) and (target := _find_target(averaging, asked)):
         return target
-    terms = own_terms(design)
+    terms = design.own_terms
     if isinstance(asked, str):
         parts = weighted_sum(asked, [*(term.name for term in terms), *design.names])
         if len(parts) > 1 or any(weight != 1 for _, weight in parts):
@@ -220,16 +214,11 @@ def _sum_target(averaging: Averaging, given: list[tuple[Hashable, Any]], argumen
         size = "" if abs(weight) == 1 else f"{abs(weight):.4g}*"
         words.append(f"{'-' if weight < 0 else '+'} {size}{part.name}")
     name = " ".join(words).removeprefix("+ ")
-    return Target(
-        name,
-        "sum",
-        contrasts,
-        [name],
-        list(dict.fromkeys(term for part in parts for term in part.terms)),
-        is_average=any(part.is_average for part in parts),
-        variables=tuple(dict.fromkeys(name for part in parts for name in part.variables)),
-        parts=weighted,
-    )
+    terms = list(dict.fromkeys(term for part in parts for term in part.terms))
+    variables = tuple(dict.fromkeys(name for part in parts for name in part.variables))
+    is_average = any(part.is_average for part in parts)
+    target = Target(name, "sum", contrasts, [name], terms, is_average)
+    return replace(target, variables=variables, parts=weighted)
 
 
 def _as_coefficient(design: Design, part: Target, argument: str) -> Target:
@@ -249,7 +238,7 @@ def _as_coefficient(design: Design, part: Target, argument: str) -> Target:
 def _find_target(averaging: Averaging, name: Hashable) -> Target | None:
     """The variable of this name; failing that the term, or the column; or None."""
     regression, design = averaging.regression, averaging.regression.design
-    terms = own_terms(design)
+    terms = design.own_terms
     if involved := [term for term in terms if name in variables_of(design, term)]:
         return replace(_variable_target(averaging, name, involved), variables=(name,))
 
@@ -314,7 +303,7 @@ def _slope_target(
     smooth = [term for term in involved if not bases.isdisjoint(term.monomial)]
     # A stored logarithm has a name of its own, but changes with the variable.
     derived = {derivation.name for derivation in followers(design, [name])}
-    indirect = [t for t in own_terms(design) if not derived.isdisjoint(variables_of(design, t))]
+    indirect = [t for t in design.own_terms if not derived.isdisjoint(variables_of(design, t))]
     smooth = list(dict.fromkeys([*smooth, *indirect]))
     base = next(iter(bases))
     is_polynomial = len(bases) == 1 and name in (base, bare_variable(str(base), [name]))
@@ -343,9 +332,9 @@ def _term_target(averaging: Averaging, term: Term, name: Hashable) -> Target:
     """The effect of a term. One such as np.log(x) is taken as a variable, in its own units."""
     design = averaging.regression.design
     if term.name in (design.levels or {}):
-        involved = [other for other in own_terms(design) if term.name in other.monomial]
+        involved = [other for other in design.own_terms if term.name in other.monomial]
         if _is_factor_of(design, term, term.variables[0]):  # it may be used as a number too
-            involved = [t for t in own_terms(design) if term.variables[0] in t.variables]
+            involved = [t for t in design.own_terms if term.variables[0] in t.variables]
         return _factor_target(averaging, term, involved)
     variables = term.variables if term.is_written_plain and len(term.variables) == 1 else ()
     if (raw := averaging.regression.variables) is not None and not {*variables} <= {*raw.names}:
@@ -358,7 +347,7 @@ def _term_target(averaging: Averaging, term: Term, name: Hashable) -> Target:
 
     (base,) = term.monomial
     column = term.columns[0]
-    involved = [other for other in own_terms(design) if base in other.monomial]
+    involved = [other for other in design.own_terms if base in other.monomial]
     is_average = len(involved) > 1
     contrast: Array | None = np.eye(design.n_columns)[column]
     if is_average:

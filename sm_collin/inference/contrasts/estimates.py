@@ -105,10 +105,13 @@ class Inference:
         regression = self.regression
         if regression.sandwich is None and regression.use_t:
             level = " (asymptotic, without single rows to check)" if self.sample is None else ""
-            return (
-                f"Standard errors: classical, t distribution with {regression.df_inference:,.0f} "
-                f"df{level}. They assume {self.assumption}."
-            )
+            assumed = "independent errors of equal variance"
+            if regression.rows is not None and regression.rows.whitener.mixes_rows:
+                assumed = "that the errors' covariance is known"
+            elif regression.design.is_weighted:
+                assumed = "independent errors whose variances the weights give"
+            df = f"{regression.df_inference:,.0f} df{level}"
+            return f"Standard errors: classical, t distribution with {df}. They assume {assumed}."
         if regression.cov_type == "nonrobust":
             return (
                 "Standard errors: model-based and asymptotic. They assume independent rows, with "
@@ -116,16 +119,6 @@ class Inference:
             )
         kind = regression.cov_type
         return f"Standard errors: {kind}, asymptotic, with no small-sample correction."
-
-    @property
-    def assumption(self) -> str:
-        """What the classical covariance takes the errors to be."""
-        rows = self.regression.rows
-        if rows is not None and rows.whitener.mixes_rows:
-            return "that the errors' covariance is known"
-        if self.regression.design.is_weighted:
-            return "independent errors whose variances the weights give"
-        return "independent errors of equal variance"
 
     @ignore_float_errors
     def notes(self, contrasts: Array) -> list[str]:

@@ -81,7 +81,7 @@ class Robust(Inference):
     @cached_property
     def _covariance(self) -> Array:
         """The CR2 covariance of Q'y."""
-        grams = (weighted_gram(stack.scores(), np.sqrt(stack.counts)) for stack in self._stacks)
+        grams = (weighted_gram(stack.scores, np.sqrt(stack.counts)) for stack in self._stacks)
         return np.asarray(sum(grams))
 
     def _has_variance(self, contrasts: Array) -> Array:
@@ -91,7 +91,7 @@ class Robust(Inference):
 
     def variances(self, contrasts: Array) -> Array:
         """Each contrast's CR2 variance. For a few, this is far cheaper than the `_covariance`."""
-        parts = (stack.counts @ (stack.scores() @ contrasts.T) ** 2 for stack in self._stacks)
+        parts = (stack.counts @ (stack.scores @ contrasts.T) ** 2 for stack in self._stacks)
         return np.asarray(sum(parts))
 
     @ignore_float_errors

@@ -13,9 +13,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...design import Array
 from ...design.deletion import LEVERAGE_TOLERANCE, members_by_size
-from ...design.linalg import row_blocks, sum_of_squares
+from ...design.linalg import Array, row_blocks, sum_of_squares
 from .estimates import Sample
 
 # Makes a cluster's Gram matrix positive definite, and is too small to be taken for 1 − h > 0.
@@ -66,6 +65,7 @@ class ClusterStack:
         self.saturated = (vectors.swapaxes(1, 2) @ q[is_large])[~has_residual]
         self.adjusted_residuals = _matmul(self.adjustment, residuals[..., None])
 
+    @property
     def scores(self) -> Array:
         """Q'Ae, a row for each cluster."""
         return _matmul(self.adjusted_residuals.swapaxes(1, 2), self.q)[:, 0]
@@ -130,11 +130,8 @@ class GramStack:
         return total
 
     @cached_property
-    def _scores(self) -> Array:
-        return self._adjusted(self.totals[:, None])[:, 0]
-
     def scores(self) -> Array:
-        return self._scores
+        return self._adjusted(self.totals[:, None])[:, 0]
 
     def squared_weights(self, contrasts: Array) -> Array:
         return np.einsum("gkp,kp->gk", contrasts @ self.grams, contrasts)

@@ -18,7 +18,7 @@ from ...errors import DataError
 from .. import private
 from ..model_data import read_predictors, read_with_baseline, with_note
 from ..tables import plain_design
-from .covariance import aliased_within_groups, beside_baseline, from_covariance, inverse_hessian
+from .implied import aliased_within_groups, beside_baseline, from_covariance, inverse_hessian
 
 
 def read_mixed(results: Results) -> Design:

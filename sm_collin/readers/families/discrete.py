@@ -21,14 +21,7 @@ from .. import private
 from ..model_checks import model_kind
 from ..model_data import design_of, read_predictors, read_with_baseline, rows_of, with_note
 from ..tables import plain_design
-from .covariance import (
-    aliased_within_groups,
-    beside_baseline,
-    from_covariance,
-    from_slopes,
-    slope_contrasts,
-    without_covariance,
-)
+from . import implied
 from .glm import offset_of
 
 TRUNCATED = ("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP")
@@ -71,7 +64,9 @@ def _from_block(raw: Design, covariance: Array | None, start: int = 0) -> Design
     """The design of the predictors whose coefficients begin at `start` among the parameters."""
     block = slice(start, start + raw.n_columns)
     measure = "the slopes, from the fit's information with its other parameters allowed for"
-    return from_covariance(raw, None if covariance is None else covariance[block, block], measure)
+    return implied.from_covariance(
+        raw, None if covariance is None else covariance[block, block], measure
+    )
 
 
 def read_two_part_model(model: Model) -> Design:
@@ -149,7 +144,7 @@ def read_ordered(results: Results) -> Design:
     """The design of an ordered fit, whose thresholds take the intercept's place."""
     measure = "the slopes, from the fit's information with the thresholds allowed for"
     raw = read_with_baseline(results.model)
-    return beside_baseline(raw, results.normalized_cov_params, measure)
+    return implied.beside_baseline(raw, results.normalized_cov_params, measure)
 
 
 def read_conditional_model(model: Model) -> Design:
@@ -163,10 +158,10 @@ def read_conditional(results: Results) -> Design:
     """The design of a conditional logit or Poisson fit."""
     model = results.model
     raw = read_conditional_model(model)
-    if aliased := aliased_within_groups(raw, model, model.groups, _informative_rows(model)):
+    if aliased := implied.aliased_within_groups(raw, model, model.groups, _informative_rows(model)):
         return aliased
     measure = "the slopes, from the information that is left within the groups"
-    return beside_baseline(raw, results.normalized_cov_params, measure)
+    return implied.beside_baseline(raw, results.normalized_cov_params, measure)
 
 
 def _informative_rows(model: Model) -> Array:
@@ -184,15 +179,15 @@ def read_multinomial(results: Results) -> Design:
     raw = read_predictors(results.model)
     covariance = results.normalized_cov_params
     if covariance is None or raw.aliased.size or not raw.slope_terms:
-        return without_covariance(raw)
+        return implied.without_covariance(raw)
     outcomes = list(private.outcome_names(results.model).values())[1:]  # the first is the base
-    contrasts = np.kron(np.eye(len(outcomes)), slope_contrasts(raw))
+    contrasts = np.kron(np.eye(len(outcomes)), implied.slope_contrasts(raw))
     raw = raw.explicit if raw.has_constant else raw.with_intercept()
     stacked = _stack_equations(raw, outcomes)
     slopes = np.arange(1, stacked.n_columns)
     measure = "each term's coefficients in all equations together, from the fit's information"
-    design = from_slopes(stacked, slopes, contrasts @ covariance @ contrasts.T, measure)
-    return design or without_covariance(raw)
+    design = implied.from_slopes(stacked, slopes, contrasts @ covariance @ contrasts.T, measure)
+    return design or implied.without_covariance(raw)
 
 
 def _stack_equations(raw: Design, outcomes: list[str]) -> Design:

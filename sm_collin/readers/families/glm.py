@@ -22,14 +22,8 @@ from ...design.glm.problem import working_design
 from ...design.glm.separation import Separation, SeparationSearch, separated_rows
 from ...design.linalg import sum_of_squares
 from ...design.rows import check_weights
+from .. import model_checks
 from ..column_names import terms_from_names
-from ..model_checks import (
-    check_has_data,
-    check_results,
-    convergence_warning,
-    model_kind,
-    rank_warning,
-)
 from ..model_data import design_of, read_once, regression_of, rows_of, with_note
 from ..robust import likelihood_covariance, qty_covariance_from_fit
 
@@ -44,7 +38,7 @@ RATIOS = {"Binomial": "risk ratio", "Poisson": "rate ratio", "NegativeBinomial":
 
 def family_of(model: Model) -> families.Family:
     """The GLM family, which the discrete models have only implicitly."""
-    match model_kind(model):
+    match model_checks.model_kind(model):
         case "Logit":
             return families.Binomial()
         case "Probit":
@@ -103,7 +97,7 @@ def prior_rows(model: Model, likelihood: Likelihood | None = None) -> Rows:
 
 def read_model(model: Model) -> Design:
     """The design before any fit, with the prior weights."""
-    check_has_data(model)
+    model_checks.check_has_data(model)
     likelihood = read_likelihood(model)
     names = model.endog_names  # a list, for a response of successes and failures
     design = design_of(model, prior_rows(model, likelihood))
@@ -140,7 +134,7 @@ def read_results(results: Results) -> Design:
 @read_once
 def _separation(results: Results) -> Separation | None:
     likelihood = read_likelihood(results.model)
-    converged = convergence_warning(results) is None
+    converged = model_checks.convergence_warning(results) is None
     rows = prior_rows(results.model, likelihood)
     return SeparationSearch(_read_prior(results), rows, likelihood, _xb(results), converged).find()
 
@@ -159,7 +153,9 @@ def _diagnose(results: Results) -> str | None:
         )
     if separation := _separation(results):
         return _describe_separation(separation, design.response)
-    warning = convergence_warning(results) or rank_warning(results.model.df_model + 1, design)
+    warning = model_checks.convergence_warning(results) or model_checks.rank_warning(
+        results.model.df_model + 1, design
+    )
     # A fit may claim to have converged and be wrong.
     if not warning and not _is_at_maximum(results, design, likelihood):
         return (
@@ -209,7 +205,7 @@ def ratio_name(family: families.Family) -> str:
 
 def read_glm_problem(results: Results) -> GLMProblem:
     """A fit's likelihood, rows and working regression: all that the remedies need."""
-    results = check_results(results, KINDS)
+    results = model_checks.check_results(results, KINDS)
     likelihood = read_likelihood(results.model)
     working = regression_of(results, read_results(results), None)
     working.sandwich = _read_covariance(results)

@@ -26,8 +26,8 @@ from ..moments import read_matrix
 from ..private import held_regression, unwrap
 from ..tables import Reading, read_table
 from . import correlated, discrete, estimation, glm, linear
-from .covariance import score_warning
 from .estimation import Estimation
+from .implied import score_warning
 
 
 @dataclass(frozen=True)

@@ -123,11 +123,6 @@ class Encoder(Stored):
                     is_known &= data[name].isin(list(levels)).to_numpy(dtype=bool)
         return is_known
 
-    def predict(self, params: Array, data: Any, transform: bool = True) -> pd.Series:
-        """X·params for each row of the data; NaN where a value is missing."""
-        x, index = self.matrix(data, transform)
-        return pd.Series(x @ params, index)
-
     def matrix(self, data: Any, transform: bool = True) -> tuple[Array, pd.Index | None]:
         """X for each row of the data, and the rows' labels."""
         if transform and self.source is not None:

@@ -57,16 +57,10 @@ def log_bars(
         text = f"{value:.4g}"
         if not np.isfinite(value):
             text = "undefined" if np.isnan(value) else "exact"
-        ax.annotate(
-            text,
-            (end, place),
-            xytext=(-3 if value < 1 else 3, 0),
-            textcoords="offset points",
-            ha="right" if value < 1 else "left",
-            va="center",
-            fontsize="small",
-            bbox={"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5},
-        )
+        shift, side = ((-3, 0), "right") if value < 1 else ((3, 0), "left")
+        note = ax.annotate(text, (end, place), shift, textcoords="offset points", fontsize="small")
+        box = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5}
+        note.set(horizontalalignment=side, verticalalignment="center", bbox=box)
     ax.set_xlim(left, right)
     ax.set_yticks(places, labels(names))
     ax.set_ylim(max(len(values), 1) - 0.4, -0.6)  # the first row at the top

@@ -1,4 +1,4 @@
-"""The variables behind the columns of another package's fit, and those columns at other values.
+"""What effects need of another package's fit: its estimates, and its columns at other values.
 
 pyfixest keeps its data and its formula. linearmodels keeps only the columns, so the variables are
 read back from those, by their names. No name is ever evaluated as code.
@@ -10,15 +10,18 @@ import ast
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..design import Array, Design, Levels, Term
+from ..design.link import Link
 from ..design.terms.expressions import as_product, factor_variable, logarithm_of
 from ..errors import DataError
+from . import private
 from .column_names import split_name
+from .columns import package_of
 
 UNNAMED_REFERENCE = "(reference)"
 
@@ -129,3 +132,57 @@ def _factor_values(table: pd.DataFrame, code: Hashable, suffix: str) -> Array:
         with np.errstate(all="ignore"):  # the caller refuses values that are not finite
             values *= (np.log(own) / log_base if argument else own) ** power
     return values
+
+
+class ForeignEstimates(NamedTuple):
+    """What effects need beside the design.
+
+    `make_columns` computes some columns from a table of raw variables. `data` is that table for the
+    fitted rows, if the fit has kept it. `frequencies` are the `weights`, if they count rows.
+    """
+
+    params: pd.Series
+    covariance: pd.DataFrame
+    df: float
+    response: str
+    link: Link
+    errors: str  # the kind of standard errors
+    weights: Array
+    make_columns: Callable[[pd.DataFrame, Sequence[Hashable]], Array] = columns_by_name
+    data: pd.DataFrame | None = None
+    frequencies: Array | None = None
+
+
+def read_estimates(fit: Any) -> ForeignEstimates:
+    return _of_pyfixest(fit) if package_of(fit) == "pyfixest" else _of_linearmodels(fit)
+
+
+def _of_pyfixest(fit: Any) -> ForeignEstimates:
+    """The estimates of a pyfixest fit, with a way to make its columns from other data."""
+
+    def make_columns(table: pd.DataFrame, names: Sequence[Hashable]) -> Array:
+        columns = private.fixest_raw_columns(fit, table.reset_index(drop=True))
+        if len(columns) != len(table):
+            raise cannot_evaluate(names[0])
+        return columns[list(names)].to_numpy(dtype=float)
+
+    response, covariance, df, kind = private.fixest_inference(fit)
+    params = fit.coef().rename(str)
+    is_poisson = type(fit).__name__ == "Fepois"
+    link = Link.of(response, "log", "rate ratio") if is_poisson else Link.of(response, "identity")
+    weights, are_frequencies = private.fixest_weights(fit)
+    labelled = pd.DataFrame(covariance, params.index, params.index)
+    found = ForeignEstimates(params, labelled, df, response, link, kind, weights, make_columns)
+    frequencies = weights if are_frequencies else None
+    return found._replace(data=private.fixest_data(fit), frequencies=frequencies)
+
+
+def _of_linearmodels(fit: Any) -> ForeignEstimates:
+    model = fit.model
+    is_panel = hasattr(model.dependent, "vars")
+    (response,) = model.dependent.vars if is_panel else model.dependent.cols
+    weights = np.ravel(model.weights.values2d if is_panel else model.weights.ndarray)
+    uses_t, kind = private.linearmodels_inference(fit)
+    link = Link.of(response, "identity", is_code=bool(getattr(model, "formula", None)))
+    df = float(fit.df_resid) if uses_t else np.inf
+    return ForeignEstimates(fit.params, fit.cov, df, str(response), link, kind, weights)
