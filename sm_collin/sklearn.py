@@ -240,8 +240,9 @@ class VIFSelector(SelectorMixin, BaseEstimator):
         elif prefer is not None and not self._uses_y:
             prefer = named(prefer, "prefer")
         regression = Regression(design, None, Encoder(design.names))
-        limits = self.max_correlation, self.direction
-        options = pruning_options(self.vif_threshold, prefer, self.detect, *limits)
+        options = pruning_options(
+            self.vif_threshold, prefer, self.detect, self.max_correlation, self.direction
+        )
         pruning = PredictorPruning(regression, keep, options, responses)
         self.support_ = np.asarray(table.columns.isin([*pruning.selected, *keep, *self.left_out_]))
         self.path_ = pruning.path

@@ -79,7 +79,8 @@ class Factor(Stored):
     def with_ones(self) -> Factor:
         """The factor with a column of ones in front: a column of zeros with a shift of 1."""
         root = np.insert(self.root, 1, 0.0, axis=1)
-        shift, minima = np.append(1, self.shift), np.append(1, self.minima)
+        shift = np.append(1, self.shift)
+        minima = np.append(1, self.minima)
         return replace(self, root=root, shift=shift, minima=minima)
 
     def mixed(self, mixing: Array) -> Factor:
@@ -96,7 +97,8 @@ class Factor(Stored):
         moved[0, 1:] += moved[0, 0] * (other.shift - self.shift)
         root = qr_triangle(np.vstack([self.root, moved]))
         minima = np.minimum(self.minima, other.minima)
-        nobs, log_det = self.nobs + other.nobs, self.log_det + other.log_det
+        nobs = self.nobs + other.nobs
+        log_det = self.log_det + other.log_det
         return Factor(root, self.shift, minima, nobs, log_det)
 
 

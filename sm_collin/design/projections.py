@@ -100,7 +100,8 @@ def with_fixed_effects(design: Design) -> Design:
     top = np.insert(old.root[0], 1, np.zeros(count))
     effects = np.hstack([np.zeros((count, 1)), np.eye(count), between, np.zeros((count, 1))])
     within = np.pad(old.root[1:], [(0, 0), (count, 0)])
-    shift, minima = np.pad(old.shift, (count, 0)), np.pad(old.minima, (count, 0))
+    shift = np.pad(old.shift, (count, 0))
+    minima = np.pad(old.minima, (count, 0))
     factor = replace(old, root=np.vstack([top, effects, within]), shift=shift, minima=minima)
     own = Term(FIXED_EFFECTS, tuple(range(count)), (), categorical=(FIXED_EFFECTS,))
     terms = [replace(t, columns=tuple(j + count for j in t.columns)) for t in design.terms]

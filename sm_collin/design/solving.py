@@ -28,6 +28,8 @@ def minimise_within(
     function: Callable[[float], float], points: Sequence[float] | Array, tolerance: float
 ) -> tuple[float, float]:
     """Where a function is least between the first and the last of some points, and its value."""
-    bounds, options = (points[0], points[-1]), {"xatol": tolerance}
-    found = optimize.minimize_scalar(function, bounds=bounds, method="bounded", options=options)
+    bounds = points[0], points[-1]
+    found = optimize.minimize_scalar(
+        function, bounds=bounds, method="bounded", options={"xatol": tolerance}
+    )
     return found.x, found.fun

@@ -320,7 +320,8 @@ def _allowed_multiples(z: Array, f: Array, tolerance: Array) -> Array:
         return np.array([np.inf, -np.inf])
     ratios = z[~is_zero] / f[~is_zero]
     margins = tolerance[~is_zero] / np.abs(f[~is_zero])
-    lows, highs = ratios - margins, ratios + margins
+    lows = ratios - margins
+    highs = ratios + margins
     return np.array([lows.max(initial=-np.inf), highs.min(initial=np.inf)])
 
 

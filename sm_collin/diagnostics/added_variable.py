@@ -160,8 +160,10 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
 
     def _summarize(self, members: list[AddedVariable]) -> Summary:
         table = self._tabulate(members)
-        shown = Table("Given all other columns", table, key="given_all_other_columns")
-        shown.priority = table["partial_rsquared"].fillna(0).to_numpy()
+        sizes = table["partial_rsquared"].fillna(0)
+        shown = Table(
+            "Given all other columns", table, priority=sizes, key="given_all_other_columns"
+        )
         reasons = [added.reason for added in members if added.reason]
         summary = Summary(f"Added variables for {self._design.response}", shown)
         return summary.with_notes(*reasons[:SHOWN_REASONS])

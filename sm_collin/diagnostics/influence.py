@@ -71,7 +71,8 @@ class InfluenceReport(Report):
         """The deletion formulas' ingredients and the raw residuals, from one pass over the rows."""
         whitener = self._rows.whitener
         basis, residuals = self._rows.in_basis(self._design)
-        q, whitened = whitener.whiten(basis), whitener.whiten(residuals)
+        q = whitener.whiten(basis)
+        whitened = whitener.whiten(residuals)
         deletion = Deletion(q, whitened, self._design, whitener)
         return deletion, residuals[whitener.observed]
 
@@ -518,9 +519,14 @@ class InfluenceReport(Report):
         shown = order[: count or SHOWN_UNFLAGGED]
         if not count:
             table = table.drop(columns="reasons")
-        rows, high = table.iloc[shown], passes.iloc[shown]
-        printed = Table("By Cook's distance", rows, ".3f", high, key="by_cooks_distance")
-        printed.max_rows = SHOWN_ROWS
+        printed = Table(
+            "By Cook's distance",
+            table.iloc[shown],
+            ".3f",
+            high=passes.iloc[shown],
+            max_rows=SHOWN_ROWS,
+            key="by_cooks_distance",
+        )
         title = f"Influential rows in the fit of {self._design.response}"
         summary = Summary(title, self._verdict(order[:count]), printed.explained(**MEANINGS))
         finite = cutoffs[np.isfinite(cutoffs)].rename(REASONS)

@@ -160,9 +160,14 @@ class VarianceFactors(Report):
     def _summary(self) -> Summary:
         """What is compared with what, and the variances side by side."""
         design, table = self._design, self.table
-        caption, formats = "Variances in units of σ²", {"factor": ".4f"}
-        shown = Table(caption, table, formats, key="variances_in_units_of")
-        shown.priority = abs(np.log(table["factor"])).fillna(0).to_numpy()
+        distance_from_one = np.abs(np.log(table["factor"])).fillna(0)
+        shown = Table(
+            "Variances in units of σ²",
+            table,
+            {"factor": ".4f"},
+            priority=distance_from_one,
+            key="variances_in_units_of",
+        )
         shown.explained(factor="the ratio of the two variances", deflated="whether it is below 1")
         summary = Summary(
             f"Variance factors against the {self.reference} reference",

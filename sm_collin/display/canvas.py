@@ -26,8 +26,10 @@ def panels(
 ) -> tuple[Figure, Any]:
     """A new figure with so many axes, in rows of `columns`; the axes come as a flat array."""
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    options |= {"figsize": size, "layout": "constrained", "squeeze": False}
-    figure, axes = pyplot.subplots(math.ceil(count / columns), columns, **options)
+    rows = math.ceil(count / columns)
+    figure, axes = pyplot.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
+    )
     for spare in axes.flat[count:]:
         spare.remove()
     # IPython calls this hook when it displays the figure.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.cluster import hierarchy
 
+from ..design.spectrum import Scaling
 from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
 from .colors import BLUE, GREY, KINDS, ORANGE
 from .drawing import labels, log_bars, named_ticks, vif_bars
@@ -25,7 +26,11 @@ MAX_ORDERED = 300  # the best order of the leaves takes cubic time
 
 
 def plot_collinearity(
-    vif: pd.Series, threshold: float, shares: pd.DataFrame | None, indices: pd.Series, scaling: str
+    vif: pd.Series,
+    threshold: float,
+    shares: pd.DataFrame | None,
+    indices: pd.Series,
+    scaling: Scaling,
 ) -> Figure:
     """VIFs by term, beside the variance proportions of the weakest dimensions if they are given."""
     shown = vif.sort_values(ascending=False, kind="stable").iloc[:MAX_TERMS]
@@ -45,7 +50,7 @@ def plot_collinearity(
 
 
 def _plot_proportions(
-    ax: Axes, proportions: pd.DataFrame, indices: pd.Series, scaling: str
+    ax: Axes, proportions: pd.DataFrame, indices: pd.Series, scaling: Scaling
 ) -> None:
     """A heat map of the weakest dimensions, with the larger proportions written in."""
     weakest = proportions.iloc[-MAX_DIMENSIONS:]
@@ -92,7 +97,10 @@ def plot_correlations(matrix: pd.DataFrame, ax: Axes | None) -> Figure:
 
 
 def plot_dependencies(
-    findings: Sequence[tuple[str, Any]], vif: pd.Series, threshold: float, ax: Axes | None
+    findings: Sequence[tuple[str, tuple[Hashable, ...]]],
+    vif: pd.Series,
+    threshold: float,
+    ax: Axes | None,
 ) -> Figure:
     """A line for each finding, given as its kind and its terms, joins those terms' dots.
 

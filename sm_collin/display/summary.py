@@ -358,8 +358,13 @@ def _height(block: Paragraph | Grid) -> int:
 
 def _fill(text: str, first: int, rest: int) -> str:
     """Wrap text, with these indents for its first line and the rest. Names keep their hyphens."""
-    wrapper = textwrap.TextWrapper(WIDTH, " " * first, " " * rest, break_on_hyphens=False)
-    return wrapper.fill(text)
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=" " * first,
+        subsequent_indent=" " * rest,
+        break_on_hyphens=False,
+    )
 
 
 def describe_model(design: Design) -> str:

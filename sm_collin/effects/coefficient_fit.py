@@ -29,7 +29,9 @@ class CoefficientFit(Fitted, Stored):
 
     def __post_init__(self) -> None:
         fit = self.coefficients
-        self.design, self.link, self.is_converged = fit.design, fit.link, fit.is_converged
+        self.design = fit.design
+        self.link = fit.link
+        self.is_converged = fit.is_converged
         self.qty = fit.design.coordinates @ np.nan_to_num(fit.estimates)
         self.vif_caveat = "" if fit.is_model_based else ", under model-based errors"
         self.can_omit = self.refitter is not None
@@ -79,6 +81,7 @@ class CoefficientFit(Fitted, Stored):
             )
 
     def notes(self, weights: Array) -> list[str]:
-        df, kind = self.coefficients.df, self.coefficients.standard_errors
+        df = self.coefficients.df
+        kind = self.coefficients.standard_errors
         null = "normal distribution" if np.isinf(df) else f"t distribution with {format_df(df)} df"
         return [f"Standard errors: the fit's own, {kind}; {null}."]

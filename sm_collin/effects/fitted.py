@@ -115,7 +115,8 @@ class RegressionFit(Fitted, Stored):
 
     def __post_init__(self) -> None:
         regression = self.regression
-        self.design, self.qty = regression.design, regression.design.qty
+        self.design = regression.design
+        self.qty = regression.design.qty
         self.link = regression.effect_link
         self.n_separated = regression.n_separated
         self.vif_caveat = "" if regression.cov_type == "nonrobust" else ", under classical errors"

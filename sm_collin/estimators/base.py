@@ -252,7 +252,9 @@ class ShrunkFit(LinearFit, Repeatable):
         """The unshrunk coefficients with their CIs, and the notes on those."""
         return unshrunk_intervals(self._regression)
 
-    def _layout(self, response: Hashable, fit: str, columns: dict, *blocks: Block) -> Summary:
+    def _layout(
+        self, response: Hashable, fit: str, columns: dict[str, pd.Series], *blocks: Block
+    ) -> Summary:
         """The estimate, which being biased has no CI, with these further `columns` and `blocks`."""
         design = self._design
         origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"

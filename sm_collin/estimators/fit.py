@@ -63,8 +63,14 @@ class ShrinkageFit(ShrunkFit):
     _unshrunk_legend = "Least squares"
 
     def __init__(
-        self, canonical: Canonical, estimator: str, value: Numbers, rule: str | None = None
+        self,
+        canonical: Canonical,
+        estimator: str,
+        value: Numbers,
+        rule: str | None = None,
+        vif_threshold: float = 10,
     ) -> None:
+        self._vif_threshold = vif_threshold
         self.estimator = estimator
         self.scaling = canonical.scaling
         self.rule = rule
@@ -317,16 +323,16 @@ def fit_estimator(
             given = 1.0
     value, rule = make_tuner(canonical, estimator, vif_threshold).choose(given)
     kind = PrincipalComponentsFit if estimator == "principal_components" else ShrinkageFit
-    fit = kind(canonical, estimator, value, rule)
-    fit._vif_threshold = vif_threshold
-    return fit
+    return kind(canonical, estimator, value, rule, vif_threshold)
 
 
 def least_squares(canonical: Canonical) -> ShrinkageFit:
     return LeastSquares(canonical, "ridge", 0.0)
 
 
-def fit_checked(canonical: Canonical, name: str, given: Given, vif_threshold: float = 10) -> Any:
+def fit_checked(
+    canonical: Canonical, name: str, given: Given, vif_threshold: float = 10
+) -> ShrinkageFit:
     """`fit_estimator`, with a warning if a rule has chosen a value that predicts badly."""
     fit = fit_estimator(canonical, name, given, vif_threshold)
     if fit.rule:

@@ -44,8 +44,16 @@ class GLMShrinkageFit(ShrunkFit):
     _unshrunk_legend = "Unshrunk"
 
     def __init__(
-        self, model: GLMProblem, estimator: str, scaling: Scaling, estimate: Estimate
+        self,
+        model: GLMProblem,
+        estimator: str,
+        scaling: Scaling,
+        estimate: Estimate,
+        rule: str | None,
+        vif_threshold: float,
     ) -> None:
+        self._vif_threshold = vif_threshold
+        self.rule = rule
         self.estimator = estimator
         self.scaling = scaling
         self._model = model
@@ -194,10 +202,8 @@ def fit_glm(
     """Fit an estimator at a given k or d, or at the one that a rule chooses."""
     solver = _solver(model, name, scaling)
     estimate = solver.estimate(solver.choose(given, vif_threshold))
-    fit = GLMShrinkageFit(model, name, scaling, estimate)
-    fit.rule = given if isinstance(given, str) else None
-    fit._vif_threshold = vif_threshold
-    return fit
+    rule = given if isinstance(given, str) else None
+    return GLMShrinkageFit(model, name, scaling, estimate, rule, vif_threshold)
 
 
 def _solver(model: GLMProblem, estimator: str, scaling: Scaling) -> GLMRidge | GLMLiu:

@@ -73,10 +73,15 @@ class Simulation(Report):
         ratios = cells.columns[len(varying) + 1 :]
         fixed = "".join(f", {s} = {table[s].iloc[0]}" for s in SETTINGS if s not in varying)
         cells = cells.set_index(varying[0])
-        caption = "Mean squared error relative to GLS (au: almost unbiased)"
-        formats, is_worse = dict.fromkeys(ratios, ".3f"), cells[ratios] > WORSE_RATIO
-        shown = Table(caption, cells, formats, is_worse, key="mse_relative_to_gls")
-        shown.max_rows, shown.marked = MAX_SHOWN_CELLS, "worse than GLS"
+        shown = Table(
+            "Mean squared error relative to GLS (au: almost unbiased)",
+            cells,
+            dict.fromkeys(ratios, ".3f"),
+            high=cells[ratios] > WORSE_RATIO,
+            max_rows=MAX_SHOWN_CELLS,
+            key="mse_relative_to_gls",
+            marked="worse than GLS",
+        )
         size = f"{pluralize(len(cells), 'cell')}, {self.replications:,} replications each"
         rules = f"{self._rules}, seed = {self.seed}{fixed}."
         largest = others.relative_mse_se.max()
@@ -220,8 +225,10 @@ def _run_cell(
     cell: dict[str, Any], beta: str | Array, rules: dict[str, Rule], replications: int, seed: int
 ) -> list[dict[str, Any]]:
     """Simulate one cell, and return a row of the table for each estimator."""
-    nobs, n_regressors = cell["nobs"], cell["n_regressors"]
-    gamma, sigma = cell["gamma"], cell["sigma"]
+    nobs = cell["nobs"]
+    n_regressors = cell["n_regressors"]
+    gamma = cell["gamma"]
+    sigma = cell["sigma"]
     if nobs <= n_regressors:
         raise ValueError(f"nobs must exceed n_regressors = {n_regressors}; got {nobs}.")
     # Cells of the same shape share their random numbers, which makes their comparison less noisy.

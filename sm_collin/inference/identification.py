@@ -195,7 +195,8 @@ class Identification:
     def _spanned(self, dependency: ExactDependency) -> Explanation | None:
         """If the others determine one of the terms wholly: that, said of the smallest."""
         terms = dependency.terms
-        full_rank, ordered = exact.rank_of(self.design, terms), self._smallest_first(terms)
+        full_rank = exact.rank_of(self.design, terms)
+        ordered = self._smallest_first(terms)
         is_spanned = (exact.rank_of(self.design, terms - {t}) == full_rank for t in ordered)
         if (place := next(compress(ordered, is_spanned), None)) is None:
             return None

@@ -192,7 +192,8 @@ class Importance(Repeatable):
         """The largest shares in a sentence, and all of them in a table."""
         design = self._regression.design
         products = product_detections(design)
-        measure, kept = self._gains.measure, self._players.kept
+        measure = self._gains.measure
+        kept = self._players.kept
         table = self.table.sort_values("share", ascending=False)
         percents = table["percent"].iloc[:4]
         leaders = [f"{name} ({percent:.0f}%)" for name, percent in percents.items()]

@@ -8,7 +8,6 @@ from the full model.
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -237,8 +236,11 @@ class JointEffects(Report):
         first = Paragraph(opening, expendable=int(group > 1), hint=hint if in_products else "")
         paragraphs = [first]
         for count, place in enumerate(places):
-            item = Paragraph(f"- {self._sentence(place)}", follows=True, expendable=1 + count)
-            paragraphs.append(replace(item, is_detail=count >= SENTENCES))
+            text = f"- {self._sentence(place)}"
+            is_detail = count >= SENTENCES
+            paragraphs.append(
+                Paragraph(text, follows=True, is_detail=is_detail, expendable=1 + count)
+            )
         return paragraphs
 
     def _summary(self) -> Summary:

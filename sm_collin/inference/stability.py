@@ -270,7 +270,12 @@ class Stability(Report):
             samples = resampling.bootstrap(regression, rows, rng)
         self._run(partial(subject._replicate, data), samples, progress)
 
-    def _run(self, repeat: Callable, samples: Iterator[Draw], progress: bool | None) -> None:
+    def _run(
+        self,
+        repeat: Callable[[Draw], tuple[Replicate, bool]],
+        samples: Iterator[Draw],
+        progress: bool | None,
+    ) -> None:
         """Repeat the procedure on each sample, and count the failures and the chosen models."""
         index = pd.RangeIndex(self.replications, name="replication")
         if self.method == "halves":
@@ -387,8 +392,15 @@ class Stability(Report):
         is_aside = np.isin(range(len(self.table)), columns_of(self._fixed_effects))
         priority = self.table["sign_changes"].fillna(0).mask(is_aside, -1)
         formats = {"sign_changes": ".3f"}
-        table = Table("Coefficients", self.table, formats, priority=priority, key="coefficients")
-        table.max_rows = min(MAX_ROWS, int((~is_aside).sum()))
+        n_rows = min(MAX_ROWS, int((~is_aside).sum()))
+        table = Table(
+            "Coefficients",
+            self.table,
+            formats,
+            priority=priority,
+            max_rows=n_rows,
+            key="coefficients",
+        )
         return table.with_current_names().explained(
             sd="standard deviation over the runs",
             sign_changes="the share of runs whose sign is opposite to the fit's",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Literal, cast
 
 from numpy.typing import ArrayLike
 
@@ -208,7 +208,8 @@ class ShrinkageMethods:
         3
         """
         given = "gcv" if n_components is None else n_components
-        return fit_checked(_canonical(self, scaling), "principal_components", given)
+        fit = fit_checked(_canonical(self, scaling), "principal_components", given)
+        return cast(PrincipalComponentsFit, fit)
 
     def shrinkage_path(
         self,

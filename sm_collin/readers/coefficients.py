@@ -42,8 +42,8 @@ def read_fit(fit: Any) -> ReadFit:
     model, design = fit.model, coefficients.design
     encoder = Encoder.of_model(model, design.names[-model.exog.shape[1] :])
     variables, labels = _fitted_variables(model, encoder)
-    population = _population(design, model.exog, labels, encoder)
-    population.variables, population.prior_weights = variables, estimation.model.get("weights")
+    weights = estimation.model.get("weights")
+    population = _population(design, model.exog, labels, encoder, variables, weights)
     return coefficients, population, estimation
 
 
@@ -79,13 +79,17 @@ def read_coefficients(results: Results) -> tuple[Coefficients, Estimation]:
     estimation = family.estimation(results)
     design = _as_coded(family.read_results(results), model)
     n_added = design.n_columns - width
-    link, errors = estimation.link, estimation.standard_errors
-    design = replace(design, response=model.endog_names if link.outcome else "the hazard")
-    estimates, covariance = np.pad(estimates, (n_added, 0)), np.pad(covariance, (n_added, 0))
-    df = getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf
-    fit = Coefficients(design, estimates, covariance, df, link, errors, errors == MODEL_BASED)
-    fit.is_converged = family.fit_warning(results, design) is None
-    return fit, estimation
+    coefficients = Coefficients(
+        replace(design, response=model.endog_names if estimation.link.outcome else "the hazard"),
+        np.pad(estimates, (n_added, 0)),
+        np.pad(covariance, (n_added, 0)),
+        getattr(results, "df_resid_inference", results.df_resid) if results.use_t else np.inf,
+        estimation.link,
+        estimation.standard_errors,
+        estimation.standard_errors == MODEL_BASED,
+        family.fit_warning(results, design) is None,
+    )
+    return coefficients, estimation
 
 
 def _as_coded(design: Design, model: Model) -> Design:
@@ -124,13 +128,20 @@ def _fitted_variables(model: Model, encoder: Encoder) -> tuple[Variables | None,
     return Variables(frame.iloc[rows[is_kept]], variables.names), labels[is_kept]
 
 
-def _population(design: Design, x: Array, labels: pd.Index, encoder: Any) -> Regression:
+def _population(
+    design: Design,
+    x: Array,
+    labels: pd.Index,
+    encoder: Any,
+    variables: Variables | None,
+    weights: Array | None,
+) -> Regression:
     """The raw columns without a response, behind any column of ones that the design has added."""
     columns = np.ones((len(x), design.n_columns), order="F")
     columns[:, design.n_columns - x.shape[1] :] = x
     rows = Rows(columns, np.broadcast_to(0.0, len(x)), labels, Whitener(len(x)))
     raw = replace(rows.design_like(design), prior_noise=0.0)
-    return Regression(raw, rows, encoder)
+    return Regression(raw, rows, encoder, variables=variables, prior_weights=weights)
 
 
 def _read_foreign(fit: Any) -> ReadFit:
@@ -146,12 +157,18 @@ def _read_foreign(fit: Any) -> ReadFit:
     missing = np.where(design.is_inestimable | (design.constant != 0), 0, np.nan)
     estimates = np.where(is_fitted, own.params.reindex(names), missing)
     covariance = own.covariance.reindex(index=names, columns=names, fill_value=0.0).to_numpy()
-    coefficients = Coefficients(design, estimates, covariance, own.df, own.link, own.errors)
-    coefficients.is_converged = warning is None
-    coefficients.is_model_based = own.errors in ("iid", "unadjusted")
+    coefficients = Coefficients(
+        design,
+        estimates,
+        covariance,
+        own.df,
+        own.link,
+        own.standard_errors,
+        is_model_based=own.standard_errors in ("iid", "unadjusted"),
+        is_converged=warning is None,
+    )
     data = recover_variables(design, x) if own.data is None else own.data
     used = dict.fromkeys(name for term in design.terms for name in term.variables if name in data)
-    population = _population(design, x.to_numpy(), x.index, ColumnFunction(own.make_columns))
-    population.variables = Variables(data, list(used))
-    population.prior_weights, population.observations = own.weights, own.frequencies
-    return coefficients, population, None
+    encoder, variables = ColumnFunction(own.make_columns), Variables(data, list(used))
+    population = _population(design, x.to_numpy(), x.index, encoder, variables, own.weights)
+    return coefficients, replace(population, observations=own.frequencies), None

@@ -146,7 +146,7 @@ class ForeignEstimates(NamedTuple):
     df: float
     response: str
     link: Link
-    errors: str  # the kind of standard errors
+    standard_errors: str
     weights: Array
     make_columns: Callable[[pd.DataFrame, Sequence[Hashable]], Array] = columns_by_name
     data: pd.DataFrame | None = None
@@ -171,10 +171,18 @@ def _of_pyfixest(fit: Any) -> ForeignEstimates:
     is_poisson = type(fit).__name__ == "Fepois"
     link = Link.of(response, "log", "rate ratio") if is_poisson else Link.of(response, "identity")
     weights, are_frequencies = private.fixest_weights(fit)
-    labelled = pd.DataFrame(covariance, params.index, params.index)
-    found = ForeignEstimates(params, labelled, df, response, link, kind, weights, make_columns)
-    frequencies = weights if are_frequencies else None
-    return found._replace(data=private.fixest_data(fit), frequencies=frequencies)
+    return ForeignEstimates(
+        params,
+        pd.DataFrame(covariance, params.index, params.index),
+        df,
+        response,
+        link,
+        kind,
+        weights,
+        make_columns,
+        private.fixest_data(fit),
+        weights if are_frequencies else None,
+    )
 
 
 def _of_linearmodels(fit: Any) -> ForeignEstimates:

@@ -116,7 +116,8 @@ def design_of(
         if n_dropped > NOTABLE_LOSS * (n_dropped + len(rows.x)):
             notes += _missing_value_notes(model, terms)
     design = Design(factor, names, terms, model.endog_names, n_dropped, notes)
-    design.model, design.errors = model_name(model), rows.whitener.describe()
+    design.model = model_name(model)
+    design.errors = rows.whitener.describe()
     design.is_on_boundary = is_on_boundary(rows.whitener)
     add_detections(design, rows, _data_of(model, () if spec is None else terms))
     if spec is not None:

@@ -48,7 +48,10 @@ def _hc_covariance(kind: str) -> property:
 class _OrthonormalResults(linear_model.RegressionResults):
     """The regression of whitened residuals on Q."""
 
-    cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_hc_covariance(f"HC{kind}") for kind in range(4))
+    cov_HC0 = _hc_covariance("HC0")
+    cov_HC1 = _hc_covariance("HC1")
+    cov_HC2 = _hc_covariance("HC2")
+    cov_HC3 = _hc_covariance("HC3")
 
 
 @ignore_float_errors
@@ -87,8 +90,9 @@ def _clustered_stand_in(
     model = linear_model.OLS(np.ones(n_groups), totals, hasconst=False)
     model.df_model, model.df_resid = design.rank, np.float64(df_resid)
     collapsed = cov_kwds | {"groups": np.arange(n_groups), "use_correction": False}
-    params, bread = np.zeros(design.rank), np.eye(design.rank)
-    fit = _OrthonormalResults(model, params, bread, cov_kwds=collapsed, **options)
+    fit = _OrthonormalResults(
+        model, np.zeros(design.rank), np.eye(design.rank), cov_kwds=collapsed, **options
+    )
     is_corrected = cov_kwds.get("use_correction", True)
     fit.cov_kwds |= {"groups": groups, "use_correction": is_corrected}
     if is_corrected:

@@ -338,7 +338,8 @@ def _screened_design(table: ScreenedTable) -> tuple[Design, Array]:
     read = _design_with_gaps if has_gaps else design_of_rows
     rows = _rows(x, table.reading.weights)
     design = read(rows, distinct_names(names)[0], tuple(terms), table.reading.detect)
-    design.n_dropped, design.left_out = len(table.dropped), table.left_out
+    design.n_dropped = len(table.dropped)
+    design.left_out = table.left_out
     design.levels = factors
     design.detections = (*table.detections, *design.detections)
     design.notes = (*filter(None, [left_out]), *table.notes, *design.notes)
@@ -385,7 +386,8 @@ def _design_with_gaps(
     rows: Rows, names: list[Hashable], terms: tuple[Term, ...], detect: bool
 ) -> Design:
     """The design of a matrix with missing values, from its estimated moments."""
-    x, gaps = rows.x, np.isnan(rows.x)
+    x = rows.x
+    gaps = np.isnan(rows.x)
     # Zeros in the gaps leave dummies recognisable, but would hide products.
     design = design_of_rows(replace(rows, x=np.where(gaps, 0, x)), names, terms, detect=False)
     if detect:

@@ -139,12 +139,17 @@ class Remedies(ShowsDetections, Report, Generic[Fit]):
         trials, design, table = self._trials, self._design, self.table
         printed = [AS_IS, "ridge", "recode" if trials.recoding_changes_vifs else AS_IS]
         printed += ["prune"] if len(trials.pruning.path) > 1 else []
-        is_printed, n_printed = table.index.isin(printed), len(set(printed))
-        frame = table[[*table.columns.drop("call"), "call"]]
-        formats = {"max_vif": ".2f", "rsquared": ".4f"}
-        high = table[["max_vif"]] > self.vif_threshold
-        rows = Table("Remedies", frame, formats, high, is_printed, n_printed, key="remedies")
-        rows.marked = f"variance inflation factor, VIF, above {self.vif_threshold:g}"
+        is_printed = table.index.isin(printed)
+        rows = Table(
+            "Remedies",
+            table[[*table.columns.drop("call"), "call"]],
+            {"max_vif": ".2f", "rsquared": ".4f"},
+            table[["max_vif"]] > self.vif_threshold,
+            priority=is_printed,
+            max_rows=int(is_printed.sum()),
+            key="remedies",
+            marked=f"variance inflation factor, VIF, above {self.vif_threshold:g}",
+        )
         rows.note = trials.scorer.describe_error(has_gaps=table["error"][is_printed].isna().any())
         time_order = detections_of(design, ["time order"]) if trials.is_series else []
         summary = Summary(

@@ -170,7 +170,8 @@ class LinearScorer(Scorer):
         scores = Scores(max(vifs, default=np.nan), fit.rsquared)
         if self.regression.rows is None:
             return scores._replace(error=self._error_from_gcv(fit.gcv))
-        estimator, value = ESTIMATORS[fit.estimator], setting_of(fit).value
+        estimator = ESTIMATORS[fit.estimator]
+        value = setting_of(fit).value
         residuals = self._canonical.deleted_residuals(estimator, value)
         scores = scores._replace(error=self._rmse(residuals, self._scored_rows))
         if (scored := self._scored_by_cluster) is None:

@@ -191,8 +191,10 @@ def backward(space: Space, name: str) -> frozenset[int]:
         costs = np.where(is_free, params**2 / sum_of_squares(root), np.inf)
         # All candidates have the same rank, so the cheapest is the best by any criterion.
         term = int(np.argmin(costs))
-        both = np.array([rss, rss + costs[term]]), np.array([rank, rank - 1])
-        before, after = as_loss(name, criterion(name, design, *both))
+        values = criterion(
+            name, design, np.array([rss, rss + costs[term]]), np.array([rank, rank - 1])
+        )
+        before, after = as_loss(name, values)
         if after > before:
             break
         share = drop_column_in_place(root, term)

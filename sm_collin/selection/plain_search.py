@@ -87,7 +87,8 @@ class PlainSearch:
         """For each size, the RSS that a model must beat. Bisection inverts any criterion."""
         board, design = self.board, self.board.space.design
         if self._bound != board.bounds[0]:
-            low, high = np.outer([0, 2 * design.tss], np.ones(len(self.ranks)))
+            low = np.zeros(len(self.ranks))
+            high = np.full(len(self.ranks), 2 * design.tss)
             high = bisect(lambda rss: board.loss(rss, self.ranks) < board.bounds[0], low, high)
             high[board.max_size + 1 :] = 0
             self._bound = board.bounds[0]

@@ -182,7 +182,7 @@ class Pruning(StepwiseSelection[Fit]):
         has_stand_ins = "stand_ins" in self.path and any(self.path["stand_ins"])
         effects = " ".join(filter(None, [cost, carried if has_stand_ins else None]))
         remarks = effects, self._describe_inflated()
-        return self._summarize(self._tables(), warning, *remarks, uses_y=self._spares_fit)
+        return self._summarize(self._tables(), warning, *remarks, uses_response=self._spares_fit)
 
 
 def _title(options: Options) -> str:
@@ -263,7 +263,8 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
 
     def _summary(self) -> Summary:
         """Which terms stay, and the path to them."""
-        design, dropped = self._design, self._dropped["term"]
+        design = self._design
+        dropped = self._dropped["term"]
         count = len(self.selected)
         verdict = f"Kept {count} of {pluralize(count + len(dropped), 'term')}"
         return Summary(

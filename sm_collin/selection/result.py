@@ -170,11 +170,15 @@ class Selection(Repeatable, Generic[Fit]):
         return describe_detections(product_detections(self._space.design), is_optional=False)
 
     def _summarize(
-        self, tables: list[Table], warning: Block = None, *remarks: Block, uses_y: bool = True
+        self,
+        tables: list[Table],
+        warning: Block = None,
+        *remarks: Block,
+        uses_response: bool = True,
     ) -> Summary:
         """The summary that all searches share, around the `tables` of this one.
 
-        `uses_y` is False for a search that looked at the predictors alone, which does not
+        `uses_response` is False for a search that looked at the predictors alone, which does not
         bias later tests.
         """
         space, design = self._space, self._space.regression.design
@@ -189,7 +193,7 @@ class Selection(Repeatable, Generic[Fit]):
         terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names), key="terms")
         terms.is_detail = True
         cov_type = space.regression.cov_type
-        ignores_robust = uses_y and cov_type != "nonrobust"
+        ignores_robust = uses_response and cov_type != "nonrobust"
         summary = Summary(
             f"{self._title} for {design.response}",
             warning,
@@ -206,7 +210,7 @@ class Selection(Repeatable, Generic[Fit]):
         has_gvifs = any(len(space.columns(family)) > 1 for family in space.families.values())
         holds_sum = design.has_implicit_constant and self._holds_constant
         return summary.with_notes(
-            uses_y and SELECTION_NOTE,
+            uses_response and SELECTION_NOTE,
             has_gvifs and GVIF_NOTE,
             holds_sum and "The terms that add up to the constant are always kept.",
         )

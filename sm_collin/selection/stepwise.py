@@ -89,8 +89,10 @@ class StepwiseSelection(ShowsDetections, Selection[Fit]):
         # A long path loses its middle, and shows the first and last steps.
         priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
         frame = self.path.drop(columns=["limit", "value", "other", "stand_ins"], errors="ignore")
-        table = Table("Path", frame, formats, high, priority, SHOWN_STEPS, key="path")
-        table.marked = f"VIF above {threshold:g}"
+        marked = f"VIF above {threshold:g}"
+        table = Table(
+            "Path", frame, formats, high, priority, max_rows=SHOWN_STEPS, key="path", marked=marked
+        )
         return table.with_current_names().explained(
             vif="that of the dropped term, before the step",
             max_vif="the largest variance inflation factor (VIF) after the step",

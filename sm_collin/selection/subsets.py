@@ -158,8 +158,16 @@ class SubsetSelection(Selection[Fit]):
             "The time ran out, so this is the best model found so far, and is unproven. Another "
             f"could have a better {measure_name(self.criterion)} by at most {number(self.gap, 3)}."
         )
-        shown = Table(caption, table, formats, high, priority, SHOWN_MODELS, key=key)
-        shown.marked = "selected"
+        shown = Table(
+            caption,
+            table,
+            formats,
+            high,
+            priority,
+            max_rows=SHOWN_MODELS,
+            key=key,
+            marked="selected",
+        )
         tables = [shown.with_current_names().explained()]
         return self._summarize(tables, not self.proven and unproven)
 
@@ -315,7 +323,9 @@ class _Search:
 
     def _overall(self, name: str) -> Terms:
         """The best model of any size, which takes far less search than the best of each."""
-        board = Leaderboard(self.space, name, 1, self.max_size, self.max_vif, self.deadline, False)
+        board = Leaderboard(
+            self.space, name, 1, self.max_size, self.max_vif, self.deadline, by_size=False
+        )
         return _best(self.space, name, self._run(board)).terms
 
     def select(self) -> tuple[Terms, list[Candidate] | None]:

@@ -132,7 +132,9 @@ class Autoregressive(Serial):
     (xᵢ − r·xᵢ₋₁)/√(1 − r²). So W has two bands.
     """
 
-    kind, title, parameter = AR1, "AR(1)", "rho"
+    kind = AR1
+    title = "AR(1)"
+    parameter = "rho"
 
     @cached_property
     def _bands(self) -> tuple[Array, Array]:
@@ -171,7 +173,9 @@ class Autoregressive(Serial):
 class MovingAverage(Serial):
     """MA(1) errors. V is tridiagonal, so that to whiten is to solve a system with two bands."""
 
-    kind, title, parameter = MA1, "MA(1)", "theta"
+    kind = MA1
+    title = "MA(1)"
+    parameter = "theta"
 
     @cached_property
     def _neighbours(self) -> Array:

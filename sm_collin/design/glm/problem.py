@@ -106,7 +106,10 @@ class GLMProblem(Stored, stored_as="Generalized"):
         """What separates the outcomes, if anything does."""
         if not self.fit_warning:
             return None
-        return SeparationSearch(self.prior, self.rows, self.likelihood, self.linear, False).find()
+        search = SeparationSearch(
+            self.prior, self.rows, self.likelihood, self.linear, converged=False
+        )
+        return search.find()
 
     def is_separated(self, linear: Array, columns: list[int]) -> bool:
         """Whether the submodel of these columns, whose fit ended at `linear`, has no maximum."""

@@ -422,7 +422,8 @@ class FindingsBuilder(Identification):
 
     def _coding(self) -> Iterator[Finding]:
         """At most one finding for each term whose own columns inflate one another."""
-        design, recode = self.grouped, self.recode
+        design = self.grouped
+        recode = self.recode
         for place, term in enumerate(self.terms):
             words = (
                 coding.describe_empty_levels(design, term, recode)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
 from ...display import Table
@@ -72,16 +70,26 @@ def by_column(frame: pd.DataFrame, threshold: float) -> list[Table]:
     return [short, whole]
 
 
-def proportions(caption: str, report: Any) -> Table:
-    """A report's variance proportions, the large ones marked in the weak dimensions."""
-    frame, indices = report.variance_proportions.T, report.condition_indices
-    index_threshold = report.index_threshold
-    high = (frame > report.proportion_threshold) & (indices > index_threshold).to_numpy()
-    priority = frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1)
-    frame = frame.rename_axis("condition index")
-    table = Table(caption, frame, ".3f", high, priority, key="variance_proportions")
-    table.header = [number(index, 3) for index in indices]
-    table.max_rows = SHOWN_COEFFICIENTS
+def proportions(
+    caption: str,
+    shares: pd.DataFrame,
+    indices: pd.Series,
+    index_threshold: float,
+    proportion_threshold: float,
+) -> Table:
+    """Belsley's table, with large proportions marked in the weak dimensions."""
+    frame = shares.T
+    is_weak = (indices > index_threshold).to_numpy()
+    table = Table(
+        caption,
+        frame.rename_axis("condition index"),
+        ".3f",
+        high=(frame > proportion_threshold) & is_weak,
+        priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
+        header=[number(index, 3) for index in indices],
+        max_rows=SHOWN_COEFFICIENTS,
+        key="variance_proportions",
+    )
     table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
     table.note = (
         "Each row splits a coefficient's variance among the dimensions of the data. Two or more "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -158,9 +157,13 @@ class ReportWording:
             yield printed_tables.instruments(report.instruments)
         yield from printed_tables.by_column(by_column, threshold)
 
+        def build() -> Table:
+            thresholds = report.index_threshold, report.proportion_threshold
+            shares, indices = report.variance_proportions, report.condition_indices
+            return printed_tables.proportions(caption, shares, indices, *thresholds)
+
         caption = f"Variance proportions, {describe_scaling(self.design, report.scaling)}"
-        build = partial(printed_tables.proportions, caption, report)
-        table = deferred(Table, build, key="variance_proportions")
+        table = deferred(Table, build, caption=caption, key="variance_proportions")
         table.is_folded = design.n_columns > WIDE_MODEL
         table.is_detail = table.is_folded or not report.findings
         table.expendable = PROPORTIONS

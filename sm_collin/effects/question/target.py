@@ -217,8 +217,9 @@ def _sum_target(averaging: Averaging, given: list[tuple[Hashable, Any]], argumen
     terms = list(dict.fromkeys(term for part in parts for term in part.terms))
     variables = tuple(dict.fromkeys(name for part in parts for name in part.variables))
     is_average = any(part.is_average for part in parts)
-    target = Target(name, "sum", contrasts, [name], terms, is_average)
-    return replace(target, variables=variables, parts=weighted)
+    return Target(
+        name, "sum", contrasts, [name], terms, is_average, variables=variables, parts=weighted
+    )
 
 
 def _as_coefficient(design: Design, part: Target, argument: str) -> Target:

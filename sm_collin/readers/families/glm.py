@@ -62,11 +62,11 @@ def _limit_sides(family: families.Family, y: Array) -> Array:
 
     Only such rows can be separated.
     """
-    link, links = family.link, families.links
-    if type(link) is links.Log:
+    link = family.link
+    if type(link) is families.links.Log:
         if not isinstance(family, families.Gaussian):
             return -1.0 * (y == 0)
-    elif isinstance(family, families.Binomial) and not isinstance(link, links.Power):
+    elif isinstance(family, families.Binomial) and not isinstance(link, families.links.Power):
         return 1.0 * (y == 1) - (y == 0)
     return np.zeros(len(y))
 
@@ -212,8 +212,10 @@ def read_glm_problem(results: Results) -> GLMProblem:
     working.df_clusters = getattr(results, "df_resid_inference", None)
     working.link = type(likelihood.family.link).__name__.lower()
     working.ratio = ratio_name(likelihood.family)
-    prior, rows = _read_prior(results), prior_rows(results.model, likelihood)
-    params, dispersion = np.asarray(results.params), float(results.scale)
+    prior = _read_prior(results)
+    rows = prior_rows(results.model, likelihood)
+    params = np.asarray(results.params)
+    dispersion = float(results.scale)
     return GLMProblem(working, prior, rows, likelihood, params, dispersion, _diagnose(results))
 
 

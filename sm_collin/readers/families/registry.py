@@ -144,7 +144,9 @@ _BY_KIND = {kind: family for family in FAMILIES for kind in family.kinds}
 def read_any(obj: Any, reading: Reading, nobs: int | None = None) -> tuple[Design, str | None]:
     """The design of results, a model or a table, and a warning if the fit cannot be trusted."""
     obj = in_memory(unwrap(obj))
-    intercept, absorb, detect = reading.intercept, reading.absorb, reading.detect
+    intercept = reading.intercept
+    absorb = reading.absorb
+    detect = reading.detect
     check_flag("detect", detect)
     if intercept is not None:
         check_flag("intercept", intercept)

@@ -99,8 +99,9 @@ def rebuild(plain: dict[str, Any]) -> patsy.DesignInfo:
     infos = {}
     for code, learnt in plain["factors"].items():
         state = rebuild_state(learnt, plain["namespace"])
-        shape = learnt["num_columns"], learnt["categories"]
-        infos[factors[code]] = patsy.FactorInfo(factors[code], learnt["type"], state, *shape)
+        infos[factors[code]] = patsy.FactorInfo(
+            factors[code], learnt["type"], state, learnt["num_columns"], learnt["categories"]
+        )
     # patsy refuses a plain dict.
     codings = OrderedDict()
     for term, subterms in plain["terms"]:
