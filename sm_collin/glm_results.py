@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from typing import Any
 
 import numpy as np
@@ -53,9 +52,7 @@ class GLMRefit(Stored):
         """The fit of the columns X·`mixing`; None if its likelihood has no maximum."""
         model = mixed_model(self.model, mixing)
         start = self._start(np.flatnonzero(mixing.any(axis=1)).tolist())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they would seem to be about the user's own fit
-            return glm.read_estimable_part(unwrap(fit_from(model, start, self.options)))
+        return glm.read_estimable_part(unwrap(fit_from(model, start, self.options)))
 
     def _start(self, columns: list[int] | None) -> Array | None:
         """The linear predictor at the maximum: from a cold start statsmodels may miss that."""

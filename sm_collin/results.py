@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,17 +62,15 @@ class Refit(Stored):
     def mixed(self, mixing: Array) -> Regression:
         """The fit of the columns X·`mixing`. An estimated ρ or θ is estimated again."""
         model = mixed_model(self.model, mixing)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they would seem to be about the user's own fit
-            if self.is_iterated:
-                model.rho = np.zeros(model.order)
-                model.initialize()
-                return linear.read_regression(extend_linear(model.iterative_fit(**self.options)))
-            if getattr(getattr(model, "sigma", None), "is_estimated", False):
-                rows = linear.read_rows(model, Whitener(len(model.exog)))
-                model.sigma = estimated_again(model.sigma, rows, design_of(model, rows))
-                model.initialize()
-            return linear.read_regression(self.fit(model))
+        if self.is_iterated:
+            model.rho = np.zeros(model.order)
+            model.initialize()
+            return linear.read_regression(extend_linear(model.iterative_fit(**self.options)))
+        if getattr(getattr(model, "sigma", None), "is_estimated", False):
+            rows = linear.read_rows(model, Whitener(len(model.exog)))
+            model.sigma = estimated_again(model.sigma, rows, design_of(model, rows))
+            model.initialize()
+        return linear.read_regression(self.fit(model))
 
     def fit(self, model: Model) -> RegressionResultsWrapper:
         """Fit a model on the same rows, and warn if statsmodels misjudges its rank."""

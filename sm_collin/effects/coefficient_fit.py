@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..design import Array, Design
+from ..design import Array
 from ..design.linalg import nonzero
 from ..design.regression import Coefficients
 from ..display.text import format_df
@@ -62,12 +62,6 @@ class CoefficientFit(Fitted, Stored):
         weights = weights / nonzero(np.sqrt(np.diag(self._covariance(weights))))[:, None]
         region = Region(self._covariance(weights), self.coefficients.df)
         return region.test(self.coefficients_times(weights))
-
-    def refitted(self, mixing: Array, like: Design) -> CoefficientFit | None:
-        assert self.refitter is not None
-        if (smaller := self.refitter.mixed(mixing)) is None:
-            return None
-        return CoefficientFit(replace(smaller, design=smaller.design.named_like(like)), self.alpha)
 
     def warnings(self, weights: Array, names: Sequence[str]) -> Iterator[Caveat]:
         if not self.is_converged:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Protocol, cast
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..display.descriptions import describe_perfect_fit
 from ..errors import ignore_float_errors
 from ..inference.contrasts.choice import inference_for
 from ..inference.contrasts.estimates import Inference, Test
-from ..storage import Stored
+from ..storage import FORMAT_VERSION, Stored
 from . import caveats
 from .estimability import Estimability
 from .power import is_power_steady
@@ -40,6 +41,7 @@ class Fitted(Protocol):
     """
 
     alpha: float
+    refitter: Refitter | None
     design: Design
     link: Link
     qty: Array
@@ -50,6 +52,10 @@ class Fitted(Protocol):
 
     def __post_init__(self) -> None:
         """Derive the attributes above from the fields."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        inputs = {field.name: getattr(self, field.name) for field in fields(cast(Any, self))}
+        return inputs | {"format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Stored.__setstate__(cast(Stored, self), state)
@@ -74,6 +80,14 @@ class Fitted(Protocol):
 
     def refitted(self, mixing: Array, like: Design) -> Fitted | None:
         """The fit of the columns X·`mixing`, with the terms of `like`; None if there is none."""
+        assert self.refitter is not None
+        with catch_warnings():
+            simplefilter("ignore")  # they would seem to be about the user's own fit
+            smaller = self.refitter.mixed(mixing)
+        if smaller is None:
+            return None
+        kind: Any = type(self)
+        return kind(replace(smaller, design=smaller.design.named_like(like)), self.alpha)
 
     def is_power_known(self, weights: Array, effect: float) -> bool:
         """Whether the standard errors would be the same if the truth were ±`effect`."""
@@ -161,14 +175,11 @@ class RegressionFit(Fitted, Stored):
             return None
         return self._inference.restricted(contrasts, span).table(self.alpha)
 
-    def refitted(self, mixing: Array, like: Design) -> RegressionFit | None:
-        assert self.refitter is not None
+    def refitted(self, mixing: Array, like: Design) -> Fitted | None:
         rows = self.problem.rows if self.problem else self.regression.rows
         if rows is not None:  # the refit reads the user's arrays
             rows.check(self.problem.prior if self.problem else self.design)
-        if (smaller := self.refitter.mixed(mixing)) is None:
-            return None
-        return RegressionFit(replace(smaller, design=smaller.design.named_like(like)), self.alpha)
+        return super().refitted(mixing, like)
 
     def is_power_known(self, weights: Array, effect: float) -> bool:
         if self.regression.prior_weights is None and self.regression.link == "identity":

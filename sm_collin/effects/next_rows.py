@@ -24,6 +24,7 @@ from ..arguments import check_count, join_names, pluralize
 from ..design import Array, Design, FitData, GLMProblem, Regression
 from ..design.glm.problem import for_inference
 from ..design.linalg import nonzero, product_or_zero, row_blocks, sum_of_squares
+from ..design.terms.terms import variables_read
 from ..detection.model import derivations_of
 from ..display import Axes, Figure, Report, Summary, Table
 from ..display.descriptions import describe_detections
@@ -392,7 +393,7 @@ def _variables_behind(contrasts: Array, design: Design) -> list[Hashable]:
     covariances = design.inverse_root @ contrasts[:, : design.rank].T
     sizes = sum_of_squares(covariances) * design.spreads**2
     terms = sorted(design.terms, key=lambda term: -sizes[list(term.columns)].max())
-    return [name for term in terms for name in term.variables]
+    return variables_read(terms)
 
 
 @ignore_float_errors

@@ -26,6 +26,7 @@ from ..design.linalg import log_gram_determinant, residualize, sum_of_squares
 from ..design.terms.centring import with_common_slopes
 from ..design.terms.hierarchy import is_built_on, lower_order_terms
 from ..design.terms.names import position, unknown_name_error
+from ..design.terms.terms import variables_read
 from ..design.terms.views import group_dummies
 from ..errors import ignore_float_errors
 from ..inference.counterfactual import source_tracer
@@ -221,7 +222,7 @@ class ContrastVIF:
             if not own and (place := position(name, term_names)) is not None:
                 own = [terms[place], *(high for high in terms if is_built_on(high, terms[place]))]
             if not own and name not in self.other_variables:
-                known = [*(v for term in terms for v in term.variables), *term_names]
+                known = variables_read(terms) + term_names
                 raise unknown_name_error("without", name, "variable or term", known)
             found.update(_columns(own) or self.other_variables[name])
         return sorted(found)

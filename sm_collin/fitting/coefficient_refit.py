@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from statsmodels.base.model import Model
 
 from ..design import Array
 from ..design.regression import Coefficients
+from ..errors import ignore_float_errors
 from ..readers.coefficients import read_coefficients
 from ..readers.families.estimation import MAX_ITERATIONS, Estimation
 from ..readers.model_checks import statsmodels_class
@@ -31,6 +31,7 @@ class CoefficientRefit(Stored):
         self.model_options = estimation.model
         self.fit_options = estimation.fit
 
+    @ignore_float_errors
     def mixed(self, mixing: Array) -> Coefficients | None:
         """The fit of the design's columns times `mixing`; None if it breaks down."""
         n_added = len(mixing) - self.exog.shape[1]  # a column of ones that the model lacks
@@ -40,13 +41,11 @@ class CoefficientRefit(Stored):
         if (free := options.get("free")) is not None:
             slopes = np.ones(x.shape[1])
             options["free"] = type(free).from_components(slopes, free.cov_re, vcomp=free.vcomp)
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # they would seem to be about the user's own fit
-            fit = self._fit(x, options)
-            if "method" in options and (fit is None or not fit.is_converged):
-                # statsmodels' Newton steps have no line search, and can overshoot from the start.
-                return self._fit(x, options | WITH_LINE_SEARCH) or fit
-            return fit
+        fit = self._fit(x, options)
+        if "method" in options and (fit is None or not fit.is_converged):
+            # statsmodels' Newton steps have no line search, and can overshoot from the start.
+            return self._fit(x, options | WITH_LINE_SEARCH) or fit
+        return fit
 
     def _fit(self, x: Array, options: dict[str, Any]) -> Coefficients | None:
         # Copies, since a GEE's working correlation learns from its model.

@@ -49,8 +49,7 @@ class Solution(Stored):
 
     def pseudoinverse(self) -> Array:
         """The pseudoinverse of the whitened X: statsmodels' `pinv_wexog`."""
-        basis = self.rows.in_basis(self.design)[0]
-        return self.design.shortest_root @ self.rows.whitener.whiten(basis).T
+        return self.design.shortest_root @ self.rows.whitened(self.design)[0].T
 
 
 def is_small(x: Array) -> bool:

@@ -12,6 +12,7 @@ from statsmodels.base.model import Model, Results
 from ..arguments import join_names
 from ..design import Array, Design, Regression, Rows, Variables, Whitener
 from ..design.regression import Coefficients
+from ..design.terms.terms import variables_read
 from ..errors import DataError
 from . import foreign
 from .families import glm, linear
@@ -168,7 +169,7 @@ def _read_foreign(fit: Any) -> ReadFit:
         is_converged=warning is None,
     )
     data = recover_variables(design, x) if own.data is None else own.data
-    used = dict.fromkeys(name for term in design.terms for name in term.variables if name in data)
-    encoder, variables = ColumnFunction(own.make_columns), Variables(data, list(used))
+    used = [name for name in variables_read(design.terms) if name in data]
+    encoder, variables = ColumnFunction(own.make_columns), Variables(data, used)
     population = _population(design, x.to_numpy(), x.index, encoder, variables, own.weights)
     return coefficients, replace(population, observations=own.frequencies), None

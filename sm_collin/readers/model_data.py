@@ -19,7 +19,7 @@ from statsmodels.base.model import Model, Results
 from ..design import Array, Design, Factor, Regression, Rows, Term, Variables, Weights, Whitener
 from ..design.covariance.likelihood import is_on_boundary
 from ..design.terms.expressions import bare_variable, variables_in
-from ..design.terms.terms import array_names, column_terms
+from ..design.terms.terms import array_names, column_terms, variables_read
 from ..detection.columns import suspect_levels
 from ..detection.model import detect_all
 from ..errors import DataError
@@ -149,7 +149,7 @@ def add_detections(design: Design, rows: Rows, variables: Variables | None) -> N
 
 def _data_of(model: Model, terms: tuple[Term, ...]) -> Variables | None:
     """The frame behind a model: that of its formula, which has these terms, or else its `exog`."""
-    names = list(dict.fromkeys(name for term in terms for name in term.variables))
+    names = variables_read(terms)
     variables = variables_of(model, names)
     if variables is None and isinstance(model.data.orig_exog, pd.DataFrame):
         variables = Variables(model.data.orig_exog, ())

@@ -105,6 +105,11 @@ def columns_of(terms: Iterable[Term]) -> list[int]:
     return [column for term in terms for column in term.columns]
 
 
+def variables_read(terms: Iterable[Term]) -> list[Hashable]:
+    """The raw variables that these terms read, each once."""
+    return list(dict.fromkeys(name for term in terms for name in term.variables))
+
+
 def column_terms(names: Sequence[Hashable]) -> tuple[Term, ...]:
     """Without a formula, each column is a term."""
     return tuple(Term(name, (column,), (name,)) for column, name in enumerate(names))

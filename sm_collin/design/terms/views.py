@@ -15,7 +15,7 @@ from ..design import Design
 from ..detections import RoundedDependency
 from .hierarchy import lower_order_terms
 from .names import set_label
-from .terms import Levels, Term
+from .terms import Levels, Term, variables_read
 
 BASE_LEVEL = "(none of them)"
 
@@ -112,7 +112,7 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
         return Term(
             _label(members),
             tuple(column for term in ordered for column in term.columns),
-            tuple(dict.fromkeys(name for term in members for name in term.variables)),
+            tuple(variables_read(members)),
             categorical=tuple(factor_of[base] for base in first.monomial if base in factor_of),
             recognised=tuple((factor_of.get(b, b), power) for b, power in first.monomial.items()),
             members=tuple(term.name for term in members),

@@ -16,6 +16,7 @@ from ...design import Array, Regression, Term, Weights
 from ...design.rows import check_weights, require_rows
 from ...design.terms.expressions import factor_variable
 from ...design.terms.names import unknown_name_error
+from ...design.terms.terms import variables_read
 from ...errors import DataError
 from ...inference import counterfactual
 
@@ -87,10 +88,8 @@ class Averaging:
     def column_means(self, terms: Sequence[Term]) -> Array:
         """The averages of some terms' columns, in the order of the terms."""
         regression, design = self.regression, self.regression.design
-        changed = {
-            *self.at,
-            *(derivation.name for derivation in counterfactual.followers(design, self.at)),
-        }
+        derived = counterfactual.followers(design, self.at)
+        changed = {*self.at, *(derivation.name for derivation in derived)}
         means = []
         for term in terms:
             columns = list(term.columns)
@@ -204,8 +203,7 @@ def read_at(averaging: Averaging, at: Any) -> pd.MultiIndex | None:
     """Every combination of the values that the user gave, with the variables for names."""
     if not isinstance(at, Mapping):
         raise TypeError(f'at must be a mapping such as {{"age": [30, 60]}}; got {at!r}.')
-    terms = averaging.regression.design.terms
-    known = list(dict.fromkeys(name for term in terms for name in term.variables))
+    known = variables_read(averaging.regression.design.terms)
     lists = []
     for name, values in at.items():
         if name not in known:

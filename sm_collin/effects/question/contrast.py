@@ -17,7 +17,7 @@ from ...arguments import as_list, join_names
 from ...design import Array, Term
 from ...design.terms.expressions import weighted_sum
 from ...design.terms.names import unknown_name_error, variables_of
-from ...design.terms.terms import columns_of
+from ...design.terms.terms import columns_of, variables_read
 from ...inference.counterfactual import followers
 from .averaging import Averaging, describe_value, is_factor
 from .target import Target, read_target
@@ -46,8 +46,7 @@ def read_moves(averaging: Averaging, asked: Any, contrast: ContrastSpec) -> Move
 
 def _variable_names(averaging: Averaging, asked: Any) -> list[Hashable]:
     """The variables in a name, a list of names, or text such as "a + b"."""
-    terms = averaging.regression.design.own_terms
-    known = list(dict.fromkeys(name for term in terms for name in term.variables))
+    known = variables_read(averaging.regression.design.terms)
     parts: list[tuple[Hashable, Any]]
     if isinstance(asked, Mapping | pd.Series):
         parts = list(asked.items())

@@ -22,7 +22,7 @@ from ...design import Array, Design, Regression, Term
 from ...design.rows import require_rows
 from ...design.terms.expressions import bare_variable, factor_variable, weighted_sum
 from ...design.terms.names import position, readable_name, unknown_name_error, variables_of
-from ...design.terms.terms import columns_of
+from ...design.terms.terms import columns_of, variables_read
 from ...errors import DataError
 from ...inference.counterfactual import followers
 from ...storage import Stored
@@ -122,9 +122,8 @@ def read_target(averaging: Averaging, asked: Any, argument: str) -> Target:
             return _sum_target(averaging, list(parts), argument)
     elif isinstance(asked, Iterable):
         return _sum_target(averaging, [(name, 1.0) for name in asked], argument)
-    known = [name for term in terms for name in term.variables]
-    known += [readable_name(str(term.name)) for term in terms]
-    raise unknown_name_error(argument, asked, "variable or term", list(dict.fromkeys(known)))
+    known = variables_read(terms) + [readable_name(str(term.name)) for term in terms]
+    raise unknown_name_error(argument, asked, "variable or term", known)
 
 
 def at_settings(
