@@ -32,6 +32,8 @@ def panels(
     )
     for spare in axes.flat[count:]:
         spare.remove()
+    for lowest in axes.flat[:count][-columns:]:  # a shared axis is labelled only in the last row
+        lowest.tick_params(labelbottom=True)
     # IPython calls this hook when it displays the figure.
     figure._repr_mimebundle_ = functools.partial(_close_if_inline, figure)
     return figure, axes.flat[:count]

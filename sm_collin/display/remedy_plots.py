@@ -41,7 +41,9 @@ def plot_coefficients(
     figure, ax = panel(ax, (7, 1.9 + 0.3 * max(len(shown), 3)))
     places = np.arange(len(shown))
     rows = baseline.iloc[shown]
-    drawing.draw_intervals(ax, rows, places, GREY, f"{unshrunk}, 95% CI")
+    if rows["coef"].notna().any():  # under separation there is no unshrunk fit
+        ax.hlines(places, rows["lower"], rows["upper"], color=GREY)
+        ax.plot(rows["coef"], places, "o", color=GREY, label=f"{unshrunk}, 95% CI")
     ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
     title = f"Slopes{subset_note(len(shown), len(estimate), 'largest')}"
     drawing.label_rows(ax, rows.index, title, SLOPE_LABEL)
@@ -59,7 +61,8 @@ def _plot_channels(
     largest_unshrunk = baseline["coef"].abs().max()
     is_cut = limit > 0 and largest_unshrunk > limit
     name = f"{unshrunk} (reaches ±{largest_unshrunk:.3g})" if is_cut else unshrunk
-    ax.plot(places, baseline["coef"], ".", color=GREY, markersize=4, label=name)
+    if baseline["coef"].notna().any():
+        ax.plot(places, baseline["coef"], ".", color=GREY, markersize=4, label=name)
     ax.plot(places, estimate, color=BLUE, label=estimate.name)
     ax.axhline(0, color=GREY, linewidth=0.5)
     if is_cut:
@@ -79,9 +82,8 @@ def plot_path(slopes: pd.DataFrame, criterion: pd.Series, chosen: float, title: 
     has_unnamed = len(named) < slopes.shape[1]
     if has_unnamed:
         top.plot(slopes.index, np.delete(slopes.to_numpy(), named, axis=1), c="0.8", linewidth=0.7)
-    for column, name, color in zip(
-        named, drawing.labels(slopes.columns[named]), PALETTE, strict=False
-    ):
+    names = drawing.labels(slopes.columns[named])
+    for column, name, color in zip(named, names, PALETTE, strict=False):
         top.plot(slopes.iloc[:, column], color=color, label=name)
     if len(named):
         subset = f"{len(named)} of {slopes.shape[1]} named" if has_unnamed else None
