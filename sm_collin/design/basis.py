@@ -186,15 +186,11 @@ class Basis:
         return np.where(self.is_inestimable, np.inf, vif)
 
     def log_gvif(self, columns: Sequence[int]) -> float:
-        """The logarithm of the generalised VIF of a group of columns (Fox and Monette 1992).
-
-        With A = M'M and the group g, GVIF = det(A_gg)·det((A⁻¹)_gg).
-        """
+        """The logarithm of the generalised VIF of a group of columns."""
         group = list(columns)
         if len(group) == 1 or self.is_inestimable[group].any():
             return float(np.log(self.vif[group].max()))
-        alone = linalg.log_gram_determinant(self.coordinates[:, group])
-        return max(0.0, alone + linalg.log_gram_determinant(self.inverse_root[group].T))
+        return max(0.0, log_gvif_of(self.coordinates[:, group], self.inverse_root[group]))
 
     def worst_vif(self, columns: Sequence[int]) -> float:
         """The largest VIF of any combination of a group of columns.
@@ -212,6 +208,19 @@ class Basis:
         if len(columns) == 1:
             return float(self.vif[columns[0]])
         return float(np.exp(self.log_gvif(columns) / len(columns)))
+
+
+def log_gvif_of(columns: Array, root: Array) -> float:
+    """ln GVIF of some columns of M, given their rows of L (Fox and Monette 1992).
+
+    With A = M'M and the group g, GVIF = det(A_gg)·det((A⁻¹)_gg).
+    """
+    return linalg.log_gram_determinant(columns) + linalg.log_gram_determinant(root.T)
+
+
+def orthonormal_rows(rows: Array) -> Array:
+    """Orthonormal rows that span these."""
+    return Basis(rows.T, np.zeros(len(rows)), len(rows)).q.T
 
 
 def _qr(matrix: Array) -> tuple[Array, Array]:

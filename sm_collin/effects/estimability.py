@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from ..design import Array, Basis, Design
+from ..design import Array, Design
+from ..design.basis import orthonormal_rows
 from ..design.linalg import column_norms, nonzero
 
 # A smaller cosine with the null space, on standardised columns, counts as zero. Null vectors and
@@ -56,7 +57,7 @@ class Estimability:
     def span_within(self, columns: list[int]) -> Array:
         """The same as orthonormal contrasts."""
         contrasts = self.weights_within(columns) @ self.basis.inverse_root[columns]
-        return Basis(contrasts.T, np.zeros(len(contrasts)), len(contrasts)).q.T
+        return orthonormal_rows(contrasts)
 
     def completed(self, weights: Array, columns: list[int]) -> Array:
         """Change the weights on `columns` so that each row becomes estimable, if possible."""

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..arguments import pluralize
-from ..design import Array, Basis, Design, GLMProblem, Link, Regression
+from ..design import Array, Design, GLMProblem, Link, Regression
+from ..design.basis import orthonormal_rows
 from ..display.descriptions import describe_perfect_fit
 from ..errors import ignore_float_errors
 from ..inference.contrasts.choice import inference_for
@@ -166,8 +167,7 @@ class RegressionFit(Fitted, Stored):
     def test(self, weights: Array) -> Test:
         if self._is_perfect:
             return Test(np.nan, len(weights), np.nan, np.nan)
-        contrasts = self._on_qty(weights)
-        return self._inference.test(Basis(contrasts.T, np.zeros(len(weights)), len(weights)).q.T)
+        return self._inference.test(orthonormal_rows(self._on_qty(weights)))
 
     @ignore_float_errors
     def restricted(self, contrasts: Array, span: Array) -> pd.DataFrame | None:

@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..design import Array
+from ..design.basis import log_gvif_of
 from ..design.criteria import criterion
-from ..design.linalg import column_norms, log_gram_determinant, nonzero, sum_of_squares
+from ..design.linalg import column_norms, nonzero, sum_of_squares
 from ..design.updates import drop_column_in_place, rss_increase
 from ..errors import ignore_float_errors
 from .space import Space, Submodel, as_loss
@@ -157,12 +158,8 @@ class BackwardElimination:
 
 
 def adjusted_gvif(columns: Array, root: Array) -> float:
-    """The GVIF to the power 1/df, of some columns with these rows of L.
-
-    The GVIF is the determinant of their block of X'X, times that of (X'X)⁻¹.
-    """
-    log_gvif = log_gram_determinant(columns) + log_gram_determinant(root.T)
-    return float(np.exp(max(log_gvif, 0) / len(root)))
+    """The GVIF to the power 1/df, of some columns with these rows of L."""
+    return float(np.exp(max(log_gvif_of(columns, root), 0) / len(root)))
 
 
 def is_plain(space: Space) -> bool:
