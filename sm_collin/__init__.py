@@ -34,7 +34,7 @@ from .inference.bounded import BoundedIntervals
 from .inference.importance import Importance
 from .inference.joint import JointEffects
 from .inference.stability import Stability
-from .methods.functions import collinearity
+from .methods.collinearity import collinearity
 from .methods.linear import Influence
 from .models import GLS, GLSAR, OLS, WLS
 from .remedies.report import Remedies

@@ -1,4 +1,11 @@
-"""The algebra of a regression, on one triangular factor that every feature shares."""
+"""The algebra of a regression, on one triangular factor that every feature shares.
+
+- What a fit is: `factor`, `design`, `rows`, `regression`, `link` and `detections`; with `terms/`,
+  `covariance/` and `glm/`.
+- What is computed from it: `basis` (rank and VIFs), `exact` (dependencies), `spectrum`, `criteria`,
+  `projections`, `deletion` (without rows) and `updates` (without columns).
+- Numerical tools that know nothing of regression: `linalg`, `svd` and `solving`.
+"""
 
 from .basis import Basis
 from .covariance.whitening import Weights, Whitener

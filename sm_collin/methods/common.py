@@ -37,7 +37,7 @@ from ..selection.pruning import GLMPruning, Pruning, PruningDirection, pruning_o
 from ..selection.result import Fit, Options, Refit
 from ..selection.space import Names
 from ..selection.stepwise import StepwiseSelection
-from .functions import collinearity
+from .collinearity import collinearity
 
 
 class CommonMethods(StabilityMethod, Generic[Fit]):

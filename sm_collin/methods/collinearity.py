@@ -1,4 +1,4 @@
-"""Functions that take any model or table."""
+"""The function `collinearity`, which takes any model or table."""
 
 from __future__ import annotations
 
