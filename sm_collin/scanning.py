@@ -91,7 +91,8 @@ class ScanResults(LinearFit, LinearMethods["ScanResults"]):
         frame = pd.concat(columns, axis=1)
         frame.columns = ["coef", "std err", "t", "P>|t|", "[0.025", "0.975]"]
         formats = {"t": ".3f", "P>|t|": P_VALUE}
-        return Table("Coefficients", frame, formats, priority=self._sizes, key="coefficients")
+        table = Table("Coefficients", frame, formats, key="coefficients")
+        return table.cut_to(priority=self._sizes)
 
     def _summary(self) -> Summary:
         """The fit and its coefficients."""

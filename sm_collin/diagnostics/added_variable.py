@@ -160,10 +160,8 @@ class AddedVariables(Report, Mapping[Hashable, AddedVariable]):
 
     def _summarize(self, members: list[AddedVariable]) -> Summary:
         table = self._tabulate(members)
-        sizes = table["partial_rsquared"].fillna(0)
-        shown = Table(
-            "Given all other columns", table, priority=sizes, key="given_all_other_columns"
-        )
+        shown = Table("Given all other columns", table, key="given_all_other_columns")
+        shown.cut_to(priority=table["partial_rsquared"].fillna(0))
         reasons = [added.reason for added in members if added.reason]
         summary = Summary(f"Added variables for {self._design.response}", shown)
         return summary.with_notes(*reasons[:SHOWN_REASONS])

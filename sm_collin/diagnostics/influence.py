@@ -519,14 +519,9 @@ class InfluenceReport(Report):
         shown = order[: count or SHOWN_UNFLAGGED]
         if not count:
             table = table.drop(columns="reasons")
-        printed = Table(
-            "By Cook's distance",
-            table.iloc[shown],
-            ".3f",
-            high=passes.iloc[shown],
-            max_rows=SHOWN_ROWS,
-            key="by_cooks_distance",
-        )
+        printed = Table("By Cook's distance", table.iloc[shown], ".3f", key="by_cooks_distance")
+        printed.cut_to(SHOWN_ROWS)
+        printed.mark(passes.iloc[shown])
         title = f"Influential rows in the fit of {self._design.response}"
         summary = Summary(title, self._verdict(order[:count]), printed.explained(**MEANINGS))
         finite = cutoffs[np.isfinite(cutoffs)].rename(REASONS)

@@ -161,13 +161,9 @@ class VarianceFactors(Report):
         """What is compared with what, and the variances side by side."""
         design, table = self._design, self.table
         distance_from_one = np.abs(np.log(table["factor"])).fillna(0)
-        shown = Table(
-            "Variances in units of σ²",
-            table,
-            {"factor": ".4f"},
-            priority=distance_from_one,
-            key="variances_in_units_of",
-        )
+        caption = "Variances in units of σ²"
+        shown = Table(caption, table, {"factor": ".4f"}, key="variances_in_units_of")
+        shown.cut_to(priority=distance_from_one)
         shown.explained(factor="the ratio of the two variances", deflated="whether it is below 1")
         summary = Summary(
             f"Variance factors against the {self.reference} reference",

@@ -64,17 +64,10 @@ class Table(Deferred, Stored):
     frame : DataFrame
     formats : mapping or str, optional
         Format specifications by column, or one for all.
-    high : DataFrame of bool, optional
-        The cells to highlight, for some or all columns.
-    priority : array_like, optional
-        If there are too many rows, those with the largest values are shown; by default the first.
-    max_rows : int
-    header : list of str, optional
-        Replaces the columns' names.
     key : str
         Its name in `Summary.tables`. One without a name only lays out what others hold.
-    marked : str
-        What the highlighted cells are.
+    header : list of str, optional
+        Replaces the columns' names.
 
     Attributes
     ----------
@@ -101,21 +94,15 @@ class Table(Deferred, Stored):
         caption: str,
         frame: pd.DataFrame,
         formats: Mapping[Any, str] | str = "",
-        high: pd.DataFrame | None = None,
-        priority: ArrayLike | None = None,
-        max_rows: int = MAX_ROWS,
-        header: list[str] | None = None,
         *,
         key: str,
-        marked: str = "",
+        header: list[str] | None = None,
     ) -> None:
-        self.caption, self.frame, self.key, self.marked = caption, frame, key, marked
-        self.max_rows = max_rows
+        self.caption, self.frame, self.key = caption, frame, key
         self.formats = dict.fromkeys(frame, formats) if isinstance(formats, str) else dict(formats)
         self.high = np.zeros(frame.shape, dtype=bool)
-        if high is not None:
-            self.high[:, frame.columns.get_indexer_for(high.columns)] = high
-        self.priority = np.zeros(len(frame)) if priority is None else np.asarray(priority, float)
+        self.priority = np.zeros(len(frame))
+        self.max_rows = MAX_ROWS
         self.header = list(map(str, header or frame.columns))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -132,6 +119,17 @@ class Table(Deferred, Stored):
             self.formats = {}
             self.priority = np.zeros(len(index))
             self.max_rows = len(index)
+
+    def mark(self, cells: pd.DataFrame, meaning: str = "") -> None:
+        """Highlight these cells of some or all columns, and give their meaning in the caption."""
+        self.high[:, self.frame.columns.get_indexer_for(cells.columns)] = cells
+        self.marked = meaning
+
+    def cut_to(self, max_rows: int = MAX_ROWS, *, priority: ArrayLike = 0) -> Table:
+        """Print no more rows than these: those of the highest priority, and of equals the first."""
+        self.max_rows = max_rows
+        self.priority[:] = priority
+        return self
 
     def with_current_names(self) -> Table:
         """Print each column once and by today's name; `frame` holds it under both."""

@@ -205,7 +205,7 @@ class NextRows(Report):
 
     def _row_tables(self, frame: pd.DataFrame) -> list[Table]:
         """The chosen rows. Where some were chosen again, each is shown once, with a count."""
-        in_order = Table("Rows (in the order chosen)", frame, max_rows=SHOWN_ROWS, key="rows")
+        in_order = Table("Rows (in the order chosen)", frame, key="rows").cut_to(SHOWN_ROWS)
         identities = pd.util.hash_pandas_object(self.rows.astype(str)).to_numpy()
         _, firsts, counts = np.unique(identities, return_index=True, return_counts=True)
         if len(firsts) == len(frame):
@@ -217,7 +217,7 @@ class NextRows(Report):
         distinct = frame.iloc[firsts[order]].drop(columns=width)
         distinct.insert(0, "(times)" if "times" in distinct else "times", counts[order])
         caption = "Distinct rows (with how many times to observe each)"
-        return [Table(caption, distinct, max_rows=SHOWN_ROWS, key="distinct_rows"), in_order]
+        return [Table(caption, distinct, key="distinct_rows").cut_to(SHOWN_ROWS), in_order]
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The width against the number of new rows, chosen and at random.

@@ -70,9 +70,9 @@ def summarize_table(effects: Effects, table: Frame) -> Summary:
     design = effects.fit.design
     rows = effects.rows
     shown = _table(effects, "Estimates", "estimates", rows.assign(name=names_in_table(effects)))
-    shown.max_rows = SHOWN_TABLE_ROWS
     # If rows are cut, the levels of the largest factors go first.
-    shown.priority = -rows.groupby(["term", "without"])["term"].transform("size").to_numpy(float)
+    n_levels = rows.groupby(["term", "without"])["term"].transform("size")
+    shown.cut_to(SHOWN_TABLE_ROWS, priority=-n_levels)
     notes = ["Each effect is adjusted for the model's other predictors."]
     if averaged := [a.target.name for a in effects.answers if a.target.is_average]:
         notes.append(f"Averaged over the rows: {join_names(averaged, 6)}.")
@@ -153,12 +153,11 @@ def _estimates_table(effects: Effects) -> Table:
     rows, target = effects.asked, effects.answers[0].target
     basis = f" (compared with {target.name} = {target.reference})" if target.reference else ""
     table = _table(effects, f"Estimates{basis}", "estimates" if len(rows) > 1 else "", rows)
-    table.max_rows, table.is_detail = SHOWN_ROWS, len(rows) == 1
+    table.is_detail = len(rows) == 1
     if target.settings is None:
-        table.priority = -rows["pvalue"].fillna(1).to_numpy()
-    else:  # a spread of the values, and not only the first
-        table.priority = -(np.arange(len(rows)) % -(-len(rows) // SHOWN_ROWS)).astype(float)
-    return table
+        return table.cut_to(SHOWN_ROWS, priority=-rows["pvalue"].fillna(1))
+    stride = np.ceil(len(rows) / SHOWN_ROWS)  # a spread of the values, and not only the first
+    return table.cut_to(SHOWN_ROWS, priority=-(np.arange(len(rows)) % stride))
 
 
 def _less_adjusted(effects: Effects) -> Table | None:

@@ -263,7 +263,7 @@ class ShrunkFit(LinearFit, Repeatable):
         return Summary(
             f"{self._title} estimate of {response}",
             f"{setting_of(self).text}, {origin}; {describe_scaling(design, self.scaling)}. {fit}",
-            Table(caption, frame, priority=self._sizes, key="coefficients"),
+            Table(caption, frame, key="coefficients").cut_to(priority=self._sizes),
             *blocks,
         ).with_notes(BIAS_NOTE)
 

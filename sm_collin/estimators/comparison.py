@@ -99,7 +99,7 @@ class ShrinkagePath(Report):
         named = criteria.rename(lambda value: number(value) if isinstance(value, float) else value)
         scaling = describe_scaling(design, self.fit.scaling)
         title = ESTIMATORS[self.estimator].title
-        table = Table("Criteria", named, priority=is_shown, max_rows=SHOWN_VALUES, key="criteria")
+        table = Table("Criteria", named, key="criteria").cut_to(SHOWN_VALUES, priority=is_shown)
         origin = f'The rule "{self.fit.rule}" chooses' if self.fit.rule else "Marked:"
         summary = Summary(
             f"{title} path of {design.response}",

@@ -73,15 +73,10 @@ class Simulation(Report):
         ratios = cells.columns[len(varying) + 1 :]
         fixed = "".join(f", {s} = {table[s].iloc[0]}" for s in SETTINGS if s not in varying)
         cells = cells.set_index(varying[0])
-        shown = Table(
-            "Mean squared error relative to GLS (au: almost unbiased)",
-            cells,
-            dict.fromkeys(ratios, ".3f"),
-            high=cells[ratios] > WORSE_RATIO,
-            max_rows=MAX_SHOWN_CELLS,
-            key="mse_relative_to_gls",
-            marked="worse than GLS",
-        )
+        caption = "Mean squared error relative to GLS (au: almost unbiased)"
+        shown = Table(caption, cells, dict.fromkeys(ratios, ".3f"), key="mse_relative_to_gls")
+        shown.cut_to(MAX_SHOWN_CELLS)
+        shown.mark(cells[ratios] > WORSE_RATIO, "worse than GLS")
         size = f"{pluralize(len(cells), 'cell')}, {self.replications:,} replications each"
         rules = f"{self._rules}, seed = {self.seed}{fixed}."
         largest = others.relative_mse_se.max()

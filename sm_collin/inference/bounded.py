@@ -314,21 +314,20 @@ class BoundedIntervals(Report):
         least_bound = "There are too few clusters or rows to check the bound against the data."
         if np.isfinite(self.least_bound):
             least_bound = f"The data put the norm at {number(self.least_bound, 3)} or more."
+        with_margins = table.assign(**{"±": margins, "LS ±": self._least_squares_margins})
+        intervals = Table("Intervals (in the data's units)", with_margins, key="intervals")
+        intervals.cut_to(priority=(table["coef"] / margins).abs().fillna(0))
+        intervals.explained(
+            k="the ridge penalty behind the interval",
+            breakdown="the largest bound at which the interval excludes zero",
+            **{"±": "half its width", "LS ±": "the same for least squares"},
+        )
         summary = Summary(
             f"Bounded intervals for {design.response}",
             contradiction,
             f"If the standardised slopes have a norm of at most {self.bound:g}, these CIs have the "
             f"confidence level {1 - self.alpha:.4g}. {_describe_gains(gains)}{zero}",
-            Table(
-                "Intervals (in the data's units)",
-                table.assign(**{"±": margins, "LS ±": self._least_squares_margins}),
-                priority=(table["coef"] / margins).abs().fillna(0),
-                key="intervals",
-            ).explained(
-                k="the ridge penalty behind the interval",
-                breakdown="the largest bound at which the interval excludes zero",
-                **{"±": "half its width", "LS ±": "the same for least squares"},
-            ),
+            intervals,
         )
         return summary.with_notes(
             "A standardised slope is the change in the response for one standard deviation of its "

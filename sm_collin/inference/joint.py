@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from ..arguments import check_number, join_names
 from ..design import Array, Regression
@@ -120,12 +121,8 @@ class JointEffects(Report):
     def weights(self) -> pd.DataFrame:
         """How far each column (across) moves with one more unit of each (down)."""
         labels = self._design.labels(self._members)
-        weights = np.zeros((len(labels), len(labels)))
-        start = 0
-        for block in self._residualised:
-            stop = start + block.shape[1]
-            weights[start:stop, start:stop] = block.T @ block / sum_of_squares(block.T)[:, None]
-            start = stop
+        slopes = (x.T @ x / sum_of_squares(x.T)[:, None] for x in self._residualised)
+        weights = block_diag(np.empty((0, 0)), *slopes)  # there may be no groups
         return pd.DataFrame(weights, labels, labels)
 
     @ignore_float_errors
@@ -257,7 +254,7 @@ class JointEffects(Report):
         strength = (table["joint_coef"] / table["joint_bse"]).abs().fillna(0)
         own = table.drop(columns=table.filter(like="population"))
         caption = "Effects (alone, and joint)"
-        effects = Table(caption, own, {"pvalue": P_VALUE}, priority=strength, key="effects")
+        effects = Table(caption, own, {"pvalue": P_VALUE}, key="effects").cut_to(priority=strength)
         effects.note = (
             "coef and its standard error, bse, hold the other predictors fixed. joint_coef lets "
             "the rest of the group change along with the predictor; pvalue and the CI are for it."
@@ -268,7 +265,9 @@ class JointEffects(Report):
         whose = "The CIs take the correlations within each group as known."
         if self._inference.sample is not None:
             frame = table[["joint_coef", *table.filter(like="population")]]
-            tables.append(Table(IN_POPULATION, frame, priority=strength, key="in_the_population"))
+            tables.append(
+                Table(IN_POPULATION, frame, key="in_the_population").cut_to(priority=strength)
+            )
             whose = "The sentences give the CIs for the population."
         has_gaps = bool(table[["coef", "joint_coef"]].isna().any(axis=None))
         return Summary(title, *paragraphs, detected, *tables).with_notes(

@@ -391,16 +391,8 @@ class Stability(Report):
         """The coefficients without fixed effects. If rows are cut, the least stable signs stay."""
         is_aside = np.isin(range(len(self.table)), columns_of(self._fixed_effects))
         priority = self.table["sign_changes"].fillna(0).mask(is_aside, -1)
-        formats = {"sign_changes": ".3f"}
-        n_rows = min(MAX_ROWS, int((~is_aside).sum()))
-        table = Table(
-            "Coefficients",
-            self.table,
-            formats,
-            priority=priority,
-            max_rows=n_rows,
-            key="coefficients",
-        )
+        table = Table("Coefficients", self.table, {"sign_changes": ".3f"}, key="coefficients")
+        table.cut_to(min(MAX_ROWS, int((~is_aside).sum())), priority=priority)
         return table.with_current_names().explained(
             sd="standard deviation over the runs",
             sign_changes="the share of runs whose sign is opposite to the fit's",
@@ -414,7 +406,7 @@ class Stability(Report):
         caption = "Inclusion (the share of runs that select each term)"
         return [
             Table(caption, inclusion, ".3f", key="inclusion"),
-            Table("Models (those most often selected)", models, ".3f", max_rows=5, key="models"),
+            Table("Models (those most often selected)", models, ".3f", key="models").cut_to(5),
         ]
 
     def _summary(self) -> Summary:
@@ -425,7 +417,7 @@ class Stability(Report):
         elif self._is_of_shares:
             finding = self._describe_shares()
             shares = self.table.drop(columns="sign_changes")
-            tables = [Table("Shares", shares, priority=shares["estimate"], key="shares")]
+            tables = [Table("Shares", shares, key="shares").cut_to(priority=shares["estimate"])]
         else:
             finding = self._describe_signs()
             tables = [self._coefficient_table()]

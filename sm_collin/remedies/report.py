@@ -140,16 +140,11 @@ class Remedies(ShowsDetections, Report, Generic[Fit]):
         printed = [AS_IS, "ridge", "recode" if trials.recoding_changes_vifs else AS_IS]
         printed += ["prune"] if len(trials.pruning.path) > 1 else []
         is_printed = table.index.isin(printed)
-        rows = Table(
-            "Remedies",
-            table[[*table.columns.drop("call"), "call"]],
-            {"max_vif": ".2f", "rsquared": ".4f"},
-            table[["max_vif"]] > self.vif_threshold,
-            priority=is_printed,
-            max_rows=int(is_printed.sum()),
-            key="remedies",
-            marked=f"variance inflation factor, VIF, above {self.vif_threshold:g}",
-        )
+        call_last = table[[*table.columns.drop("call"), "call"]]
+        rows = Table("Remedies", call_last, {"max_vif": ".2f", "rsquared": ".4f"}, key="remedies")
+        rows.cut_to(int(is_printed.sum()), priority=is_printed)
+        meaning = f"variance inflation factor, VIF, above {self.vif_threshold:g}"
+        rows.mark(table[["max_vif"]] > self.vif_threshold, meaning)
         rows.note = trials.scorer.describe_error(has_gaps=table["error"][is_printed].isna().any())
         time_order = detections_of(design, ["time order"]) if trials.is_series else []
         summary = Summary(

@@ -120,7 +120,7 @@ class Pruning(StepwiseSelection[Fit]):
         index = pd.Index(list(self._dropped["term"]), tupleize_cols=False)
         frame = pd.DataFrame({"reason": reasons, "stand_ins": stand_ins}, index)
         header = ["because", "kept stand-ins"]
-        return [path, Table("Dropped", frame, max_rows=SHOWN_DROPS, header=header, key="")]
+        return [path, Table("Dropped", frame, key="", header=header).cut_to(SHOWN_DROPS)]
 
     def _detections_in_use(self) -> Block:
         return describe_detections(term_detections(self._design))

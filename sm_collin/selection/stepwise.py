@@ -85,14 +85,11 @@ class StepwiseSelection(ShowsDetections, Selection[Fit]):
         """The steps, with the largest VIF after each."""
         formats = dict.fromkeys(["aic", "aicc", "bic", "max_vif", "vif"], ".2f")
         threshold = self._threshold or MARKED_VIF
-        high = self.path[["max_vif"]] > threshold
         # A long path loses its middle, and shows the first and last steps.
         priority = np.abs(np.arange(len(self.path)) - len(self.path) / 2)
         frame = self.path.drop(columns=["limit", "value", "other", "stand_ins"], errors="ignore")
-        marked = f"VIF above {threshold:g}"
-        table = Table(
-            "Path", frame, formats, high, priority, max_rows=SHOWN_STEPS, key="path", marked=marked
-        )
+        table = Table("Path", frame, formats, key="path").cut_to(SHOWN_STEPS, priority=priority)
+        table.mark(frame[["max_vif"]] > threshold, f"VIF above {threshold:g}")
         return table.with_current_names().explained(
             vif="that of the dropped term, before the step",
             max_vif="the largest variance inflation factor (VIF) after the step",

@@ -158,16 +158,8 @@ class SubsetSelection(Selection[Fit]):
             "The time ran out, so this is the best model found so far, and is unproven. Another "
             f"could have a better {measure_name(self.criterion)} by at most {number(self.gap, 3)}."
         )
-        shown = Table(
-            caption,
-            table,
-            formats,
-            high,
-            priority,
-            max_rows=SHOWN_MODELS,
-            key=key,
-            marked="selected",
-        )
+        shown = Table(caption, table, formats, key=key).cut_to(SHOWN_MODELS, priority=priority)
+        shown.mark(high, "selected")
         tables = [shown.with_current_names().explained()]
         return self._summarize(tables, not self.proven and unproven)
 

@@ -95,7 +95,7 @@ def test_pandas_max_rows_is_honoured(wide, setting, expected):
 
 def table(caption, n_rows, expendable=0):
     frame = pd.DataFrame({"value": np.arange(n_rows)}, [f"{caption}{i}." for i in range(n_rows)])
-    made = Table(caption, frame, priority=frame.value, key=caption)
+    made = Table(caption, frame, key=caption).cut_to(priority=frame.value)
     made.expendable = expendable
     return made
 

@@ -25,8 +25,8 @@ def _vif_table(caption: str, frame: pd.DataFrame, threshold: float, key: str) ->
     """A table of VIFs, which keeps the largest if it is cut."""
     vifs = frame[[name for name in VIF_COLUMNS if name in frame]]
     formats = dict.fromkeys(frame, ".2f") | {"absorbed": ".4f", "tolerance": ""}
-    marked, priority = f"above {threshold:g}", vifs.iloc[:, -1].fillna(0)
-    table = Table(caption, frame, formats, vifs > threshold, priority, key=key, marked=marked)
+    table = Table(caption, frame, formats, key=key).cut_to(priority=vifs.iloc[:, -1].fillna(0))
+    table.mark(vifs > threshold, f"above {threshold:g}")
     table.is_detail = bool(key)
     return table
 
@@ -78,18 +78,11 @@ def proportions(
     proportion_threshold: float,
 ) -> Table:
     """Belsley's table, with large proportions marked in the weak dimensions."""
-    frame = shares.T
-    is_weak = (indices > index_threshold).to_numpy()
-    table = Table(
-        caption,
-        frame.rename_axis("condition index"),
-        ".3f",
-        high=(frame > proportion_threshold) & is_weak,
-        priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1),
-        header=[number(index, 3) for index in indices],
-        max_rows=SHOWN_COEFFICIENTS,
-        key="variance_proportions",
-    )
+    frame = shares.T.rename_axis("condition index")
+    header = [number(index, 3) for index in indices]
+    table = Table(caption, frame, ".3f", key="variance_proportions", header=header)
+    table.cut_to(SHOWN_COEFFICIENTS, priority=frame.iloc[:, -SHOWN_DIMENSIONS:].sum(axis=1))
+    table.mark((frame > proportion_threshold) & (indices > index_threshold).to_numpy())
     table.shown_columns = slice(-SHOWN_DIMENSIONS, None)
     table.note = (
         "Each row splits a coefficient's variance among the dimensions of the data. Two or more "
