@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,7 @@ def _weights(sample_weight: Any, n_rows: int) -> Array:
     return weights
 
 
+@dataclass(eq=False, repr=False)
 class VIFSelector(SelectorMixin, BaseEstimator):
     """Drops the most inflated features until no VIF passes a threshold.
 
@@ -135,27 +136,14 @@ class VIFSelector(SelectorMixin, BaseEstimator):
     ['x1', 'x2', 'x3']
     """
 
-    # For the selectors that were stored before there were such parameters
-    detect = True
+    # The defaults also serve the selectors that were stored before there were such parameters.
+    vif_threshold: float = 10
+    keep: Names = ()
+    prefer: Names = None
+    _: KW_ONLY
+    detect: bool = True
     max_correlation: float | None = None
     direction: PruningDirection = "backward"
-
-    def __init__(
-        self,
-        vif_threshold: float = 10,
-        keep: Names = (),
-        prefer: Names = None,
-        *,
-        detect: bool = True,
-        max_correlation: float | None = None,
-        direction: PruningDirection = "backward",
-    ) -> None:
-        self.vif_threshold = vif_threshold
-        self.keep = keep
-        self.prefer = prefer
-        self.detect = detect
-        self.max_correlation = max_correlation
-        self.direction = direction
 
     @property
     def _uses_y(self) -> bool:
