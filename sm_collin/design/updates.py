@@ -32,5 +32,8 @@ def drop_column(roots: Array, columns: Array) -> tuple[Array, Array]:
 
 
 def rss_increase(rows: Array, params: Array) -> float:
-    """The rise in the RSS without some columns: b'(LL')⁻¹b, for their `params` and `rows` of L."""
-    return float(sum_of_squares(np.linalg.solve(qr_triangle(rows.T).T, params)))
+    """The rise in the RSS without some columns: b'(LL')⁻¹b, for their `params` and `rows` of L.
+
+    `params` may have a column for each of several responses, whose rises are added up.
+    """
+    return float(sum_of_squares(np.linalg.solve(qr_triangle(rows.T).T, params)).sum())

@@ -303,8 +303,7 @@ class CountTuner(Tuner):
         return check_count(self.name, given, 0, len(self.gamma))
 
     def apply(self, rule: str) -> int:
-        scores = criterion(self.canonical, self.estimator, rule, self.path(0)[:, None])
-        return int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
+        return int(self._best_of(rule, self.path(0)))
 
     def minimise_each(self, rule: str) -> Array:
         return self._best_of(rule, self.path(0))[:, None]

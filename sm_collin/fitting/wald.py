@@ -12,15 +12,14 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import patsy
 from scipy import linalg
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from ..design import Array, Design
 from ..design.linalg import column_norms, nonzero
-from ..readers.families import glm, linear
-from ..readers.model_checks import model_kind
+from .least_squares import read_hypothesis
+from .rank import doubtful_design
 
 ORTHOGONAL = 1e-6  # a smaller cosine with the null space, on columns of unit length, is zero
 REASON = (
@@ -70,17 +69,12 @@ class _EstimableTests:
         self.results = results
         self.model, self.params, self.use_t = results.model, results.params, results.use_t
         self.df: list[int] = []
-        self.design = None
-        if self.model.exog is not None:  # else the data were removed
-            reader = linear if model_kind(self.model) in linear.KINDS else glm
-            design = reader.read_model(self.model)
-            self.design = design if design.aliased.size else None
+        design = doubtful_design(self.model)
+        self.design = design if design and design.aliased.size else None
 
     def wald_test(self, hypothesis: Any, scalar: bool) -> Any:
-        if self.design is None:
+        if self.design is None or not (constraint := read_hypothesis(self.results, hypothesis)):
             return self.results.wald_test(hypothesis, scalar=scalar)
-        names = list(map(str, self.design.names))
-        constraint = patsy.DesignInfo(names).linear_constraint(hypothesis)
         mixing = _estimable_combinations(self.design, constraint.coefs)
         self.df.append(len(mixing))
         if not len(mixing):

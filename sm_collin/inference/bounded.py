@@ -238,14 +238,10 @@ class BoundedIntervals(Report):
         # A tight bound shrinks the estimate to zero too, so seek the last exclusion, not the first.
         excludes = np.array([self._excludes_zero(bound) for bound in bounds])
         last = len(bounds) - 1 - np.argmax(excludes[::-1], axis=0)
-        low = bounds[last]
-        high = bounds[np.minimum(last + 1, len(bounds) - 1)]
-        for _ in range(BREAKDOWN_BISECTIONS):
-            middle = np.sqrt(low * high)
-            still_excludes = self._excludes_zero(middle)
-            low = np.where(still_excludes, middle, low)
-            high = np.where(still_excludes, high, middle)
-        return np.select([excludes[-1], excludes.any(axis=0)], [np.inf, low], 0.0)
+        low = np.log(bounds[last])
+        high = np.log(bounds[np.minimum(last + 1, len(bounds) - 1)])
+        logs = bisect(lambda log: self._excludes_zero(np.exp(log)), low, high, BREAKDOWN_BISECTIONS)
+        return np.select([excludes[-1], excludes.any(axis=0)], [np.inf, np.exp(logs)], 0.0)
 
     # Results
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...design import Array, Design, linalg
 from ...design.terms.terms import Blocks
-from ...design.updates import drop_column_in_place
+from ...design.updates import drop_column_in_place, rss_increase
 
 # An equation may accept this multiple of its residual variance to become shorter.
 SIMPLIFICATION = 4.0
@@ -245,6 +245,5 @@ class NearDependencySearch:
         wald = dict(zip(blocks.tolist(), by_column, strict=True))
         for block in set(predictors).intersection(self.wide):
             own = blocks == block
-            standardized = np.linalg.solve(linalg.qr_triangle(root[own].T).T, slopes[own])
-            wald[block] = linalg.sum_of_squares(standardized).sum()
+            wald[block] = rss_increase(root[own], slopes[own])
         return min(predictors, key=lambda block: wald[block])
