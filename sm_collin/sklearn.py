@@ -14,7 +14,7 @@ from scipy import sparse
 from .arguments import as_list, check_flag, import_extra
 from .design import Array, Design, Regression, Term
 from .design.design import check_width
-from .design.rows import check_weights
+from .design.rows import check_row_weights
 from .detection.model import as_written
 from .errors import DataError
 from .readers.columns import as_numbers, distinct_names, from_polars, package_of
@@ -72,15 +72,6 @@ def _feature_names(features: pd.Index, given: Names, argument: str) -> list[Hash
         if isinstance(item, int | np.integer) and not -count <= item < count:
             raise ValueError(f"{argument} has the position {item}, and X has {count} features.")
     return [features[item] if isinstance(item, int | np.integer) else item for item in items]
-
-
-def _weights(sample_weight: Any, n_rows: int) -> Array:
-    weights = check_weights(sample_weight, "sample_weight")
-    if weights.shape != (n_rows,):
-        raise ValueError(f"sample_weight must have {n_rows} values; got shape {weights.shape}.")
-    if not weights.any():
-        raise ValueError("sample_weight is zero in every row; some weight must be positive.")
-    return weights
 
 
 @dataclass(eq=False, repr=False)
@@ -183,7 +174,7 @@ class VIFSelector(SelectorMixin, BaseEstimator):
             table, responses = table.assign(**columns), list(columns)
         weights = None
         if sample_weight is not None:
-            weights = _weights(sample_weight, len(table))
+            weights = check_row_weights(sample_weight, "sample_weight", len(table))
             table, weights = table[weights > 0], weights[weights > 0]
         detect = check_flag("detect", self.detect)
         design = read_table(table, Reading(detect=detect, fills_gaps=True, weights=weights))

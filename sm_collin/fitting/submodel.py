@@ -49,15 +49,12 @@ def sibling(
     endog = pd.DataFrame(np.asarray(model.data.endog), rows.labels, np.ravel(model.endog_names))
     endog = endog.squeeze(axis=1)
 
-    arguments = _OPTIONS[model_kind(model)]
-    options: dict[str, Any] = {name: getattr(model, name, None) for name in arguments}
+    options = compat.given_arguments(model, *_OPTIONS[model_kind(model)])
     for name in {"freq_weights", "var_weights"}.intersection(options):
         if (options[name] == 1).all():  # statsmodels' stand-in for none
             options[name] = None
     if "family" in options:  # a binomial family keeps the trials of the last model that used it
         options["family"] = glm.family_of(model)
-    if options.get("exposure") is not None:  # statsmodels stores its logarithm
-        options["exposure"] = np.exp(options["exposure"])
     if "hasconst" in private.init_keys(model):
         options["hasconst"] = bool(model.k_constant)
     if spec is not None:

@@ -66,6 +66,14 @@ def detached(model: Model) -> Model:
     return duplicate
 
 
+def given_arguments(holder: Model | Results, *names: str) -> dict[str, Any]:
+    """Those of these arguments that a model, or its `fit`, was given."""
+    given: dict[str, Any] = {name: getattr(holder, name, None) for name in names}
+    if given.get("exposure") is not None:  # statsmodels stores its logarithm
+        given["exposure"] = np.exp(given["exposure"])
+    return {name: value for name, value in given.items() if value is not None}
+
+
 def fit_options(results: Results) -> dict[str, Any]:
     """The arguments of `fit` that give another model these results' kind of covariance."""
     options = {"cov_type": getattr(results, "cov_type", "nonrobust"), "use_t": results.use_t}

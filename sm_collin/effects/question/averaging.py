@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ...arguments import check_number, join_names
 from ...design import Array, Regression, Term, Weights
-from ...design.rows import check_weights, require_rows
+from ...design.rows import check_row_weights, require_rows
 from ...design.terms.expressions import factor_variable
 from ...design.terms.names import unknown_name_error
 from ...design.terms.terms import variables_read
@@ -265,13 +265,7 @@ def _row_weights(regression: Regression, given: ArrayLike) -> Array:
     dropped = [] if regression.variables is None else list(regression.variables.dropped)
     if weights.shape == (len(rows.x) + len(dropped),):
         weights = np.delete(weights, dropped)
-    if weights.shape != (len(rows.x),):
-        raise ValueError(
-            f"weights must have one value for each of {len(rows.x):,} rows; got {weights.shape}."
-        )
-    if not check_weights(weights, "weights").any():
-        raise ValueError("weights is zero in every row; some weight must be positive.")
-    return weights
+    return check_row_weights(weights, "weights", len(rows.x))
 
 
 def ranges_left(averaging: Averaging, values: Mapping[Hashable, Any]) -> Iterator[str]:

@@ -139,8 +139,10 @@ class ChunkReader:
         chunk = self.expressions.clean(chunk, number)
         if not len(chunk):
             return 0, iter(())
-        encoded, missing = self._encode(chunk, number)
+        factors = self.sides[0]["factors"] | self.sides[1]["factors"]
+        values = {code: self.expressions.evaluate(code, chunk, number)[0] for code in factors}
         with _naming_chunk(number):
+            encoded, missing = patsy_state.encode_factors(factors, values, len(chunk))
             weights = self._weights(chunk, missing)
         width = len(self.sides[1]["names"])
         size = max(PIECE_CELLS // width, FEWEST_ROWS_PER_COLUMN * width)
@@ -152,20 +154,6 @@ class ChunkReader:
 
         pieces = (slice(start, start + size) for start in range(0, len(chunk), size))
         return int(missing.sum()), (build(piece) for piece in pieces if weights[piece].any())
-
-    def _encode(self, chunk: pd.DataFrame, number: int) -> tuple[dict[str, Array], Array]:
-        """Each factor's level codes or columns (as rows), and which rows lack a value."""
-        encoded = {}
-        missing = np.zeros(len(chunk), dtype=bool)
-        for code, learnt in (self.sides[0]["factors"] | self.sides[1]["factors"]).items():
-            value, _ = self.expressions.evaluate(code, chunk, number)
-            try:
-                encoded[code], is_missing = patsy_state.encode_factor(learnt, value)
-            except patsy.PatsyError as error:
-                cause = f"{code} has an unexpected level in chunk {number}"
-                raise DataError(f"{cause}. {error}") from None
-            missing |= is_missing
-        return encoded, missing
 
     def _weights(self, chunk: pd.DataFrame, missing: Array) -> Array:
         """The rows' weights. Rows that lack one are added to `missing`, in place.
@@ -191,5 +179,5 @@ def _used(rows: Rows) -> Array:
 def _naming_chunk(number: int) -> Iterator[None]:
     try:
         yield
-    except DataError as error:
+    except (DataError, patsy.PatsyError) as error:
         raise DataError(f"In chunk {number} (counting from 0): {error}") from None

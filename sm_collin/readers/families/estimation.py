@@ -17,7 +17,7 @@ from statsmodels.regression import quantile_regression
 
 from ...design import Array, Design, Link
 from ...errors import ignore_float_errors
-from .. import compat
+from ..compat import fit_options, given_arguments
 from ..model_checks import NOT_CONVERGED, model_kind
 from .glm import ratio_name
 
@@ -48,18 +48,10 @@ def _link(model: Model, name: str = "identity", ratio: str = "") -> Link:
     return Link.of(model.endog_names, name, ratio, is_code=hasattr(model, "formula"))
 
 
-def _attributes(model: Model, *names: str) -> dict[str, Any]:
-    """Those of these arguments that the model was given."""
-    given: dict[str, Any] = {name: getattr(model, name, None) for name in names}
-    if given.get("exposure") is not None:  # statsmodels stores its logarithm
-        given["exposure"] = np.exp(given["exposure"])
-    return {name: value for name, value in given.items() if value is not None}
-
-
 def _by_likelihood(results: Results, link: Link, model: dict[str, Any]) -> Estimation:
     """A fit by one of statsmodels' general optimisers, with any kind of covariance."""
     settings = results.mle_settings
-    options = compat.fit_options(results)
+    options = fit_options(results)
     options |= {"method": settings["optimizer"], "disp": False}
     options["maxiter"] = max(settings["maxiter"], MAX_ITERATIONS)
     kind = options["cov_type"]
@@ -68,7 +60,7 @@ def _by_likelihood(results: Results, link: Link, model: dict[str, Any]) -> Estim
 
 def of_count(results: Results) -> Estimation:
     model = results.model
-    given = _attributes(model, "offset", "exposure", "loglike_method", "truncation")
+    given = given_arguments(model, "offset", "exposure", "loglike_method", "truncation")
     main = getattr(model, "model_main", model)  # of a truncated model
     if hasattr(main, "parameterization"):
         given["p"] = main.parameterization + (model_kind(model) == "GeneralizedPoisson")
@@ -81,7 +73,7 @@ def of_ordered(results: Results) -> Estimation:
     link = Link(f"the latent variable behind {name}", f"the latent variable behind {name}")
     if model.distr.name == "logistic":
         link = Link(f"a higher {name}", "the cumulative log odds", "cumulative odds ratio")
-    return _by_likelihood(results, link, _attributes(model, "offset", "distr"))
+    return _by_likelihood(results, link, given_arguments(model, "offset", "distr"))
 
 
 def of_conditional(results: Results) -> Estimation:
@@ -89,13 +81,13 @@ def of_conditional(results: Results) -> Estimation:
     is_logit = model_kind(model) == "ConditionalLogit"
     link = _link(model, "logit", "odds ratio") if is_logit else _link(model, "log", "rate ratio")
     options = {"method": results.method, "maxiter": MAX_ITERATIONS}
-    return Estimation(link, MODEL_BASED, _attributes(model, "groups", "offset"), options)
+    return Estimation(link, MODEL_BASED, given_arguments(model, "groups", "offset"), options)
 
 
 def of_cox(results: Results) -> Estimation:
     model = results.model
     groups = getattr(results, "groups", model.groups)  # the results have them from 0.15 on
-    given = _attributes(model, "status", "entry", "strata", "offset", "ties")
+    given = given_arguments(model, "status", "entry", "strata", "offset", "ties")
     kind = MODEL_BASED if groups is None else "cluster-robust"
     options = {"groups": groups, "method": "newton"}
     return Estimation(Link("", "the log hazard", "hazard ratio"), kind, given, options)
@@ -103,7 +95,7 @@ def of_cox(results: Results) -> Estimation:
 
 def of_mixed(results: Results) -> Estimation:
     model = results.model
-    given = _attributes(model, "groups", "exog_re", "exog_vc", "use_sqrt")
+    given = given_arguments(model, "groups", "exog_re", "exog_vc", "use_sqrt")
     options = {"reml": results.reml, "cov_pen": results.cov_pen}
     if results.freepat is not None:  # some variances are held fixed
         options["free"] = results.freepat
@@ -113,7 +105,7 @@ def of_mixed(results: Results) -> Estimation:
 def of_gee(results: Results) -> Estimation:
     """A GEE, with a fresh copy of its working correlation."""
     model = results.model
-    given = _attributes(model, "groups", "family", "offset", "exposure", "weights", "dep_data")
+    given = given_arguments(model, "groups", "family", "offset", "exposure", "weights", "dep_data")
     # Without times of its own, the model holds each row's place in its group, sorted by group.
     time = np.empty_like(model.time)
     for label, own in zip(model.group_labels, model.time_li, strict=True):
@@ -123,7 +115,7 @@ def of_gee(results: Results) -> Estimation:
     if getattr(getattr(structure, "dist_func", None), "__module__", "").startswith("statsmodels"):
         structure.dist_func = distance.cityblock  # the same as its own, which does not pickle
     given |= {"time": time, "cov_struct": structure, "update_dep": model.update_dep}
-    options = _attributes(results, "cov_type", "ctol", "params_niter", "first_dep_update")
+    options = given_arguments(results, "cov_type", "ctol", "params_niter", "first_dep_update")
     options |= {"scale": model.scaletype, "scaling_factor": model.scaling_factor}
     options["maxiter"] = max(results.maxiter, MAX_ITERATIONS)
     if model.ddof_scale != model.exog.shape[1]:  # the default follows the columns

@@ -148,7 +148,7 @@ def is_column(value: Any, index: pd.Index) -> bool:
     return isinstance(value, np.ndarray) and value.shape[:1] == index.shape
 
 
-def encode_factor(learnt: dict[str, Any], value: Any) -> tuple[Array, Array]:
+def _encode_factor(learnt: dict[str, Any], value: Any) -> tuple[Array, Array]:
     """A factor's level codes, or its numeric columns as rows; and which rows lack a value.
 
     `learnt` is the factor's entry in the "factors" of `describe`.
@@ -168,11 +168,14 @@ def encode_factor(learnt: dict[str, Any], value: Any) -> tuple[Array, Array]:
 def encode_factors(
     factors: dict[str, dict[str, Any]], values: dict[str, Any], n_rows: int
 ) -> tuple[dict[str, Array], Array]:
-    """`encode_factor` for each expression, and which rows lack a value in any."""
+    """`_encode_factor` for each expression, and which rows lack a value in any."""
     encoded = {}
     missing = np.zeros(n_rows, dtype=bool)
     for code, learnt in factors.items():
-        encoded[code], is_missing = encode_factor(learnt, values[code])
+        try:
+            encoded[code], is_missing = _encode_factor(learnt, values[code])
+        except patsy.PatsyError as error:  # patsy's message names the level, but not the factor
+            raise patsy.PatsyError(f"{code} has an unexpected level. {error}") from None
         missing |= is_missing
     return encoded, missing
 
