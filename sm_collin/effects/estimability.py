@@ -30,21 +30,13 @@ class Estimability:
         null = self.basis.null_vectors * self._scales[:, None]
         self._null = null / nonzero(column_norms(null))
 
-    def _is_oblique(self, weights: Array) -> Array:
-        """Whether c'v ≠ 0, for each row c of weights and each null vector v (columns)."""
-        scaled = weights / self._scales
-        cosines = np.abs(scaled @ self._null) / nonzero(column_norms(scaled.T))[:, None]
-        return cosines > ORTHOGONALITY_TOLERANCE
-
     def on_slope_qty(self, weights: Array) -> Array:
         """Turn rows of weights on the coefficients into contrasts; NaN if not estimable."""
-        is_inestimable = self._is_oblique(weights).any(axis=1, keepdims=True)
+        # A row c is estimable if c'v = 0 for every null vector v.
+        scaled = weights / self._scales
+        cosines = np.abs(scaled @ self._null) / nonzero(column_norms(scaled.T))[:, None]
+        is_inestimable = (cosines > ORTHOGONALITY_TOLERANCE).any(axis=1, keepdims=True)
         return np.where(is_inestimable, np.nan, weights @ self.basis.inverse_root)
-
-    def aliased_with(self, weights: Array) -> Array:
-        """Which columns are in the dependencies that make one row of weights inestimable."""
-        dependencies = self._null[:, self._is_oblique(weights[None])[0]]
-        return np.asarray(dependencies.any(axis=1))
 
     def weights_within(self, columns: list[int]) -> Array:
         """Independent weights on these columns' coefficients that span all that is estimable."""

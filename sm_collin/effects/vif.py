@@ -298,12 +298,6 @@ class ContrastVIF:
         # As in 0 + g + x, without g
         return np.column_stack([self._written.constant, mixing]), design.with_intercept()
 
-    def aliased_with(self, row: int) -> list[Hashable]:
-        """The variables in the exact dependencies that leave a contrast unidentified."""
-        is_involved = self._full.aliased_with(self._weights[row])
-        others = self.other_variables
-        return [name for name, columns in others.items() if is_involved[columns].any()]
-
 
 def _where_information_lies(design: Design, target: Target) -> Target:
     """The effect with its interactions averaged by the fit's information, and not over the rows.

@@ -349,8 +349,7 @@ def _describe_unidentified(answer: Answer) -> Block:
     if not causes and len(rows) and not inflation.baseline_variances[rows[0]] > 0:
         own = join_names(design.labels(inflation.baseline_columns), SHOWN_NAMES)
         return f"{opening}: it does not vary, or cannot while the rest of {own} stays fixed."
-    if not causes and len(rows):
-        causes = f"It is exactly determined by {join_names(inflation.aliased_with(rows[0]), 6)}."
+    causes = causes or "Some of the model's columns are exactly collinear."
     can_compare_others = inflation.identifies(np.diff(target.contrasts, axis=0)).any()
     if target.reference and not is_partly_identified and can_compare_others:
         opening += f" against its reference level {target.reference}"

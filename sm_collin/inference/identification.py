@@ -21,7 +21,13 @@ from ..design.projections import FIXED_EFFECTS, with_fixed_effects
 from ..design.terms.hierarchy import lower_order_terms
 from ..design.terms.names import readable_name
 from ..design.terms.terms import columns_of
-from ..design.terms.views import BASE_LEVEL, group_dummies, rounded_dependencies, without_rounding
+from ..design.terms.views import (
+    BASE_LEVEL,
+    group_dummies,
+    rounded_dependencies,
+    spare_dummies,
+    without_rounding,
+)
 from ..display import equations
 
 EXACT_SHARE = 1e-12  # of a level's variance: what is left is rounding
@@ -300,7 +306,7 @@ class Identification:
         """Why some of a term's columns add nothing to its others, if any do."""
         term = self.terms[place]
         count = len(self.grouped.slope_terms[place].columns) - len(term.columns)
-        if not count or term.members:
+        if not count or spare_dummies(self.written, self.grouped, term):  # those have a finding
             return None
         cause = "a basis that spans the constant."
         lower = [self.terms[low] for low in self.lower_order_terms[place]]

@@ -167,6 +167,27 @@ def test_empty_cells_are_named(trial):
     assert "mg has only one value where drug is placebo" in words(effect)
 
 
+@pytest.mark.parametrize("dummies", ["(h_u + h_v)*g", "h_v + h_u*g"])
+def test_an_empty_cell_is_found_with_ready_made_dummies_as_with_a_factor(dummies):
+    cells = [(h, g) for h in "uvw" for g in "abcd" if (h, g) != ("u", "a")]
+    data = pd.DataFrame(cells * 8, columns=["h", "g"])
+    data = data.assign(h_u=1 * (data.h == "u"), h_v=1 * (data.h == "v"), y=np.cos(data.index))
+    res = smc.ols(f"y ~ {dummies}", data).fit()
+    n_redundant = res.model.exog.shape[1] - np.linalg.matrix_rank(res.model.exog)
+    (finding,) = res.collinearity().findings
+    assert f"has {n_redundant} redundant column, from empty" in finding.statement
+    assert finding.statement.replace("  ", " ") in words(res.effect("g"))
+
+
+def test_no_variable_is_said_to_determine_a_factor_that_it_only_interacts_with():
+    cells = [(h, g) for h in "uvw" for g in "abcd" if (h, g) != ("u", "a")]
+    data = pd.DataFrame(cells * 8, columns=["h", "g"])
+    data = data.join(pd.get_dummies(data.h, "h", dtype=int)).assign(y=np.cos(data.index))
+    effect = smc.ols("y ~ (h_u + h_v + h_w) * g", data).fit().effect("g")
+    assert not effect.identified
+    assert "determined by" not in words(effect)
+
+
 def test_age_period_and_cohort():
     rows = [(age, year, year - age) for age in (20, 25, 30, 40) for year in range(1990, 2020, 5)]
     data = pd.DataFrame(rows, columns=["age", "period", "cohort"]).assign(y=np.arange(24) % 7)
