@@ -203,7 +203,9 @@ def plot_steps(
     figure, ax = panel(ax, (max(6.5, 0.24 * min(len(path), MAX_NAMED_STEPS)), 4.2))
     values = path[column]
     ax.plot(values, "o-", color=BLUE, markersize=4)
-    _mark_selected(ax, path.index[-1], values.iloc[-1])
+    # Forward pruning may end on terms that it turned down, which leave the model as it was.
+    last_change = path.index[(path["action"] != "drop") | (path["size"].diff() != 0)][-1]
+    _mark_selected(ax, last_change, values[last_change])
     # An infinite value has no point to draw, so it is written at the top.
     for step in path.index[np.isinf(values)]:
         ax.text(step, 0.93, f"{values[step]:g}", transform=ax.get_xaxis_transform(), ha="center")

@@ -200,9 +200,7 @@ class ShrunkFit(LinearFit, Repeatable):
     _vif_threshold: float = 10
     _needs_full_rank = False
 
-    # What the summary and the plot call the unshrunk fit
-    _unshrunk_key: str
-    _unshrunk_legend: str
+    _unshrunk_legend: str  # what the plot calls the unshrunk fit
 
     @property
     def _title(self) -> str:
@@ -242,30 +240,22 @@ class ShrunkFit(LinearFit, Repeatable):
         with _opened(fname, "rb") as file:
             return pickle.load(file)
 
-    def _setting(self) -> Setting:
-        name = ESTIMATORS[self.estimator].parameter
-        values = np.ravel(getattr(self, name)).tolist()
-        texts = (number(value) if isinstance(value, float) else value for value in values)
-        return Setting(self._value, f"{name} = {join_names(texts)}")
-
     def _unshrunk(self) -> tuple[pd.DataFrame, list[str]]:
         """The unshrunk coefficients with their CIs, and the notes on those."""
         return unshrunk_intervals(self._regression)
 
-    def _layout(
-        self, response: Hashable, fit: str, columns: dict[str, pd.Series], *blocks: Block
-    ) -> Summary:
-        """The estimate, which being biased has no CI, with these further `columns` and `blocks`."""
-        design = self._design
+    def _coefficient_table(self, caption: str, columns: dict[str, pd.Series]) -> Table:
+        """The estimate, which being biased has no CI, beside these further columns."""
+        labels = self._design.labels()
+        frame = pd.DataFrame({"coef": self.params, "std err": self.bse, **columns}, labels)
+        return Table(caption, frame, key="coefficients").cut_to(priority=self._sizes)
+
+    def _layout(self, response: Hashable, fit: str, *blocks: Block) -> Summary:
+        """The parameter and a sentence on the `fit`, above these blocks."""
         origin = f'chosen by the rule "{self.rule}"' if self.rule else "as given"
-        frame = pd.DataFrame({"coef": self.params, "std err": self.bse, **columns}, design.labels())
-        caption = f"Coefficients ({self._unshrunk_key})"
-        return Summary(
-            f"{self._title} estimate of {response}",
-            f"{setting_of(self).text}, {origin}; {describe_scaling(design, self.scaling)}. {fit}",
-            Table(caption, frame, key="coefficients").cut_to(priority=self._sizes),
-            *blocks,
-        ).with_notes(BIAS_NOTE)
+        scaling = describe_scaling(self._design, self.scaling)
+        opening = f"{setting_of(self).text}, {origin}; {scaling}. {fit}"
+        return Summary(f"{self._title} estimate of {response}", opening, *blocks)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Standardised slopes, beside the unshrunk ones with their CIs.
@@ -292,7 +282,10 @@ class Setting(NamedTuple):
 
 
 def setting_of(fit: ShrunkFit) -> Setting:
-    return fit._setting()
+    name = ESTIMATORS[fit.estimator].parameter
+    values = np.ravel(getattr(fit, name)).tolist()
+    texts = (number(value) if isinstance(value, float) else value for value in values)
+    return Setting(fit._value, f"{name} = {join_names(texts)}")
 
 
 @ignore_float_errors

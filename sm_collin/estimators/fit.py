@@ -22,7 +22,7 @@ from ..display.descriptions import describe_perfect_fit
 from ..errors import ignore_float_errors
 from ..inference.stability import Replicate
 from ..readers.families.linear import read_regression
-from .base import ShrunkFit, shrunk_term_vifs
+from .base import BIAS_NOTE, ShrunkFit, shrunk_term_vifs
 from .canonical import Canonical
 from .draws import Draws
 from .filters import ESTIMATORS, risk
@@ -59,7 +59,6 @@ class ShrinkageFit(ShrunkFit):
     [82.676, 1.315, 0.306, -0.129, -0.343]
     """
 
-    _unshrunk_key = "LS: least squares"
     _unshrunk_legend = "Least squares"
 
     def __init__(
@@ -239,9 +238,11 @@ class ShrinkageFit(ShrunkFit):
         rows = [measures_of(baseline), measures_of(self)]
         measures = pd.DataFrame(rows, ["Least squares", self._title])
         fit = f"R² = {self.rsquared:.4f} (least squares: {baseline.rsquared:.4f})."
-        tables = [Table("Overall", measures, key="overall").explained(), *self._own_tables()]
-        summary = self._layout(self._design.response, fit, columns, *tables)
-        return summary.with_notes(PLUG_IN_NOTE, *caveats(self._canonical, measures), *notes)
+        coefficients = self._coefficient_table("Coefficients (LS: least squares)", columns)
+        measured = [Table("Overall", measures, key="overall").explained(), *self._own_tables()]
+        summary = self._layout(self._design.response, fit, coefficients, *measured)
+        notes = [PLUG_IN_NOTE, *caveats(self._canonical, measures), *notes]
+        return summary.with_notes(BIAS_NOTE, *notes)
 
 
 class LeastSquares(ShrinkageFit):

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..arguments import check_choice
 from ..design import Array, Design, GLMProblem, Scaling
-from ..display import Paragraph, Summary
+from ..display import Summary
 from ..display.text import number
 from ..inference.stability import Procedure, Replicate
 from . import filters
-from .base import ShrunkFit, shrunk_term_vifs, unshrunk_intervals
+from .base import BIAS_NOTE, ShrunkFit, shrunk_term_vifs, unshrunk_intervals
 from .filters import ESTIMATORS
 from .glm import Estimate, GLMLiu, GLMRidge, slope_vifs
 
@@ -40,7 +40,6 @@ class GLMShrinkageFit(ShrunkFit):
     True
     """
 
-    _unshrunk_key = "ML: maximum likelihood"
     _unshrunk_legend = "Unshrunk"
 
     def __init__(
@@ -179,21 +178,21 @@ class GLMShrinkageFit(ShrunkFit):
 
     def _summary(self) -> Summary:
         """The deviances, and the maximum-likelihood estimate if there is one."""
-        warning = self._model.fit_warning
-        unshrunk, notes = self._unshrunk()
-        columns = {"VIF": self.vif}
-        if not warning:
-            columns["ML coef"] = unshrunk["coef"]
-            columns["ML [0.025"] = unshrunk["lower"]
-            columns["ML 0.975]"] = unshrunk["upper"]
+        response = f"{self._regression.link}({self._design.response})"
         fit = (
             f"It explains {self.rsquared:.1%} of the deviance with {self.df_effective:.1f} "
             f"effective df; the leave-one-out deviance is about {number(self.alo)} a row."
         )
-        summary = self._layout(f"{self._regression.link}({self._design.response})", fit, columns)
-        if warning:
-            summary.blocks.insert(1, Paragraph(f"There is no unshrunk fit to compare. {warning}"))
-        return summary.with_notes(*notes)
+        if warning := self._model.fit_warning:
+            reason = f"There is no unshrunk fit to compare. {warning}"
+            table = self._coefficient_table("Coefficients", {"VIF": self.vif})
+            # Without the note's hint, as effect() rests on the unshrunk fit.
+            return self._layout(response, fit, reason, table).with_notes(BIAS_NOTE.text)
+        unshrunk, notes = self._unshrunk()
+        names = {"coef": "ML coef", "lower": "ML [0.025", "upper": "ML 0.975]"}
+        columns = {"VIF": self.vif} | {shown: unshrunk[name] for name, shown in names.items()}
+        table = self._coefficient_table("Coefficients (ML: maximum likelihood)", columns)
+        return self._layout(response, fit, table).with_notes(BIAS_NOTE, *notes)
 
 
 def fit_glm(

@@ -26,6 +26,16 @@ def test_under_separation_only_the_shrunk_fit_is_named(width):
     ridge = separated_ridge(width)
     assert legend_of(ridge.plot().axes[0]) == ["Ridge"]
     assert "There is no unshrunk fit to compare." in str(ridge.summary())
+    assert "ML" not in str(ridge.summary())
+    assert "res.effect" not in str(ridge.summary())  # it may have no estimate either
+
+
+def test_forward_pruning_marks_the_last_term_that_was_kept():
+    pruning = smc.prune(smc.datasets.cement().drop(columns="y"), direction="forward")
+    assert pruning.path["action"].tolist() == ["start", "add", "add", "add", "drop"]
+    ax = pruning.plot().axes[0]
+    (selected,), _ = ax.get_legend_handles_labels()
+    assert selected.get_xdata().tolist() == [3]
 
 
 def test_an_unshrunk_slope_is_not_hidden_by_an_equal_shrunk_one():
