@@ -28,11 +28,15 @@ def quick_vifs(table: object) -> pd.Series | None:
     x = np.asarray(table)
     if x.dtype.kind not in "if" or not 1 < x.shape[1] < len(x) - 1:
         return None
-    names = list(table) if isinstance(table, pd.DataFrame) else array_names(x.shape[1], None)
+    intercept = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
+    names = list(table) if isinstance(table, pd.DataFrame) else array_names(x.shape[1], intercept)
     if len(set(names)) < len(names) or any(map(is_named_like_an_id, names)):
         return None
     if isinstance(table, pd.DataFrame) and not all(t.kind in "if" for t in table.dtypes.array):
         return None  # categories of numbers convert to numbers too
+    if intercept is not None:
+        x = np.delete(x, intercept, axis=1)
+        del names[intercept]
     means = x.mean(axis=0, dtype=float)
     centred = x - means
     gram = centred.T @ centred

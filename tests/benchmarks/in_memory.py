@@ -126,19 +126,22 @@ def _report(n, p, is_ill, target):
         yield Figure("report / statsmodels' VIF loop (49 × one column)", size, ours, 49 * one, None)
 
 
-def _small_table(n, p):
+def _small_table(n, p, has_ones=False):
     x = regression(n, p + 1, 0.5)[1]
     table = pd.DataFrame(x[:, 1:]).add_prefix("x")
+    table = table.assign(const=1.0) if has_ones else table
     both = seconds(
         lambda: [smc.collinearity(table).vif for _ in range(100)],
         lambda: [variance_inflation_factor(x, j + 1) for _ in range(100) for j in range(p)],
     )
-    return Figure("100 times `.vif` / statsmodels' VIF loop", f"{n:,} × {p}", *both, 1)
+    size = f"{n:,} × {p}" + (", and a column of ones" if has_ones else "")
+    return Figure("100 times `.vif` / statsmodels' VIF loop", size, *both, 1)
 
 
 def collinearity(times):
     if times == 1:
         yield from (_small_table(n, p) for n, p in [(30, 2), (100, 5), (1000, 10)])
+        yield from (_small_table(n, p, has_ones=True) for n, p in [(30, 2), (100, 5)])
     for n, p, is_ill, target in [
         (10**6, 50, False, 2),
         (10**6, 50, True, 5),

@@ -79,8 +79,11 @@ def test_a_constant_is_not_the_intercept(d, value):
 
 
 @pytest.mark.parametrize("as_array", [False, True])
-def test_a_small_tables_vifs_come_first_and_the_rest_is_as_it_was_then(as_array):
+@pytest.mark.parametrize("ones_at", [None, 0, 2])
+def test_a_small_tables_vifs_come_first_and_the_rest_is_as_it_was_then(as_array, ones_at):
     table = smc.datasets.bodyfat().drop(columns="bodyfat")
+    if ones_at is not None:
+        table.insert(ones_at, "const", 1.0)
     table = table.to_numpy().copy() if as_array else table
     report, whole = smc.collinearity(table), smc.collinearity(table, intercept=True)
     table[:] = 0.0
