@@ -7,7 +7,7 @@ projected on the instruments. Either way the result is an ordinary `Design` of t
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +33,7 @@ EXOGENOUS = 1e-7
 NO_OVERLAP = 1e-6  # a smaller cosine with the fixed effects is the root of a rounding error
 SCREENED_ROWS = 100  # nearly every column that varies within a level shows it in so many rows
 FIXED_EFFECTS = "the fixed effects"  # the name of their term in `with_fixed_effects`
+Codes = Mapping[Hashable, Array]  # each row's level, by fixed effect
 
 
 def within_design(
@@ -144,12 +145,7 @@ def absorb_terms(design: Design, terms: list[int]) -> Design:
 
 
 def absorb_rows(
-    design: Design,
-    x: Array,
-    codes: Sequence[Array],
-    names: Sequence[Hashable],
-    weights: Array | None = None,
-    start: Array | None = None,
+    design: Design, x: Array, codes: Codes, weights: Array | None = None, start: Array | None = None
 ) -> Design:
     """Residualise a design on fixed effects that are not among its columns.
 
@@ -160,18 +156,18 @@ def absorb_rows(
     n_lacking = design.n_columns - x.shape[1]
     constant_within = {
         design.names[n_lacking + column]: name
-        for name, levels in zip(names, codes, strict=True)
+        for name, levels in codes.items()
         for column in _constant_within(x, levels)
     }
     x = x if start is None else start
     # The demeaning scales the weights to a mean of 1.
     scale = np.sqrt(len(x)) / design.constant_length
     lengths = scale * column_norms(design.centered_xy)[n_lacking:-1]
-    df = FixedEffects(codes, weights).remove(x, lengths)
+    df = FixedEffects(list(codes.values()), weights).remove(x, lengths)
     whitener = Whitener(len(x)) if weights is None else Weights(len(x), weights)
     within = factorize(x, np.broadcast_to(0.0, len(x)), whitener).root[1:, 1:]
     within = np.pad(within, [(0, 0), (n_lacking, 0)])
-    sizes = {name: levels.max() + 1 for name, levels in zip(names, codes, strict=True)}
+    sizes = {name: levels.max() + 1 for name, levels in codes.items()}
     return within_design(design, within, df, sizes, constant_within)
 
 

@@ -26,13 +26,9 @@ MAX_ORDERED = 300  # the best order of the leaves takes cubic time
 
 
 def plot_collinearity(
-    vif: pd.Series,
-    threshold: float,
-    shares: pd.DataFrame | None,
-    indices: pd.Series,
-    scaling: Scaling,
+    vif: pd.Series, threshold: float, shares: pd.DataFrame | None, scaling: Scaling
 ) -> Figure:
-    """VIFs by term, beside the variance proportions of the weakest dimensions if they are given."""
+    """VIFs by term, beside any variance proportions, which are indexed by condition index."""
     shown = vif.sort_values(ascending=False, kind="stable").iloc[:MAX_TERMS]
     n_coefficients = 0 if shares is None else shares.shape[1]
     height = 1.9 + 0.24 * max(len(shown), n_coefficients, 4)
@@ -40,7 +36,7 @@ def plot_collinearity(
         figure, left = panel(None, (7.5, height))
     else:
         figure, (left, right) = panels(2, 2, (11.5, height), width_ratios=[1, 1.25])
-        _plot_proportions(right, shares, indices, scaling)
+        _plot_proportions(right, shares, scaling)
     values = shown.to_numpy()
     colors = np.select([np.isinf(values), values > threshold], [KINDS["exact"].color, ORANGE], BLUE)
     vif_bars(left, shown.index, values, colors, threshold)
@@ -49,9 +45,7 @@ def plot_collinearity(
     return figure
 
 
-def _plot_proportions(
-    ax: Axes, proportions: pd.DataFrame, indices: pd.Series, scaling: Scaling
-) -> None:
+def _plot_proportions(ax: Axes, proportions: pd.DataFrame, scaling: Scaling) -> None:
     """A heat map of the weakest dimensions, with the larger proportions written in."""
     weakest = proportions.iloc[-MAX_DIMENSIONS:]
     image = ax.imshow(weakest.T, cmap="Oranges", vmin=0, vmax=1, aspect="auto")
@@ -59,7 +53,7 @@ def _plot_proportions(
         if share >= 0.2:
             color = "white" if share > 0.6 else "black"
             ax.text(dimension, column, f"{share:.2f}", ha="center", va="center", c=color, size=8)
-    ticks = [f"{i:.0e}" if i >= 1e5 else number(i, 2) for i in indices.iloc[-MAX_DIMENSIONS:]]
+    ticks = [f"{i:.0e}" if i >= 1e5 else number(i, 2) for i in weakest.index]
     ax.set_xticks(range(len(weakest)), ticks, fontsize="small")
     ax.set_yticks(range(weakest.shape[1]), labels(weakest.columns))
     ax.set(title="Variance proportions", xlabel=f'Condition index (scaling "{scaling}")')

@@ -109,15 +109,8 @@ def set_robust(results: Results, cov_type: str, use_t: bool, options: dict[str, 
     if solution is None or solution.design.rank != results.model.rank or "scale" in cov_type:
         return False
     design = solution.design
-    fit = linear_stand_in(
-        design,
-        solution.rows,
-        results.df_resid,
-        slice(None),
-        cov_type=cov_type,
-        cov_kwds=options,
-        use_t=use_t,
-    )
+    settings = {"cov_type": cov_type, "cov_kwds": options, "use_t": use_t}
+    fit = linear_stand_in(design, solution.rows, results.df_resid, settings)
     for name in ("cov_type", "cov_kwds", "use_t", "n_groups", "df_resid_inference", "het_scale"):
         if hasattr(fit, name):
             setattr(results, name, getattr(fit, name))

@@ -125,7 +125,8 @@ class Importance(Repeatable):
             if is_accurate or self._model:
                 return exact, no_errors
         rng = np.random.default_rng(self.seed)
-        draws = shares.sampled_gains(gains, columns, predecessors, given, self.replications, rng)
+        orders = shares.random_orders(predecessors, self.replications, rng)
+        draws = shares.sampled_gains(gains, columns, given, orders)
         return draws.mean(axis=0), draws.std(axis=0, ddof=1) / np.sqrt(len(draws))
 
     def _labelled(self, values: Array) -> pd.Series:

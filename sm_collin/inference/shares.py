@@ -129,17 +129,9 @@ def shapley(
     return np.maximum(means, 0)  # rounding can make a gain of zero negative
 
 
-def sampled_gains(
-    gains: Gains,
-    players: list[list[int]],
-    predecessors: list[set[int]],
-    given: list[int],
-    count: int,
-    rng: np.random.Generator,
-) -> Array:
-    """The players' gains (columns) in each of `count` random admissible orders (rows)."""
-    draws = np.zeros((count, len(players)))
-    orders = _random_orders(predecessors, count, rng)
+def sampled_gains(gains: Gains, players: list[list[int]], given: list[int], orders: Array) -> Array:
+    """The players' gains (columns) in each of these orders of entry (rows)."""
+    draws = np.zeros(orders.shape)
     for draw, order in zip(draws, tracked(orders, "Sampling orders", "orders"), strict=True):
         draw[order] = gains.sequential([given, *(players[player] for player in order)])[1:]
     return draws
@@ -239,7 +231,7 @@ def _split(values: Array, player: int) -> tuple[Array, Array]:
     return paired[:, 0], paired[:, 1]
 
 
-def _random_orders(predecessors: list[set[int]], count: int, rng: np.random.Generator) -> Array:
+def random_orders(predecessors: list[set[int]], count: int, rng: np.random.Generator) -> Array:
     """Admissible orders (rows), each as likely as any other.
 
     They are the orders of uniform times of entry, drawn by Gibbs sampling: in turn, each player's

@@ -7,9 +7,9 @@ A result class takes part by inheriting from `Repeatable`, and says how to run i
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -268,13 +268,10 @@ class Stability(Report):
             samples = resampling.halves(regression, rows, rng)
         else:
             samples = resampling.bootstrap(regression, rows, rng)
-        self._run(partial(subject._replicate, data), samples, progress)
+        self._run(subject, data, samples, progress)
 
     def _run(
-        self,
-        repeat: Callable[[Draw], tuple[Replicate, bool]],
-        samples: Iterator[Draw],
-        progress: bool | None,
+        self, subject: Repeatable, data: FitData, samples: Iterator[Draw], progress: bool | None
     ) -> None:
         """Repeat the procedure on each sample, and count the failures and the chosen models."""
         index = pd.RangeIndex(self.replications, name="replication")
@@ -287,7 +284,7 @@ class Stability(Report):
             for row in tracked(range(len(index)), "Stability", "fits", progress):
                 draw = next(samples)
                 try:
-                    replicate, is_deficient = repeat(draw)
+                    replicate, is_deficient = subject._replicate(data, draw)
                     draws[row] = replicate.estimates
                 except ValueError as error:  # such as separation in these rows
                     self.n_failed += 1

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..arguments import join_names, pluralize
 from ..design import Array, Design, Rows, Weights, Whitener
 from ..design.covariance.whitening import scale_rows
 from ..design.linalg import qr_triangle
-from ..design.projections import absorb_rows, project_on_instruments, within_design
+from ..design.projections import Codes, absorb_rows, project_on_instruments, within_design
 from ..errors import DataError
 from . import private
 from .column_names import name_dropped_columns, terms_from_names
@@ -36,7 +36,6 @@ OLDEST_VERSIONS = {"pyfixest": (0, 50), "linearmodels": (7, 1)}
 # variance. pyfixest's own demeaning is far closer.
 SAME_COLUMN = 1e-4
 SOLVER_TOLERANCE = 1e-14
-Codes = Mapping[Hashable, Array]  # each row's level, by fixed effect
 Read = tuple[Design, pd.DataFrame]  # a fit's design, and its raw columns
 
 
@@ -271,9 +270,8 @@ def _within(
     kept = weights > 0
     raw = np.array(x[kept], dtype=float, order="F")  # copies, of which one is overwritten
     start = None if demeaned is None else np.array(demeaned[kept], order="F")
-    codes = [pd.factorize(np.ravel(levels)[kept])[0] for levels in fixed_effects.values()]
-    names = list(fixed_effects)
-    return absorb_rows(_with_one_intercept(design), raw, codes, names, weights[kept], start)
+    codes = {name: pd.factorize(np.ravel(own)[kept])[0] for name, own in fixed_effects.items()}
+    return absorb_rows(_with_one_intercept(design), raw, codes, weights[kept], start)
 
 
 def _with_one_intercept(design: Design) -> Design:

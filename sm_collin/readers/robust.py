@@ -56,14 +56,17 @@ class _OrthonormalResults(linear_model.RegressionResults):
 
 @ignore_float_errors
 def linear_stand_in(
-    design: Design, rows: Rows, df_resid: float, kept: Array | slice, **options: Any
+    design: Design, rows: Rows, df_resid: float, options: dict[str, Any], kept: Array | None = None
 ) -> Results:
-    """A fit whose `cov_params_default` is that of Q'y, from the `kept` whitened rows."""
+    """A fit whose `cov_params_default` is that of Q'y, from all whitened rows or the `kept` ones.
+
+    `options` are those of `fit`, as `compat.fit_options` gives them.
+    """
     groups = options.get("cov_kwds", {}).get("groups")
     is_one_way = options["cov_type"] == "cluster" and np.shape(groups) == (len(rows.x),)
-    if is_one_way and not rows.whitener.mixes_rows and isinstance(kept, slice) and design.rss > 0:
+    if is_one_way and not rows.whitener.mixes_rows and kept is None and design.rss > 0:
         return _clustered_stand_in(design, rows, df_resid, **options)
-    q, residuals = (part[kept] for part in rows.whitened(design))
+    q, residuals = (part if kept is None else part[kept] for part in rows.whitened(design))
     # statsmodels' corrections count the aliased columns too, and divide by what is left.
     width = min(design.n_columns, len(q) - 1)
     q = np.pad(q, [(0, 0), (0, width - design.rank)]) if width > design.rank else q[:, :width]

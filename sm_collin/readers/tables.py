@@ -297,12 +297,12 @@ class ScreenedTable:
 
 def _within(table: ScreenedTable, notes: tuple[str, ...]) -> Design:
     """The design of a table's predictors, residualised on its fixed effects."""
-    codes = [pd.factorize(table.columns.pop(name))[0] for name in table.reading.absorb]
+    codes = {name: pd.factorize(table.columns.pop(name))[0] for name in table.reading.absorb}
     design, x = _screened_design(table)
     if _column_of_ones(design) is None:
         design = design.with_intercept()
     design = replace(design, notes=(*notes, *design.notes))
-    return absorb_rows(design, x, codes, table.reading.absorb)
+    return absorb_rows(design, x, codes)
 
 
 def _screened_design(table: ScreenedTable) -> tuple[Design, Array]:

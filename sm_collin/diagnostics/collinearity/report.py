@@ -247,9 +247,8 @@ class CollinearityReport(Deferred, ShowsDetections, Report):
         """
         is_small = self._design.n_columns <= SMALL_MODEL
         vifs = vifs_by_term(self._design, group_dummies(self._design))
-        shares = self.variance_proportions if is_small else None
-        indices = self.condition_indices
-        return plot_collinearity(vifs, self.vif_threshold, shares, indices, self.scaling)
+        shares = self.variance_proportions.set_axis(self.condition_indices) if is_small else None
+        return plot_collinearity(vifs, self.vif_threshold, shares, self.scaling)
 
     def plot_correlations(self, ax: Axes | None = None) -> Figure:
         """A map of the terms' correlations, with like terms side by side.

@@ -105,7 +105,7 @@ def aliased_within_groups(raw: Design, model: Model, groups: Array, kept: Array)
     """
     x = np.array(model.exog[kept], dtype=float, order="F")  # a copy, which is overwritten
     codes = pd.factorize(np.asarray(groups)[kept])[0]
-    design = absorb_rows(raw, x, [codes], ["the groups"])
+    design = absorb_rows(raw, x, {"the groups": codes})
     return design if design.aliased.size > raw.aliased.size else None
 
 

@@ -195,7 +195,7 @@ def _read_covariance(results: Results) -> tuple[Array | None, float | None]:
     rows = read_rows(results.model)
     options = compat.fit_options(results)
     df_clusters = getattr(results, "df_resid_inference", None)
-    kept: Array | slice = slice(None)
+    kept = None
     corrects_by_n = results.cov_type == "HC1" or results.cov_type.startswith("cluster")
     has_zero_weights = design.nobs < len(rows.x) and not rows.whitener.mixes_rows
     if corrects_by_n and has_zero_weights:
@@ -207,7 +207,7 @@ def _read_covariance(results: Results) -> tuple[Array | None, float | None]:
         return in_basis[1], df_clusters
     elif design.df_resid > 0 and (own := qty_covariance_from_fit(results, design)) is not None:
         return own, df_clusters
-    fit = linear_stand_in(design, rows, design.df_resid, kept, **options)
+    fit = linear_stand_in(design, rows, design.df_resid, options, kept)
     return fit.cov_params_default, getattr(fit, "df_resid_inference", None)
 
 
