@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -182,27 +181,13 @@ def _unsorted_clock(regression: Regression) -> TimeOrder | None:
     return next((c for c in found if isinstance(c, TimeOrder) and c.order is not None), None)
 
 
-@dataclass(frozen=True)
 class Understated(Stored):
-    """A model-based standard error that is much smaller than the robust one.
-
-    Attributes
-    ----------
-    row : int
-        The contrast for which that is worst.
-    ratio : float
-        Its HC2 standard error over the model-based one.
-    cause : str
-    """
-
-    row: int
-    ratio: float
-    cause: str
+    """A finding that effects of format 4 hold. It is made again when they are opened."""
 
 
 @ignore_float_errors
-def understated(inference: Inference, contrasts: Array) -> Understated | None:
-    """Compare model-based standard errors with HC2's.
+def understated(inference: Inference, contrasts: Array, names: Sequence[str]) -> Caveat | None:
+    """The warning that a contrast's model-based standard error is much smaller than HC2's.
 
     If the model is right, ν·r² is about χ² on ν df, for their ratio r and Bell and McCaffrey's ν.
     """
@@ -225,17 +210,12 @@ def understated(inference: Inference, contrasts: Array) -> Understated | None:
     row = int(failing[np.argmax(ratios[failing])])
     # Pearson's estimate of the dispersion, over the one that the fit assumes
     dispersion = regression.design.scale * sum_of_squares(contrasts[row]) / model_based[row]
-    return Understated(row, ratios[row], _cause(regression, dispersion))
-
-
-def describe_understated(
-    regression: Regression, found: Understated, names: Sequence[str]
-) -> Caveat:
-    which = f" of {names[found.row]}" if len(names) > 1 else ""
+    cause = _cause(regression, dispersion)
+    which = f" of {names[row]}" if len(names) > 1 else ""
     refit = 'res.model.fit(cov_type="HC2")'
     return Caveat(
-        f"The model-based standard error{which} is too small, which suggests {found.cause}. The "
-        f"robust (HC2) one is {found.ratio:.1f} times as large.",
+        f"The model-based standard error{which} is too small, which suggests {cause}. The "
+        f"robust (HC2) one is {ratios[row]:.1f} times as large.",
         f"For robust CIs, use {f'smc.extend({refit})' if regression.is_extended else refit}.",
         doubts_errors=True,
     )

@@ -194,8 +194,8 @@ class RegressionFit(Fitted, Stored):
             yield caveats.Caveat(wrong_order, doubts_errors=True)
         if self.autocorrelation:
             yield caveats.describe_autocorrelation(regression, self.autocorrelation)
-        if found := caveats.understated(self._inference, contrasts):
-            yield caveats.describe_understated(regression, found, names)
+        if understated := caveats.understated(self._inference, contrasts, names):
+            yield understated
         if single_rows := caveats.describe_single_rows(self._inference, contrasts):
             yield caveats.Caveat(single_rows, is_raised=False)
 

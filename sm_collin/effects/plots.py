@@ -51,6 +51,8 @@ def plot_effects(effects: Effects, ax: Axes | None) -> Figure:
         else:
             _draw_curves(own_ax, effects, own, along, is_ratio(measure))
             own_ax.set(title=label(title, 70), ylabel=unit)
+        if is_ratio(measure) and _fits_log_axis(own):
+            log_axis(own_ax, "x" if along is None else "y")
         title = ""
     return figure
 
@@ -127,8 +129,6 @@ def _draw_forest(ax: Axes, rows: pd.DataFrame, title: str, unit: str, of_ratios:
         across = ax.get_yaxis_transform()  # x as a share of the axis, y in rows
         ax.text(0.5, place, "cannot be estimated", color=ORANGE, transform=across, ha="center")
     label_rows(ax, pd.Index(rows["name"]), title, unit, origin=float(of_ratios))
-    if of_ratios and _fits_log_axis(rows):
-        log_axis(ax, "x")
 
 
 def _draw_curves(
@@ -155,5 +155,3 @@ def _draw_curves(
     ax.set_xlabel(label(effects.at_names[along], 50))
     if len(curves) > 1:
         ax.legend(frameon=False)
-    if of_ratios and _fits_log_axis(rows):
-        log_axis(ax, "y")

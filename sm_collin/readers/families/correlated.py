@@ -113,10 +113,9 @@ def read_arima(results: Results) -> Design:
         )
     is_model_based = results.cov_type in ("opg", "oim", "approx")
     covariance = results.cov_params() if is_model_based else results.cov_params_oim
-    block = slice(raw.n_columns)  # the ARMA parameters come after the regression's
     source = "from the fit's covariance with the dynamics allowed for"
     measure = f"the predictors' coefficients, {source}"
-    return from_covariance(raw, np.asarray(covariance)[block, block], measure)
+    return from_covariance(raw, covariance, measure)  # the ARMA parameters come last
 
 
 def _arima_predictors(model: Model) -> Design:

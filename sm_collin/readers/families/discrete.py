@@ -23,10 +23,13 @@ from ..model_data import design_of, read_predictors, read_with_baseline, rows_of
 from ..tables import plain_design
 from . import implied
 from .glm import offset_of
+from .implied import from_covariance
 
 TRUNCATED = ("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP")
 # The step of central differences, on the scale of the linear predictors. They keep eight digits.
 DIFFERENCE_STEP = 1e-4
+# What the VIFs of a count model measure, where it has no weight for each row
+SLOPES = "the slopes, from the fit's information with its other parameters allowed for"
 
 
 # Count models
@@ -41,7 +44,7 @@ def read_count(results: Results) -> Design:
     model = results.model
     alpha = _quadratic_dispersion(results)
     if alpha is None:
-        return _from_block(read_predictors(model), results.normalized_cov_params)
+        return from_covariance(read_predictors(model), results.normalized_cov_params, SLOPES)
     coefficients = results.params[: model.exog.shape[1]]
     mean = np.exp(model.exog @ coefficients + offset_of(model))
     weights = check_weights(mean / (1 + alpha * mean), "The fit's working weights")
@@ -60,15 +63,6 @@ def _quadratic_dispersion(results: Results) -> float | None:
     return float(results.params[-1]) if method == "nb2" or is_nb2 else None
 
 
-def _from_block(raw: Design, covariance: Array | None, start: int = 0) -> Design:
-    """The design of the predictors whose coefficients begin at `start` among the parameters."""
-    block = slice(start, start + raw.n_columns)
-    measure = "the slopes, from the fit's information with its other parameters allowed for"
-    return implied.from_covariance(
-        raw, None if covariance is None else covariance[block, block], measure
-    )
-
-
 def read_two_part_model(model: Model) -> Design:
     """The design of a zero-inflated or hurdle model before any fit."""
     return _join_parts(_raw_parts(model))
@@ -78,7 +72,7 @@ def read_hurdle(results: Results) -> Design:
     """The design of a hurdle fit, whose parts are fitted apart and have a covariance each."""
     fits = {"count": results.results_count, "zero": results.results_zero}
     parts = {
-        name: _from_block(raw, private.unwrap(fits[name]).normalized_cov_params)
+        name: from_covariance(raw, private.unwrap(fits[name]).normalized_cov_params, SLOPES)
         for name, raw in _raw_parts(results.model).items()
     }
     return _join_parts(parts)
@@ -89,7 +83,8 @@ def read_zero_inflated(results: Results) -> Design:
     raw = _raw_parts(results.model)
     covariance = _zero_inflated_covariance(results, raw)
     starts = {"count": results.model.k_inflate, "inflation": 0}
-    return _join_parts({name: _from_block(raw[name], covariance, starts[name]) for name in raw})
+    parts = {name: from_covariance(raw[name], covariance, SLOPES, starts[name]) for name in raw}
+    return _join_parts(parts)
 
 
 def _raw_parts(model: Model) -> dict[str, Design]:

@@ -24,30 +24,27 @@ from ..model_data import with_note
 AT_MAXIMUM = 1e-3  # the square of a thirtieth of a standard error; optimisers end far closer
 
 
-def from_covariance(raw: Design, covariance: Array | None, measure: str) -> Design:
+def from_covariance(raw: Design, covariance: Array | None, measure: str, start: int = 0) -> Design:
     """The design that a covariance of the coefficients implies.
 
-    `raw` holds the unweighted predictors, and `covariance` has a row for each of them. `measure`
-    completes the note "The VIFs are those of ...".
+    `raw` holds the unweighted predictors, whose rows in `covariance` begin at `start`. Any other
+    parameters, such as thresholds, are allowed for. `measure` completes the note "The VIFs are
+    those of ...".
     """
     if covariance is None or raw.aliased.size or not raw.slope_terms:
         return without_covariance(raw)
     design = (raw if raw.has_constant else raw.with_intercept()).explicit
     slopes = np.delete(np.arange(design.n_columns), design.constant_columns)
     contrasts = slope_contrasts(raw)
-    of_slopes = contrasts @ np.asarray(covariance) @ contrasts.T
+    own = slice(start, start + raw.n_columns)
+    of_slopes = contrasts @ np.asarray(covariance)[own, own] @ contrasts.T
     return from_slopes(design, slopes, of_slopes, measure) or without_covariance(raw)
 
 
 def beside_baseline(raw: Design, covariance: Array | None, measure: str) -> Design:
-    """As `from_covariance`, where the first column is a baseline that has no coefficient.
-
-    The slopes come first in `covariance`. What follows them, such as thresholds, is ignored.
-    """
-    if covariance is None:
-        return without_covariance(raw)
-    slopes = slice(raw.n_columns - 1)
-    return from_covariance(raw, np.pad(covariance[slopes, slopes], (1, 0)), measure)
+    """As `from_covariance`, where the first column is a baseline that has no coefficient."""
+    padded = None if covariance is None else np.pad(covariance, (1, 0))
+    return from_covariance(raw, padded, measure)
 
 
 def without_covariance(raw: Design) -> Design:
