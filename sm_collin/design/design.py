@@ -403,7 +403,7 @@ class Design(Stored):
         # In a factor, a column of ones is a column of zeros with a shift of 1.
         factor.shift[first] = factor.minima[first] = 1
         names = [*self.names[:first], "Intercept", *self.names[first + 1 :]]
-        terms = [replace(t, columns=tuple(j for j in t.columns if j != first)) for t in self.terms]
+        terms = [term.without([first]) for term in self.terms]
         return replace(self, factor=factor, names=names, terms=tuple(t for t in terms if t.columns))
 
     @cached_property
@@ -435,11 +435,8 @@ class Design(Stored):
         redundant = [j for term in self.slope_terms for j in design._redundant_columns(term)]
         if not redundant:
             return design
-        terms = [
-            replace(term, columns=tuple(j for j in term.columns if j not in redundant))
-            for term in design.terms
-        ]
-        return replace(design, factor=design.factor.zeroed(redundant), terms=tuple(terms))
+        terms = tuple(term.without(redundant) for term in design.terms)
+        return replace(design, factor=design.factor.zeroed(redundant), terms=terms)
 
     def _redundant_columns(self, term: Term) -> list[int]:
         """The term's columns that depend on its others and on its lower-order terms."""

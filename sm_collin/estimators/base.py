@@ -240,6 +240,12 @@ class ShrunkFit(LinearFit, Repeatable):
         with _opened(fname, "rb") as file:
             return pickle.load(file)
 
+    def _setting(self) -> Setting:
+        name = ESTIMATORS[self.estimator].parameter
+        values = np.ravel(getattr(self, name)).tolist()
+        texts = (number(value) if isinstance(value, float) else value for value in values)
+        return Setting(self._value, f"{name} = {join_names(texts)}")
+
     def _unshrunk(self) -> tuple[pd.DataFrame, list[str]]:
         """The unshrunk coefficients with their CIs, and the notes on those."""
         return unshrunk_intervals(self._regression)
@@ -282,10 +288,7 @@ class Setting(NamedTuple):
 
 
 def setting_of(fit: ShrunkFit) -> Setting:
-    name = ESTIMATORS[fit.estimator].parameter
-    values = np.ravel(getattr(fit, name)).tolist()
-    texts = (number(value) if isinstance(value, float) else value for value in values)
-    return Setting(fit._value, f"{name} = {join_names(texts)}")
+    return fit._setting()
 
 
 @ignore_float_errors

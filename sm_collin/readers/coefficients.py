@@ -44,7 +44,8 @@ def read_fit(fit: Any) -> ReadFit:
     encoder = Encoder.of_model(model, design.names[-model.exog.shape[1] :])
     variables, labels = _fitted_variables(model, encoder)
     weights = estimation.model.get("weights")
-    population = _population(design, model.exog, labels, encoder, variables, weights)
+    raw, rows = _raw_rows(design, model.exog, labels)
+    population = Regression(raw, rows, encoder, variables=variables, prior_weights=weights)
     return coefficients, population, estimation
 
 
@@ -129,20 +130,12 @@ def _fitted_variables(model: Model, encoder: Encoder) -> tuple[Variables | None,
     return Variables(frame.iloc[rows[is_kept]], variables.names), labels[is_kept]
 
 
-def _population(
-    design: Design,
-    x: Array,
-    labels: pd.Index,
-    encoder: Any,
-    variables: Variables | None,
-    weights: Array | None,
-) -> Regression:
+def _raw_rows(design: Design, x: Array, labels: pd.Index) -> tuple[Design, Rows]:
     """The raw columns without a response, behind any column of ones that the design has added."""
     columns = np.ones((len(x), design.n_columns), order="F")
     columns[:, design.n_columns - x.shape[1] :] = x
     rows = Rows(columns, np.broadcast_to(0.0, len(x)), labels, Whitener(len(x)))
-    raw = replace(rows.design_like(design), prior_noise=0.0)
-    return Regression(raw, rows, encoder, variables=variables, prior_weights=weights)
+    return replace(rows.design_like(design), prior_noise=0.0), rows
 
 
 def _read_foreign(fit: Any) -> ReadFit:
@@ -170,6 +163,8 @@ def _read_foreign(fit: Any) -> ReadFit:
     )
     data = recover_variables(design, x) if own.data is None else own.data
     used = [name for name in variables_read(design.terms) if name in data]
-    encoder, variables = ColumnFunction(own.make_columns), Variables(data, used)
-    population = _population(design, x.to_numpy(), x.index, encoder, variables, own.weights)
+    encoder: Any = ColumnFunction(own.make_columns)
+    variables = Variables(data, used)
+    raw, rows = _raw_rows(design, x.to_numpy(), x.index)
+    population = Regression(raw, rows, encoder, variables=variables, prior_weights=own.weights)
     return coefficients, replace(population, observations=own.frequencies), None

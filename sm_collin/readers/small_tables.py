@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..design.terms.terms import array_names
+from ..design.terms.terms import array_names, first_ones
 from ..detection.columns import is_named_like_an_id
 from ..errors import ignore_float_errors
 
@@ -28,7 +28,7 @@ def quick_vifs(table: object) -> pd.Series | None:
     x = np.asarray(table)
     if x.dtype.kind not in "if" or not 1 < x.shape[1] < len(x) - 1:
         return None
-    intercept = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
+    intercept = first_ones(x)
     names = list(table) if isinstance(table, pd.DataFrame) else array_names(x.shape[1], intercept)
     if len(set(names)) < len(names) or any(map(is_named_like_an_id, names)):
         return None

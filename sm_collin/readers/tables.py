@@ -18,7 +18,7 @@ from ..design import Array, Design, Detection, Levels, Rows, Term, Variables, We
 from ..design.design import check_width
 from ..design.projections import absorb_rows
 from ..design.terms.names import find_term
-from ..design.terms.terms import array_names, column_terms
+from ..design.terms.terms import array_names, column_terms, first_ones
 from ..detection.columns import as_days, find_labels, find_row_counter, suspect_levels
 from ..detection.misread import find_misread
 from ..detection.model import detect_all
@@ -106,8 +106,7 @@ def _read_array(array: Any, reading: Reading) -> Design:
     names = array_names(x.shape[1], None)
     design = _design_if_complete(x, names, reading) if x.dtype.kind in "biuf" else None
     if design is None:
-        ones = next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
-        return _read_frame(pd.DataFrame(x, columns=array_names(len(names), ones)), reading)
+        return _read_frame(pd.DataFrame(x, columns=array_names(len(names), first_ones(x))), reading)
     ones = _column_of_ones(design)
     if ones is not None:  # statsmodels calls that column const, and numbers the others
         names = array_names(len(names), ones)

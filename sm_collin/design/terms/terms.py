@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,10 @@ class Term(Stored):
     def monomial(self) -> Monomial:
         return self.product.monomial
 
+    def without(self, columns: Collection[int]) -> Term:
+        """The term without these columns. Its others keep their positions."""
+        return replace(self, columns=tuple(j for j in self.columns if j not in columns))
+
     @property
     def degree(self) -> float:
         return sum(map(abs, self.monomial.values()))
@@ -98,6 +102,11 @@ def array_names(width: int, constant: int | None) -> list[Hashable]:
     """statsmodels' names for the columns of an array: const, x1, x2, …"""
     names: list[Hashable] = [f"x{number + 1}" for number in range(width)]
     return names if constant is None else [*names[:constant], "const", *names[constant:-1]]
+
+
+def first_ones(x: Array) -> int | None:
+    """The position of a matrix's first column of ones, if it has one."""
+    return next(iter(np.flatnonzero((x == 1).all(axis=0)).tolist()), None)
 
 
 def columns_of(terms: Iterable[Term]) -> list[int]:

@@ -15,6 +15,7 @@ from scipy import stats
 from ...design import Array, Design
 from ...design.design import UNKNOWN_NOBS
 from ...design.linalg import nonzero, sum_of_squares
+from ...design.terms.terms import columns_of
 from ...errors import ignore_float_errors
 
 
@@ -96,15 +97,10 @@ def predictor_table(design: Design) -> pd.DataFrame:
     for term in design.slope_terms:
         for variable in term.variables:
             interacting.setdefault(variable, set()).update(term.variables)
-    groups = {
-        variable: [
-            column
-            for term in design.by_term.slope_terms
-            if term.variables and related.issuperset(term.variables)
-            for column in term.columns
-        ]
-        for variable, related in interacting.items()
-    }
+    terms = [term for term in design.by_term.slope_terms if term.variables]
+    groups = {}
+    for variable, related in interacting.items():
+        groups[variable] = columns_of(term for term in terms if related.issuperset(term.variables))
     return _gvif_table(design, groups)
 
 

@@ -11,16 +11,14 @@ from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from ...arguments import as_list, join_names
 from ...design import Array, Term
-from ...design.terms.expressions import weighted_sum
 from ...design.terms.names import unknown_name_error, variables_of
 from ...design.terms.terms import columns_of, variables_read
 from ...inference.counterfactual import followers
 from .averaging import Averaging, describe_value, is_factor
-from .target import Target, read_target
+from .target import Target, read_target, weighted_parts
 from .units import Unit, is_curved
 
 ContrastSpec: TypeAlias = Sequence[Any] | Literal["iqr"] | None
@@ -47,15 +45,9 @@ def read_moves(averaging: Averaging, asked: Any, contrast: ContrastSpec) -> Move
 def _variable_names(averaging: Averaging, asked: Any) -> list[Hashable]:
     """The variables in a name, a list of names, or text such as "a + b"."""
     known = variables_read(averaging.regression.design.terms)
-    parts: list[tuple[Hashable, Any]]
-    if isinstance(asked, Mapping | pd.Series):
-        parts = list(asked.items())
-    elif isinstance(asked, str) and asked not in known:
-        parts = list(weighted_sum(asked, known))
-    elif isinstance(asked, Hashable) and (asked in known or not isinstance(asked, tuple)):
-        parts = [(asked, 1)]
-    else:
-        parts = [(name, 1) for name in asked]
+    if isinstance(asked, Hashable) and asked in known:  # a column may be called "a + b"
+        return [asked]
+    parts = weighted_parts(asked, known)
     if not parts or any(weight != 1 for _, weight in parts):
         raise ValueError("contrast moves one variable, or several together, without weights.")
     for name, _ in parts:

@@ -17,7 +17,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...arguments import check_number, join_names
+from ...arguments import as_list, check_number, join_names
 from ...design import Array, Design, Regression, Term
 from ...design.rows import require_rows
 from ...design.terms.expressions import bare_variable, factor_variable, weighted_sum
@@ -110,20 +110,25 @@ def read_target(averaging: Averaging, asked: Any, argument: str) -> Target:
     design = averaging.regression.design
     if isinstance(asked, Term):
         return _term_target(averaging, asked, asked.name)
-    if isinstance(asked, Mapping | pd.Series):
-        return _sum_target(averaging, list(asked.items()), argument)
     # A name comes first, since a column may be called "a - b", or be labelled by a tuple.
     if isinstance(asked, Hashable) and (target := _find_target(averaging, asked)):
         return target
     terms = design.own_terms
-    if isinstance(asked, str):
-        parts = weighted_sum(asked, [*(term.name for term in terms), *design.names])
-        if len(parts) > 1 or any(weight != 1 for _, weight in parts):
-            return _sum_target(averaging, list(parts), argument)
-    elif isinstance(asked, Iterable):
-        return _sum_target(averaging, [(name, 1.0) for name in asked], argument)
+    parts = weighted_parts(asked, [*(term.name for term in terms), *design.names])
+    is_collection = isinstance(asked, Iterable) and not isinstance(asked, str)
+    if is_collection or len(parts) > 1 or parts[0][1] != 1:
+        return _sum_target(averaging, parts, argument)
     known = variables_read(terms) + [readable_name(str(term.name)) for term in terms]
     raise unknown_name_error(argument, asked, "variable or term", known)
+
+
+def weighted_parts(asked: Any, known: Iterable[Hashable]) -> list[tuple[Hashable, Any]]:
+    """The names in a mapping, a list or text such as "a - b", each with its weight."""
+    if isinstance(asked, Mapping | pd.Series):
+        return list(asked.items())
+    if isinstance(asked, str):
+        return list(weighted_sum(asked, known))
+    return [(name, 1.0) for name in as_list(asked)]
 
 
 def at_settings(
