@@ -11,7 +11,7 @@ from typing import Any, Literal, NoReturn, cast
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_choice, check_flag, check_number, join_names, pluralize
+from ..arguments import check_choice, check_flag, check_number, join_names
 from ..design import Factor, GLMProblem, Regression, Terms
 from ..design.linalg import nonzero, sum_of_squares
 from ..design.terms.hierarchy import lower_order_terms
@@ -24,7 +24,7 @@ from .backward import BackwardPruner
 from .forward import ForwardPruner
 from .glm_space import GLMSpace
 from .pruner import Pruner, as_preference
-from .result import SHOWN_NAMES, Fit, Options, Refit
+from .result import Fit, Options, Refit
 from .space import Names, Space, Submodel
 from .stepwise import StepwiseSelection
 
@@ -101,6 +101,10 @@ class Pruning(StepwiseSelection[Fit]):
             )
         if not space.design.has_constant:
             self.notes.append(UNCENTRED)
+
+    @property
+    def _uses_response(self) -> bool:  # type: ignore[override]
+        return self._spares_fit
 
     def _search(self, space: Space, **options: Any) -> Terms:
         return _prune(space, **options).selected
@@ -182,7 +186,7 @@ class Pruning(StepwiseSelection[Fit]):
         has_stand_ins = "stand_ins" in self.path and any(self.path["stand_ins"])
         effects = " ".join(filter(None, [cost, carried if has_stand_ins else None]))
         remarks = effects, self._describe_inflated()
-        return self._summarize(self._tables(), warning, *remarks, uses_response=self._spares_fit)
+        return self._summarize(self._tables(), warning, *remarks)
 
 
 def _title(options: Options) -> str:
@@ -263,18 +267,13 @@ class PredictorPruning(Pruning[None], stored_as="RegressorPruning"):
 
     def _summary(self) -> Summary:
         """Which terms stay, and the path to them."""
-        design = self._design
-        dropped = self._dropped["term"]
-        count = len(self.selected)
-        verdict = f"Kept {count} of {pluralize(count + len(dropped), 'term')}"
         return Summary(
             self._title,
-            f"{verdict}: {join_names(self.selected, SHOWN_NAMES)}. "
-            f"Dropped: {join_names(dropped, SHOWN_NAMES) or 'none'}.",
+            self._verdict("Kept"),
             self._describe_inflated(),
             self._detections_in_use(),
             *self.notes,
-            *design.notes,
+            *self._design.notes,
             *self._tables(),
         )
 

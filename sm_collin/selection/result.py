@@ -60,6 +60,7 @@ class Selection(Repeatable, Generic[Fit]):
 
     _options: Options | None = None  # format 1 lacks them
     _holds_constant = True  # whether the terms that add up to the constant are always kept
+    _uses_response = True  # whether the response had a say in the choice
 
     def __init__(
         self, space: Space, terms: Terms, refit: Refit[Fit], title: str, options: Options
@@ -169,35 +170,32 @@ class Selection(Repeatable, Generic[Fit]):
         """A search heeds stored products under the full hierarchy, and in its terms' VIFs."""
         return describe_detections(product_detections(self._space.design), is_optional=False)
 
-    def _summarize(
-        self,
-        tables: list[Table],
-        warning: Block = None,
-        *remarks: Block,
-        uses_response: bool = True,
-    ) -> Summary:
+    def _verdict(self, verb: str) -> str:
+        """Which terms stay and which go, as in 'Kept 2 of 3 terms: a and b. Dropped: c.'"""
+        selected = self.selected
+        dropped = self._space.names(self._space.everything - self._terms)
+        verdict = f"{verb} {len(selected)} of {pluralize(len(selected) + len(dropped), 'term')}"
+        verdict += f": {join_names(selected, SHOWN_NAMES)}." if selected else "."
+        return f"{verdict} Dropped: {join_names(dropped, SHOWN_NAMES)}." if dropped else verdict
+
+    def _summarize(self, tables: list[Table], warning: Block = None, *remarks: Block) -> Summary:
         """The summary that all searches share, around the `tables` of this one.
 
         `uses_response` is False for a search that looked at the predictors alone, which does not
         bias later tests.
         """
         space, design = self._space, self._space.regression.design
-        dropped = space.names(space.everything - self._terms)
-        count = len(self.selected)
-        verdict = f"Selected {count} of {pluralize(count + len(dropped), 'term')}"
-        verdict += f": {join_names(self.selected, SHOWN_NAMES)}." if self.selected else "."
-        if dropped:
-            verdict += f" Dropped: {join_names(dropped, SHOWN_NAMES)}."
         # Where the verdict may cut its lists short, a table has every term.
         names = pd.Index(space.names(space.everything), tupleize_cols=False)
-        terms = Table("Terms", pd.DataFrame({"selected": ~names.isin(dropped)}, names), key="terms")
+        is_selected = names.isin(space.names(self._terms))
+        terms = Table("Terms", pd.DataFrame({"selected": is_selected}, names), key="terms")
         terms.is_detail = True
         cov_type = space.regression.cov_type
-        ignores_robust = uses_response and cov_type != "nonrobust"
+        ignores_robust = self._uses_response and cov_type != "nonrobust"
         summary = Summary(
             f"{self._title} for {design.response}",
             warning,
-            verdict,
+            self._verdict("Selected"),
             *remarks,
             describe_perfect_fit(design),
             self._lone_powers(),
@@ -210,7 +208,7 @@ class Selection(Repeatable, Generic[Fit]):
         has_gvifs = any(len(space.columns(family)) > 1 for family in space.families.values())
         holds_sum = design.has_implicit_constant and self._holds_constant
         return summary.with_notes(
-            uses_response and SELECTION_NOTE,
+            self._uses_response and SELECTION_NOTE,
             has_gvifs and GVIF_NOTE,
             holds_sum and "The terms that add up to the constant are always kept.",
         )
