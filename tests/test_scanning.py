@@ -236,3 +236,19 @@ def test_a_stored_square_is_recognised_if_every_chunk_shows_it(d, size):
     d = d.assign(square=d.age**2, y=d.y.mask(d.index < 3))
     assert kinds(d) == ["centering"]
     assert "near" in kinds(d.assign(square=d.square + 30 * (d.index == 150)))
+
+
+def test_without_rows_the_remedies_are_judged_by_gcv():
+    data = make_data().assign(twin=lambda d: d.a + 0.1 * np.cos(d.index))
+    table = smc.scan("y ~ a + twin + c", chunks(data, 15)).remedies().table
+    res = smc.ols("y ~ a + twin + c", data).fit()
+    for label, fit in {"as is": res, "prune": res.prune(prefer="fit").results}.items():
+        assert_allclose(table.error[label], np.sqrt(fit.ssr * fit.nobs) / fit.df_resid)
+
+
+def test_an_unexpected_level_is_refused_by_the_factors_name():
+    data = make_data()
+    with pytest.raises(smc.DataError, match="g has an unexpected level"):
+        smc.scan("y ~ a + g", chunks(data, 15)).predict(data.assign(g="new"))
+    with pytest.raises(smc.DataError, match=r"In chunk 1 .*C\(g, .* has an unexpected level"):
+        smc.scan("y ~ C(g, levels=['u', 'v'])", chunks(data.sort_values("g"), 20))

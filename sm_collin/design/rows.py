@@ -160,7 +160,8 @@ def check_row_weights(given: Array, name: str, n_rows: int) -> Array:
     """As `check_weights`, for an average: one for each row, and not all zero."""
     weights = check_weights(given, name)
     if weights.shape != (n_rows,):
-        raise ValueError(f"{name} must have {n_rows:,} values, one per row; got {weights.shape}.")
+        expected = f"one value for each of {n_rows:,} rows"
+        raise ValueError(f"{name} must have {expected}; got {weights.shape}.")
     if not weights.any():
         raise ValueError(f"{name} is zero in every row; some weight must be positive.")
     return weights

@@ -121,3 +121,17 @@ def test_a_factor_without_a_main_effect(d):
     res = smc.ols("y ~ 0 + w + w:g", d).fit()
     means = [res.predict(d.assign(g=level)).mean() for level in "pqr"]
     assert_allclose(res.effect("g").table.coef, np.subtract(means[1:], means[0]))
+
+
+def test_a_sum_of_a_logged_and_a_plain_variable_doubles_only_the_first(d):
+    res = smc.ols("y ~ np.log(age) + a + b", d).fit()
+    moved = res.predict(d.assign(age=2 * d.age, a=d.a - 1)) - res.predict(d)
+    assert_allclose(res.effect("age + -a").tidy()["estimate"], moved.mean())
+
+
+def test_too_few_rows_are_given_as_the_reason(d):
+    with pytest.warns(smc.RankWarning):
+        res = smc.ols("y ~ a + b + c", d[:3]).fit()
+    effect = res.effect("a")
+    assert not effect.identified
+    assert "more columns (4) than the rows allow" in words(effect)

@@ -197,3 +197,16 @@ def test_clusters_of_one_row_give_the_leave_one_out_deviance(estimator):
     fit = getattr(res, estimator)(0.05)
     left_out = BINOMIAL.fitted(clusters_left_out(fit))
     assert_allclose(BINOMIAL.deviance(D.z, left_out) / len(D), fit.alo)
+
+
+def test_the_short_search_of_a_large_problem_finds_as_good_a_penalty(monkeypatch):
+    res = FITS["logit"]()
+    least = min(res.ridge(k).alo for k in np.geomspace(1e-6, 1, 40))
+    monkeypatch.setattr("sm_collin.estimators.glm.EXHAUSTIVE_WORK", 0)
+    assert res.ridge().alo <= least  # the grid is finer than the search's own steps
+
+
+def test_the_linear_predictor_of_new_rows_has_their_exposure():
+    res = FITS["poisson"]()
+    linear = res.ridge(0.0).predict(D[:5], exposure=D.w[:5], which="linear")
+    assert_allclose(linear, np.log(res.predict(D[:5], exposure=D.w[:5].to_numpy())), rtol=1e-6)

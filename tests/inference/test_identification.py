@@ -176,7 +176,7 @@ def test_an_empty_cell_is_found_with_ready_made_dummies_as_with_a_factor(dummies
     n_redundant = res.model.exog.shape[1] - np.linalg.matrix_rank(res.model.exog)
     (finding,) = res.collinearity().findings
     assert f"has {n_redundant} redundant column, from empty" in finding.statement
-    assert finding.statement.replace("  ", " ") in words(res.effect("g"))
+    assert finding.statement in words(res.effect("g"))
 
 
 def test_no_variable_is_said_to_determine_a_factor_that_it_only_interacts_with():
@@ -216,6 +216,11 @@ def test_only_the_estimable_part_of_a_term_is_tested(cov_type):
     assert_allclose(table.loc["farm:plot"], expected.loc["farm:C(k)"].astype(float))
     assert table.df_constraint.tolist() == [1, 0, 6]
     assert np.isnan(table.pvalue["farm"])
+
+
+def test_at_full_rank_the_tests_of_terms_are_statsmodels(trial):
+    ours, theirs = (module.ols("y ~ dose", trial).fit() for module in (smc, smf))
+    assert_allclose(ours.wald_test_terms().table, theirs.wald_test_terms(scalar=True).table)
 
 
 def test_a_glms_terms_are_tested_in_their_estimable_parts(trial):

@@ -141,3 +141,23 @@ def test_lost_levels_and_exact_dependencies_are_those_of_a_refit(d):
         assert_allclose(draw, np.where(is_open, np.nan, np.linalg.lstsq(x, y, rcond=1e-10)[0]))
     assert "The dummies of C(unit) are set aside" in words(runs)
     assert "[T." not in str(runs)
+
+
+def test_the_shares_of_each_half_are_that_halfs_own():
+    data = support.make_data(60)
+    stability = smc.ols("y ~ a + b", data).fit().importance().stability("halves", replications=1)
+    for draw, half in zip(stability.draws.to_numpy(), (data[:30], data[30:]), strict=True):
+        a, b, both = (smf.ols(f"y ~ {right}", half).fit().rsquared for right in ("a", "b", "a + b"))
+        assert_allclose(draw, [(a + both - b) / 2, (b + both - a) / 2])
+    assert "has the largest share, and keeps it in" in words(stability)
+    assert stability.plot().axes[0].get_xlabel() == "Share of the fit"
+
+
+def test_under_correlated_errors_a_half_is_of_the_whitened_rows():
+    res = smc.gls("y ~ a + b", support.make_data(), sigma=smc.AR1(0.5)).fit()
+    root = np.linalg.cholesky(linalg.toeplitz(0.5 ** np.arange(40)))
+    x, y = (np.linalg.solve(root, part) for part in (res.model.exog, res.model.endog))
+    expected = [np.linalg.lstsq(x[half], y[half], None)[0] for half in (slice(20), slice(20, 40))]
+    # Ridge at k = 0 is least squares, but factors each half afresh.
+    for result in res, res.ridge(0.0):
+        assert_allclose(result.stability("halves", replications=1).draws, expected)
