@@ -13,7 +13,7 @@ from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ..design import Array, Design, Detection, Term
 from ..design.linalg import column_norms
@@ -118,8 +118,7 @@ def _unite_beyond_chance(
         gathered = _gather(waiting, excludes)
         sizes = np.array([counts[group.members].sum() for group in gathered])
         while len(gathered) > 1:
-            # The chance that so many rows, drawn at random, miss those of all the other groups
-            log_chances = stats.hypergeom.logpmf(0, n_rows, sizes.sum() - sizes, sizes)
+            log_chances = _log_chance_of_no_overlap(sizes, sizes.sum() - sizes, n_rows)
             if log_chances.max() < limit:
                 break
             weakest = 1 + int(np.argmax(log_chances[1:]))
@@ -146,3 +145,14 @@ def _gather(groups: list[Group], excludes: Array) -> list[Group]:
             gathered.append(group)
             is_open &= excludes[group.members].all(axis=0)
     return gathered
+
+
+def _log_chance_of_no_overlap(own: Array, others: Array, n_rows: int) -> Array:
+    """ln of the hypergeometric probability that `own` rows at random miss `others` rows.
+
+    `scipy.stats.hypergeom` would make a table of many rare dummies take four times as long.
+    """
+    free = n_rows - others
+    within_free = special.gammaln(free + 1) - special.gammaln(np.maximum(free - own, 0) + 1)
+    within_all = special.gammaln(n_rows + 1) - special.gammaln(n_rows - own + 1)
+    return within_free - within_all

@@ -303,7 +303,8 @@ class CountTuner(Tuner):
         return check_count(self.name, given, 0, len(self.gamma))
 
     def apply(self, rule: str) -> int:
-        return int(self._best_of(rule, self.path(0)))
+        scores = criterion(self.canonical, self.estimator, rule, self.path(0)[:, None])
+        return int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
 
     def minimise_each(self, rule: str) -> Array:
         return self._best_of(rule, self.path(0))[:, None]
