@@ -200,6 +200,8 @@ class GLMRidge:
             text = "k is on the boundary: the predictors do not seem to predict the response."
             warn(text, BoundaryWarning)
             return float(np.exp(best))
+        if best == min(tried) and self.model.separation:
+            warn("k is on the boundary: under separation, choose a larger one.", BoundaryWarning)
         upper = high if best == max(tried) else best + step
         log_k, least = minimise_within(criterion, (best - step, upper), tolerance)
         return float(np.exp(log_k if least < tried[best] else best))

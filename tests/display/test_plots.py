@@ -26,6 +26,7 @@ def test_under_separation_only_the_shrunk_fit_is_named(width):
     ridge = separated_ridge(width)
     assert legend_of(ridge.plot().axes[0]) == ["Ridge"]
     assert "There is no unshrunk fit to compare." in str(ridge.summary())
+    assert "without a penalty the coefficients" in " ".join(str(ridge.summary()).split())
     assert "ML" not in str(ridge.summary())
     assert "res.effect" not in str(ridge.summary())  # it may have no estimate either
 

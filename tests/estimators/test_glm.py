@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -210,3 +211,12 @@ def test_the_linear_predictor_of_new_rows_has_their_exposure():
     res = FITS["poisson"]()
     linear = res.ridge(0.0).predict(D[:5], exposure=D.w[:5], which="linear")
     assert_allclose(linear, np.log(res.predict(D[:5], exposure=D.w[:5].to_numpy())), rtol=1e-6)
+
+
+def test_ridge_warns_if_wide_separation_sends_k_to_the_end_of_its_range():
+    x = np.r_[np.linspace(-3, -2, 30), np.linspace(2, 3, 30)]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        res = smc.logit("y ~ x", {"x": x, "y": 1 * (x > 0)}).fit(disp=0)
+    with pytest.warns(smc.BoundaryWarning, match="under separation"):
+        assert res.ridge().k < 1e-6

@@ -276,6 +276,6 @@ def _describe_separation(separation: Separation, response: Hashable) -> str:
         subject = terms[0] if len(terms) == 1 else f"Each of {join_names(terms)}"
         cause = f"{subject} separates the outcomes"
     return (
-        f"{cause}. Under such separation some rows are predicted perfectly, the likelihood has "
-        "no maximum, and the coefficients concerned and their standard errors mean nothing."
+        f"{cause}. Such separation predicts some rows perfectly. The likelihood has no maximum, so "
+        "without a penalty the coefficients concerned and their standard errors mean nothing."
     )
