@@ -48,7 +48,7 @@ class CandidateSet:
             self.units = raw_table(regression, "next_rows() without candidates")
         else:
             self.units = _as_frame(candidates, regression)
-        self._settings = _settings(vary, regression, self.units)
+        self._settings = _settings({} if vary is None else vary, regression, self.units)
         self._is_varied = bool(vary)
         has_new_rows = self._is_varied or not self.is_observed
         if has_new_rows and regression.variables is not None:
@@ -124,8 +124,6 @@ class CandidateSet:
         if self.is_observed:
             return encode(regression, table, range(design.n_columns))
         is_known = regression.encoder.has_known_levels(table)
-        if is_known.all():
-            return regression.encoder.matrix(table)[0]
         x = np.full((len(table), design.n_columns), np.nan)
         if is_known.any():
             x[is_known] = regression.encoder.matrix(table[is_known])[0]
@@ -171,11 +169,9 @@ def _as_frame(candidates: Any, regression: Regression) -> pd.DataFrame:
 
 
 def _settings(
-    vary: Limits | None, regression: Regression, units: pd.DataFrame
+    vary: Limits, regression: Regression, units: pd.DataFrame
 ) -> list[dict[Hashable, Any]]:
     """Check `vary`, and list every combination of its limits."""
-    if vary is None:
-        return [{}]
     if not isinstance(vary, Mapping):
         raise TypeError(f'vary must be a mapping such as {{"dose": (0, 10)}}; got {vary!r}.')
     known = [name for term in regression.design.terms for name in term.variables if name in units]

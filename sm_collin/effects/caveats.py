@@ -133,21 +133,21 @@ def ignored_autocorrelation(regression: Regression, sample: Sample | None, detec
 
 
 @ignore_float_errors
-def describe_single_rows(inference: Inference, contrasts: Array) -> str | None:
+def single_rows(inference: Inference, contrasts: Array) -> list[Caveat]:
     """The warning for an effect that rests on rows which the model fits exactly."""
     regression, sample = inference.regression, inference.sample
     rows = regression.rows
     if sample is None or rows is None or rows.whitener.mixes_rows or len(sample.q) != len(rows.x):
-        return None
+        return []
     fitted_exactly = np.flatnonzero(sample.leverage > sample.freq_weights - LEVERAGE_TOLERANCE)
     shares = (contrasts @ sample.q[fitted_exactly].T) ** 2 / sum_of_squares(contrasts)[:, None]
     needed = fitted_exactly[(shares > LEVERAGE_TOLERANCE).any(axis=0)]
     if not needed.size or regression.design.df_resid <= 0:
-        return None
+        return []
     labels = join_names(row_labels(rows.labels[needed]), 4)
     which = f"row {labels}, which has" if len(needed) == 1 else f"rows {labels}, which have"
     subject = "This estimate" if len(contrasts) == 1 else "At least one estimate"
-    return f"{subject} rests on {which} a leverage of 1.000."
+    return [Caveat(f"{subject} rests on {which} a leverage of 1.000.", is_raised=False)]
 
 
 def describe_autocorrelation(regression: Regression, rho: float) -> Caveat:
@@ -161,19 +161,20 @@ def describe_autocorrelation(regression: Regression, rho: float) -> Caveat:
     )
 
 
-def describe_wrong_order(regression: Regression) -> str | None:
+def wrong_order(regression: Regression) -> list[Caveat]:
     """The warning for a fit that takes the rows to be in order of time, when they are not."""
     clock = _unsorted_clock(regression)
     if clock is None or clock.order is None or regression.rows is None:
-        return None
+        return []
     order = order_in_time(regression.design, regression.rows.whitener, regression.cov_type)
     is_reversed = (np.diff(clock.order) == -1).all()  # then the neighbours are the same
     if not isinstance(order, slice) or is_reversed:
-        return None
-    return (
+        return []
+    text = (
         f"This fit takes neighbouring rows for neighbours in time, but they are not in the order "
         f"of {clock.claim}. Sort the rows and fit again."
     )
+    return [Caveat(text, doubts_errors=True)]
 
 
 def _unsorted_clock(regression: Regression) -> TimeOrder | None:
@@ -186,39 +187,39 @@ class Understated(Stored):
 
 
 @ignore_float_errors
-def understated(inference: Inference, contrasts: Array, names: Sequence[str]) -> Caveat | None:
+def understated(inference: Inference, contrasts: Array, names: Sequence[str]) -> list[Caveat]:
     """The warning that a contrast's model-based standard error is much smaller than HC2's.
 
     If the model is right, ν·r² is about χ² on ν df, for their ratio r and Bell and McCaffrey's ν.
     """
     regression, sample = inference.regression, inference.sample
     if regression.cov_type != "nonrobust" or sample is None or regression.rows is None:
-        return None
+        return []
     if regression.rows.whitener.mixes_rows or not regression.design.scale > 0:
-        return None
+        return []
     robust = Robust(regression, sample, inference.alpha)
     model_based = regression.variances(contrasts)
     ratios = np.sqrt(robust.variances(contrasts) / model_based)
     suspects = np.flatnonzero(ratios > MUCH_LARGER)
     if not suspects.size:
-        return None
+        return []
     table = robust.table(contrasts[suspects], pd.Index(suspects))
     critical = stats.chi2.isf(FALSE_ALARMS / len(contrasts), table["df"])
     failing = suspects[table["df"] * ratios[suspects] ** 2 > critical]
     if not failing.size:
-        return None
+        return []
     row = int(failing[np.argmax(ratios[failing])])
     # Pearson's estimate of the dispersion, over the one that the fit assumes
     dispersion = regression.design.scale * sum_of_squares(contrasts[row]) / model_based[row]
     cause = _cause(regression, dispersion)
     which = f" of {names[row]}" if len(names) > 1 else ""
     refit = 'res.model.fit(cov_type="HC2")'
-    return Caveat(
+    text = (
         f"The model-based standard error{which} is too small, which suggests {cause}. The "
-        f"robust (HC2) one is {ratios[row]:.1f} times as large.",
-        f"For robust CIs, use {f'smc.extend({refit})' if regression.is_extended else refit}.",
-        doubts_errors=True,
+        f"robust (HC2) one is {ratios[row]:.1f} times as large."
     )
+    hint = f"For robust CIs, use {f'smc.extend({refit})' if regression.is_extended else refit}."
+    return [Caveat(text, hint, doubts_errors=True)]
 
 
 def _cause(regression: Regression, dispersion: float) -> str:

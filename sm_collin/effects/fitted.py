@@ -190,14 +190,11 @@ class RegressionFit(Fitted, Stored):
 
     def warnings(self, weights: Array, names: Sequence[str]) -> Iterator[caveats.Caveat]:
         regression, contrasts = self.regression, self._on_qty(weights)
-        if wrong_order := caveats.describe_wrong_order(regression):
-            yield caveats.Caveat(wrong_order, doubts_errors=True)
+        yield from caveats.wrong_order(regression)
         if self.autocorrelation:
             yield caveats.describe_autocorrelation(regression, self.autocorrelation)
-        if understated := caveats.understated(self._inference, contrasts, names):
-            yield understated
-        if single_rows := caveats.describe_single_rows(self._inference, contrasts):
-            yield caveats.Caveat(single_rows, is_raised=False)
+        yield from caveats.understated(self._inference, contrasts, names)
+        yield from caveats.single_rows(self._inference, contrasts)
 
     def notes(self, weights: Array) -> list[str]:
         if self.design.df_resid <= 0 and self.regression.prior_weights is None:

@@ -15,6 +15,7 @@ from ..display.colors import BLUE, GREY, ORANGE, PALETTE
 from ..display.drawing import draw_intervals, label, label_rows, labels, log_axis
 from ..display.measures import is_ratio
 from ..display.text import confidence_level
+from .question.averaging import describe_at
 from .question.units import ONE_AGAINST_ZERO, ONE_UNIT
 from .table import LIMITS, Effects
 from .wording import names_in_table, names_without
@@ -49,7 +50,7 @@ def plot_effects(effects: Effects, ax: Axes | None) -> Figure:
         if along is None:
             _draw_forest(own_ax, own, label(title, 70), unit, is_ratio(measure))
         else:
-            _draw_curves(own_ax, effects, own, along, is_ratio(measure))
+            _draw_curves(own_ax, effects, own, along)
             own_ax.set(title=label(title, 70), ylabel=unit)
         if is_ratio(measure) and _fits_log_axis(own):
             log_axis(own_ax, "x" if along is None else "y")
@@ -131,16 +132,13 @@ def _draw_forest(ax: Axes, rows: pd.DataFrame, title: str, unit: str, of_ratios:
     label_rows(ax, pd.Index(rows["name"]), title, unit, origin=float(of_ratios))
 
 
-def _draw_curves(
-    ax: Axes, effects: Effects, rows: pd.DataFrame, along: int, of_ratios: bool
-) -> None:
+def _draw_curves(ax: Axes, effects: Effects, rows: pd.DataFrame, along: int) -> None:
     """A line with a band for each term, level, smaller model and value of the other variables."""
 
     def curve_name(row: pd.Series) -> str:
         setting = dict(zip(effects.at_names, row["setting"], strict=True))
         del setting[effects.at_names[along]]
-        parts = ["" if effects.is_single else row["term"], row["level"]]
-        parts += [f"{name} = {value}" for name, value in setting.items()]
+        parts = ["" if effects.is_single else row["term"], row["level"], describe_at(setting)]
         return ", ".join(filter(None, [*parts, row["without"] and f"without {row['without']}"]))
 
     rows = rows.assign(x=[setting[along] for setting in rows["setting"]])
@@ -151,7 +149,7 @@ def _draw_curves(
         ax.fill_between(curve["x"], curve["lower"], curve["upper"], color=color, alpha=0.2, lw=0)
         style = "-" if len(curve) > 1 else "o"
         ax.plot(curve["x"], curve["estimate"], style, color=color, label=name)
-    ax.axhline(float(of_ratios), color=GREY, linewidth=0.5)
+    ax.axhline(float(is_ratio(rows["measure"].iloc[0])), color=GREY, linewidth=0.5)
     ax.set_xlabel(label(effects.at_names[along], 50))
     if len(curves) > 1:
         ax.legend(frameon=False)

@@ -61,6 +61,12 @@ def test_many_values_are_a_curve_with_a_band(d):
     assert_allclose(np.unique(band), np.unique(tidy[["lower", "upper"]]))
 
 
+def test_a_curve_is_named_as_in_the_table(d):
+    at = {"c": np.linspace(-2, 2, 9), "b": [0.0, 0.1 + 0.2]}
+    (ax,) = smc.ols("y ~ a * c * b", d).fit().effect("a", at=at, without=[]).plot().axes
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["b = 0", "b = 0.3"]
+
+
 def test_each_measure_has_its_own_axis(d):
     effects = smc.ols("np.log(age) ~ np.log(w) + a", d).fit().effect()
     labels = [ax.get_xlabel() for ax in effects.plot().axes]
