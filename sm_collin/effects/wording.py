@@ -10,7 +10,7 @@ import pandas as pd
 from ..arguments import join_names
 from ..design import Detection
 from ..design.link import PERCENT
-from ..design.terms.hierarchy import is_built_on, quotient
+from ..design.terms.hierarchy import quotient
 from ..design.terms.terms import columns_of
 from ..design.terms.views import rounded_dependencies
 from ..detection.model import derivations_of, detections_of
@@ -24,6 +24,7 @@ from ..storage import deferred
 from .power import POWER
 from .question.averaging import describe_at
 from .question.moderators import moderators
+from .question.target import higher_terms
 from .table import LIMITS, Answer, Effects
 
 MAX_LINES = 40
@@ -197,10 +198,11 @@ def _describe_estimate(effects: Effects) -> Paragraph:
     (answer,) = effects.answers
     target, unit, rows = answer.target, answer.question.unit, effects.asked
     others = [name for name in answer.inflation.other_variables if name not in effects.at_names]
-    opening = "In this model"
-    if len(others) > SHOWN_NAMES:
+    if not others or (target.parts and target.is_average):  # its moderators are not among them
+        opening = "In this model"
+    elif len(others) > SHOWN_NAMES:
         opening = f"Adjusted for the {len(others):,} other predictors"
-    elif others:
+    else:
         opening = f"Adjusted for {join_names(others)}"
     if target.settings is not None and len(rows) > 1:
         what = f"each level of {target.name}" if len(target.labels) > 1 else target.name
@@ -209,6 +211,7 @@ def _describe_estimate(effects: Effects) -> Paragraph:
     if len(rows) > 1:
         levels = describe_test(effects.fit.test(answer.weights[answer.inflation.is_identified]))
         parts = "differences between the levels" if target.reference else "coefficients"
+        parts = parts if answer.inflation.is_identified.all() else f"estimable {parts}"
         return Paragraph(f"{opening}, the {parts} of {target.name} together have {levels}.")
 
     row = rows.iloc[0]
@@ -272,17 +275,15 @@ def _describe_exceptions(answer: Answer) -> Iterator[Block]:
         names = join_names((term.name for term in target.jumps), SHOWN_NAMES)
         text = f"The model also has a jump in {target.name}, which this slope leaves out: {names}."
         yield Paragraph(text, hint="contrast=(a, b) includes it.")
-    if target.kind == "coefficients":
-        term = target.terms[0]
-        higher = [high for high in design.terms if is_built_on(high, term)]
-        bases = dict.fromkeys(base for high in higher for base in quotient(high, term))
+    higher = [high for high in higher_terms(design, target) if high not in target.terms]
+    names = join_names((high.name for high in higher), SHOWN_NAMES)
+    if higher and target.parts:
+        yield f"Each name means its coefficient here, so the sum leaves out {names}."
+    elif higher:
+        bases = dict.fromkeys(base for high in higher for base in quotient(high, target.terms[0]))
         factors = {code for high in higher for code in high.categorical}
-        zeros = [f"{b} is at its reference level" if b in factors else f"{b} = 0" for b in bases]
-        if zeros:
-            yield (
-                f"Because of {join_names((high.name for high in higher), SHOWN_NAMES)}, this is "
-                f"the effect only where {join_names(zeros, SHOWN_NAMES)}."
-            )
+        zeros = (f"{b} is at its reference level" if b in factors else f"{b} = 0" for b in bases)
+        yield f"Because of {names}, this is the effect only where {join_names(zeros, SHOWN_NAMES)}."
     for derivation in derivations_of(design):
         sources = [name for name, _ in derivation.factors]
         is_held = not {*sources}.isdisjoint(answer.inflation.other_variables)
@@ -319,7 +320,7 @@ def _describe_variation(effects: Effects) -> Iterator[Block]:
         scale = f" on the scale of {link.scale}" if link.measure != "difference" else ""
         cause = f", over the values of {join_names(names, SHOWN_NAMES)}" if names else ""
         sentences.append(f"{subject} is an average marginal effect{scale}{cause}.")
-    if names and unit.kind != "slope" and (test := _joint_test(effects)):
+    if names and not target.parts and unit.kind != "slope" and (test := _joint_test(effects)):
         sentences.append(f"Joint test of {test[0]}: {test[1]}.")
     sentences.append(answer.question.weighting)
     for _, row in _in_role(effects, "other average").iterrows():

@@ -101,6 +101,43 @@ def test_a_sum_says_that_it_is_one(d):
     assert "the sum of the effects a + b is" in text
 
 
+def test_a_sum_of_coefficients_names_the_terms_that_it_leaves_out(d):
+    res = smc.ols("y ~ a * b", d).fit()
+    effect = res.effect("a + b")
+    assert_allclose(effect.table.coef, res.params.a + res.params.b)
+    assert "Each name means its coefficient here, so the sum leaves out a:b." in words(effect)
+    assert "leaves out" not in words(res.effect("a + a:b"))
+
+
+@pytest.mark.parametrize("target", ["a + b", "a + a:b", "g[T.q]"])
+def test_at_cannot_set_what_a_coefficient_holds_fixed(d, target):
+    res = smc.ols("y ~ a * b + g * b + c", d).fit()
+    with pytest.raises(ValueError, match="at cannot set b"):
+        res.effect(target, at={"b": 1})
+    elsewhere = res.effect(target, at={"c": 1})
+    assert_allclose(elsewhere.table.coef, res.effect(target).table.coef)
+
+
+def test_a_sum_names_what_it_is_averaged_over(d):
+    text = words(smc.ols("y ~ a * w + b + c", d).fit().effect("a + b"))
+    assert "Adjusted for" not in text  # a list of the other predictors would lack w
+    assert "average marginal effect, over the values of w." in text
+
+
+def test_a_factor_crossed_with_dummies_is_named_once_and_not_adjusted_for_itself():
+    cars = real("datasets/mtcars")
+    cars = cars.assign(gear_4=1 * (cars.gear == 4), gear_5=1 * (cars.gear == 5))
+    res = smc.ols("mpg ~ (gear_4 + gear_5) * C(vs)", cars).fit()
+    assert "Adjusted for {gear_4 and gear_5}, vs = 1" in words(res.effect("vs"))
+    assert "Adjusted for vs, gear_5 = 1" in words(res.effect("gear_5"))
+
+
+def test_a_joint_test_says_that_it_has_only_the_estimable_levels():
+    with pytest.warns(smc.RankWarning):
+        res = smc.ols("mpg ~ C(gear) * C(cyl)", real("datasets/mtcars")).fit()
+    assert "the estimable differences between the levels of cyl" in words(res.effect("cyl"))
+
+
 def test_a_jump_and_a_coefficient_under_an_interaction_say_what_they_are():
     cps = real("AER/CPS1985")
     res = smc.ols("wage ~ education * gender + age + I(age >= 40)", cps).fit()

@@ -111,11 +111,10 @@ def variables_of(design: Design, term: Term, base: Hashable = None) -> list[Hash
 
     A stored square of x comes down to x, and not to the name of its own column.
     """
-    if term.members:
-        return list(term.monomial)
     if not term.recognised and base is None:
         return list(term.variables)
     known = {name for other in design.terms for name in other.variables}
+    known.update(term.categorical if term.members else ())  # a set of dummies is one variable
     found: list[Hashable] = []
     for part in term.monomial if base is None else [base]:
         found += [part] if part in known else variables_in(str(part), known)

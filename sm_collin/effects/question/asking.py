@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arguments import as_list
+from ...arguments import as_list, join_names
 from ...design import Regression
+from ...design.terms.names import variables_of
 from ...errors import DataError
 from ...inference.counterfactual import source_tracer
 from ...storage import Stored
@@ -20,7 +21,7 @@ from ..fitted import Fitted
 from .averaging import Averaging, describe_weighting, is_factor, ranges_left, read_at
 from .contrast import ContrastSpec, contrast_target, contrast_unit, read_moves
 from .moderators import moderated, moderators
-from .target import Target, at_settings, read_target
+from .target import Target, at_settings, higher_terms, read_target
 from .units import Per, Unit, check_per, choose_unit, in_unit, step_size
 
 MOST_LEVELS = 20  # a factor with more is a set of fixed effects, which a paper does not list
@@ -82,27 +83,26 @@ class Asking:
     def about(self, asked: Any, in_detail: bool = True) -> Question:
         """The question about one target; `in_detail`, with what lies behind an average."""
         averaging, settings = self.averaging, self.settings
-        values: dict[Hashable, Any] = {}
-        if settings is not None:
-            values = {name: settings.get_level_values(name) for name in settings.names}
-        read: Reader
-        report: Reader
+        design = averaging.regression.design
+        at = {} if settings is None else dict(settings.to_frame())
+        moves = {}
         if self.contrast is None:
             read, report, unit = self._in_steps(asked)
         else:
             moves = read_moves(averaging, asked, self.contrast)
             read = report = partial(contrast_target, moves=moves)
             unit = contrast_unit(moves, isinstance(self.contrast, str))
-            values |= moves
         target = at_settings(read, averaging, settings)
-        is_set = settings is not None and not {*settings.names}.isdisjoint(target.variables)
-        if target.kind == "levels" and is_set:
+        if target.kind == "levels" and not at.keys().isdisjoint(target.variables):
             raise ValueError(f"at cannot set {target.name}, whose levels are being compared.")
+        for term in higher_terms(design, target) if at else ():
+            if fixed := join_names(name for name in variables_of(design, term) if name in at):
+                raise ValueError(f"at cannot set {fixed}: {target.name} means plain coefficients.")
         reported = target if report is read else at_settings(report, averaging, settings)
         question = Question(target, reported, unit)
         if averaging.regression.rows is None:
             return question
-        question.outside = list(ranges_left(averaging, values))
+        question.outside = list(ranges_left(averaging, at | moves))
         if reported.is_average:
             question.weighting = describe_weighting(averaging)
         if reported.is_average and in_detail and settings is None:
@@ -127,10 +127,11 @@ class Asking:
 
     def _look_behind_average(self, question: Question, report: Reader) -> None:
         """Add the effect at its moderators' values, and under the other way to count the rows."""
-        averaging = self.averaging
-        names = moderators(averaging.regression.design, question.reported, question.unit)
+        averaging, target = self.averaging, question.reported
+        design = averaging.regression.design
+        names = [] if target.parts else moderators(design, target, question.unit)
         with suppress(DataError):  # as where a term is not defined at other values
-            question.conditional = moderated(averaging, report, question.reported, names)
+            question.conditional = moderated(averaging, report, target, names)
         if question.weighting and not isinstance(averaging.weights, np.ndarray):
             weights = None if averaging.weights else "model"
             other = report(Averaging(averaging.regression, weights))

@@ -29,8 +29,8 @@ Settings = dict[str, dict[Hashable, Any]]  # by label, the values that some vari
 
 
 def moderators(design: Design, target: Target, unit: Unit) -> list[Hashable]:
-    """The variables that a variable's or a factor's effect depends on. A slope has its own."""
-    if not target.is_average or target.kind == "sum":
+    """The variables that an effect depends on. A slope has its own."""
+    if not target.is_average:
         return []
     own = target.variables
     sources = map(source_tracer(design, own), target.terms)

@@ -21,6 +21,7 @@ from ...arguments import as_list, check_number, join_names
 from ...design import Array, Design, Regression, Term
 from ...design.rows import require_rows
 from ...design.terms.expressions import bare_variable, factor_variable, weighted_sum
+from ...design.terms.hierarchy import is_built_on
 from ...design.terms.names import position, readable_name, unknown_name_error, variables_of
 from ...design.terms.terms import columns_of, variables_read
 from ...errors import DataError
@@ -161,6 +162,13 @@ def row_names(target: Target) -> list[str]:
     if len(target.labels) == 1:
         return points
     return [f"{label} at {point}" for point in points for label in target.labels]
+
+
+def higher_terms(design: Design, target: Target) -> list[Term]:
+    """The terms that are built on those whose plain coefficients the target has."""
+    parts = [part for _, part in target.parts] or [target]
+    lows = [part.terms[0] for part in parts if part.kind == "coefficients"]
+    return [high for high in design.terms if any(is_built_on(high, low) for low in lows)]
 
 
 def reference_levels(regression: Regression) -> dict[Hashable, str]:
