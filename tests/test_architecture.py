@@ -89,10 +89,8 @@ def test_no_modules_import_one_another_in_a_circle():
 
 
 def test_other_libraries_private_names_are_reached_through_one_module():
-    used, own = (
-        set(),
-        {"_asdict", "_replace", "_repr_mimebundle_"},
-    )  # public in spite of their spelling
+    used = set()
+    own = {"_asdict", "_replace", "_repr_mimebundle_"}  # public in spite of their spelling
     for path in (path for path in ROOT.rglob("*.py") if path.name != "private.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Attribute):

@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..design import Array, Design, Rows
 from ..design.deletion import DELICATE, Deletion
-from ..design.design import Design
-from ..design.linalg import Array, sum_of_squares
-from ..design.rows import Rows
+from ..design.linalg import sum_of_squares
 from ..errors import ignore_float_errors
 from .reference_designs import Reference, unlinked_variances
 

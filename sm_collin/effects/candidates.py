@@ -19,6 +19,7 @@ from ..arguments import as_list
 from ..design import Array, GLMProblem, Regression
 from ..design.linalg import product_or_zero
 from ..design.terms.names import unknown_name_error
+from ..design.terms.terms import variables_read
 from ..errors import TooLargeError, ignore_float_errors
 from ..inference.counterfactual import encode, raw_table, require_rowwise, with_values
 
@@ -174,7 +175,7 @@ def _settings(
     """Check `vary`, and list every combination of its limits."""
     if not isinstance(vary, Mapping):
         raise TypeError(f'vary must be a mapping such as {{"dose": (0, 10)}}; got {vary!r}.')
-    known = [name for term in regression.design.terms for name in term.variables if name in units]
+    known = [name for name in variables_read(regression.design.terms) if name in units]
     for name, limits in vary.items():
         if name not in known:
             raise unknown_name_error("vary", name, "variable", known)

@@ -15,8 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..design import Array, Design, Levels, Term
-from ..design.link import Link
+from ..design import Array, Design, Levels, Link, Term
 from ..design.terms.expressions import as_product, factor_variable, logarithm_of
 from ..errors import DataError
 from . import private

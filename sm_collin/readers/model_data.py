@@ -171,7 +171,7 @@ def _missing_value_notes(model: Model, terms: tuple[Term, ...]) -> tuple[str, ..
     frame = getattr(model.data, "frame", None)
     if not isinstance(frame, pd.DataFrame):
         return ()
-    names = [*variables_in(str(model.endog_names), frame), *(v for t in terms for v in t.variables)]
+    names = [*variables_in(str(model.endog_names), frame), *variables_read(terms)]
     note = describe_missing(frame.loc[:, frame.columns.isin(names)].isna().sum())
     return (note,) if note else ()
 

@@ -386,7 +386,7 @@ def _design_with_gaps(
 ) -> Design:
     """The design of a matrix with missing values, from its estimated moments."""
     x = rows.x
-    gaps = np.isnan(rows.x)
+    gaps = np.isnan(x)
     # Zeros in the gaps leave dummies recognisable, but would hide products.
     design = design_of_rows(replace(rows, x=np.where(gaps, 0, x)), names, terms, detect=False)
     if detect:
