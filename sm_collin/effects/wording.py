@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,7 @@ import pandas as pd
 from ..arguments import join_names
 from ..design import Detection
 from ..design.link import PERCENT
-from ..design.terms.hierarchy import quotient
-from ..design.terms.terms import columns_of
+from ..design.terms.terms import Term, columns_of
 from ..design.terms.views import rounded_dependencies
 from ..detection.model import derivations_of, detections_of
 from ..display import Block, Paragraph, Summary, Table
@@ -275,14 +274,12 @@ def _describe_exceptions(answer: Answer) -> Iterator[Block]:
         names = join_names((term.name for term in target.jumps), SHOWN_NAMES)
         text = f"The model also has a jump in {target.name}, which this slope leaves out: {names}."
         yield Paragraph(text, hint="contrast=(a, b) includes it.")
-    higher = [high for high in higher_terms(design, target) if high not in target.terms]
-    names = join_names((high.name for high in higher), SHOWN_NAMES)
+    higher = [(term, b) for term, b in higher_terms(design, target) if term not in target.terms]
+    names = join_names(dict.fromkeys(term.name for term, _ in higher), SHOWN_NAMES)
     if higher and target.parts:
-        yield f"Each name means its coefficient here, so the sum leaves out {names}."
+        yield f"Each name means its coefficient here, so nothing is added for {names}."
     elif higher:
-        bases = dict.fromkeys(base for high in higher for base in quotient(high, target.terms[0]))
-        factors = {code for high in higher for code in high.categorical}
-        zeros = (f"{b} is at its reference level" if b in factors else f"{b} = 0" for b in bases)
+        zeros = dict.fromkeys(_at_zero(term, base) for term, base in higher)
         yield f"Because of {names}, this is the effect only where {join_names(zeros, SHOWN_NAMES)}."
     for derivation in derivations_of(design):
         sources = [name for name, _ in derivation.factors]
@@ -290,6 +287,13 @@ def _describe_exceptions(answer: Answer) -> Iterator[Block]:
         if derivation.name in target.variables and derivation.has_logarithm and is_held:
             text = f"{derivation.name} cannot change while {join_names(sources)} stays fixed."
             yield Paragraph(text, hint=f"effect({sources[0]!r}) changes both.")
+
+
+def _at_zero(term: Term, base: Hashable) -> str:
+    """Where one part of a product makes it vanish."""
+    if base in term.categorical:
+        return f"{base} is at its reference level"
+    return f"{base} = 0" if term.monomial[base] > 0 else f"1/{base} = 0"
 
 
 def _detections_in_use(effects: Effects) -> list[Detection]:

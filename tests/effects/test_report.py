@@ -105,8 +105,8 @@ def test_a_sum_of_coefficients_names_the_terms_that_it_leaves_out(d):
     res = smc.ols("y ~ a * b", d).fit()
     effect = res.effect("a + b")
     assert_allclose(effect.table.coef, res.params.a + res.params.b)
-    assert "Each name means its coefficient here, so the sum leaves out a:b." in words(effect)
-    assert "leaves out" not in words(res.effect("a + a:b"))
+    assert "Each name means its coefficient here, so nothing is added for a:b." in words(effect)
+    assert "nothing is added" not in words(res.effect("a + a:b"))
 
 
 @pytest.mark.parametrize("target", ["a + b", "a + a:b", "g[T.q]"])
@@ -116,6 +116,22 @@ def test_at_cannot_set_what_a_coefficient_holds_fixed(d, target):
         res.effect(target, at={"b": 1})
     elsewhere = res.effect(target, at={"c": 1})
     assert_allclose(elsewhere.table.coef, res.effect(target).table.coef)
+
+
+@pytest.mark.parametrize(
+    ("formula", "target", "names"),
+    [("y ~ a * b", "a + a:b", ["a", "a:b"]), ("y ~ a * b * c", "a:b", ["a:b"])],
+)
+def test_at_may_set_a_variable_that_the_coefficients_do_not_vary_with(d, formula, target, names):
+    res = smc.ols(formula, d).fit()
+    assert_allclose(res.effect(target, at={"a": [0, 1]}).table.coef, res.params[names].sum())
+
+
+def test_a_coefficient_beside_its_product_with_a_reciprocal_says_where_it_holds():
+    res = smc.ols("mpg ~ wt * hp + wt:hp:I(1 / disp)", real("datasets/mtcars")).fit()
+    assert "this is the effect only where 1/disp = 0." in words(res.effect("wt:hp"))
+    with pytest.raises(ValueError, match="at cannot set disp"):
+        res.effect("wt:hp", at={"disp": 200})
 
 
 def test_a_sum_names_what_it_is_averaged_over(d):

@@ -44,9 +44,14 @@ def lower_order_terms(terms: Sequence[Term], hierarchy: Hierarchy = "full") -> l
     return found
 
 
+def differing_bases(high: Term, low: Term) -> list[Hashable]:
+    """The variables by which `low` is multiplied or divided to make `high`."""
+    return [base for base, power in high.monomial.items() if power != low.monomial.get(base, 0)]
+
+
 def quotient(high: Term, low: Term) -> list[Hashable]:
     """The variables by which `low` is multiplied to make `high`."""
-    return [base for base, power in high.monomial.items() if power > low.monomial.get(base, 0)]
+    return [base for base in differing_bases(high, low) if high.monomial[base] > 0]
 
 
 def product_groups(lowers: list[list[int]]) -> list[list[int]]:

@@ -95,8 +95,8 @@ class Asking:
         target = at_settings(read, averaging, settings)
         if target.kind == "levels" and not at.keys().isdisjoint(target.variables):
             raise ValueError(f"at cannot set {target.name}, whose levels are being compared.")
-        for term in higher_terms(design, target) if at else ():
-            if fixed := join_names(name for name in variables_of(design, term) if name in at):
+        for term, base in higher_terms(design, target) if at else ():
+            if fixed := join_names(name for name in variables_of(design, term, base) if name in at):
                 raise ValueError(f"at cannot set {fixed}: {target.name} means plain coefficients.")
         reported = target if report is read else at_settings(report, averaging, settings)
         question = Question(target, reported, unit)

@@ -21,7 +21,7 @@ from ...arguments import as_list, check_number, join_names
 from ...design import Array, Design, Regression, Term
 from ...design.rows import require_rows
 from ...design.terms.expressions import bare_variable, factor_variable, weighted_sum
-from ...design.terms.hierarchy import is_built_on
+from ...design.terms.hierarchy import differing_bases, is_built_on
 from ...design.terms.names import position, readable_name, unknown_name_error, variables_of
 from ...design.terms.terms import columns_of, variables_read
 from ...errors import DataError
@@ -164,11 +164,15 @@ def row_names(target: Target) -> list[str]:
     return [f"{label} at {point}" for point in points for label in target.labels]
 
 
-def higher_terms(design: Design, target: Target) -> list[Term]:
-    """The terms that are built on those whose plain coefficients the target has."""
+def higher_terms(design: Design, target: Target) -> list[tuple[Term, Hashable]]:
+    """The terms built on the target's plain coefficients, each with a base that it multiplies by.
+
+    For the coefficient of `a` that is (`a:b`, `b`): the coefficient holds only where b = 0.
+    """
     parts = [part for _, part in target.parts] or [target]
     lows = [part.terms[0] for part in parts if part.kind == "coefficients"]
-    return [high for high in design.terms if any(is_built_on(high, low) for low in lows)]
+    pairs = [(high, low) for high in design.terms for low in lows if is_built_on(high, low)]
+    return [(high, base) for high, low in pairs for base in differing_bases(high, low)]
 
 
 def reference_levels(regression: Regression) -> dict[Hashable, str]:
