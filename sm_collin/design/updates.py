@@ -17,7 +17,8 @@ def drop_column_in_place(root: Array, column: int) -> Array:
     row = root[column].copy()
     share = blas.dgemv(1.0, root.T, row, trans=1)
     share /= share[column]
-    blas.dger(-1.0, row, share, a=root.T, overwrite_a=True)
+    # Not `dger`, which wakes SciPy's threads for a small L. They then wait on NumPy's.
+    blas.dgemm(-1.0, row[:, None], share[None], 1.0, root.T, overwrite_c=True)
     return np.asarray(share)
 
 
