@@ -39,6 +39,14 @@ def panels(
     return figure, axes.flat[:count]
 
 
+def panel_grid(count: int, each: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+    """So many panels of one size: up to four to a row, spread evenly; four make a square."""
+    rows = 2 if count == 4 else math.ceil(count / 4)
+    columns = math.ceil(count / rows)
+    size = (max(each[0] * columns, 7), each[1] * rows + 1)  # with room for the figure's titles
+    return panels(count, columns, size, **options)
+
+
 def _close_if_inline(figure: Figure, **options: object) -> None:
     """Keep a notebook from showing a figure twice: as a cell's value, and as one still open."""
     pyplot = import_extra("matplotlib.pyplot", "plot")

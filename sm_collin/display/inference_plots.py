@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
+from .canvas import MAX_BARS, Axes, Figure, largest, panel, panel_grid, panels, subset_note
 from .colors import BLUE, GREY
 from .drawing import draw_intervals, label, label_rows, labels, log_axis
 
@@ -50,10 +49,7 @@ def plot_bounded(
 
     Each of the `paths` has `coef`, `lower` and `upper`, indexed by the bound.
     """
-    # As square a grid as there can be, but up to three panels make one row.
-    columns = len(paths) if len(paths) <= 3 else min(math.ceil(math.sqrt(len(paths))), 4)
-    rows = math.ceil(len(paths) / columns)
-    figure, axes = panels(len(paths), columns, (max(3.2 * columns, 7), 2.3 * rows + 1), sharex=True)
+    figure, axes = panel_grid(len(paths), (3.2, 2.3), sharex=True)
     for ax, name, path in zip(axes, labels(paths), paths.values(), strict=True):
         ax.fill_between(path.index, path["lower"], path["upper"], color=BLUE, alpha=0.25, lw=0)
         ax.plot(path["coef"], color=BLUE)

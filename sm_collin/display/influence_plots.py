@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..design import Array
-from .canvas import Axes, Figure, panel, panels
+from .canvas import Axes, Figure, panel, panel_grid, panels
 from .colors import BLUE, GREY, ORANGE, SKY
 from .drawing import label
 from .text import row_labels
@@ -104,10 +103,7 @@ def plot_added_variable(scatter: Scatter, ax: Axes | None) -> Figure:
 
 def plot_added_variables(scatters: list[Scatter], total: int) -> Figure:
     """A grid of added-variable plots, which are some or all of `total`."""
-    # Up to four to a row, spread evenly; exactly four make a square.
-    rows = 2 if total == 4 else math.ceil(len(scatters) / 4)
-    columns = math.ceil(len(scatters) / rows)
-    figure, axes = panels(len(scatters), columns, (max(3.3 * columns, 5), 2.9 * rows + 0.3))
+    figure, axes = panel_grid(len(scatters), (3.3, 2.7))
     for ax, scatter in zip(axes, scatters, strict=True):
         plot_added_variable(scatter, ax)
     if len(scatters) < total:

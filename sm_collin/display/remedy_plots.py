@@ -5,7 +5,6 @@ Each function draws tables that a result object has computed, and returns the fi
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 from ..design import Array
 from ..errors import TooLargeError
 from . import drawing
-from .canvas import MAX_BARS, Axes, Figure, largest, panel, panels, subset_note
+from .canvas import MAX_BARS, Axes, Figure, largest, panel, panel_grid, panels, subset_note
 from .colors import BLUE, GREEN, GREY, PALETTE, SKY
 from .text import measure_name
 
@@ -42,6 +41,7 @@ def plot_coefficients(
     places = np.arange(len(shown))
     rows = baseline.iloc[shown]
     if rows["coef"].notna().any():  # under separation there is no unshrunk fit
+        # Larger dots than `draw_intervals` makes, so that an equal shrunk slope hides none.
         ax.hlines(places, rows["lower"], rows["upper"], color=GREY)
         ax.plot(rows["coef"], places, "o", color=GREY, label=f"{unshrunk}, 95% CI")
     ax.plot(estimate.iloc[shown], places, "D", color=BLUE, markersize=5, label=estimate.name)
@@ -125,10 +125,7 @@ def plot_simulation(table: pd.DataFrame, varying: list[str]) -> Figure:
     groups = list(table.groupby(others, sort=False)) if others else [((), table)]
     if len(groups) > MAX_PANELS:
         raise TooLargeError(f"The plot would have {len(groups)} panels; the limit is {MAX_PANELS}.")
-    columns = 2 if len(groups) == 4 else min(len(groups), 4)  # four panels make a square
-    rows = math.ceil(len(groups) / columns)
-    size = (max(2.9 * columns, 7.5), max(2.1 * rows + 1, 4))
-    figure, axes = panels(len(groups), columns, size, sharex=True, sharey=True)
+    figure, axes = panel_grid(len(groups), (2.9, 2.4), sharex=True, sharey=True)
     for ax, (values, cells) in zip(axes, groups, strict=True):
         lines = cells.groupby("estimator", sort=False)
         for (name, line), color in zip(lines, PALETTE, strict=False):
@@ -214,9 +211,7 @@ def plot_steps(
     _set_y_axis(ax, values)
     if len(path) <= MAX_NAMED_STEPS:
         signs = path["action"].map({"start": "start", "drop": "− ", "add": "+ ", "swap": ""})
-        names = [
-            sign + drawing.label(term, 20) for sign, term in zip(signs, path["term"], strict=True)
-        ]
+        names = signs + drawing.labels(path["term"], 20)
         ax.set_xticks(path.index, names, rotation=45, ha="right", rotation_mode="anchor")
     ax.set(xlabel="Step", title=title, xlim=(-0.5, len(path) - 0.5))
     return figure

@@ -47,10 +47,10 @@ def test_an_unshrunk_slope_is_not_hidden_by_an_equal_shrunk_one():
 
 
 def test_the_lowest_panel_of_each_column_has_a_scale():
-    rho = (0.1, 0.3, 0.5, 0.7, 0.9)  # five panels, in rows of four
+    rho = (0.1, 0.3, 0.5, 0.7, 0.9)  # five panels, three above two
     figure = smc.simulate(20, gamma=0.9, rho=rho, replications=5, seed=0).plot()
     has_scale = [bool(ax.get_xticklabels()) for ax in figure.axes]
-    assert has_scale == [False, True, True, True, True]
+    assert has_scale == [False, False, True, True, True]
 
 
 @pytest.mark.parametrize(
