@@ -212,6 +212,14 @@ class ContrastVIF:
             named[label] = columns
         return named
 
+    @property
+    def adjusted_for(self) -> list[Hashable]:
+        """All that the model has beside the target: in the baseline, outside it, and absorbed."""
+        own = self._overlapping([*self.target.terms, *self.target.jumps], self._grouped)
+        related = [term.name for term in self._baseline_terms if term not in own]
+        absorbed = self._written.absorption.names if self._written.absorption else []
+        return list(dict.fromkeys([*related, *self.other_variables, *absorbed]))
+
     def columns_of(self, names: Iterable[Hashable]) -> list[int]:
         """The columns that go if these variables or terms are omitted."""
         terms = self._design.own_terms

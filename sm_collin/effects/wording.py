@@ -196,8 +196,8 @@ def _describe_estimate(effects: Effects) -> Paragraph:
     """The opening sentence: one estimate, or the joint test of several."""
     (answer,) = effects.answers
     target, unit, rows = answer.target, answer.question.unit, effects.asked
-    others = [name for name in answer.inflation.other_variables if name not in effects.at_names]
-    if not others or (target.parts and target.is_average):  # its moderators are not among them
+    others = [name for name in answer.inflation.adjusted_for if name not in effects.at_names]
+    if not others:
         opening = "In this model"
     elif len(others) > SHOWN_NAMES:
         opening = f"Adjusted for the {len(others):,} other predictors"

@@ -417,3 +417,10 @@ def test_a_random_slope_is_no_collinearity():
     assert_allclose(smc.effect(fit).table.vif, 1)
     assert "correlated" not in words(smc.effect(fit, "Diet"))
     assert str(smc.collinearity(fit)).isascii()
+
+
+def test_adjusted_for_names_absorbed_fixed_effects_as_it_does_their_dummies():
+    absorbed = smc.effect(pyfixest("feols", "y ~ a + c | unit + t", D), "a")
+    dummies = smc.ols("y ~ a + c + C(unit) + C(t)", D).fit().effect("a")
+    assert "Adjusted for c, unit and t, " in words(absorbed)
+    assert "Adjusted for unit, t and c, " in words(dummies)
