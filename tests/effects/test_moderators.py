@@ -1,4 +1,4 @@
-import numpy as np  # noqa: F401 - for the formulas
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
@@ -83,3 +83,15 @@ def test_a_threshold_keeps_its_condition():
     res = smc.ols("wage ~ I(educ < 12) + exper", real("wooldridge/wage1")).fit()
     assert "I(educ < 12) = True rather than False" in words(res.effect("educ"))
     assert "I(educ < 12)" in words(res.effect())
+
+
+@pytest.mark.parametrize("levels", [("no", "yes"), (1, 2), (False, True)])
+def test_moderators_that_exclude_one_another_are_set_to_values_that_they_have(d, levels):
+    part = d.index % 3
+    d = d.assign(u=np.take(levels, 1 * (part == 1)), v=np.take(levels, 1 * (part == 2)))
+    res = smc.ols("y ~ (C(u) + C(v)) * a", d).fit()
+    found = res.effect("a").summary().tables["conditional_effects"]["coef"]
+    is_set = levels[1] is True  # then the other dummy is off
+    at = d.assign(u=levels[1], v=False if is_set else d.v)
+    slope = (res.predict(at.assign(a=1)) - res.predict(at.assign(a=0))).mean()
+    assert_allclose(found[f"u = {1 if is_set else levels[1]}"], slope)

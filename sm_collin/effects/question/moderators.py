@@ -70,7 +70,8 @@ def moderated(
 def _settings(averaging: Averaging, name: Hashable) -> Settings:
     """The levels of a factor, of a set of dummies or of a binary variable; else the quartiles."""
     column = averaging.observed[name][averaging.counts > 0]
-    if members := _dummy_set(averaging.regression.design, name):
+    members = _dummy_set(averaging.regression.design, name)
+    if members and averaging.observed[members].isin([0, 1]).all(axis=None):  # not "no" and "yes"
         settings = {f"{one} = 1": {m: int(m == one) for m in members} for one in members}
         if averaging.observed[members].any(axis=1).all():
             return settings
