@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arguments import join_names, pluralize
+from ..arguments import join_names
 from ..design import Array, Design, Detection, Levels, Rows, Term, Variables, Weights, Whitener
 from ..design.design import check_width
 from ..design.projections import absorb_rows
@@ -395,8 +395,8 @@ def _design_with_gaps(
     factor, noise = factor_of(covariance, means, len(x))
     n_incomplete = int(gaps.any(axis=1).sum())
     note = (
-        f"{pluralize(n_incomplete, 'row')} lack some values, and count all the same: "
-        "the columns' covariance is estimated by the EM algorithm."
+        f"All rows count, including {n_incomplete:,} with missing values: the columns' covariance "
+        "is estimated by the EM algorithm, which understates very large VIFs."
     )
     return replace(design, factor=factor, prior_noise=noise, notes=(note,))
 
