@@ -49,6 +49,8 @@ def exact_dependencies(design: Design, needed: Collection[int]) -> list[ExactDep
 
     found: dict[Terms, ExactDependency] = {}
     for terms in sorted(first_found, key=len):
+        if len(terms) == 1 and any(terms < other for other in first_found):
+            continue  # only some of the term's columns are constant
         # A term that others here already span adds nothing: what a car's maker and its model
         # determine, the model determines alone.
         fewest = terms

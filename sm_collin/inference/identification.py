@@ -210,21 +210,23 @@ class Identification:
         others = [self.terms[term] for term in sorted(terms - {place})]
         if others[0].name == FIXED_EFFECTS and len(others) == 1:
             return self._absorbed(subject)
-        if len(others) == 1 and others[0].is_grouping:
+        # An interaction of factors is finer than either, whatever its columns are.
+        is_crossing = subject.is_grouping and self.lower_order_terms[place]
+        if len(others) == 1 and others[0].is_grouping and not is_crossing:
             groups = others[0].name
             statement = f"{subject.name} is constant within each level of {groups}"
             if subject.is_grouping:
                 statement = f"{groups} is nested in {subject.name}: {statement}"
             unit = others[0].variables[0] if len(others[0].variables) == 1 else groups
             return _between_groups(statement, unit, len(others[0].columns) + 1)
-        statement = f"{subject.name} is determined by {join_names(t.name for t in others)}"
-        if self._trends(dependency):
-            statement += ", through a linear trend"
+        by = join_names(term.name for term in others)
+        how = ", through a linear trend" if self._trends(dependency) else ""
+        statement = f"{subject.name} is determined by {by}{how}.{self._describe_empty_cells(terms)}"
         advice = (
             f"Leaving {subject.name} out changes no fitted value, but its effect is then counted "
-            f"in {join_names(t.name for t in others)}."
+            f"in {by}."
         )
-        return Explanation(f"{statement}. {self.describe_inestimable(terms)}", "", advice)
+        return Explanation(f"{statement} {self.describe_inestimable(terms)}", "", advice)
 
     def _absorbed(self, subject: Term) -> Explanation:
         """A term that absorbed fixed effects determine wholly."""
@@ -257,8 +259,7 @@ class Identification:
             has_sum = any(BASE_LEVEL in self._levels_of(place, terms) for place in terms)
             advice = OMIT_ONE if has_sum else ARBITRARY
             return Explanation(f"{statement} {inestimable}", "", advice)
-        if len(terms) == 2:
-            statement += self._describe_empty_cells(*(self.terms[t] for t in sorted(terms)))
+        statement += self._describe_empty_cells(terms)
         return Explanation(f"{statement} {inestimable}", "", ARBITRARY)
 
     def _levels_of(self, place: int, terms: Terms) -> list[str]:
@@ -294,13 +295,14 @@ class Identification:
                 found.append(place)
         return found
 
-    def _describe_empty_cells(self, first: Term, second: Term) -> str:
-        """A further sentence that names two factors' empty cells, if there are any."""
-        cells = exact.empty_cells(self.grouped, first, second)
-        if not cells:
+    def _describe_empty_cells(self, terms: Iterable[int]) -> str:
+        """A further sentence on empty cells, if these terms are made of two factors with some."""
+        made_of = {low for term in terms for low in self.lower_order_terms[term] or [term]}
+        factors = [self.terms[place] for place in sorted(made_of)]
+        if len(factors) != 2 or not (cells := exact.empty_cells(self.grouped, *factors)):
             return ""
         named = join_names((f"({a}, {b})" for a, b in cells), SHOWN_CELLS + 1)
-        return f" The empty cells of {first.name} by {second.name} are {named}."
+        return f" The empty cells of {factors[0].name} by {factors[1].name} are {named}."
 
     def describe_redundant_columns(self, place: int) -> str | None:
         """Why some of a term's columns add nothing to its others, if any do."""
@@ -312,11 +314,9 @@ class Identification:
         lower = [self.terms[low] for low in self.lower_order_terms[place]]
         factors = [low for low in lower if low.is_grouping]
         if term.categorical:
-            cause = "empty or nearly empty cells."
+            cause = f"empty or nearly empty cells.{self._describe_empty_cells([place])}"
         if term.is_grouping and len(term.categorical) == 1:
             cause = "having a dummy for every level."
-        elif len(lower) == len(factors) == 2:
-            cause += self._describe_empty_cells(*factors)
         elif len(lower) == 2 and len(factors) == 1:
             (number,) = set(lower) - set(factors)
             if levels := exact.levels_without_slope(self.grouped, factors[0], number, term):

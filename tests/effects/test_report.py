@@ -136,8 +136,42 @@ def test_a_coefficient_beside_its_product_with_a_reciprocal_says_where_it_holds(
 
 def test_a_sum_names_what_it_is_averaged_over(d):
     text = words(smc.ols("y ~ a * w + b + c", d).fit().effect("a + b"))
-    assert "Adjusted for" not in text  # a list of the other predictors would lack w
+    assert "Adjusted for w and c, the sum" in text
     assert "average marginal effect, over the values of w." in text
+
+
+@pytest.mark.parametrize(
+    ("formula", "target", "names"),
+    [
+        ("y ~ a + I(a ** 2) + c", "I(a ** 2)", "a and c"),
+        ("y ~ a * b + c", "a:b", "a, b and c"),
+        ("y ~ a * b + c", "a + a:b", "b and c"),
+        ("y ~ a + b + ab + c", "ab", "a, b and c"),
+        ("y ~ b + a:b + c", "a", "b and c"),
+    ],
+)
+def test_adjusted_for_names_the_lower_order_terms_too(d, formula, target, names):
+    res = smc.ols(formula, d.assign(ab=d.a * d.b)).fit()
+    assert f"Adjusted for {names}, " in words(res.effect(target))
+
+
+@pytest.mark.parametrize(
+    ("cells", "empty"),
+    [
+        (["au", "av", "aw", "bv", "cu"], "(b, u), (b, w), (c, v) and (c, w)"),
+        (["au", "av", "bv"], "(b, u)"),
+        (["av", "bu", "bv"], "(a, u)"),
+    ],
+)
+def test_empty_cells_are_named_if_they_take_a_whole_interaction(d, cells, empty):
+    rows = np.resize(cells, len(d))
+    d = d.assign(g=[cell[0] for cell in rows], h=[cell[1] for cell in rows])
+    with pytest.warns(smc.RankWarning):
+        res = smc.ols("y ~ g * h + c", d).fit()
+    (finding,) = [found for found in res.collinearity().findings if found.kind == "exact"]
+    for text in finding.text, words(res.effect("h")):
+        assert f"The empty cells of g by h are {empty}." in text
+        assert "nested" not in text
 
 
 def test_a_factor_crossed_with_dummies_is_named_once_and_not_adjusted_for_itself():

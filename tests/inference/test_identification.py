@@ -228,3 +228,14 @@ def test_a_glms_terms_are_tested_in_their_estimable_parts(trial):
     poisson = smc.glm("y ~ drug + dose", counts, family=sm.families.Poisson()).fit()
     expected = smf.poisson("y ~ drug + high", counts).fit(disp=0).pvalues.filter(like="high").item()
     assert_allclose(poisson.wald_test_terms().table.loc["dose"][1:], [expected, 1], rtol=1e-5)
+
+
+@pytest.mark.parametrize("coding", [(0, 1), ("no", "yes")])
+def test_the_product_of_two_arms_of_a_trial_is_no_third_arm(d, coding):
+    arm = d.index % 3
+    d = d.assign(drug=np.take(coding, 1 * (arm == 1)), diet=np.take(coding, 1 * (arm == 2)))
+    with pytest.warns(smc.RankWarning):
+        res = smc.ols("y ~ drug * diet + a", d).fit()
+    (finding,) = res.collinearity().findings
+    assert finding.statement.startswith("drug:diet is constant")
+    assert not res.effect("drug").identified  # nobody has both

@@ -97,16 +97,20 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
     dummies = ((base, term) for own in sets.values() for term in own for base in term.monomial)
     order = {base: (term.name in spared, -design.means[term.columns[0]]) for base, term in dummies}
 
+    def has_level(term: Term) -> bool:
+        """Whether it has a dummy. The product of two from one set is zero, and no level."""
+        factors = [factor_of[base] for base in term.monomial if base in factor_of]
+        return 0 < len(factors) == len(set(factors))
+
     # Terms belong together if they are the same product once each dummy stands for its factor.
     groups: dict[Hashable, list[Term]] = {}
     for term in design.terms:
         monomial = frozenset((factor_of.get(b, b), power) for b, power in term.monomial.items())
-        has_dummy = not factor_of.keys().isdisjoint(term.monomial)
-        groups.setdefault(monomial if has_dummy else term, []).append(term)
+        groups.setdefault(monomial if has_level(term) else term, []).append(term)
 
     def united(members: list[Term]) -> Term:
         first = members[0]
-        if factor_of.keys().isdisjoint(first.monomial):
+        if not has_level(first):
             return first
         ordered = sorted(members, key=lambda t: [order[b] for b in t.monomial if b in order])
         return Term(
