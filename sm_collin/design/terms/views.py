@@ -97,21 +97,16 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
     dummies = ((base, term) for own in sets.values() for term in own for base in term.monomial)
     order = {base: (term.name in spared, -design.means[term.columns[0]]) for base, term in dummies}
 
-    def has_level(term: Term) -> bool:
-        """Whether it has a dummy. The product of two from one set is zero, and no level."""
-        factors = [factor_of[base] for base in term.monomial if base in factor_of]
-        return 0 < len(factors) == len(set(factors))
-
     # Terms belong together if they are the same product once each dummy stands for its factor.
     groups: dict[Hashable, list[Term]] = {}
     for term in design.terms:
         monomial = frozenset((factor_of.get(b, b), power) for b, power in term.monomial.items())
-        groups.setdefault(monomial if has_level(term) else term, []).append(term)
+        has_dummy = not factor_of.keys().isdisjoint(term.monomial)
+        is_zero = len(monomial) < len(term.monomial)  # the product of two dummies of one set
+        groups.setdefault(monomial if has_dummy and not is_zero else term, []).append(term)
 
     def united(members: list[Term]) -> Term:
         first = members[0]
-        if not has_level(first):
-            return first
         ordered = sorted(members, key=lambda t: [order[b] for b in t.monomial if b in order])
         return Term(
             _label(members),
@@ -122,7 +117,7 @@ def _with_factors(design: Design, spared: Collection[Hashable]) -> Design:
             members=tuple(term.name for term in members),
         )
 
-    terms = tuple(map(united, groups.values()))
+    terms = tuple(key if isinstance(key, Term) else united(own) for key, own in groups.items())
     factors = (term for term in terms if term.name in term.categorical and term.members)
     levels = {term.name: _levels(design, term) for term in factors}
     return replace(design, terms=terms, levels={**(design.levels or {}), **levels})

@@ -128,8 +128,7 @@ class Asking:
     def _look_behind_average(self, question: Question, report: Reader) -> None:
         """Add the effect at its moderators' values, and under the other way to count the rows."""
         averaging, target = self.averaging, question.reported
-        design = averaging.regression.design
-        names = [] if target.parts else moderators(design, target, question.unit)
+        names = [] if target.parts else moderators(self.fit.design, target, question.unit)
         with suppress(DataError):  # as where a term is not defined at other values
             question.conditional = moderated(averaging, report, target, names)
         if question.weighting and not isinstance(averaging.weights, np.ndarray):

@@ -29,9 +29,7 @@ Settings = dict[str, dict[Hashable, Any]]  # by label, the values that some vari
 
 
 def moderators(design: Design, target: Target, unit: Unit) -> list[Hashable]:
-    """The variables that an effect depends on. A slope has its own."""
-    if not target.is_average:
-        return []
+    """The variables that an average effect depends on. A slope has its own."""
     own = target.variables
     sources = map(source_tracer(design, own), target.terms)
     others = [name for names in sources for name in names if name not in own]
