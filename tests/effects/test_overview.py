@@ -71,3 +71,26 @@ def test_each_measure_has_its_own_axis(d):
     effects = smc.ols("np.log(age) ~ np.log(w) + a", d).fit().effect()
     labels = [ax.get_xlabel() for ax in effects.plot().axes]
     assert labels == ["Elasticity, with 95% CI", "% change in age, with 95% CI"]
+
+
+def test_a_table_with_two_measures_names_each_and_prints_the_fits_numbers():
+    cars = real("datasets/mtcars")
+    res = smc.ols("np.log(mpg) ~ np.log(wt) + am", cars).fit()
+    printed = res.effect().summary().tables["estimates"]
+    assert printed.measure.to_dict() == {"wt": "elasticity", "am": "percent change"}
+    expected = [res.params["np.log(wt)"], 100 * np.expm1(res.params["am"])]
+    assert_allclose(printed.estimate, expected)
+
+
+def test_a_table_says_that_it_extrapolates():
+    res = smc.ols("mpg ~ wt * hp", real("datasets/mtcars")).fit()
+    assert "the data have hp from 52 to 335" in words(res.effect(at={"hp": 900}))
+    assert "extrapolation" not in words(res.effect(at={"hp": 300}))
+
+
+def test_a_variable_without_a_slope_has_a_row_for_its_contrast():
+    cars = real("datasets/mtcars")
+    res = smc.ols("mpg ~ I(wt > 3) + I(wt > 4) + hp", cars).fit()
+    found = res.effect(variables=["wt"], contrast=(2, 5)).tidy().estimate
+    change = res.predict(cars.assign(wt=5)) - res.predict(cars.assign(wt=2))
+    assert_allclose(found, change.mean())

@@ -92,3 +92,19 @@ def test_a_small_tables_vifs_come_first_and_the_rest_is_as_it_was_then(as_array,
     assert str(pickle.loads(pickle.dumps(report))) == str(whole)
     with pytest.raises(ValueError, match="vif_threshold"):
         smc.collinearity(smc.datasets.bodyfat(), vif_threshold=0)
+
+
+def test_masked_entries_and_gaps_in_an_array_drop_their_rows():
+    cars = real("datasets/mtcars")[["wt", "hp", "disp"]]
+    x = cars.to_numpy(copy=True)
+    x[0, 0] = np.nan
+    expected = np.diag(np.linalg.inv(cars[1:].corr()))
+    assert_allclose(smc.collinearity(x).vif, expected)
+    assert_allclose(smc.collinearity(np.ma.masked_invalid(x)).vif, expected)
+
+
+def test_categories_of_numbers_are_a_factor_in_a_small_table_too():
+    cars = real("datasets/mtcars")[["wt", "hp", "cyl"]]
+    dummies = pd.get_dummies(cars, columns=["cyl"], drop_first=True, dtype=float)
+    found = smc.collinearity(cars.astype({"cyl": "category"})).vif
+    assert_allclose(found, np.diag(np.linalg.inv(dummies.corr())))

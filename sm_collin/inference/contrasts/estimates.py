@@ -320,7 +320,7 @@ def describe_test(test: Test) -> str:
     if test.df == 0:
         return "no test, as the other terms span them"
     if math.isnan(test.statistic):
-        return "no test, as too few rows or clusters show the variance of them all"
+        return "no test, as these data do not show the variance of them all"
     if test.df_denom == math.inf:
         return f"χ² = {number(test.df * test.statistic)} on {test.df} df, {p_value(test.pvalue)}"
     df = f"{test.df} and {format_df(test.df_denom)} df"
